@@ -1,0 +1,1 @@
+"""The compiled reconstruction, a module for each phase. Internal: use TrackFinder."""

@@ -1,0 +1,45 @@
+"""Compiles every Cython module of the project. Metadata is in pyproject.toml.
+
+LOTF_BUILD=checked turns bounds checks on; LOTF_BUILD=sanitize adds AddressSanitizer and UBSan.
+"""
+
+import os
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+MODE = os.environ.get("LOTF_BUILD", "release")
+if MODE not in ("release", "checked", "sanitize"):
+    raise SystemExit(f"LOTF_BUILD must be release, checked or sanitize, not {MODE!r}")
+
+# No fused multiply-add, so that every machine rounds alike.
+COMPILE_FLAGS = ["-O2", "-ffp-contract=off", "-fno-math-errno", "-fno-wrapv"]
+SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
+MODE_FLAGS = SANITIZERS if MODE == "sanitize" else []
+
+extensions = [
+    Extension(
+        ".".join(source.with_suffix("").parts),
+        [source.as_posix()],
+        extra_compile_args=[*COMPILE_FLAGS, "-g1" if MODE_FLAGS else "-g0", *MODE_FLAGS],
+        extra_link_args=MODE_FLAGS,
+    )
+    for package in ("fixedpoint", "lotf_cy")
+    for source in sorted(Path(package).rglob("*.pyx"))
+]
+
+setup(
+    ext_modules=cythonize(
+        extensions,
+        build_dir=f"build/cython-{MODE}",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": MODE == "checked",
+            "initializedcheck": MODE == "checked",
+            "wraparound": False,
+            "cdivision": True,
+        },
+    ),
+    options={"build": {"build_base": f"build/{MODE}"}, "build_ext": {"parallel": os.cpu_count()}},
+)
