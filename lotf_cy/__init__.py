@@ -1,7 +1,18 @@
 """Track finding for the straw tube tracker of the PANDA experiment."""
 
 from lotf_cy.errors import GeometryWarning, InputError
+from lotf_cy.events import Events, as_events
 from lotf_cy.geometry import Geometry, load_geometry
+from lotf_cy.tracks import Tracks
 from lotf_cy.version import __version__
 
-__all__ = ["Geometry", "GeometryWarning", "InputError", "__version__", "load_geometry"]
+__all__ = [
+    "Events",
+    "Geometry",
+    "GeometryWarning",
+    "InputError",
+    "Tracks",
+    "__version__",
+    "as_events",
+    "load_geometry",
+]

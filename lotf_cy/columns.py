@@ -1,0 +1,134 @@
+"""Checked, read-only NumPy columns and offsets: what Events and Tracks are made of."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike, NDArray
+
+from lotf_cy.errors import InputError
+
+Column: TypeAlias = NDArray[Any]
+Columns: TypeAlias = dict[str, Column]
+
+
+class BadValueError(InputError):
+    """One value of a column is unusable. Readers turn `index` into a place in their file."""
+
+    def __init__(self, column: str, index: int, cause: str) -> None:
+        super().__init__(column, index, cause)
+        self.column, self.index, self.cause = column, index, cause
+
+    def __str__(self) -> str:
+        return f"{self.column}[{self.index}] {self.cause}"
+
+
+def read_only(array: Column) -> Column:
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def refuse_where(bad: NDArray[np.bool_], name: str, values: Column, cause: str) -> None:
+    """Raise for the first bad value; `cause` has a {} for it."""
+    if bad.any():
+        index = int(bad.argmax())
+        raise BadValueError(name, index, cause.format(values[index]))
+
+
+def as_column(name: str, values: ArrayLike, dtype: DTypeLike, length: int | None = None) -> Column:
+    """A contiguous read-only column, copied only if it must be. Integers are never altered."""
+    target = np.dtype(dtype)
+    array = _as_numbers(name, values, target)
+    if length is not None and len(array) != length:
+        raise InputError(f"{name} has {len(array)} values where {length} are needed")
+    if array.dtype != target:
+        if target.kind == "i":
+            _check_integers(name, array, target)
+        with np.errstate(over="ignore"):
+            array = array.astype(target)
+    elif not (array.flags.c_contiguous and array.flags.aligned):
+        array = array.copy()
+    return read_only(array)
+
+
+def as_offsets(name: str, values: ArrayLike, total: int, items: str) -> Column:
+    """Offsets that cut `total` items into groups."""
+    offsets = as_column(name, values, np.int64)
+    if len(offsets) == 0 or offsets[0] != 0:
+        found = f"start at {offsets[0]}" if len(offsets) else "are empty"
+        raise InputError(f"{name} must start at 0, but {found}")
+    falls = offsets[1:] < offsets[:-1]
+    if falls.any():
+        at = int(falls.argmax()) + 1
+        raise BadValueError(
+            name, at, f"is {offsets[at]} after {offsets[at - 1]}; offsets must not decrease"
+        )
+    if offsets[-1] != total:
+        raise InputError(f"{name} must end at {total}, the number of {items}, not {offsets[-1]}")
+    return offsets
+
+
+def offsets_from_counts(counts: ArrayLike) -> NDArray[np.int64]:
+    return np.concatenate(([0], np.cumsum(counts, dtype=np.int64)))
+
+
+def join_offsets(parts: Sequence[Column]) -> NDArray[np.int64]:
+    return offsets_from_counts(np.concatenate([np.diff(part) for part in parts]))
+
+
+def run_offsets(*keys: Column) -> NDArray[np.int64]:
+    """Offsets of the runs of rows in which no key changes."""
+    edges = np.zeros(len(keys[0]) + 1, dtype=np.bool_)
+    edges[[0, -1]] = True
+    for key in keys:
+        edges[1:-1] |= key[1:] != key[:-1]
+    return np.flatnonzero(edges)
+
+
+def same_columns(a: Mapping[str, Column | None], b: Mapping[str, Column | None]) -> bool:
+    """Equality in which NaN equals NaN and None equals an absent column."""
+    first = {name: column for name, column in a.items() if column is not None}
+    second = {name: column for name, column in b.items() if column is not None}
+    return first.keys() == second.keys() and all(
+        np.array_equal(column, second[name], equal_nan=True) for name, column in first.items()
+    )
+
+
+def _as_numbers(name: str, values: ArrayLike, target: np.dtype[Any]) -> Column:
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.astype(np.float64).filled(np.nan) if values.mask.any() else values.data
+    try:
+        array = np.asarray(values)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{name} must be a flat array of numbers") from error
+    if array.ndim != 1:
+        raise InputError(f"{name} must be one-dimensional, not of shape {array.shape}")
+    if array.dtype.kind in "iuf":
+        return array
+    if len(array) == 0:
+        return np.empty(0, target)
+    # NumPy keeps None and integers beyond 64 bits as objects.
+    for index, value in enumerate(array):
+        if isinstance(value, bool) or not isinstance(value, int | float | np.number | None):
+            raise BadValueError(name, index, f"is {str(value)!r}, which is not a number")
+    try:
+        return array.astype(np.float64)
+    except (OverflowError, TypeError) as error:
+        raise InputError(f"{name} holds a number that is out of range") from error
+
+
+def _check_integers(name: str, array: Column, target: np.dtype[Any]) -> None:
+    if len(array) == 0 or np.can_cast(array.dtype, target):
+        return
+    limits = np.iinfo(target)
+    overflow = f"is {{}}, which does not fit in {limits.bits} bits"
+    if array.dtype.kind == "f":
+        refuse_where(np.isnan(array), name, array, "is missing")
+        refuse_where(array != np.floor(array), name, array, "is {}, which is not a whole number")
+        size = np.abs(array, dtype=np.float64)
+        refuse_where(size > float(limits.max), name, array, overflow)
+        inexact = "is {}, too large to be exact as a floating-point number; give it as an integer"
+        refuse_where(size >= 2.0 ** (np.finfo(array.dtype).nmant + 1), name, array, inexact)
+    elif int(array.min()) < limits.min or int(array.max()) > limits.max:
+        refuse_where((array < limits.min) | (array > limits.max), name, array, overflow)

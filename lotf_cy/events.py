@@ -1,0 +1,226 @@
+"""Fired tubes, event by event, as flat columns with offsets."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lotf_cy.columns import (
+    Column,
+    Columns,
+    as_column,
+    as_offsets,
+    join_offsets,
+    read_only,
+    refuse_where,
+    run_offsets,
+    same_columns,
+)
+from lotf_cy.errors import InputError
+
+MAX_HITS_PER_EVENT = 1_000_000
+NO_TIME = -1.0  # PandaRoot's mark for a hit without a time stamp
+
+HIT_COLUMNS: dict[str, type[np.generic]] = {
+    "tube_id": np.int32,
+    "isochrone": np.float32,
+    "time": np.float64,
+    "particle_id": np.int64,
+    **{f"true_{name}": np.float64 for name in ("x", "y", "z", "px", "py", "pz", "t0")},
+}
+
+
+class Events:
+    """A batch of events: event i is the rows `offsets[i]:offsets[i + 1]` of each hit column.
+
+    Columns are read-only, and share memory with arguments that already have their type. An absent
+    column is None and an unknown value is NaN; a time of -1 becomes NaN. `source_row` is each
+    hit's row in the table it came from, or None if that is its row here.
+    """
+
+    tube_id: NDArray[np.int32]
+    offsets: NDArray[np.int64]
+    event_id: NDArray[np.int64]
+    isochrone: NDArray[np.float32] | None
+    time: NDArray[np.float64] | None
+    particle_id: NDArray[np.int64] | None
+    true_x: NDArray[np.float64] | None
+    true_y: NDArray[np.float64] | None
+    true_z: NDArray[np.float64] | None
+    true_px: NDArray[np.float64] | None
+    true_py: NDArray[np.float64] | None
+    true_pz: NDArray[np.float64] | None
+    true_t0: NDArray[np.float64] | None
+    source_row: NDArray[np.int64] | None
+
+    def __init__(
+        self,
+        tube_id: ArrayLike,
+        offsets: ArrayLike,
+        *,
+        event_id: ArrayLike | None = None,
+        isochrone: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        particle_id: ArrayLike | None = None,
+        true_x: ArrayLike | None = None,
+        true_y: ArrayLike | None = None,
+        true_z: ArrayLike | None = None,
+        true_px: ArrayLike | None = None,
+        true_py: ArrayLike | None = None,
+        true_pz: ArrayLike | None = None,
+        true_t0: ArrayLike | None = None,
+        source_row: ArrayLike | None = None,
+    ) -> None:
+        tubes = as_column("tube_id", tube_id, np.int32)
+        # Compiled code trusts the offsets, so the caller must not be able to change them later.
+        private = as_column("offsets", offsets, np.int64).copy()
+        private.flags.writeable = False
+        checked = as_offsets("offsets", private, len(tubes), "hits")
+        n_events = len(checked) - 1
+        ids = np.arange(n_events) if event_id is None else event_id
+        fields = vars(self)
+        fields.update(
+            tube_id=tubes, offsets=checked, event_id=as_column("event_id", ids, np.int64, n_events)
+        )
+        optional = {
+            "isochrone": isochrone,
+            "time": time,
+            "particle_id": particle_id,
+            "true_x": true_x,
+            "true_y": true_y,
+            "true_z": true_z,
+            "true_px": true_px,
+            "true_py": true_py,
+            "true_pz": true_pz,
+            "true_t0": true_t0,
+            "source_row": source_row,
+        }
+        for name, values in optional.items():
+            fields[name] = None if values is None else _hit_column(name, values, len(tubes))
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, ArrayLike]) -> "Events":
+        """Group a table of one row per hit by its `event_id`; other columns are left out.
+
+        Events keep their order, unless the rows of one lie apart: then all are sorted by id.
+        """
+        for name in ("event_id", "tube_id"):
+            if name not in table:
+                raise InputError(f"there is no column {name!r}")
+        ids = as_column("event_id", table["event_id"], np.int64)
+        names = [name for name in (*HIT_COLUMNS, "source_row") if name in table]
+        columns = {name: _hit_column(name, table[name], len(ids)) for name in names}
+        offsets = run_offsets(ids)
+        if has_repeats(ids[offsets[:-1]]):
+            order = np.argsort(ids, kind="stable")
+            columns = {name: column[order] for name, column in columns.items()}
+            columns.setdefault("source_row", order)
+            ids = ids[order]
+            offsets = run_offsets(ids)
+        return cls(offsets=offsets, event_id=ids[offsets[:-1]], **columns)
+
+    @classmethod
+    def concatenate(cls, parts: Iterable["Events"]) -> "Events":
+        """One batch from several. Ids stay as they are; a column that some lack is NaN there."""
+        batches = list(parts)
+        if not batches:
+            return cls([], [0])
+        filled = [batch for batch in batches if batch.n_hits] or batches
+        columns = {}
+        for name, dtype in HIT_COLUMNS.items():
+            pieces = [getattr(batch, name) for batch in filled]
+            if all(piece is None for piece in pieces):
+                continue
+            if name == "particle_id" and any(piece is None for piece in pieces):
+                raise InputError("cannot join events that have particle_id with ones that do not")
+            columns[name] = np.concatenate(
+                [
+                    np.full(batch.n_hits, np.nan, dtype) if piece is None else piece
+                    for batch, piece in zip(filled, pieces, strict=True)
+                ]
+            )
+        if any(batch.source_row is not None for batch in filled):
+            columns["source_row"] = np.concatenate([batch._source_rows() for batch in filled])
+        return cls(
+            offsets=join_offsets([batch.offsets for batch in batches]),
+            event_id=np.concatenate([batch.event_id for batch in batches]),
+            **columns,
+        )
+
+    @property
+    def n_hits(self) -> int:
+        """The number of rows, repeated tubes included."""
+        return len(self.tube_id)
+
+    @property
+    def columns(self) -> Columns:
+        """The hit columns that are present, by name."""
+        return {name: column for name in HIT_COLUMNS if (column := vars(self)[name]) is not None}
+
+    def to_table(self) -> Columns:
+        """One row per hit, with its `event_id`. Empty events have no row."""
+        return {"event_id": np.repeat(self.event_id, np.diff(self.offsets)), **self.columns}
+
+    def replace(self, **changes: ArrayLike | None) -> "Events":
+        """A copy with some constructor arguments changed; None removes a column."""
+        return Events(**{**vars(self), **changes})
+
+    def __len__(self) -> int:
+        return len(self.event_id)
+
+    def __getitem__(self, index: int | slice) -> "Events":
+        """The events at these positions (not ids), as a batch."""
+        chosen = range(len(self))[index]
+        if isinstance(chosen, int):
+            chosen = range(chosen, chosen + 1)
+        if chosen.step != 1:
+            return Events.concatenate([self[:0], *(self[position] for position in chosen)])
+        start, stop = chosen.start, max(chosen.start, chosen.stop)
+        rows = slice(self.offsets[start], self.offsets[stop])
+        return Events(
+            offsets=self.offsets[start : stop + 1] - rows.start,
+            event_id=self.event_id[start:stop],
+            source_row=None if self.source_row is None else self.source_row[rows],
+            **{name: column[rows] for name, column in self.columns.items()},
+        )
+
+    def __eq__(self, other: object) -> bool:
+        """The same events and hits, wherever they came from. NaN equals NaN."""
+        if not isinstance(other, Events):
+            return NotImplemented
+        unplaced = {"source_row": None}
+        return same_columns(vars(self) | unplaced, vars(other) | unplaced)
+
+    def __repr__(self) -> str:
+        return f"<Events: {len(self):,} events, {self.n_hits:,} hits; {', '.join(self.columns)}>"
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("Events cannot be changed; replace() makes a changed copy")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Events, **vars(self)), ()
+
+    def _source_rows(self) -> Column:
+        return np.arange(self.n_hits) if self.source_row is None else self.source_row
+
+
+def as_events(events: object) -> Events:
+    """Events from Events, an Awkward array or a pandas frame."""
+    if isinstance(events, Events):
+        return events
+    raise InputError(f"cannot make events of a {type(events).__name__}")
+
+
+def has_repeats(ids: Column) -> bool:
+    return not (ids[1:] > ids[:-1]).all() and len(np.unique(ids)) < len(ids)
+
+
+def _hit_column(name: str, values: ArrayLike, length: int) -> Column:
+    column = as_column(name, values, HIT_COLUMNS.get(name, np.int64), length)
+    if name in ("time", "isochrone"):
+        refuse_where(np.isinf(column), name, column, "is infinite; use NaN where there is none")
+    if name == "time" and (absent := column == NO_TIME).any():
+        column = read_only(np.where(absent, np.nan, column))
+    return column

@@ -1,0 +1,1 @@
+"""Reading and writing hits, tracks, parameters and geometries."""

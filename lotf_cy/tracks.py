@@ -1,0 +1,191 @@
+"""Reconstructed tracks, as flat columns with two levels of offsets."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lotf_cy.columns import Column, Columns, as_column, as_offsets, join_offsets, same_columns
+from lotf_cy.errors import InputError
+
+PARAMETER_COLUMNS: dict[str, type[np.generic]] = {
+    **dict.fromkeys(("charge", "pt", "pz", "phi", "x0", "y0", "z0", "chi2", "ndf"), np.float32),
+    "t0": np.float64,
+    "t0_group": np.int32,
+}
+
+
+class Tracks:
+    """The tracks of a batch of events.
+
+    Event i has the tracks `event_offsets[i]:event_offsets[i + 1]`, and track j has the hits
+    `offsets[j]:offsets[j + 1]`, in order along it.
+
+    Per event: `event_id`, and `file_index` if the events came from several files.
+    Per track: `track_id`, `n_hits`, and the `parameters`, which are attributes too (`tracks.pt`).
+    Per hit: `tube_id`, `x`, `y`, `z`, and `row`, its row in the input (None if unknown).
+    """
+
+    event_id: NDArray[np.int64]
+    event_offsets: NDArray[np.int64]
+    file_index: NDArray[np.int32] | None
+    track_id: NDArray[np.int32]
+    offsets: NDArray[np.int64]
+    parameters: Columns
+    tube_id: NDArray[np.int32]
+    x: NDArray[np.float32]
+    y: NDArray[np.float32]
+    z: NDArray[np.float32]
+    row: NDArray[np.int64] | None
+
+    def __init__(
+        self,
+        *,
+        event_id: ArrayLike,
+        event_offsets: ArrayLike,
+        offsets: ArrayLike,
+        tube_id: ArrayLike,
+        x: ArrayLike,
+        y: ArrayLike,
+        z: ArrayLike,
+        row: ArrayLike | None = None,
+        track_id: ArrayLike | None = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
+        file_index: ArrayLike | None = None,
+    ) -> None:
+        tubes = as_column("tube_id", tube_id, np.int32)
+        by_track = as_offsets("offsets", offsets, len(tubes), "hits")
+        n_tracks = len(by_track) - 1
+        by_event = as_offsets("event_offsets", event_offsets, n_tracks, "tracks")
+        n_events = len(by_event) - 1
+        if track_id is None:
+            first = np.repeat(by_event[:-1], by_event[1:] - by_event[:-1])
+            track_id = (np.arange(n_tracks) - first).astype(np.int32)
+        if file_index is not None:
+            file_index = as_column("file_index", file_index, np.int32, n_events)
+        vars(self).update(
+            event_id=as_column("event_id", event_id, np.int64, n_events),
+            event_offsets=by_event,
+            file_index=file_index,
+            track_id=as_column("track_id", track_id, np.int32, n_tracks),
+            offsets=by_track,
+            parameters={
+                name: as_column(name, values, PARAMETER_COLUMNS.get(name, np.float64), n_tracks)
+                for name, values in (parameters or {}).items()
+            },
+            tube_id=tubes,
+            x=as_column("x", x, np.float32, len(tubes)),
+            y=as_column("y", y, np.float32, len(tubes)),
+            z=as_column("z", z, np.float32, len(tubes)),
+            row=None if row is None else as_column("row", row, np.int64, len(tubes)),
+        )
+
+    @classmethod
+    def concatenate(cls, parts: Iterable["Tracks"]) -> "Tracks":
+        """One batch from several. Ids and rows stay as they are."""
+        batches = list(parts)
+        if not batches:
+            return cls(event_id=[], event_offsets=[0], offsets=[0], tube_id=[], x=[], y=[], z=[])
+        if len(batches) == 1:
+            return batches[0]
+        names = batches[0].parameters.keys()
+        if any(batch.parameters.keys() != names for batch in batches):
+            raise InputError("cannot join tracks that have different parameters")
+        columns = {}
+        for name in ("event_id", "file_index", "track_id", "tube_id", "x", "y", "z", "row"):
+            pieces = [getattr(batch, name) for batch in batches]
+            if all(piece is not None for piece in pieces):
+                columns[name] = np.concatenate(pieces)
+            elif name == "file_index" and any(piece is not None for piece in pieces):
+                raise InputError("cannot join tracks that have a file_index with ones that do not")
+        return cls(
+            event_offsets=join_offsets([batch.event_offsets for batch in batches]),
+            offsets=join_offsets([batch.offsets for batch in batches]),
+            parameters={
+                name: np.concatenate([batch.parameters[name] for batch in batches])
+                for name in names
+            },
+            **columns,
+        )
+
+    @property
+    def n_events(self) -> int:
+        return len(self.event_id)
+
+    @property
+    def n_hits(self) -> NDArray[np.int64]:
+        """The number of hits of each track."""
+        return np.diff(self.offsets)
+
+    def to_table(self) -> Columns:
+        """One row per hit of a track."""
+        hits_per_event = np.diff(self.offsets[self.event_offsets])
+        table = {
+            "event_id": np.repeat(self.event_id, hits_per_event),
+            "track_id": np.repeat(self.track_id, self.n_hits),
+            "tube_id": self.tube_id,
+            "x": self.x,
+            "y": self.y,
+            "z": self.z,
+        }
+        if self.row is not None:
+            table["row"] = self.row
+        return table | self._file_column(hits_per_event)
+
+    def parameter_table(self) -> Columns:
+        """One row per track."""
+        tracks_per_event = np.diff(self.event_offsets)
+        return {
+            "event_id": np.repeat(self.event_id, tracks_per_event),
+            "track_id": self.track_id,
+            "n_hits": self.n_hits,
+            **{
+                name: self.parameters[name] for name in PARAMETER_COLUMNS if name in self.parameters
+            },
+            **self.parameters,
+            **self._file_column(tracks_per_event),
+        }
+
+    def replace(self, **changes: Any) -> "Tracks":
+        """A copy with some constructor arguments changed."""
+        return Tracks(**{**vars(self), **changes})
+
+    def __len__(self) -> int:
+        return len(self.track_id)
+
+    def __getattr__(self, name: str) -> Column:
+        parameters: Columns = vars(self).get("parameters", {})
+        if name not in parameters:
+            raise AttributeError(f"these tracks have no {name!r}")
+        return parameters[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.parameters]
+
+    def __eq__(self, other: object) -> bool:
+        """Every column is the same. NaN equals NaN."""
+        if not isinstance(other, Tracks):
+            return NotImplemented
+        flat = {"parameters": None}
+        return same_columns(vars(self) | flat, vars(other) | flat) and same_columns(
+            self.parameters, other.parameters
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Tracks: {len(self):,} tracks with {len(self.tube_id):,} hits"
+            f" in {self.n_events:,} events>"
+        )
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("Tracks cannot be changed; replace() makes a changed copy")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Tracks, **vars(self)), ()
+
+    def _file_column(self, rows_per_event: Column) -> Columns:
+        if self.file_index is None:
+            return {}
+        return {"file_index": np.repeat(self.file_index, rows_per_event)}
