@@ -3,6 +3,7 @@
 from lotf_cy.errors import GeometryWarning, InputError
 from lotf_cy.events import Events, as_events
 from lotf_cy.geometry import Geometry, load_geometry
+from lotf_cy.scoring import Score, evaluate
 from lotf_cy.tracks import Tracks
 from lotf_cy.version import __version__
 
@@ -11,8 +12,10 @@ __all__ = [
     "Geometry",
     "GeometryWarning",
     "InputError",
+    "Score",
     "Tracks",
     "__version__",
     "as_events",
+    "evaluate",
     "load_geometry",
 ]

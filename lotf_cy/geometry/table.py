@@ -102,7 +102,7 @@ class Geometry:
                 f"tube id {ids[unknown].flat[0]} is not in geometry {self.name}, whose ids run"
                 f" from {self.tube_id.min()} to {highest}"
             )
-        return rows
+        return np.asarray(rows, np.intp)
 
     def __len__(self) -> int:
         return len(self.tube_id)
@@ -152,7 +152,7 @@ def _validated(given: dict[str, ArrayLike]) -> dict[str, NDArray[Any]]:
     refuse(repeated, "tube_id", "that id is repeated from an earlier row")
 
     direction = np.array([columns["dir_x"], columns["dir_y"], columns["dir_z"]])
-    refuse(~direction.any(axis=0), "dir_z", "the direction must not be zero")
+    refuse(abs(direction).max(axis=0) == 0, "dir_z", "the direction must not be zero")
     direction = _unit_forward(direction)
     refuse(
         direction[2] < MIN_DIR_Z,

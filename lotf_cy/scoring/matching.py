@@ -1,0 +1,230 @@
+"""Matches tracks with particles by the tubes that they share."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotf_cy.errors import InputError
+from lotf_cy.events import Events, as_events
+from lotf_cy.geometry import Geometry, GeometryLike, load_geometry
+from lotf_cy.scoring.score import (
+    MIN_PARTICLE_TUBES,
+    MIN_PT_TUBES,
+    MIN_TRACK_TUBES,
+    Columns,
+    Rank,
+    Score,
+)
+from lotf_cy.tracks import Tracks
+
+Indices = NDArray[np.int64]
+
+
+class TubeSets(NamedTuple):
+    """The distinct tubes of each particle or track, grouped by owner, as first crossed."""
+
+    owner: Indices
+    row: Indices  # of that first crossing, in the events or tracks
+    key: Indices  # equal for one tube in one event
+    size: Indices  # per owner
+
+
+def evaluate(events: Any, tracks: Tracks, geometry: GeometryLike = "panda-stt1") -> Score:
+    """Scores `tracks` against the truth columns of `events`, which are paired by event id."""
+    events, geometry = as_events(events), load_geometry(geometry)
+    if not isinstance(tracks, Tracks):
+        raise InputError(f"tracks must be a Tracks, not {type(tracks).__name__}")
+    if events.particle_id is None and events.n_hits:
+        raise InputError("the hits have no particle_id, so there is no truth to score against")
+    particle_id = np.zeros(0, np.int64) if events.particle_id is None else events.particle_id
+
+    tube = geometry.rows_of(events.tube_id)
+    event = _owners(events.offsets)
+    key = event * len(geometry) + tube
+    rows = np.flatnonzero(particle_id >= 0)
+    ids, id_index = np.unique(particle_id[rows], return_inverse=True)
+    labels, particle = np.unique(event[rows] * len(ids) + id_index, return_inverse=True)
+    true = _tube_sets(particle, rows, key[rows], len(labels), len(geometry))
+
+    track_event = _owners(tracks.event_offsets)
+    track = _owners(tracks.offsets)
+    track_key = _pair_events(events, tracks)[track_event[track]] * len(geometry)
+    track_key += geometry.rows_of(tracks.tube_id)
+    reco = _tube_sets(track, np.arange(len(track)), track_key, len(tracks), len(geometry))
+
+    reco_hit, true_hit = _equal_pairs(reco.key, true.key)
+    hit_track, hit_particle = reco.owner[reco_hit], true.owner[true_hit]
+    closest, shared = _closest_particles(hit_track, hit_particle, len(tracks), true.size)
+    rank, match = _ranks(closest, shared, reco.size, true.size, tracks.track_id)
+
+    start = np.cumsum(true.size) - true.size
+    first, middle = true.row[start], true.row[start + true.size // 2]
+    simulated = true.size >= MIN_PARTICLE_TUBES
+    found = simulated & (match >= 0)
+    covered = np.append(shared, 0)[match]
+    scores_z = found & (_skewed_layers(true, tube, geometry) >= 2)
+    particles = {
+        "event_id": events.event_id[event[first]],
+        "particle_id": particle_id[first],
+        "first_row": first,
+        "n_tubes": true.size,
+        "pt": _true_pt(events, first),
+        "track": match,
+        "shared": covered,
+        "simulated": simulated,
+        "found": found,
+        "whole": found & _most(covered, true.size),
+        "scores_z": scores_z,
+        **_parameter_errors(events, tracks, np.where(found, match, -1), middle, true.size),
+    }
+    track_table: Columns = {
+        "event_id": tracks.event_id[track_event],
+        "track_id": tracks.track_id,
+        "n_tubes": reco.size,
+        "rank": rank,
+        "particle": closest,
+        "shared": shared,
+    }
+    with_z = scores_z[hit_particle] & (match[hit_particle] == hit_track)
+    z_errors = np.zeros(0)
+    if events.true_z is not None:
+        z_errors = _decimal(tracks.z[reco.row[reco_hit[with_z]]])
+        z_errors -= events.true_z[true.row[true_hit[with_z]]]
+    unmatched = np.delete(reco.key, reco_hit)
+    foreign = int((~np.isin(unmatched, key[particle_id < 0])).sum())
+    return Score(particles, track_table, z_errors, foreign)
+
+
+def _owners(offsets: Indices) -> Indices:
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def _most(part: Indices, whole: Indices) -> NDArray[np.bool_]:
+    return 10 * part >= 7 * whole
+
+
+def _pair_events(events: Events, tracks: Tracks) -> Indices:
+    """For each event of the tracks, its place in `events`; one past the end if it has none."""
+    if tracks.file_index is not None and len(np.unique(tracks.file_index)) > 1:
+        raise InputError("the tracks come from several input files; score each file by itself")
+    if np.array_equal(events.event_id, tracks.event_id):
+        return np.arange(len(events))
+    for what, ids in (("hits", events.event_id), ("tracks", tracks.event_id)):
+        distinct, count = np.unique(ids, return_counts=True)
+        if len(distinct) < len(ids):
+            raise InputError(
+                f"event id {distinct[count.argmax()]} stands for several events in the {what},"
+                " so hits and tracks cannot be paired"
+            )
+    places = np.full(len(tracks.event_id), len(events))
+    of_tracks, of_hits = _equal_pairs(tracks.event_id, events.event_id)
+    places[of_tracks] = of_hits
+    return places
+
+
+def _tube_sets(owner: Indices, row: Indices, key: Indices, owners: int, tubes: int) -> TubeSets:
+    first = np.sort(np.unique(owner * tubes + key % tubes, return_index=True)[1])
+    first = first[np.argsort(owner[first], kind="stable")]
+    return TubeSets(
+        owner[first], row[first], key[first], np.bincount(owner[first], minlength=owners)
+    )
+
+
+def _equal_pairs(left: Indices, right: Indices) -> tuple[Indices, Indices]:
+    """Every i, j with left[i] == right[j]."""
+    order = np.argsort(right)
+    ordered = right[order]
+    start = np.searchsorted(ordered, left)
+    count = np.searchsorted(ordered, left, side="right") - start
+    i = np.repeat(np.arange(len(left)), count)
+    return i, order[np.arange(len(i)) + (start + count - np.cumsum(count))[i]]
+
+
+def _best(group: Indices, *keys: NDArray[Any]) -> Indices:
+    """The member of each group with the smallest keys, the first key counting most."""
+    order = np.lexsort((*keys[::-1], group))
+    return np.extract(np.diff(group[order], prepend=-1), order)
+
+
+def _closest_particles(
+    hit_track: Indices, hit_particle: Indices, tracks: int, particle_size: Indices
+) -> tuple[Indices, Indices]:
+    """Per track, the particle with which it shares most tubes (or -1), and how many."""
+    base = max(len(particle_size), 1)
+    pairs, count = np.unique(hit_track * base + hit_particle, return_counts=True)
+    track, particle = np.divmod(pairs, base)
+    best = _best(track, -count, particle_size[particle], particle)
+    closest, shared = np.full(tracks, -1), np.zeros(tracks, np.int64)
+    closest[track[best]], shared[track[best]] = particle[best], count[best]
+    return closest, shared
+
+
+def _ranks(
+    closest: Indices, shared: Indices, size: Indices, particle_size: Indices, track_id: NDArray[Any]
+) -> tuple[NDArray[np.int8], Indices]:
+    """The rank of each track, and the best track of each particle (or -1)."""
+    wanted = np.append(particle_size, 0)[closest]
+    pure, complete = shared == size, shared == wanted
+    rules = {
+        Rank.TOO_SHORT: size < MIN_TRACK_TUBES,
+        Rank.GHOST: ~_most(shared, size),
+        Rank.FULLY_PURE: pure & complete,
+        Rank.FULLY_IMPURE: complete,
+        Rank.PARTIALLY_PURE: pure & _most(shared, wanted),
+    }
+    rank = np.select([*rules.values()], [*rules], Rank.PARTIALLY_IMPURE).astype(np.int8)
+    rivals = np.flatnonzero(rank < Rank.GHOST)
+    winners = rivals[_best(closest[rivals], -shared[rivals], rank[rivals], track_id[rivals])]
+    rank[np.setdiff1d(rivals, winners, assume_unique=True)] = Rank.CLONE
+    match = np.full(len(particle_size), -1)
+    match[closest[winners]] = winners
+    return rank, match
+
+
+def _skewed_layers(true: TubeSets, tube: Indices, geometry: Geometry) -> Indices:
+    """How many skewed layers each particle crosses."""
+    layers, layer = np.unique(geometry.layer, return_inverse=True)
+    crossed = tube[true.row]
+    visits = (true.owner * len(layers) + layer[crossed])[geometry.skewed[crossed]]
+    return np.bincount(np.unique(visits) // len(layers), minlength=len(true.size))
+
+
+def _true_pt(events: Events, rows: Indices) -> NDArray[np.float64]:
+    if events.true_px is None or events.true_py is None:
+        return np.full(len(rows), np.nan)
+    return np.hypot(events.true_px[rows], events.true_py[rows])
+
+
+def _parameter_errors(
+    events: Events, tracks: Tracks, match: Indices, middle: Indices, size: Indices
+) -> Columns:
+    """Per particle: NaN where it is not scored, infinite where its track has no value."""
+    pt_error, t0_error = np.full((2, len(match)), np.nan)
+    if "pt" in tracks.parameters:
+        true_pt = _true_pt(events, middle)
+        scored = (match >= 0) & (size >= MIN_PT_TUBES) & ~np.isnan(true_pt)
+        with np.errstate(all="ignore"):
+            error = _decimal(tracks.parameters["pt"][match[scored]]) / true_pt[scored] - 1
+        pt_error[scored] = np.where(np.isnan(error), np.inf, error)
+    if "t0" in tracks.parameters and events.true_t0 is not None:
+        scored = (match >= 0) & np.isfinite(events.true_t0[middle])
+        error = tracks.parameters["t0"][match[scored]] - events.true_t0[middle[scored]]
+        t0_error[scored] = np.where(np.isnan(error), np.inf, error)
+    return {"pt_error": pt_error, "t0_error": t0_error}
+
+
+def _decimal(values: NDArray[Any]) -> NDArray[np.float64]:
+    """Widens float32 to the shortest decimal that it stands for, as in a CSV file.
+
+    Figures then come out the same from arrays, from text, and from any other scorer of the text.
+    """
+    wide = values.astype(np.float64)
+    left = np.flatnonzero((abs(wide) > 1e-12) & (abs(wide) < 1e6))
+    for digits in range(6, 10):
+        scale = 10.0 ** (digits - 1 - np.floor(np.log10(abs(wide[left]))))
+        short = np.rint(wide[left] * scale) / scale
+        exact = short.astype(np.float32) == values[left]
+        wide[left[exact]] = short[exact]
+        left = left[~exact]
+    return wide

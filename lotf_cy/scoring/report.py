@@ -1,0 +1,65 @@
+"""The figures of a score as text."""
+
+from typing import Any
+
+FOUND_RANKS = ("fully_pure", "fully_impure", "partially_pure", "partially_impure")
+
+
+def report(figures: dict[str, Any]) -> str:
+    """A readable table of `Score.as_dict(full=True)`."""
+    lines = [
+        f"{figures['simulated']:,} particles simulated,"
+        f" {figures['reconstructed']:,} tracks reconstructed",
+        "",
+        f"{'':18}{'count':>9}{'%':>8}",
+        *(_count_line(figures, name, "simulated") for name in ("found", "whole")),
+        *(_count_line(figures, name, "found") for name in (*FOUND_RANKS, "ghosts", "clones")),
+    ]
+    if precision := _precision_lines(figures):
+        lines += ["", *precision]
+    if figures["by_pt"]:
+        lines += [
+            "",
+            f"{'pT (GeV/c)':13}{'particles':>9}{'found %':>15}{'whole %':>15}  pT error %",
+        ]
+        lines += map(_pt_line, figures["by_pt"])
+    return "\n".join(lines)
+
+
+def _count_line(figures: dict[str, Any], name: str, of: str) -> str:
+    line = f"{name.replace('_', ' '):18}{figures[name]:9,}"
+    if not figures[of]:
+        return line
+    error = figures["errors"].get(f"{name}_pct")
+    margin = "" if error is None else f"+- {error:.1f}"
+    return f"{line}{100 * figures[name] / figures[of]:8.1f} {margin:8} of {of}"
+
+
+def _precision_lines(figures: dict[str, Any]) -> list[str]:
+    lines = []
+    if figures["z_median_cm"] is not None:
+        lines.append(
+            "z error           median {z_median_cm:+.2f} cm,"
+            " 68 % from {z_p16_cm:+.2f} to {z_p84_cm:+.2f} cm".format(**figures)
+        )
+    for label, name, of in (
+        ("z within 10 cm", "z_within_10cm_pct", "hits"),
+        ("z within 2 cm", "z_within_2cm_pct", "hits"),
+        ("t0 within 10 ns", "t0_within_10ns_pct", "found"),
+    ):
+        if figures[name] is not None:
+            lines.append(
+                f"{label:18}{figures[name]:.1f} +- {figures['errors'][name]:.1f} % of {of}"
+            )
+    if figures["pt_error_p68_pct"] is not None:
+        lines.append(f"{'pT error':18}under {figures['pt_error_p68_pct']:.1f} % for 68 % of found")
+    return lines
+
+
+def _pt_line(row: dict[str, Any]) -> str:
+    span = f"{row['pt_from']:.2f}-" + ("" if row["pt_to"] is None else f"{row['pt_to']:.2f}")
+    shares = "".join(
+        f"{row[f'{name}_pct']:7.1f} +- {row[f'{name}_error']:4.1f}" for name in ("found", "whole")
+    )
+    error = "" if row["pt_error_p68_pct"] is None else f"{row['pt_error_p68_pct']:12.1f}"
+    return f"{span:13}{row['simulated']:9,}{shares}{error}"

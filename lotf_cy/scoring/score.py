@@ -1,0 +1,165 @@
+"""The figures that follow from a matching of tracks and particles."""
+
+import math
+from dataclasses import dataclass
+from enum import IntEnum
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Columns = dict[str, NDArray[Any]]
+
+MIN_PARTICLE_TUBES = 6
+MIN_TRACK_TUBES = 5
+MIN_PT_TUBES = 20
+T0_WINDOW = 10.0  # ns
+PT_EDGES = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 1.0, math.inf)  # GeV/c
+
+
+class Rank(IntEnum):
+    """What became of a track. The first four are matches, best first."""
+
+    FULLY_PURE = 0
+    FULLY_IMPURE = 1
+    PARTIALLY_PURE = 2
+    PARTIALLY_IMPURE = 3
+    GHOST = 4
+    CLONE = 5
+    TOO_SHORT = 6
+
+
+MATCHES = tuple(rank for rank in Rank if rank < Rank.GHOST)
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """The result of `evaluate`. `print` it, or take `as_dict()`.
+
+    `particles` and `tracks` are tables of columns, ready for `pandas.DataFrame`; docs/scoring.md
+    lists them. `z_errors` is in cm, per hit. `foreign_hits` counts the tubes of tracks that did
+    not fire in their event, which suggests that tracks and hits do not belong together.
+    """
+
+    particles: Columns
+    tracks: Columns
+    z_errors: NDArray[np.float64]
+    foreign_hits: int
+
+    def as_dict(self, *, full: bool = False) -> dict[str, Any]:
+        """The standard figures; None where there is nothing to count.
+
+        `full` adds `t0_within_10ns_pct`, the statistical `errors`, and `by_pt`.
+        """
+        figures: dict[str, Any] = {**self._counts()}
+        shares = {name: _percent(*pair) for name, pair in self._shares().items()}
+        t0_share = shares.pop("t0_within_10ns_pct")
+        figures |= shares
+        known = self.z_errors[np.isfinite(self.z_errors)]
+        for name, level in (("z_p16_cm", 16), ("z_median_cm", 50), ("z_p84_cm", 84)):
+            figures[name] = _percentile(known, level)
+        figures["pt_error_p68_pct"] = _pt_resolution(self.particles["pt_error"])
+        if full:
+            figures |= {
+                "t0_within_10ns_pct": t0_share,
+                "errors": self.errors(),
+                "by_pt": self.by_pt(),
+            }
+        return figures
+
+    def errors(self) -> dict[str, float | None]:
+        """One standard deviation of each percentage: binomial, or Poisson for ghosts and clones.
+
+        The hits of a track share its z error, so the z windows count particles, not hits.
+        """
+        errors: dict[str, float | None] = {}
+        for name, (part, total) in self._shares().items():
+            if not total:
+                errors[name] = None
+            elif name in ("ghosts_pct", "clones_pct"):
+                errors[name] = round(100 * math.sqrt(max(part, 1)) / total, 2)
+            else:
+                trials = int(self.particles["scores_z"].sum()) if name[0] == "z" else total
+                errors[name] = _binomial_error(part / total, trials)
+        return errors
+
+    def by_pt(self, edges: tuple[float, ...] = PT_EDGES) -> list[dict[str, float | None]]:
+        """Efficiency and pT resolution in each occupied bin of true pT at the first hit."""
+        particles, bins = self.particles, []
+        for low, high in pairwise(edges):
+            inside = particles["simulated"] & (particles["pt"] >= low) & (particles["pt"] < high)
+            if not (total := int(inside.sum())):
+                continue
+            row = {"pt_from": low, "pt_to": high if high < math.inf else None, "simulated": total}
+            for name in ("found", "whole"):
+                part = int(particles[name][inside].sum())
+                row[f"{name}_pct"] = _percent(part, total)
+                row[f"{name}_error"] = _binomial_error(part / total, total)
+            row["pt_error_p68_pct"] = _pt_resolution(particles["pt_error"][inside])
+            bins.append(row)
+        return bins
+
+    def _counts(self) -> dict[str, int]:
+        found, rank = self.particles["found"], self.tracks["rank"]
+        match_rank = rank[self.particles["track"][found]]
+        return {
+            "simulated": int(self.particles["simulated"].sum()),
+            "reconstructed": int((rank != Rank.TOO_SHORT).sum()),
+            "found": int(found.sum()),
+            "whole": int(self.particles["whole"].sum()),
+            **{match.name.lower(): int((match_rank == match).sum()) for match in MATCHES},
+            "ghosts": int((rank == Rank.GHOST).sum()),
+            "clones": int((rank == Rank.CLONE).sum()),
+        }
+
+    def _shares(self) -> dict[str, tuple[int, int]]:
+        """Numerator and denominator of each percentage."""
+        counts, z_error, t0_error = self._counts(), abs(self.z_errors), self.particles["t0_error"]
+        return {
+            **{f"{n}_pct": (counts[n], counts["simulated"]) for n in ("found", "whole")},
+            **{
+                f"{n}_pct": (counts[n], counts["found"]) for n in ("fully_pure", "ghosts", "clones")
+            },
+            **{
+                f"z_within_{cm}cm_pct": (int((z_error <= cm).sum()), len(z_error)) for cm in (10, 2)
+            },
+            "t0_within_10ns_pct": (
+                int((abs(t0_error) <= T0_WINDOW).sum()),
+                int((~np.isnan(t0_error)).sum()),
+            ),
+        }
+
+    def __repr__(self) -> str:
+        counts = self._counts()
+        return (
+            "<Score: {found:,} of {simulated:,} particles found, {whole:,} whole;"
+            " {ghosts:,} ghosts, {clones:,} clones>".format(**counts)
+        )
+
+    def __str__(self) -> str:
+        from lotf_cy.scoring.report import report
+
+        return report(self.as_dict(full=True))
+
+
+def _percent(part: int, total: int) -> float | None:
+    return round(100 * part / total, 2) if total else None
+
+
+def _binomial_error(share: float, trials: int) -> float:
+    """Half the width of Wilson's 68 % interval, which stays honest at 0 and 100 %."""
+    return round(100 * math.sqrt(trials * share * (1 - share) + 0.25) / (trials + 1), 2)
+
+
+def _percentile(values: NDArray[np.float64], level: int) -> float | None:
+    if not len(values):
+        return None
+    below, fraction = divmod((len(values) - 1) * level / 100, 1)
+    places = [int(below), int(below) + (fraction > 0)]
+    low, high = np.partition(values, places)[places].tolist()
+    return float(round(low + (high - low) * fraction, 3))
+
+
+def _pt_resolution(errors: NDArray[np.float64]) -> float | None:
+    return _percentile(100 * np.minimum(abs(errors[~np.isnan(errors)]), 1), 68)
