@@ -18,28 +18,35 @@ COMPILE_FLAGS = ["-O2", "-ffp-contract=off", "-fno-math-errno", "-fno-wrapv"]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 MODE_FLAGS = SANITIZERS if MODE == "sanitize" else []
 
-extensions = [
-    Extension(
+
+def extension(source: Path) -> Extension:
+    return Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
         extra_compile_args=[*COMPILE_FLAGS, "-g1" if MODE_FLAGS else "-g0", *MODE_FLAGS],
         extra_link_args=MODE_FLAGS,
     )
-    for package in ("fixedpoint", "lotf_cy")
-    for source in sorted(Path(package).rglob("*.pyx"))
-]
 
-setup(
-    ext_modules=cythonize(
-        extensions,
+
+def modules(package: str) -> list[Extension]:
+    """The package's modules. They share one copy of Cython's memoryview code, to compile faster."""
+    sources = [Path(package, "_cython_runtime.c"), *sorted(Path(package).rglob("*.pyx"))]
+    return cythonize(
+        [extension(source) for source in sources],
         build_dir=f"build/cython-{MODE}",
+        shared_utility_qualified_name=f"{package}._cython_runtime",
         compiler_directives={
             "language_level": 3,
             "boundscheck": MODE == "checked",
             "initializedcheck": MODE == "checked",
             "wraparound": False,
             "cdivision": True,
+            "auto_pickle": False,
         },
-    ),
+    )
+
+
+setup(
+    ext_modules=[*modules("fixedpoint"), *modules("lotf_cy")],
     options={"build": {"build_base": f"build/{MODE}"}, "build_ext": {"parallel": os.cpu_count()}},
 )

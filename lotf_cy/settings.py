@@ -1,0 +1,87 @@
+"""The constants of the reconstruction. Lengths are in cm, times in ns."""
+
+import numbers
+import os
+import tomllib
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from lotf_cy.errors import InputError
+
+FORMAT_VERSION = 1
+
+
+def _between(default: float, low: float, high: float) -> Any:
+    return field(default=default, metadata={"range": (low, high)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Every adjustable constant; docs/settings.md explains each."""
+
+    # The detector
+    tube_radius: float = _between(0.5, 0.1, 2.0)
+    neighbour_distance: float = _between(1.47, 0.1, 6.0)
+    sector_link_distance: float = _between(3.5, 0.0, 10.0)
+    field: float = _between(2.0, -20.0, 20.0)
+
+    # The paper's phases
+    crowded_neighbours: int = _between(5, 2, 16)
+    anchor_tubes: int = _between(3, 1, 3)
+    quadratic: bool = False
+    max_distance: float = _between(5.0, 0.1, 10.0)
+    merge_angle: float = _between(110.0, 90.0, 180.0)
+    min_track_tubes: int = _between(5, 2, 1000)
+    min_leftover_tubes: int = _between(6, 2, 1000)
+    use_origin: bool = True
+
+    # Time stamps
+    drift_window: float = _between(250.0, 1.0, 1e6)
+    group_gap: float = _between(10.0, 0.0, 1e6)
+
+    def __post_init__(self) -> None:
+        for setting in fields(self):
+            value = getattr(self, setting.name)
+            plain = type(setting.default)
+            kind, words = _KINDS[plain]
+            if not isinstance(value, kind) or isinstance(value, bool) != (plain is bool):
+                raise InputError(f"setting {setting.name} must be {words}, not {value!r}")
+            low, high = setting.metadata.get("range", (False, True))
+            if not low <= value <= high:
+                raise InputError(
+                    f"setting {setting.name} must lie between {low:g} and {high:g}, not {value!r}"
+                )
+            object.__setattr__(self, setting.name, plain(value))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Settings":
+        """Read a TOML file of `name = value` lines. What it leaves out keeps its default."""
+        try:
+            values = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+            version = values.pop("format_version", FORMAT_VERSION)
+            if version != FORMAT_VERSION:
+                raise InputError(f"format_version is {version!r}; this lotf reads {FORMAT_VERSION}")
+            known = [setting.name for setting in fields(cls)]
+            for name in values.keys() - set(known):
+                raise InputError(f"unknown setting {name!r}; the settings are {', '.join(known)}")
+            return cls(**values)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+        except UnicodeDecodeError:
+            raise InputError(f"{path}: a TOML file must be saved as UTF-8") from None
+        except (tomllib.TOMLDecodeError, InputError) as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def to_toml(self) -> str:
+        """The text of a file that `load` reads."""
+        return tomli_w.dumps({"format_version": FORMAT_VERSION, **asdict(self)})
+
+
+_KINDS: dict[type, tuple[type[Any], str]] = {
+    bool: (bool, "true or false"),
+    int: (numbers.Integral, "a whole number"),
+    float: (numbers.Real, "a number"),
+}
