@@ -14,7 +14,7 @@ if MODE not in ("release", "checked", "sanitize"):
     raise SystemExit(f"LOTF_BUILD must be release, checked or sanitize, not {MODE!r}")
 
 # No fused multiply-add, so that every machine rounds alike.
-COMPILE_FLAGS = ["-O2", "-ffp-contract=off", "-fno-math-errno", "-fno-wrapv"]
+COMPILE_FLAGS = ["-O2", "-ffp-contract=off", "-fno-math-errno", "-fno-wrapv", "-Wno-unused-function"]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 MODE_FLAGS = SANITIZERS if MODE == "sanitize" else []
 

@@ -2,8 +2,10 @@
 
 from lotf_cy.errors import GeometryWarning, InputError
 from lotf_cy.events import Events, as_events
+from lotf_cy.finder import TrackFinder
 from lotf_cy.geometry import Geometry, load_geometry
 from lotf_cy.scoring import Score, evaluate
+from lotf_cy.settings import Settings
 from lotf_cy.tracks import Tracks
 from lotf_cy.version import __version__
 
@@ -13,6 +15,8 @@ __all__ = [
     "GeometryWarning",
     "InputError",
     "Score",
+    "Settings",
+    "TrackFinder",
     "Tracks",
     "__version__",
     "as_events",

@@ -1,0 +1,5 @@
+from lotf_cy.phases.arithmetic cimport Kernels
+from lotf_cy.phases.detector cimport Detector
+from lotf_cy.phases.frame cimport Frame
+
+cdef void fit_next_hits(Detector detector, Frame frame, Kernels* kernels) noexcept nogil

@@ -1,0 +1,12 @@
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+
+@cython.final
+cdef class Hits:
+    cdef const int32_t[::1] tube_id
+    cdef const int64_t[::1] offsets
+    cdef readonly bint has_times
+    cdef const double[::1] time
+    cdef bint has_isochrones
+    cdef const float[::1] isochrone

@@ -1,0 +1,15 @@
+from typing import final
+
+import numpy as np
+from numpy.typing import NDArray
+
+@final
+class Hits:
+    has_times: bool
+    def __init__(
+        self,
+        tube_id: NDArray[np.int32],
+        offsets: NDArray[np.int64],
+        time: NDArray[np.float64] | None,
+        isochrone: NDArray[np.float32] | None,
+    ) -> None: ...

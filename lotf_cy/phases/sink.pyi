@@ -1,0 +1,9 @@
+from typing import Any, final
+
+PARAMETERS: tuple[str, ...]
+
+@final
+class Sink:
+    def __init__(self, n_events: int, n_rows: int) -> None: ...
+    def extend(self, other: Sink) -> None: ...
+    def columns(self) -> dict[str, Any]: ...
