@@ -2,6 +2,16 @@
 
 from lotf_cy.errors import GeometryWarning, InputError
 from lotf_cy.events import Events, as_events
+from lotf_cy.files import (
+    iter_events,
+    read_events,
+    read_geometry,
+    read_metadata,
+    read_tracks,
+    write_events,
+    write_geometry,
+    write_tracks,
+)
 from lotf_cy.finder import TrackFinder
 from lotf_cy.geometry import Geometry, load_geometry
 from lotf_cy.scoring import Score, evaluate
@@ -21,5 +31,13 @@ __all__ = [
     "__version__",
     "as_events",
     "evaluate",
+    "iter_events",
     "load_geometry",
+    "read_events",
+    "read_geometry",
+    "read_metadata",
+    "read_tracks",
+    "write_events",
+    "write_geometry",
+    "write_tracks",
 ]

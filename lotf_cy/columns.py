@@ -39,7 +39,7 @@ def refuse_where(bad: NDArray[np.bool_], name: str, values: Column, cause: str) 
 def as_column(name: str, values: ArrayLike, dtype: DTypeLike, length: int | None = None) -> Column:
     """A contiguous read-only column, copied only if it must be. Integers are never altered."""
     target = np.dtype(dtype)
-    array = _as_numbers(name, values, target)
+    array = as_numbers(name, values)
     if length is not None and len(array) != length:
         raise InputError(f"{name} has {len(array)} values where {length} are needed")
     if array.dtype != target:
@@ -95,9 +95,10 @@ def same_columns(a: Mapping[str, Column | None], b: Mapping[str, Column | None])
     )
 
 
-def _as_numbers(name: str, values: ArrayLike, target: np.dtype[Any]) -> Column:
-    if isinstance(values, np.ma.MaskedArray):
-        values = values.astype(np.float64).filled(np.nan) if values.mask.any() else values.data
+def as_numbers(name: str, values: ArrayLike) -> Column:
+    if type(values) is not np.ndarray and isinstance(values, np.ma.MaskedArray):
+        gaps = values.mask
+        values = np.where(gaps, np.nan, values.data) if gaps.any() else values.data
     try:
         array = np.asarray(values)
     except (ValueError, TypeError) as error:
@@ -107,11 +108,12 @@ def _as_numbers(name: str, values: ArrayLike, target: np.dtype[Any]) -> Column:
     if array.dtype.kind in "iuf":
         return array
     if len(array) == 0:
-        return np.empty(0, target)
+        return np.empty(0)
     # NumPy keeps None and integers beyond 64 bits as objects.
     for index, value in enumerate(array):
         if isinstance(value, bool) or not isinstance(value, int | float | np.number | None):
-            raise BadValueError(name, index, f"is {str(value)!r}, which is not a number")
+            kind = "text" if isinstance(value, str | bytes) else "value"
+            raise BadValueError(name, index, f"is the {kind} {str(value)[:40]!r}, not a number")
     try:
         return array.astype(np.float64)
     except (OverflowError, TypeError) as error:

@@ -1,5 +1,6 @@
 """Fired tubes, event by event, as flat columns with offsets."""
 
+import sys
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any, NoReturn
@@ -11,6 +12,7 @@ from lotf_cy.columns import (
     Column,
     Columns,
     as_column,
+    as_numbers,
     as_offsets,
     join_offsets,
     read_only,
@@ -21,6 +23,7 @@ from lotf_cy.columns import (
 from lotf_cy.errors import InputError
 
 MAX_HITS_PER_EVENT = 1_000_000
+NO_PARTICLE = -1
 NO_TIME = -1.0  # PandaRoot's mark for a hit without a time stamp
 
 HIT_COLUMNS: dict[str, type[np.generic]] = {
@@ -37,7 +40,8 @@ class Events:
 
     Columns are read-only, and share memory with arguments that already have their type. An absent
     column is None and an unknown value is NaN; a time of -1 becomes NaN. `source_row` is each
-    hit's row in the table it came from, or None if that is its row here.
+    hit's row in the table it came from, or None if that is its row here. `tube_centres` has rows
+    of (tube id, x, y, z) as a file states them, against which a finder checks its geometry.
     """
 
     tube_id: NDArray[np.int32]
@@ -54,6 +58,7 @@ class Events:
     true_pz: NDArray[np.float64] | None
     true_t0: NDArray[np.float64] | None
     source_row: NDArray[np.int64] | None
+    tube_centres: NDArray[np.float64] | None
 
     def __init__(
         self,
@@ -72,6 +77,7 @@ class Events:
         true_pz: ArrayLike | None = None,
         true_t0: ArrayLike | None = None,
         source_row: ArrayLike | None = None,
+        tube_centres: ArrayLike | None = None,
     ) -> None:
         tubes = as_column("tube_id", tube_id, np.int32)
         # Compiled code trusts the offsets, so the caller must not be able to change them later.
@@ -98,7 +104,8 @@ class Events:
             "source_row": source_row,
         }
         for name, values in optional.items():
-            fields[name] = None if values is None else _hit_column(name, values, len(tubes))
+            fields[name] = None if values is None else hit_column(name, values, len(tubes))
+        fields["tube_centres"] = None if tube_centres is None else _distinct_centres(tube_centres)
 
     @classmethod
     def from_table(cls, table: Mapping[str, ArrayLike]) -> "Events":
@@ -111,7 +118,7 @@ class Events:
                 raise InputError(f"there is no column {name!r}")
         ids = as_column("event_id", table["event_id"], np.int64)
         names = [name for name in (*HIT_COLUMNS, "source_row") if name in table]
-        columns = {name: _hit_column(name, table[name], len(ids)) for name in names}
+        columns = {name: hit_column(name, table[name], len(ids)) for name in names}
         offsets = run_offsets(ids)
         if has_repeats(ids[offsets[:-1]]):
             order = np.argsort(ids, kind="stable")
@@ -143,6 +150,8 @@ class Events:
             )
         if any(batch.source_row is not None for batch in filled):
             columns["source_row"] = np.concatenate([batch._source_rows() for batch in filled])
+        if centres := [batch.tube_centres for batch in batches if batch.tube_centres is not None]:
+            columns["tube_centres"] = np.concatenate(centres)
         return cls(
             offsets=join_offsets([batch.offsets for batch in batches]),
             event_id=np.concatenate([batch.event_id for batch in batches]),
@@ -162,6 +171,18 @@ class Events:
     def to_table(self) -> Columns:
         """One row per hit, with its `event_id`. Empty events have no row."""
         return {"event_id": np.repeat(self.event_id, np.diff(self.offsets)), **self.columns}
+
+    def to_awkward(self) -> Any:
+        """A record per event: its `event_id`, and a list for each hit column."""
+        from lotf_cy.frames import events_to_awkward
+
+        return events_to_awkward(self)
+
+    def to_pandas(self) -> Any:
+        """`to_table` as a data frame."""
+        from lotf_cy.frames import table_to_pandas
+
+        return table_to_pandas(self.to_table())
 
     def replace(self, **changes: ArrayLike | None) -> "Events":
         """A copy with some constructor arguments changed; None removes a column."""
@@ -183,6 +204,7 @@ class Events:
             offsets=self.offsets[start : stop + 1] - rows.start,
             event_id=self.event_id[start:stop],
             source_row=None if self.source_row is None else self.source_row[rows],
+            tube_centres=self.tube_centres,
             **{name: column[rows] for name, column in self.columns.items()},
         )
 
@@ -190,7 +212,7 @@ class Events:
         """The same events and hits, wherever they came from. NaN equals NaN."""
         if not isinstance(other, Events):
             return NotImplemented
-        unplaced = {"source_row": None}
+        unplaced = {"source_row": None, "tube_centres": None}
         return same_columns(vars(self) | unplaced, vars(other) | unplaced)
 
     def __repr__(self) -> str:
@@ -207,20 +229,48 @@ class Events:
 
 
 def as_events(events: object) -> Events:
-    """Events from Events, an Awkward array or a pandas frame."""
+    """Events from Events, an Awkward array, a pandas frame or a dict of flat columns."""
     if isinstance(events, Events):
         return events
-    raise InputError(f"cannot make events of a {type(events).__name__}")
+    from lotf_cy import frames
+
+    # An object of theirs exists only once they are imported, so there is no need to import them.
+    awkward, pandas = sys.modules.get("awkward"), sys.modules.get("pandas")
+    if awkward and isinstance(events, awkward.Array):
+        return frames.events_from_awkward(events)
+    if pandas and isinstance(events, pandas.DataFrame):
+        return frames.events_from_pandas(events)
+    if isinstance(events, Mapping):
+        return Events.from_table(events)
+    raise InputError(
+        "events must be Events, an Awkward array, a pandas frame or a dict of columns, not"
+        f" {type(events).__name__}; read_events(path) reads a file"
+    )
 
 
 def has_repeats(ids: Column) -> bool:
     return not (ids[1:] > ids[:-1]).all() and len(np.unique(ids)) < len(ids)
 
 
-def _hit_column(name: str, values: ArrayLike, length: int) -> Column:
+def hit_column(name: str, values: ArrayLike, length: int) -> Column:
+    """One checked column of hits."""
+    if name == "particle_id":
+        values = as_numbers(name, values)
+        if values.dtype.kind == "f":
+            values = np.where(np.isnan(values), NO_PARTICLE, values)
     column = as_column(name, values, HIT_COLUMNS.get(name, np.int64), length)
     if name in ("time", "isochrone"):
         refuse_where(np.isinf(column), name, column, "is infinite; use NaN where there is none")
     if name == "time" and (absent := column == NO_TIME).any():
         column = read_only(np.where(absent, np.nan, column))
     return column
+
+
+def _distinct_centres(values: ArrayLike) -> Column:
+    centres = np.asarray(values, np.float64)
+    if centres.ndim != 2 or centres.shape[1] != 4:
+        raise InputError(f"tube_centres must have rows of (tube id, x, y, z), not {centres.shape}")
+    ids = as_column("tube_centres", centres[:, 0], np.int32)
+    if not (ids[1:] > ids[:-1]).all():
+        centres = centres[np.unique(ids, return_index=True)[1]]
+    return read_only(centres)

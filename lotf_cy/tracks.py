@@ -7,9 +7,18 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lotf_cy.columns import Column, Columns, as_column, as_offsets, join_offsets, same_columns
+from lotf_cy.columns import (
+    Column,
+    Columns,
+    as_column,
+    as_offsets,
+    join_offsets,
+    run_offsets,
+    same_columns,
+)
 from lotf_cy.errors import InputError
 
+TRACK_COLUMNS = ("event_id", "track_id", "tube_id", "x", "y", "z")
 PARAMETER_COLUMNS: dict[str, type[np.generic]] = {
     **dict.fromkeys(("charge", "pt", "pz", "phi", "x0", "y0", "z0", "chi2", "ndf"), np.float32),
     "t0": np.float64,
@@ -83,6 +92,31 @@ class Tracks:
         )
 
     @classmethod
+    def from_table(cls, table: Mapping[str, ArrayLike]) -> "Tracks":
+        """Group a table or data frame of one row per hit, as `to_table` makes it.
+
+        Events and tracks keep their order, unless the rows of one lie apart: then all are sorted.
+        """
+        if missing := [name for name in TRACK_COLUMNS if name not in table]:
+            raise InputError(f"there is no column {missing[0]!r}")
+        keys = [name for name in ("file_index", "event_id", "track_id") if name in table]
+        size = len(as_column("event_id", table["event_id"], np.int64))
+        columns = {
+            name: as_column(name, table[name], np.float32 if name in "xyz" else np.int64, size)
+            for name in (*TRACK_COLUMNS, "row", "file_index")
+            if name in table
+        }
+        if any(_lie_apart([columns[name] for name in level]) for level in (keys, keys[:-1])):
+            order = np.lexsort([columns[name] for name in reversed(keys)])
+            columns = {name: column[order] for name, column in columns.items()}
+        offsets = run_offsets(*(columns[name] for name in keys))
+        ids = {name: columns.pop(name)[offsets[:-1]] for name in keys}
+        track_id = ids.pop("track_id")
+        event_offsets = run_offsets(*ids.values())
+        grouped: dict[str, Any] = columns | {n: v[event_offsets[:-1]] for n, v in ids.items()}
+        return cls(event_offsets=event_offsets, offsets=offsets, track_id=track_id, **grouped)
+
+    @classmethod
     def concatenate(cls, parts: Iterable["Tracks"]) -> "Tracks":
         """One batch from several. Ids and rows stay as they are."""
         batches = list(parts)
@@ -122,7 +156,7 @@ class Tracks:
     def to_table(self) -> Columns:
         """One row per hit of a track."""
         hits_per_event = np.diff(self.offsets[self.event_offsets])
-        table = {
+        table: Columns = {
             "event_id": np.repeat(self.event_id, hits_per_event),
             "track_id": np.repeat(self.track_id, self.n_hits),
             "tube_id": self.tube_id,
@@ -148,6 +182,18 @@ class Tracks:
             **self._file_column(tracks_per_event),
         }
 
+    def to_awkward(self) -> Any:
+        """A record per event, with a list of `tracks`, each with its parameters and `hits`."""
+        from lotf_cy.frames import tracks_to_awkward
+
+        return tracks_to_awkward(self)
+
+    def to_pandas(self, *, parameters: bool = False) -> Any:
+        """`to_table`, or else `parameter_table`, as a data frame."""
+        from lotf_cy.frames import table_to_pandas
+
+        return table_to_pandas(self.parameter_table() if parameters else self.to_table())
+
     def replace(self, **changes: Any) -> "Tracks":
         """A copy with some constructor arguments changed."""
         return Tracks(**{**vars(self), **changes})
@@ -165,10 +211,10 @@ class Tracks:
         return [*super().__dir__(), *self.parameters]
 
     def __eq__(self, other: object) -> bool:
-        """Every column is the same. NaN equals NaN."""
+        """The same tracks and parameters, whichever rows they came from. NaN equals NaN."""
         if not isinstance(other, Tracks):
             return NotImplemented
-        flat = {"parameters": None}
+        flat = {"parameters": None, "row": None}
         return same_columns(vars(self) | flat, vars(other) | flat) and same_columns(
             self.parameters, other.parameters
         )
@@ -189,3 +235,11 @@ class Tracks:
         if self.file_index is None:
             return {}
         return {"file_index": np.repeat(self.file_index, rows_per_event)}
+
+
+def _lie_apart(keys: list[Column]) -> bool:
+    """Whether rows with the same keys come in more than one run."""
+    starts = run_offsets(*keys)[:-1]
+    runs = [key[starts] for key in keys]
+    order = np.lexsort(runs)
+    return len(run_offsets(*(run[order] for run in runs))) <= len(starts)

@@ -1,0 +1,154 @@
+"""Hits from a table with one row per hit, in which an event's rows may lie anywhere."""
+
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from lotf_cy.columns import Column, Columns, offsets_from_counts, run_offsets
+from lotf_cy.events import Events, has_repeats
+from lotf_cy.files.layouts import Layout
+from lotf_cy.files.ledger import IdLedger
+from lotf_cy.files.metadata import insert_empty_events, no_empty_events
+from lotf_cy.files.sources import HitSource, check_hits, check_sizes, make_events
+from lotf_cy.files.tables import BLOCK_ROWS, Table, join_rows, no_rows
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A table whose events are adjacent: its length, and some rows at which an event starts."""
+
+    n_rows: int
+    starts: list[int]
+
+
+class FlatSource(HitSource):
+    def __init__(self, table: Table, layout: Layout, wanted: dict[str, str]) -> None:
+        self._table, self._layout, self._wanted = table, layout, wanted
+        self._empty = table.metadata.empty_events if table.metadata else no_empty_events()
+
+    def whole(self) -> Events:
+        rows = join_rows([self._no_rows(), *self._rows(BLOCK_ROWS)])
+        ids = rows["event_id"]
+        if has_repeats(ids[run_offsets(ids)[:-1]]):
+            return self._events(_by_event(rows), no_empty_events())
+        return self._events(rows, self._empty)
+
+    def pieces(self, hits: int, span: range | None = None) -> Iterator[Events]:
+        if span is not None:
+            yield from self._adjacent(hits, span, span.stop == self._table.n_entries)
+        elif survey := self._survey(BLOCK_ROWS):
+            yield from self._adjacent(hits, range(survey.n_rows), is_last=True)
+        else:
+            yield from self._scattered(hits)
+
+    def spans(self, hits: int) -> list[range | None]:
+        if self._table.n_entries is None or not (survey := self._survey(min(hits, BLOCK_ROWS))):
+            return [None]
+        starts = np.array([0, *survey.starts])
+        edges = starts[run_offsets(starts // hits)[:-1]].tolist()
+        return [range(*pair) for pair in pairwise([*edges, survey.n_rows])]
+
+    def _survey(self, entries: int) -> Survey | None:
+        """Read the ids alone. None if the rows of some event lie apart."""
+        ledger, starts, n_rows = IdLedger(), [], 0
+        open_id, open_start = np.empty(0, np.int64), 0
+        for ids in self._event_ids(entries):
+            edges = run_offsets(ids)[:-1]
+            new = edges[1:] if np.array_equal(ids[:1], open_id) else edges
+            if has_repeats(ids[edges]):
+                return None
+            ledger.add(ids[new])
+            starts += (n_rows + new[:1]).tolist()
+            open_start = n_rows + int(new[-1]) if len(new) else open_start
+            open_id, n_rows = ids[-1:].copy(), n_rows + len(ids)
+            if "detector" not in self._wanted:
+                check_sizes(self._table.label, open_id, np.array([n_rows - open_start]))
+        return Survey(n_rows, starts) if ledger.repeated() is None else None
+
+    def _adjacent(self, hits: int, span: range, is_last: bool) -> Iterator[Events]:
+        def empty_events(start: int, stop: int) -> Column:
+            return self._empty[:, slice(*np.searchsorted(self._empty[0], [start, stop]))]
+
+        held, start = self._no_rows(), span.start
+        for block in self._rows(hits, span):
+            rows = join_rows([held, block])
+            cut = int(run_offsets(rows["event_id"])[-2])  # the last event may go on
+            held = {name: column[cut:] for name, column in rows.items()}
+            if cut and start + len(rows["event_id"]) < span.stop:
+                self.done = (start + cut - span.start) / len(span)
+                complete = {name: column[:cut] for name, column in rows.items()}
+                yield self._events(complete, empty_events(start, start + cut), start)
+                start += cut
+            else:
+                held = rows
+        self.done = 1.0
+        yield self._events(held, empty_events(start, span.stop + is_last), start)
+
+    def _scattered(self, hits: int) -> Iterator[Events]:
+        """Sort by event id through a temporary file with a stretch for each range of ids."""
+        ids, counts = self._count_rows()
+        check_sizes(self._table.label, ids, counts)
+        before = offsets_from_counts(counts)
+        firsts = run_offsets(before[:-1] // max(hits, int(before[-1]) // 1024))
+        first_ids, edges = ids[firsts[:-1]], before[firsts]
+        record = np.dtype([(name, column.dtype) for name, column in self._no_rows().items()])
+        with tempfile.TemporaryFile(prefix="lotf-") as spill:
+            filled = edges[:-1].copy()
+            for rows in self._rows(BLOCK_ROWS):
+                stretch = np.searchsorted(first_ids, rows["event_id"], side="right") - 1
+                order = np.argsort(stretch, kind="stable")
+                records = np.empty(len(order), record)
+                for name, column in rows.items():
+                    records[name] = column[order]
+                for low, high in pairwise(run_offsets(stretch[order])):
+                    target = stretch[order[low]]
+                    try:
+                        spill.seek(filled[target] * record.itemsize)
+                        spill.write(records[low:high].tobytes())
+                        spill.flush()
+                    except OSError as error:
+                        raise OSError(error.errno, error.strerror, tempfile.gettempdir()) from None
+                    filled[target] += high - low
+            spill.seek(0)
+            for low, high in pairwise(edges):
+                records = np.frombuffer(spill.read((high - low) * record.itemsize), record)
+                self.done = high / edges[-1]
+                rows = {name: records[name] for name in record.names or ()}
+                yield self._events(_by_event(rows), no_empty_events())
+
+    def _count_rows(self) -> tuple[Column, Column]:
+        """The sorted event ids, and how many rows each has."""
+        ids: Column = np.empty(0, np.int64)
+        counts: Column = np.empty(0)
+        for block in self._event_ids(BLOCK_ROWS):
+            ids, slot = np.unique(np.concatenate([ids, block]), return_inverse=True)
+            counts = np.bincount(slot, np.concatenate([counts, np.ones(len(block))]))
+        return ids, counts.astype(np.int64)
+
+    def _event_ids(self, entries: int) -> Iterator[Column]:
+        for block in self._table.blocks({"event_id": self._wanted["event_id"]}, entries):
+            if len(block):
+                yield block.checked().columns["event_id"]
+
+    def _rows(self, entries: int, span: range | None = None) -> Iterator[Columns]:
+        for block in self._table.blocks(self._wanted, entries, span):
+            if len(block):
+                numbers = np.arange(block.first_entry, block.first_entry + len(block))
+                yield check_hits(block, self._layout).columns | {"source_row": numbers}
+
+    def _no_rows(self) -> Columns:
+        return no_rows(self._wanted) | {"source_row": np.empty(0, np.int64)}
+
+    def _events(self, rows: Columns, empty: Column, first_row: int = 0) -> Events:
+        offsets = run_offsets(rows["event_id"])
+        ids = rows["event_id"][offsets[:-1]]
+        offsets, keys = insert_empty_events(offsets + first_row, ids[np.newaxis], empty)
+        return make_events(self._table.label, self._layout, keys[0], offsets - first_row, rows)
+
+
+def _by_event(rows: Columns) -> Columns:
+    order = np.argsort(rows["event_id"], kind="stable")
+    return {name: column[order] for name, column in rows.items()}

@@ -1,0 +1,108 @@
+"""Which format a path has, and opening it. A format's library is imported only when needed."""
+
+import stat
+from collections.abc import Iterable
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import IO, Any, Protocol
+
+from lotf_cy.columns import Columns
+from lotf_cy.errors import InputError
+from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.metadata import Metadata
+from lotf_cy.files.tables import Table, plain_name
+
+ENDINGS = {
+    ".csv": "csv",
+    ".csv.gz": "csv",
+    ".tsv": "csv",
+    ".tsv.gz": "csv",
+    ".parquet": "parquet",
+    ".pq": "parquet",
+    ".root": "root",
+}
+MAGIC = {b"PAR1": "parquet", b"root": "root", b"PK\x03\x04": "zip"}
+
+
+class Sink(Protocol):
+    """Writes one table in one format."""
+
+    def write(self, columns: Columns) -> None: ...
+    def annotate(self, metadata: Metadata) -> None: ...
+    def close(self) -> None: ...
+
+
+def input_format(path: PathLike) -> str:
+    """'csv', 'parquet', 'root', 'zip' or 'folder'. The content decides if the ending does not."""
+    try:
+        mode = Path(path).stat().st_mode
+        if stat.S_ISDIR(mode):
+            return "folder"
+        if not stat.S_ISREG(mode):
+            raise InputError(f"{path}: a pipe or device cannot be read twice; save it as a file")
+        with Path(path).open("rb") as file:
+            start = file.read(4)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    if not start:
+        raise InputError(f"{path}: the file is empty; even a table without rows needs a header")
+    if Path(path).suffix.lower() == ".zip":
+        return "zip"
+    return ENDINGS.get(_ending(path)) or MAGIC.get(start, "csv")
+
+
+def output_format(path: PathLike) -> str:
+    if (ending := _ending(path)) not in ENDINGS:
+        raise InputError(
+            f"{path}: the name must end in .csv, .csv.gz, .tsv, .parquet or .root,"
+            " which picks the format"
+        )
+    return ENDINGS[ending]
+
+
+def open_table(
+    path: PathLike, known: Iterable[str], tree: str | None = None
+) -> AbstractContextManager[Table]:
+    """The table in a file. `known` names columns by which its header or tree is recognised."""
+    file, names = Path(path), {plain_name(name) for name in known}
+    kind = input_format(path)
+    if kind == "root":
+        from lotf_cy.files.root_format import open_root
+
+        return open_root(file, names, tree)
+    if kind == "parquet":
+        from lotf_cy.files.parquet_format import open_parquet
+
+        return open_parquet(file)
+    if kind == "csv":
+        from lotf_cy.files.csv_format import CsvTable
+
+        return nullcontext(CsvTable(lambda: file.open("rb"), str(path), names))
+    raise InputError(f"{path}: a CSV, Parquet or ROOT file is needed here, not a {kind}")
+
+
+def read_metadata(path: PathLike) -> dict[str, Any]:
+    """What lotf recorded in a Parquet or ROOT file, such as the settings; {} for other files."""
+    with open_table(path, ("event_id", "tube_id")) as table:
+        return table.metadata.description if table.metadata else {}
+
+
+def open_sink(file: IO[bytes], path: PathLike, table: str, columns: Columns) -> Sink:
+    """A writer of columns like these to `file`, in the format that `path` names."""
+    kind, ending = output_format(path), _ending(path)
+    if kind == "root":
+        from lotf_cy.files.root_format import RootSink
+
+        return RootSink(file, columns, table)
+    if kind == "parquet":
+        from lotf_cy.files.parquet_format import ParquetSink
+
+        return ParquetSink(file, columns)
+    from lotf_cy.files.csv_format import CsvSink
+
+    return CsvSink(file, columns, "\t" if "tsv" in ending else ",", ending.endswith(".gz"))
+
+
+def _ending(path: PathLike) -> str:
+    name = Path(path).name.lower()
+    return next((ending for ending in ENDINGS if name.endswith(ending)), "")

@@ -1,0 +1,88 @@
+"""Hits from a table with one entry per event."""
+
+from collections.abc import Iterator, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from lotf_cy.columns import Column, Columns
+from lotf_cy.errors import InputError
+from lotf_cy.events import Events
+from lotf_cy.files.layouts import Layout
+from lotf_cy.files.ledger import IdLedger
+from lotf_cy.files.sources import HitSource, check_hits, make_events
+from lotf_cy.files.tables import Block, Table, no_rows
+
+PROBE_ENTRIES = 64
+MAX_ENTRIES = 1 << 16  # per block, in case the first events are far smaller than the rest
+
+
+class Companion(Protocol):
+    """A second table with an entry for each event, which adds columns to the hits."""
+
+    table: Table
+    wanted: dict[str, str]
+
+    def join(self, hits: Block, other: Block) -> Columns: ...
+
+
+class JaggedSource(HitSource):
+    """`source_row` counts hits through all entries, from the start of the span being read."""
+
+    def __init__(
+        self, table: Table, layout: Layout, wanted: dict[str, str], companions: Sequence[Companion]
+    ) -> None:
+        self._table, self._layout, self._wanted = table, layout, wanted
+        self._companions = companions
+        self._all = range(table.n_entries or 0)
+
+    def pieces(self, hits: int, span: range | None = None) -> Iterator[Events]:
+        span = self._all if span is None else span
+        if not span:
+            names = [*self._wanted, *(name for c in self._companions for name in c.wanted)]
+            nothing = np.zeros(1, np.int64)
+            yield make_events(self._table.label, self._layout, nothing[:0], nothing, no_rows(names))
+        step = min(self._entries_for(hits), MAX_ENTRIES)
+        ledger, first_row = IdLedger(), 0
+        for unchecked in self._table.blocks(self._wanted, step, span):
+            block = check_hits(unchecked, self._layout)
+            assert block.offsets is not None
+            entries = range(block.first_entry, block.first_entry + len(block.offsets) - 1)
+            rows = block.flat_columns()
+            rows["source_row"] = np.arange(first_row, first_row + len(block))
+            for companion in self._companions:
+                (other,) = companion.table.blocks(companion.wanted, len(entries), entries)
+                rows |= companion.join(block, other.checked())
+            ids, offsets = event_ids(block)
+            ledger.add(ids)
+            first_row += len(block)
+            self.done = (entries.stop - span.start) / len(span)
+            yield make_events(self._table.label, self._layout, ids, offsets, rows)
+        if (repeated := ledger.repeated()) is not None:
+            raise InputError(
+                f"{self._table.label}: two entries have the event id {repeated}; to number events"
+                " by entry instead, give --column event_id= (columns={'event_id': None} in Python)"
+            )
+
+    def spans(self, hits: int) -> list[range | None]:
+        step = self._entries_for(hits)
+        return [self._all[start : start + step] for start in self._all[::step]] or [None]
+
+    def _entries_for(self, hits: int) -> int:
+        probe = self._all[:PROBE_ENTRIES]
+        blocks = self._table.blocks({"tube_id": self._wanted["tube_id"]}, PROBE_ENTRIES, probe)
+        return max(1, hits * len(probe) // max(sum(map(len, blocks)), len(probe), 1))
+
+
+def event_ids(block: Block) -> tuple[Column, Column]:
+    """The id of each event of a jagged block, and the offsets of its rows."""
+    assert block.offsets is not None
+    offsets = block.offsets
+    if "event_id" not in block.columns:
+        entries = block.first_entry + np.arange(len(offsets) - 1)
+        return block.per_entry.get("event_id", entries), offsets
+    offsets = np.unique(offsets)  # an entry without hits has no id here
+    ids = block.columns["event_id"][offsets[:-1]]
+    if (differs := np.repeat(ids, np.diff(offsets)) != block.columns["event_id"]).any():
+        raise InputError(f"{block.place(int(differs.argmax()))}: event_id changes within an entry")
+    return ids, offsets

@@ -1,0 +1,117 @@
+"""Parquet, through Arrow."""
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from lotf_cy.columns import Columns, offsets_from_counts
+from lotf_cy.files.arrow import to_arrow, to_numpy
+from lotf_cy.files.metadata import KEYS, Metadata
+from lotf_cy.files.tables import BLOCK_ROWS, Block, Table, awkward_block, decoding
+
+KIND = "a Parquet file"
+LIST_LEVEL = re.compile(r"\.list\.(item|element)")
+
+
+@contextmanager
+def open_parquet(path: Path) -> Iterator[Table]:
+    with path.open("rb") as file:
+        with decoding(str(path), KIND):
+            table = ParquetTable(file, str(path))
+        yield table
+
+
+class ParquetTable(Table):
+    def __init__(self, file: IO[bytes], label: str) -> None:
+        self.label = label
+        # Buffered and without read-ahead, so that memory does not follow the row groups' size.
+        self._file = pq.ParquetFile(
+            file, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True
+        )
+        footer = self._file.metadata
+        leaves = [footer.schema.column(at) for at in range(footer.num_columns)]
+        self.names = [LIST_LEVEL.sub("", leaf.path).removeprefix(".") for leaf in leaves]
+        self._leaves = dict(zip(self.names, leaves, strict=True))
+        self.lists = frozenset(n for n, leaf in self._leaves.items() if leaf.max_repetition_level)
+        self.n_entries = footer.num_rows
+        stored = footer.metadata or {}
+        texts = {key: stored[key.encode()].decode() for key in KEYS if key.encode() in stored}
+        self.metadata = Metadata.decode(texts, label, footer.num_rows)
+
+    def blocks(
+        self, wanted: Mapping[str, str], entries: int = BLOCK_ROWS, span: range | None = None
+    ) -> Iterator[Block]:
+        footer = self._file.metadata
+        span = range(footer.num_rows) if span is None else span
+        edges = offsets_from_counts(
+            [footer.row_group(group).num_rows for group in range(footer.num_row_groups)]
+        )
+        paths = list({self._leaves[own].path: None for own in wanted.values()})
+        with decoding(self.label, KIND):
+            for group in np.flatnonzero((edges[1:] > span.start) & (edges[:-1] < span.stop)):
+                start = int(edges[group])
+                for batch in self._file.iter_batches(entries, [group], paths, use_threads=False):
+                    low, high = max(span.start, start), min(span.stop, start + len(batch))
+                    if low < high:
+                        yield self._block(batch.slice(low - start, high - low), low, wanted)
+                    start += len(batch)
+                    if start >= span.stop:
+                        break
+                if start < min(edges[group + 1], span.stop):
+                    raise EOFError(f"row group {group} ends early")
+
+    def _block(self, batch: pa.RecordBatch, first: int, wanted: Mapping[str, str]) -> Block:
+        if all(own in batch.schema.names and own not in self.lists for own in wanted.values()):
+            return Block(
+                self.label, first, {name: to_numpy(batch[own]) for name, own in wanted.items()}
+            )
+        return awkward_block(
+            self.label, first, {name: self._nested(batch, own) for name, own in wanted.items()}
+        )
+
+    def _nested(self, batch: pa.RecordBatch, own: str) -> Any:
+        import awkward as ak
+
+        if own in batch.schema.names:
+            return ak.from_arrow(batch[own])
+        column, *fields = LIST_LEVEL.sub("", self._leaves[own].path).split(".")
+        return ak.from_arrow(batch[column])[tuple(fields)]
+
+
+class ParquetSink:
+    def __init__(self, file: IO[bytes], columns: Columns) -> None:
+        self._writer = pq.ParquetWriter(
+            file,
+            _required(to_arrow(columns)).schema,
+            compression="snappy",
+            use_dictionary=False,
+            column_encoding={
+                name: "DELTA_BINARY_PACKED" for name, v in columns.items() if v.dtype.kind == "i"
+            },
+            write_statistics=[name for name in columns if name == "event_id"],
+            write_page_checksum=True,
+        )
+
+    def write(self, columns: Columns) -> None:
+        self._writer.write_table(_required(to_arrow(columns)))
+
+    def annotate(self, metadata: Metadata) -> None:
+        self._writer.add_key_value_metadata(metadata.encode())
+
+    def close(self) -> None:
+        try:
+            self._writer.close()
+        finally:
+            self._writer.is_open = False  # or a failed writer tries again when it is collected
+
+
+def _required(table: pa.Table) -> pa.Table:
+    """Columns declared free of nulls are faster to write and to read."""
+    schema = pa.schema([column.with_nullable(False) for column in table.schema])
+    return pa.Table.from_arrays(table.columns, schema=schema)

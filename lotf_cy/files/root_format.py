@@ -1,0 +1,148 @@
+"""ROOT files, through uproot: TTrees and RNTuples are read, and flat TTrees written."""
+
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any
+
+import uproot
+
+from lotf_cy.columns import Columns
+from lotf_cy.errors import InputError
+from lotf_cy.files.metadata import KEYS, Metadata
+from lotf_cy.files.tables import (
+    BLOCK_ROWS,
+    Block,
+    Table,
+    awkward_block,
+    decoding,
+    plain_name,
+    printable,
+)
+
+KIND = "a ROOT file"
+TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
+USUAL_TREES = ("pndsim", "hits")
+
+
+@contextmanager
+def open_root(path: Path, known: Collection[str], tree: str | None) -> Iterator[Table]:
+    label = str(path)
+    # Given a name, uproot would read a colon in it as a URL or as a path inside the file.
+    with path.open("rb") as file:
+        with decoding(label, KIND):
+            directory = uproot.open(file, array_cache=None)
+            if (size := path.stat().st_size) < directory.file.fEND:
+                raise InputError(f"{label}: truncated at {size:,} of {directory.file.fEND:,} bytes")
+            table = RootTable(directory, _choose_tree(directory, label, known, tree), label)
+        yield table
+
+
+class RootTable(Table):
+    def __init__(self, directory: Any, name: str, label: str) -> None:
+        self.label, self._directory, self._tree = label, directory, directory[name]
+        self._is_ttree = isinstance(self._tree, uproot.TTree)
+        self._branches = _leaves(self._tree)
+        self.names = list(self._branches)
+        self.n_entries = int(self._tree.num_entries)
+        self.lists = frozenset(name for name in self.names if self._is_list(name))
+        texts = {key: str(directory[key]) for key in KEYS if key in directory}
+        self.metadata = Metadata.decode(texts, label, self.n_entries)
+
+    def blocks(
+        self, wanted: Mapping[str, str], entries: int = BLOCK_ROWS, span: range | None = None
+    ) -> Iterator[Block]:
+        span = range(self._tree.num_entries) if span is None else span
+        if not span:
+            return
+        with decoding(self.label, KIND):
+            first = span.start
+            for arrays in self._batches(set(wanted.values()), entries, span):
+                yield awkward_block(
+                    self.label, first, {name: arrays[own] for name, own in wanted.items()}
+                )
+                first += entries
+
+    def sibling(self, name: str) -> "RootTable | None":
+        with decoding(self.label, KIND):
+            if name not in _tree_names(self._directory) or not self._directory[name].num_entries:
+                return None
+            other = RootTable(self._directory, name, f"{self.label}:{name}")
+        if other.n_entries != self.n_entries:
+            raise InputError(
+                f"{other.label}: {other.n_entries} entries, but the hits have {self.n_entries}"
+            )
+        return other
+
+    def _batches(self, names: set[str], entries: int, span: range) -> Iterator[dict[str, Any]]:
+        if self._is_ttree:
+            # Iterating keeps a basket that reaches into the next batch.
+            chosen = {id(self._branches[name]) for name in names}
+            for batch in self._tree.iterate(
+                filter_branch=lambda branch: id(branch) in chosen,
+                entry_start=span.start,
+                entry_stop=span.stop,
+                step_size=entries,
+                how=dict,
+            ):
+                yield {key.rpartition("/")[2]: array for key, array in batch.items()}
+            return
+        for start in span[::entries]:
+            rows = {"entry_start": start, "entry_stop": min(start + entries, span.stop)}
+            yield {name: self._branches[name].array(**rows) for name in names}
+
+    def _is_list(self, name: str) -> bool:
+        branch = self._branches[name]
+        if not self._is_ttree:
+            return bool(self._tree.to_akform(filter_name=name)[0].minmax_depth[1] > 1)
+        try:
+            return any(sign in branch.typename for sign in "[<")
+        except Exception:  # a class that uproot cannot interpret; such a branch is never read
+            return False
+
+
+class RootSink:
+    def __init__(self, file: IO[bytes], columns: Columns, tree: str) -> None:
+        self._directory = uproot.recreate(file, compression=uproot.ZSTD(1))
+        self._tree = self._directory.mktree(tree, {name: v.dtype for name, v in columns.items()})
+
+    def write(self, columns: Columns) -> None:
+        self._tree.extend(columns)
+
+    def annotate(self, metadata: Metadata) -> None:
+        for key, text in metadata.encode().items():
+            self._directory[key] = text
+
+    def close(self) -> None:
+        self._directory.close()
+
+
+def _leaves(tree: Any) -> dict[str, Any]:
+    if isinstance(tree, uproot.TTree):
+        return {branch.name: branch for branch in tree.itervalues() if not branch.branches}
+    return {name: tree[name] for name in tree.keys()}  # noqa: SIM118 (it iterates over fields)
+
+
+def _tree_names(directory: Any) -> list[str]:
+    classes = directory.classnames(cycle=False)
+    return [name for name, kind in classes.items() if kind in TREE_CLASSES]
+
+
+def _choose_tree(directory: Any, label: str, known: Collection[str], asked: str | None) -> str:
+    trees = _tree_names(directory)
+    listed = ", ".join(map(printable, trees)) or "none"
+    if asked is not None:
+        if asked not in trees:
+            raise InputError(f"{label}: there is no tree {asked} (it has: {listed})")
+        return asked
+    if not trees:
+        raise InputError(f"{label}: the file holds no tree")
+    fitting = [
+        name
+        for name in trees
+        if any(plain_name(leaf) in known for leaf in _leaves(directory[name]))
+    ] or trees
+    fitting = [name for name in fitting if name in USUAL_TREES] or fitting
+    if len(fitting) > 1:
+        raise InputError(f"{label}: choose one of the trees {listed} with --tree (tree= in Python)")
+    return fitting[0]

@@ -1,0 +1,162 @@
+"""TrackML-style data: hits, cells and truth in separate tables, joined by `hit_id`."""
+
+import re
+import zipfile
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from lotf_cy.columns import Column, Columns
+from lotf_cy.errors import InputError
+from lotf_cy.events import HIT_COLUMNS, Events
+from lotf_cy.files.layouts import TRACKML, known_names, select
+from lotf_cy.files.sources import HitSource, check_hits, make_events, take_or_unknown
+from lotf_cy.files.tables import Block, Table, decoding, join_rows, no_rows, plain_name
+from lotf_cy.files.text import Opener, open_bytes
+
+MEMBER = re.compile(r"event(\d{1,18})-(hits|cells|truth)\.csv(\.gz)?", re.IGNORECASE)
+SUPPLIES = {
+    "cells": ("isochrone",),
+    "truth": tuple(name for name in HIT_COLUMNS if name.startswith(("true_", "particle_"))),
+}
+TYPICAL_HITS = 200  # per event; only the size of spans depends on it
+
+Members = dict[tuple[int, str], tuple[str, Opener]]
+
+
+class Supplement:
+    """A table of cells or of truth."""
+
+    def __init__(self, table: Table, kind: str, skipped: Collection[str]) -> None:
+        self.table = table
+        found = select(table, TRACKML, {}, skipped)
+        self.wanted = table.match(["hit_id"]) | {n: found[n] for n in SUPPLIES[kind] if n in found}
+
+    def join(self, hits: Block, other: Block) -> Columns:
+        """A hit takes the first row with its id, and unknown values if there is none."""
+        keys, first = np.unique(_keys(other), return_index=True)
+        own = _keys(hits)
+        at = np.searchsorted(keys, own)
+        rows = np.where(np.append(keys, 0)[at] == own, np.append(first, -1)[at], -1)
+        return {n: take_or_unknown(v, rows) for n, v in other.columns.items() if n != "hit_id"}
+
+
+def needed_supplements(wanted: Collection[str], skipped: Collection[str]) -> list[str]:
+    """Those that can add a column which the hits lack."""
+    return [
+        kind
+        for kind, names in SUPPLIES.items()
+        if "hit_id" in wanted and names[0] not in wanted and names[0] not in skipped
+    ]
+
+
+@contextmanager
+def open_trackml(
+    path: Path, mapping: Mapping[str, str | None], skipped: Collection[str]
+) -> Iterator[HitSource]:
+    """A folder, a zip, or one event's -hits.csv with the files beside it."""
+    if path.is_dir() or MEMBER.fullmatch(path.name):
+        files = {str(file): partial(open_bytes, file) for file in member_files(path)}
+        yield TrackMlSource(str(path), _index(str(path), files), mapping, skipped)
+        return
+    with decoding(str(path), "a zip file"):
+        archive = zipfile.ZipFile(path)
+    with archive:
+        members = {f"{path}/{name}": partial(archive.open, name) for name in archive.namelist()}
+        yield TrackMlSource(str(path), _index(str(path), members), mapping, skipped)
+
+
+def member_files(path: Path) -> list[Path]:
+    """The files that are read if `path` is TrackML-style data."""
+    if path.is_dir():
+        return sorted(file for file in path.rglob("*") if MEMBER.fullmatch(file.name))
+    if not (own := MEMBER.fullmatch(path.name)):
+        return []
+    return sorted(path.parent.glob(f"{path.name[: own.start(2)]}*"))
+
+
+class TrackMlSource(HitSource):
+    """`source_row` counts rows through the -hits.csv files, from the start of the span."""
+
+    def __init__(
+        self,
+        label: str,
+        members: Members,
+        mapping: Mapping[str, str | None],
+        skipped: Collection[str],
+    ) -> None:
+        self._label, self._members, self._mapping = label, members, mapping
+        self._skipped = {*skipped, "event_id"}
+        self._known = {plain_name(name) for name in known_names(mapping)}
+        self._ids = sorted({event for event, _ in members})
+        self._kinds = {kind for _, kind in members}
+
+    def pieces(self, hits: int, span: range | None = None) -> Iterator[Events]:
+        ids = self._ids if span is None else self._ids[span.start : span.stop]
+        batch, first_row, batch_start = [], 0, 0
+        for count, event_id in enumerate(ids, start=1):
+            rows = self._rows(event_id)
+            size = len(rows["tube_id"])
+            rows["source_row"] = np.arange(first_row, first_row + size)
+            first_row += size
+            edges = np.array([0, size])
+            batch.append(make_events(self._label, TRACKML, np.array([event_id]), edges, rows))
+            if first_row - batch_start >= hits or count == len(ids):
+                self.done = count / len(ids)
+                yield Events.concatenate(batch)
+                batch, batch_start = [], first_row
+
+    def spans(self, hits: int) -> list[range | None]:
+        step, positions = max(1, hits // TYPICAL_HITS), range(len(self._ids))
+        return [positions[start : start + step] for start in positions[::step]]
+
+    def _rows(self, event_id: int) -> Columns:
+        table = self._table(event_id, "hits")
+        wanted = select(table, TRACKML, self._mapping, self._skipped)
+        if "tube_id" not in wanted:
+            raise table.lacks(["module_id"])
+        blocks = [check_hits(block, TRACKML).columns for block in table.blocks(wanted)]
+        hits = Block(table.label, 0, join_rows([no_rows(wanted), *blocks]))
+        rows = dict(hits.columns)
+        for kind in self._kinds.intersection(needed_supplements(wanted, self._skipped)):
+            other = Supplement(self._table(event_id, kind), kind, self._skipped)
+            rows |= other.join(hits, Block(other.table.label, 0, other.table.read(other.wanted)))
+        return rows
+
+    def _table(self, event_id: int, kind: str) -> Table:
+        from lotf_cy.files.csv_format import CsvTable
+
+        if (event_id, kind) not in self._members:
+            raise InputError(f"{self._label}: the -{kind}.csv of event {event_id} is missing")
+        label, opener = self._members[event_id, kind]
+        return CsvTable(opener, label, self._known)
+
+
+def _index(label: str, files: Mapping[str, Opener]) -> Members:
+    members: Members = {}
+    for name, opener in files.items():
+        if match := MEMBER.fullmatch(Path(name).name):
+            key = int(match[1]), match[2].lower()
+            if key in members:
+                raise InputError(
+                    f"{label}: {members[key][0]} and {name} are both event {key[0]};"
+                    " give each run as an input of its own"
+                )
+            members[key] = name, opener
+    if not members:
+        raise InputError(
+            f"{label}: a folder or zip must hold TrackML-style files such as"
+            " event0000000001-hits.csv, and this has none"
+        )
+    return members
+
+
+def _keys(block: Block) -> Column:
+    """`hit_id`, made distinct between entries."""
+    ids = block.columns["hit_id"].astype(np.int64)
+    if block.offsets is None:
+        return ids
+    return ids + (np.repeat(np.arange(len(block.offsets) - 1), np.diff(block.offsets)) << 32)

@@ -1,0 +1,107 @@
+"""Reading and writing tracks and their parameters."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from lotf_cy.columns import Column, Columns
+from lotf_cy.errors import InputError
+from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.formats import open_table
+from lotf_cy.files.metadata import insert_empty_events
+from lotf_cy.files.writer import TableWriter, at_least_one, table_writers
+from lotf_cy.tracks import PARAMETER_COLUMNS, TRACK_COLUMNS, Tracks
+
+KEYS = ("file_index", "event_id", "track_id")
+
+
+class TrackWriter:
+    def __init__(self, writers: Mapping[str, TableWriter], rows: bool) -> None:
+        self._writers, self._rows = writers, rows
+
+    def write(self, tracks: Tracks) -> None:
+        if not isinstance(tracks, Tracks):
+            raise InputError(f"Tracks are needed here, not a {type(tracks).__name__}")
+        if self._rows and tracks.row is None:
+            raise InputError("these tracks do not know their rows in the input")
+        hits = self._writers["tracks"]
+        hits.note_events(tracks.event_id, tracks.offsets[tracks.event_offsets], tracks.file_index)
+        hits.write({n: v for n, v in tracks.to_table().items() if n != "row" or self._rows})
+        if "parameters" in self._writers:
+            self._writers["parameters"].write(tracks.parameter_table())
+
+
+@contextmanager
+def track_writer(
+    path: PathLike, parameters: PathLike | None, rows: bool, metadata: Mapping[str, Any] | None
+) -> Iterator[TrackWriter]:
+    with table_writers({"tracks": path, "parameters": parameters}, metadata) as writers:
+        yield TrackWriter(writers, rows)
+
+
+def write_tracks(
+    tracks: Tracks | Iterable[Tracks],
+    path: PathLike,
+    parameters: PathLike | None = None,
+    *,
+    rows: bool = False,
+    metadata: Mapping[str, Any] | None = None,
+) -> None:
+    """Write tracks, or chunks of them, with one row per hit. The ending picks the format.
+
+    `parameters` names a second file, with one row per track. `rows` adds the column `row`.
+    Parquet and ROOT also keep events without tracks, and `metadata` such as `finder.describe()`.
+    """
+    parts = [tracks] if isinstance(tracks, Tracks) else tracks
+    with track_writer(path, parameters, rows, metadata) as writer:
+        for batch in at_least_one(parts, Tracks.concatenate([]).replace(row=[])):
+            writer.write(batch)
+
+
+def read_tracks(path: PathLike, parameters: PathLike | None = None) -> Tracks:
+    """The tracks in a file, with their parameters if that file is given too."""
+    with open_table(path, TRACK_COLUMNS) as table:
+        table.expect("tracks")
+        tracks = Tracks.from_table(table.read(table.match(TRACK_COLUMNS, ("row", "file_index"))))
+        if table.metadata and table.metadata.empty_events.size:
+            tracks = _with_empty_events(tracks, table.metadata.empty_events)
+    if parameters is None:
+        return tracks
+    return tracks.replace(parameters=_read_parameters(parameters, tracks, path))
+
+
+def _with_empty_events(tracks: Tracks, empty: Column) -> Tracks:
+    keys = [tracks.event_id] if tracks.file_index is None else [tracks.event_id, tracks.file_index]
+    before_track = np.vstack([np.searchsorted(tracks.offsets, empty[0]), empty[1:]])
+    offsets, filled = insert_empty_events(tracks.event_offsets, np.array(keys), before_track)
+    files = None if tracks.file_index is None else filled[1]
+    return tracks.replace(event_offsets=offsets, event_id=filled[0], file_index=files)
+
+
+def _read_parameters(path: PathLike, tracks: Tracks, tracks_path: PathLike) -> Columns:
+    own = tracks.parameter_table()
+    keys = [name for name in KEYS if name in own]
+    with open_table(path, (*KEYS, *PARAMETER_COLUMNS)) as table:
+        table.expect("parameters")
+        wanted = table.match([*keys, "n_hits"], (*KEYS, *PARAMETER_COLUMNS))
+        columns = table.read(wanted)
+        for name in table.names:
+            if name.isidentifier() and name[0] != "_" and name not in wanted.values():
+                with suppress(InputError):  # a column of remarks is no parameter
+                    columns |= table.read({name: name})
+    order, own_order = (np.lexsort([t[name] for name in keys[::-1]]) for t in (columns, own))
+    unrelated = f"{path}: these are not the parameters of {tracks_path}"
+    if len(order) != len(tracks):
+        raise InputError(f"{unrelated}: {len(order):,} rows for {len(tracks):,} tracks")
+    rows = np.empty_like(order)
+    rows[own_order] = order
+    for name in (*keys, "n_hits"):
+        if (differs := columns[name][rows] != own[name]).any():
+            at = differs.argmax()
+            raise InputError(
+                f"{unrelated}: no row fits track {own['track_id'][at]} of event"
+                f" {own['event_id'][at]}, with its {own['n_hits'][at]} hits"
+            )
+    return {name: v[rows] for name, v in columns.items() if name not in (*KEYS, "n_hits")}

@@ -1,0 +1,122 @@
+"""Writing tables a chunk at a time."""
+
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+import numpy as np
+
+from lotf_cy.columns import Column, Columns
+from lotf_cy.errors import InputError
+from lotf_cy.files.atomic import PathLike, atomic_output, check_outputs
+from lotf_cy.files.formats import Sink, open_sink, output_format
+from lotf_cy.files.ledger import IdLedger
+from lotf_cy.files.metadata import Metadata, no_empty_events
+
+# Row groups and baskets have this size whatever the chunks were, so the file is the same too.
+GROUP_ROWS = 1 << 18
+
+Chunk = TypeVar("Chunk")
+
+
+class TableWriter:
+    def __init__(self, path: PathLike, temporary: Path, table: str) -> None:
+        self._path, self._table = path, table
+        self._file: IO[bytes] = temporary.open("w+b")
+        self._sink: Sink | None = None
+        self._group: Columns = {}
+        self._filled = self._rows = 0
+        self._ids = IdLedger()
+        self._empty_events = [no_empty_events()]
+
+    def write(self, columns: Columns) -> None:
+        with self._naming_errors():
+            if self._sink is None:
+                self._group = {name: np.empty(GROUP_ROWS, v.dtype) for name, v in columns.items()}
+                self._sink = open_sink(self._file, self._path, self._table, self._group)
+            if columns.keys() != self._group.keys():
+                raise InputError(
+                    f"{self._path}: a chunk has the columns {', '.join(columns)},"
+                    f" but the first had {', '.join(self._group)}"
+                )
+            start, size = 0, len(next(iter(columns.values())))
+            while count := min(size - start, GROUP_ROWS - self._filled):
+                for name, column in columns.items():
+                    self._group[name][self._filled :][:count] = column[start : start + count]
+                start, self._filled = start + count, self._filled + count
+                if self._filled == GROUP_ROWS:
+                    self._flush(self._sink)
+            self._rows += size
+
+    def note_events(self, ids: Column, offsets: Column, file_index: Column | None = None) -> None:
+        """Announce the events of the next `write`, including those that will have no row."""
+        self._ids.add(ids, file_index)
+        empty = np.flatnonzero(offsets[1:] == offsets[:-1])
+        files = np.zeros_like(empty) if file_index is None else file_index[empty]
+        self._empty_events.append(np.array([self._rows + offsets[empty], ids[empty], files]))
+
+    def finish(self, details: Mapping[str, Any]) -> None:
+        if (repeated := self._ids.repeated()) is not None:
+            raise InputError(
+                f"{self._path}: two events have the id {repeated} and would read back as one;"
+                " give each its own event_id"
+            )
+        assert self._sink is not None, "an empty chunk must be written to define the columns"
+        empty_events = np.concatenate(self._empty_events, axis=1)
+        with self._naming_errors():
+            self._flush(self._sink)
+            self._sink.annotate(Metadata.describe(self._table, self._rows, details, empty_events))
+            sink, self._sink = self._sink, None
+            sink.close()
+            self._file.close()
+
+    def release(self) -> None:
+        """Let go of the file. After a failure, further errors would only hide the first."""
+        with suppress(Exception):
+            if self._sink is not None:
+                self._sink.close()
+        with suppress(OSError):
+            self._file.close()
+
+    def _flush(self, sink: Sink) -> None:
+        if self._filled:
+            sink.write({name: column[: self._filled] for name, column in self._group.items()})
+            self._filled = 0
+
+    @contextmanager
+    def _naming_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cause = os.strerror(error.errno) if error.errno else str(error)
+            raise OSError(error.errno, cause, os.fspath(self._path)) from error
+
+
+@contextmanager
+def table_writers(
+    paths: Mapping[str, PathLike | None], details: Mapping[str, Any] | None
+) -> Iterator[dict[str, TableWriter]]:
+    """A writer for each table that has a path. No file appears until all are complete."""
+    given = {table: path for table, path in paths.items() if path is not None}
+    check_outputs(given.values(), [])
+    for path in given.values():
+        output_format(path)
+    json.dumps(dict(details or {}))  # fail now rather than after the last chunk
+    with ExitStack() as stack:
+        writers = {}
+        for table, path in given.items():
+            writers[table] = TableWriter(path, stack.enter_context(atomic_output(path)), table)
+            stack.callback(writers[table].release)
+        yield writers
+        for writer in writers.values():
+            writer.finish(details or {})
+
+
+def at_least_one(chunks: Iterable[Chunk], empty: Chunk) -> Iterator[Chunk]:
+    """The chunks, or `empty` to define the columns if there are none."""
+    remaining = iter(chunks)
+    yield next(remaining, empty)
+    yield from remaining
