@@ -1,68 +1,118 @@
 # The kernels as the phases call them. The phases do no arithmetic of their own on coordinates.
+#
+# The phases always carry doubles. In fixed arithmetic each is exactly a raw word times its LSB,
+# so the fixed_ functions convert both ways without loss. They stay out of line, and out of the
+# way of the floating-point path.
 from libc.stdint cimport int32_t, int64_t
 
 from lotf_cy.phases cimport float_kernels
 from lotf_cy.phases.float_kernels cimport Point, Wire, ZLine
 
+cdef extern from *:
+    bint unlikely(bint condition) noexcept nogil
+
 cdef struct Kernels:
+    void* fixed  # NULL in floating point
     bint quadratic
     double cut_squared
     double tie_margin
-    double cosine_squared
+    double sine  # of the merge angle
+    double cosine
+    double z_min
+    double z_max
     int64_t event  # whom the present call serves; the phases keep both up to date
     int32_t candidate
 
 
 cdef class Arithmetic:
     cdef Kernels kernels
+    cdef readonly object formats
+    cdef object fixed
+
+
+cdef void fixed_name_tracks(Kernels* k, const int32_t* track_of_candidate) noexcept nogil
+cdef Point fixed_anchor(Kernels* k, const Point* tubes, int count) noexcept nogil
+cdef Point fixed_predict(Kernels* k, const Point* anchors, int count) noexcept nogil
+cdef int fixed_nearest(Kernels* k, Point target, const Point* candidates, int count) noexcept nogil
+cdef bint fixed_merge_test(
+    Kernels* k, Point inner_a, Point end_a, Point inner_b, Point end_b
+) noexcept nogil
+cdef Point fixed_wire_point(Kernels* k, const Wire* wire, double z) noexcept nogil
+cdef bint fixed_intersect(
+    Kernels* k, Point start, Point stop, const Wire* wire, double* z
+) noexcept nogil
+cdef double fixed_path_length(Kernels* k, double at_start, Point start, Point stop) noexcept nogil
+cdef bint fixed_z_line(
+    Kernels* k, const double* paths, const double* zs, int count, bint origin, ZLine* line
+) noexcept nogil
+cdef double fixed_z_at(Kernels* k, const ZLine* line, double path) noexcept nogil
 
 
 cdef inline void name_tracks(Kernels* k, const int32_t* track_of_candidate) noexcept nogil:
     """Says which track (-1: none) each candidate since the last such call has become."""
-    pass
+    if unlikely(k.fixed != NULL):
+        fixed_name_tracks(k, track_of_candidate)
 
 
 cdef inline Point anchor(Kernels* k, const Point* tubes, int count) noexcept nogil:
+    if unlikely(k.fixed != NULL):
+        return fixed_anchor(k, tubes, count)
     return float_kernels.anchor(tubes, count)
 
 
 cdef inline Point predict(Kernels* k, const Point* anchors, int count) noexcept nogil:
+    if unlikely(k.fixed != NULL):
+        return fixed_predict(k, anchors, count)
     return float_kernels.predict(anchors, count, k.quadratic)
 
 
 cdef inline int nearest(
     Kernels* k, Point target, const Point* candidates, int count
 ) noexcept nogil:
+    if unlikely(k.fixed != NULL):
+        return fixed_nearest(k, target, candidates, count)
     return float_kernels.nearest(target, candidates, count, k.cut_squared, k.tie_margin)
 
 
 cdef inline bint merge_test(
     Kernels* k, Point inner_a, Point end_a, Point inner_b, Point end_b
 ) noexcept nogil:
-    return float_kernels.merge_test(inner_a, end_a, inner_b, end_b, k.cosine_squared)
+    if unlikely(k.fixed != NULL):
+        return fixed_merge_test(k, inner_a, end_a, inner_b, end_b)
+    return float_kernels.merge_test(inner_a, end_a, inner_b, end_b, k.sine, k.cosine)
 
 
 cdef inline Point wire_point(Kernels* k, const Wire* wire, double z) noexcept nogil:
+    if unlikely(k.fixed != NULL):
+        return fixed_wire_point(k, wire, z)
     return float_kernels.wire_point(wire, z)
 
 
 cdef inline bint intersect(
     Kernels* k, Point start, Point stop, const Wire* wire, double* z
 ) noexcept nogil:
+    if unlikely(k.fixed != NULL):
+        return fixed_intersect(k, start, stop, wire, z)
     return float_kernels.intersect(start, stop, wire, z)
 
 
 cdef inline double path_length(
     Kernels* k, double at_start, Point start, Point stop
 ) noexcept nogil:
+    if unlikely(k.fixed != NULL):
+        return fixed_path_length(k, at_start, start, stop)
     return float_kernels.path_length(at_start, start, stop)
 
 
 cdef inline bint z_line(
     Kernels* k, const double* paths, const double* zs, int count, bint origin, ZLine* line
 ) noexcept nogil:
+    if unlikely(k.fixed != NULL):
+        return fixed_z_line(k, paths, zs, count, origin, line)
     return float_kernels.z_line(paths, zs, count, origin, line)
 
 
 cdef inline double z_at(Kernels* k, const ZLine* line, double path) noexcept nogil:
-    return float_kernels.z_at(line, path)
+    if unlikely(k.fixed != NULL):
+        return fixed_z_at(k, line, path)
+    return float_kernels.z_at(line, path, k.z_min, k.z_max)

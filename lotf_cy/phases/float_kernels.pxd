@@ -1,5 +1,5 @@
 # The arithmetic of the fit and the z-projection in floating point; fixedpoint mirrors it.
-from libc.math cimport sqrt
+from libc.math cimport fabs, sqrt
 
 cdef struct Point:
     double x
@@ -75,13 +75,15 @@ cdef inline int nearest(
 
 
 cdef inline bint merge_test(
-    Point inner_a, Point end_a, Point inner_b, Point end_b, double cosine_squared
+    Point inner_a, Point end_a, Point inner_b, Point end_b, double sine, double cosine
 ) noexcept nogil:
-    """Whether two track ends, each pointing out of its track, open wider than an obtuse angle."""
+    """Whether two track ends, each pointing out of its track, open wider than the given angle.
+
+    That is when sin(angle - opening) is negative, which needs neither vector's length.
+    """
     cdef double ax = end_a.x - inner_a.x, ay = end_a.y - inner_a.y
     cdef double bx = end_b.x - inner_b.x, by = end_b.y - inner_b.y
-    cdef double dot = ax * bx + ay * by
-    return dot < 0 and dot * dot > cosine_squared * (ax * ax + ay * ay) * (bx * bx + by * by)
+    return (ax * bx + ay * by) * sine < fabs(ax * by - ay * bx) * cosine
 
 
 cdef inline Point wire_point(const Wire* wire, double z) noexcept nogil:
@@ -138,5 +140,6 @@ cdef inline bint z_line(
     return True
 
 
-cdef inline double z_at(const ZLine* line, double path) noexcept nogil:
-    return line.z0 + line.slope * path
+cdef inline double z_at(const ZLine* line, double path, double z_min, double z_max) noexcept nogil:
+    """The line's z, kept inside the detector: no hit lies beyond its ends."""
+    return min(max(line.z0 + line.slope * path, z_min), z_max)

@@ -1,0 +1,1 @@
+"""The firmware engineer's workflow."""

@@ -1,0 +1,27 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from fixedpoint import Formats
+from fixedpoint.signals import Words
+
+TIE_MARGIN: float
+WIRE_SIGNALS: tuple[str, ...]
+NODE_SIGNALS: tuple[str, ...]
+
+class Arithmetic:
+    def __init__(
+        self,
+        *,
+        quadratic: bool,
+        cut: float,
+        merge_angle: float,
+        z_range: tuple[float, float] = ...,
+        formats: Formats | None = None,
+    ) -> None: ...
+    @property
+    def formats(self) -> Formats | None: ...
+    def quantise(
+        self, wires: NDArray[np.float64], virtual_nodes: NDArray[np.float64]
+    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
+    def start_recording(self) -> None: ...
+    def recorded(self, kernel: str) -> tuple[Words, Words, Words, Words]: ...
