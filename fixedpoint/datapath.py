@@ -41,18 +41,18 @@ class Exact:
 
 
 class Multiplier(NamedTuple):
-    """`count` multipliers of one kernel, with the signed widths of their operands."""
+    """`copies` multipliers of one kernel, with the signed widths of their operands."""
 
     kernel: str
     product: str
-    count: int
+    copies: int
     wide: int
     narrow: int
 
     @property
     def dsps(self) -> int:
         """DSP48E2 slices for all of them, at most: synthesis may put small ones in logic."""
-        return self.count * ceil(self.wide / DSP_PORTS[0]) * ceil(self.narrow / DSP_PORTS[1])
+        return self.copies * ceil(self.wide / DSP_PORTS[0]) * ceil(self.narrow / DSP_PORTS[1])
 
 
 def _exact(signal: Signal) -> Exact:

@@ -1,5 +1,6 @@
 """The one specification of every signal, from which all three implementations are configured."""
 
+# ruff: noqa: RUF009 (a Signal is frozen, so defaults can share one)
 import hashlib
 import json
 import os

@@ -75,7 +75,7 @@ def negated(number: Fxp) -> Fxp:
 
 
 class Batch:
-    """The calls of one kernel: their inputs, their status so far, and the shared building blocks."""
+    """The calls of one kernel: their inputs and status, and the shared building blocks."""
 
     def __init__(self, formats: Formats, kernel: str, inputs: Words) -> None:
         self.formats = formats
@@ -108,8 +108,8 @@ class Batch:
         self.flag(Status.TOO_MANY, self.raw["count"] > capacity)
         return np.minimum(self.raw["count"], capacity)
 
-    def inverse(self, count: ArrayLike) -> Fxp:
-        return self.constant(np.take(self.tables.inverse, count), self.formats.coefficient)
+    def inverse(self, count: Words) -> Fxp:
+        return self.constant(np.array(self.tables.inverse)[count], self.formats.coefficient)
 
     def cast(self, number: Fxp, signal: Signal, used: Any = True) -> Fxp:
         integer = max(number.n_word - number.n_frac, 1) + 1

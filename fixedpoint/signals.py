@@ -80,7 +80,7 @@ class Signal:
         return replace(self, width=integer + fraction, integer=integer)
 
     def quantise(self, values: ArrayLike) -> Words:
-        """The nearest raw words, for constants. Whatever the modes, no value may be out of range."""
+        """The nearest raw words, for constants. Whatever the modes, none may be out of range."""
         physical = np.asarray(values, dtype=np.float64)
         words = np.rint(physical / self.lsb)
         outside = ~((words >= self.lowest) & (words <= self.highest))
