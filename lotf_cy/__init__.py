@@ -16,6 +16,7 @@ from lotf_cy.finder import TrackFinder
 from lotf_cy.geometry import Geometry, load_geometry
 from lotf_cy.scoring import Score, evaluate
 from lotf_cy.settings import Settings
+from lotf_cy.simulation import simulate
 from lotf_cy.tracks import Tracks
 from lotf_cy.version import __version__
 
@@ -37,6 +38,7 @@ __all__ = [
     "read_geometry",
     "read_metadata",
     "read_tracks",
+    "simulate",
     "write_events",
     "write_geometry",
     "write_tracks",

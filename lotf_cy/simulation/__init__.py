@@ -1,0 +1,5 @@
+"""A fast simulator of antiproton-proton events in a straw tube tracker. It is not Geant4."""
+
+from lotf_cy.simulation.run import simulate
+
+__all__ = ["simulate"]

@@ -1,0 +1,55 @@
+"""From crossings to hits: measurement errors, lost and false hits, drift and dead time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotf_cy.drift import TUBE_RADIUS, drift_time, isochrone_error
+
+Hits = dict[str, NDArray[Any]]
+
+DEAD_TIME = 250.0  # ns
+
+
+def select(hits: Hits, rows: NDArray[Any]) -> Hits:
+    return {name: column[rows] for name, column in hits.items()}
+
+
+def measure(distance: NDArray[np.float64], random: np.random.Generator) -> NDArray[np.float64]:
+    """Isochrones. An error that would leave the tube is reflected back into it."""
+    measured = abs(random.normal(distance, isochrone_error(distance)))
+    return np.minimum(measured, 2 * TUBE_RADIUS - measured)
+
+
+def add_noise(
+    hits: Hits, events: int, tubes: int, mean: float, duration: float, random: np.random.Generator
+) -> Hits:
+    """Puts a Poisson number of hits in random tubes after the true hits of each event."""
+    event = np.repeat(np.arange(events), random.poisson(mean, events))
+    noise: Hits = {
+        "event": event,
+        "tube": random.integers(tubes, size=len(event)),
+        "isochrone": random.uniform(0, TUBE_RADIUS, len(event)),
+        "time": random.uniform(0, duration + float(drift_time(TUBE_RADIUS)), len(event)),
+        "particle_id": np.full(len(event), -1),
+    }
+    no_truth = np.full(len(event), np.nan)
+    places = np.searchsorted(hits["event"], event, side="right")
+    return {
+        name: np.insert(column, places, noise.get(name, no_truth)) for name, column in hits.items()
+    }
+
+
+def read_out_in_time(hits: Hits) -> Hits:
+    """Orders each burst by time. After a hit that it records, a tube is blind for DEAD_TIME."""
+    order = np.lexsort((hits["time"], hits["tube"], hits["event"]))
+    while True:
+        event, tube, time = (hits[name][order] for name in ("event", "tube", "time"))
+        early = (np.diff(event) == 0) & (np.diff(tube) == 0) & (np.diff(time) < DEAD_TIME)
+        if not early.any():
+            return select(hits, order[np.lexsort((time, event))])
+        # A hit that follows no other closely is recorded for sure, and blinds the tube.
+        recorded = np.append(True, ~early)
+        since = time - time[recorded][recorded.cumsum() - 1]
+        order = order[recorded | (since >= DEAD_TIME)]

@@ -1,0 +1,298 @@
+# cython: cpow=True
+"""Steps particles through the field and the material, and records the tubes that they cross."""
+
+import numpy as np
+
+from lotf_cy.drift import TUBE_RADIUS
+
+from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
+from libc.math cimport INFINITY, cos, fabs, fmax, fmin, sin, sqrt
+from libc.stdint cimport int64_t
+
+from lotf_cy.simulation.particles cimport (
+    Particle,
+    Vector,
+    dot,
+    energy_of,
+    exponential,
+    moved,
+    scaled,
+    uniform,
+)
+from lotf_cy.simulation.reactions cimport NEUTRON, Reactions
+
+cdef double LIGHT_SPEED = 29.9792458  # cm/ns
+cdef double BENDING = 0.00299792458  # GeV/c per tesla and cm of radius
+cdef double MAX_SAGITTA = 0.002  # cm: a step counts as straight when it meets a tube
+cdef double MAX_PATH = 3000  # cm
+cdef double SLOWEST_NEUTRON = 0.2  # GeV/c; the recoils of slower ones stop within a tube
+cdef double RADIUS = TUBE_RADIUS
+
+# These mirror the record types in collisions.py and detector.py.
+cdef packed struct Primary:
+    int64_t interaction, species, charge
+    double x, y, z, px, py, pz
+
+cdef packed struct Volume:
+    double r_from, r_to, z_from, z_to, half_width, density
+
+cdef packed struct Wire:
+    double x, y, z, dir_x, dir_y, dir_z, half_length
+
+cdef packed struct Crossing:
+    int64_t interaction, particle, tube
+    double distance, flight, x, y, z, px, py, pz
+
+
+def transport(const Primary[::1] primaries, detector, generator):
+    """Follows the primaries and all that they make. Returns the bytes of CROSSING records."""
+    cdef Stepper stepper = Stepper(detector, generator)
+    cdef Py_ssize_t index
+    for index in range(primaries.shape[0]):
+        stepper.follow_cascade(primaries[index])
+    return stepper.output[: stepper.n_crossings * sizeof(Crossing)]
+
+
+cdef class Stepper:
+    cdef Reactions reactions
+    cdef const Volume[::1] volumes
+    cdef const Wire[::1] wires
+    cdef const int64_t[::1] cell_offsets, cell_tubes
+    cdef Py_ssize_t cells
+    cdef double field, max_step, cell_size, inner_radius, outer_radius
+    cdef double world_radius, world_from, world_to, max_density
+    cdef bint calorimeter
+
+    # Per tube: where the particle entered it, and the last step that ended inside.
+    cdef double[:, ::1] entry
+    cdef int64_t[::1] inside_at
+    cdef int64_t step, interaction, particle
+
+    cdef bytearray output
+    cdef Py_ssize_t n_crossings
+
+    def __init__(self, detector, generator):
+        self.reactions = Reactions(generator)
+        self.volumes, self.wires = detector.volumes, detector.wires
+        self.cells, self.cell_size, self.cell_offsets, self.cell_tubes = detector.grid
+        self.field, self.max_step = detector.field, detector.max_step
+        self.inner_radius, self.outer_radius = detector.inner_radius, detector.outer_radius
+        self.world_radius, self.world_from, self.world_to = detector.world
+        self.max_density = detector.volumes["density"].max()
+        self.calorimeter = detector.calorimeter
+        self.entry = np.zeros((self.wires.shape[0], 3))
+        self.inside_at = np.full(self.wires.shape[0], -1, np.int64)
+        self.output = bytearray()
+
+    cdef int follow_cascade(self, Primary primary) except -1:
+        cdef Particle particle
+        cdef Vector p = Vector(primary.px, primary.py, primary.pz)
+        cdef double momentum = sqrt(dot(p, p))
+        particle.time, particle.position = 0, Vector(primary.x, primary.y, primary.z)
+        self.interaction = primary.interaction
+        self.reactions.emit(
+            &particle, primary.species, primary.charge, momentum, scaled(p, 1 / momentum)
+        )
+        while self.reactions.n_waiting:
+            self.reactions.n_waiting -= 1
+            particle = self.reactions.waiting[self.reactions.n_waiting]
+            if particle.charge:
+                self.follow_charged(&particle)
+            elif particle.species != NEUTRON or particle.momentum > SLOWEST_NEUTRON:
+                self.follow_neutral(&particle)
+        return 0
+
+    cdef void follow_neutral(self, Particle* particle) noexcept:
+        """Woodcock's method: long steps as if all were densest, most of them with no effect."""
+        cdef double left = self.reactions.flight_to_decay(particle), step
+        cdef double free_path = 1 / (self.reactions.cross_section(particle) * self.max_density)
+        cdef double pace = energy_of(particle) / (particle.momentum * LIGHT_SPEED)
+        cdef double wall
+        while True:
+            wall = self.distance_to_wall(particle)
+            step = fmin(fmin(free_path * exponential(&self.reactions.random), left), wall)
+            particle.position = moved(particle.position, particle.direction, step)
+            particle.time += step * pace
+            if step == wall:
+                self.leave(particle)
+                return
+            if step == left:
+                self.reactions.decay(particle)
+                return
+            left -= step
+            if uniform(&self.reactions.random) * self.max_density < self.density(particle.position):
+                if not self.reactions.react(particle):
+                    return
+
+    cdef int follow_charged(self, Particle* particle) except -1:
+        cdef double left = self.reactions.flight_to_decay(particle), path = 0
+        cdef double step, sample, thickness
+        cdef Particle before
+        cdef bint near, reacts, alive = True
+        self.particle += 1
+        self.step += 1
+        while alive:
+            before = particle[0]
+            near = self.near_tubes(particle.position)
+            step = fmin(self.step_length(particle, near), left)
+            # The density at one random point stands for the step: thin layers are hit or missed.
+            sample = step * uniform(&self.reactions.random)
+            thickness = step * self.density(moved(particle.position, particle.direction, sample))
+            reacts = (
+                uniform(&self.reactions.random) < thickness * self.reactions.cross_section(particle)
+            )
+            if reacts:
+                step = sample
+            self.advance(particle, step)
+            path += step
+            left -= step
+            alive = False
+            if not self.in_world(particle.position):
+                particle.position = before.position
+                self.leave(particle)
+            elif left <= 0:
+                self.reactions.decay(particle)
+            elif reacts:
+                alive = self.reactions.react(particle)
+            elif self.reactions.traverse(particle, thickness):
+                alive = path < MAX_PATH
+            else:
+                self.reactions.come_to_rest(particle)
+            self.step += 1
+            if near:
+                self.cross_tubes(&before, particle, not alive)
+        return 0
+
+    cdef double step_length(self, const Particle* particle, bint near) noexcept:
+        cdef double radius = particle.momentum / (BENDING * self.field)
+        cdef double sine = sqrt(fmax(1 - particle.direction.z**2, 1e-6))
+        if near:
+            return fmin(self.max_step, sqrt(8 * MAX_SAGITTA * radius / sine))
+        return fmin(2 * self.max_step, radius)
+
+    cdef void advance(self, Particle* particle, double step) noexcept:
+        """Along the helix. In a field along +z, positive particles turn clockwise."""
+        cdef double rate = -particle.charge * BENDING * self.field / particle.momentum
+        cdef double sine = sin(rate * step), cosine = cos(rate * step)
+        cdef Vector d = particle.direction
+        particle.direction = Vector(d.x * cosine - d.y * sine, d.y * cosine + d.x * sine, d.z)
+        particle.position.x += (particle.direction.y - d.y) / rate
+        particle.position.y -= (particle.direction.x - d.x) / rate
+        particle.position.z += d.z * step
+        particle.time += step * energy_of(particle) / (particle.momentum * LIGHT_SPEED)
+
+    cdef bint near_tubes(self, Vector at) noexcept:
+        cdef double radius = sqrt(at.x * at.x + at.y * at.y), margin = 2 * self.max_step
+        return self.inner_radius - margin < radius < self.outer_radius + margin
+
+    cdef bint in_world(self, Vector at) noexcept:
+        return (
+            at.x * at.x + at.y * at.y < self.world_radius * self.world_radius
+            and self.world_from < at.z < self.world_to
+        )
+
+    cdef double distance_to_wall(self, const Particle* particle) noexcept:
+        cdef Vector at = particle.position, d = particle.direction
+        cdef double a = d.x * d.x + d.y * d.y, b = at.x * d.x + at.y * d.y
+        cdef double c = at.x * at.x + at.y * at.y - self.world_radius * self.world_radius
+        cdef double barrel = (sqrt(fmax(b * b - a * c, 0)) - b) / a if a > 0 else INFINITY
+        cdef double cap = self.world_to - at.z if d.z > 0 else at.z - self.world_from
+        return fmax(fmin(barrel, cap / fabs(d.z)) - 0.01, 0)
+
+    cdef void leave(self, Particle* particle) noexcept:
+        """The calorimeter has a hole for the beam."""
+        cdef Vector at = particle.position
+        if self.calorimeter and at.x * at.x + at.y * at.y > self.inner_radius * self.inner_radius:
+            self.reactions.splash_back(particle)
+
+    cdef double density(self, Vector at) noexcept:
+        cdef double radius = sqrt(at.x * at.x + at.y * at.y)
+        cdef const Volume* volume
+        cdef Py_ssize_t index
+        for index in range(self.volumes.shape[0]):
+            volume = &self.volumes[index]
+            if (
+                volume.r_from <= radius < volume.r_to
+                and volume.z_from <= at.z < volume.z_to
+                and fabs(at.x) < volume.half_width
+            ):
+                return volume.density
+        return 0
+
+    cdef int cross_tubes(self, const Particle* start, const Particle* end, bint last) except -1:
+        cdef Vector chord = moved(end.position, start.position, -1)
+        cdef Vector middle = moved(start.position, chord, 0.5)
+        cdef double column = middle.x / self.cell_size + self.cells / 2.0
+        cdef double row = middle.y / self.cell_size + self.cells / 2.0
+        if not (0 <= column < self.cells and 0 <= row < self.cells):
+            return 0
+        cdef Py_ssize_t cell = <Py_ssize_t>row * self.cells + <Py_ssize_t>column, index, tube
+        cdef double enters = 0, leaves = 0
+        cdef Vector at
+        for index in range(self.cell_offsets[cell], self.cell_offsets[cell + 1]):
+            tube = self.cell_tubes[index]
+            if not inside_tube(&self.wires[tube], start.position, chord, &enters, &leaves):
+                continue
+            if enters > 0 or self.inside_at[tube] != self.step - 1:
+                at = moved(start.position, chord, enters)
+                self.entry[tube, 0], self.entry[tube, 1], self.entry[tube, 2] = at.x, at.y, at.z
+            if leaves < 1 or last:
+                self.record(
+                    tube,
+                    moved(start.position, chord, leaves),
+                    start.time + leaves * (end.time - start.time),
+                    scaled(start.direction, start.momentum),
+                )
+            else:
+                self.inside_at[tube] = self.step
+        return 0
+
+    cdef int record(self, Py_ssize_t tube, Vector exit, double time, Vector p) except -1:
+        """As in PandaRoot, a crossing lies midway between the entry and the exit."""
+        cdef Vector entry = Vector(self.entry[tube, 0], self.entry[tube, 1], self.entry[tube, 2])
+        cdef Vector at = scaled(moved(entry, exit, 1), 0.5)
+        cdef const Wire* wire = &self.wires[tube]
+        cdef Vector off = across(wire, moved(at, Vector(wire.x, wire.y, wire.z), -1))
+        cdef Py_ssize_t place = self.n_crossings
+        if <size_t>len(self.output) < (place + 1) * sizeof(Crossing):
+            PyByteArray_Resize(self.output, 2 * (place + 1) * sizeof(Crossing))
+        cdef Crossing* crossings = <Crossing*>PyByteArray_AS_STRING(self.output)
+        # One step can leave several tubes, which its cell lists in any order.
+        while (
+            place
+            and crossings[place - 1].particle == self.particle
+            and crossings[place - 1].flight > time
+        ):
+            crossings[place] = crossings[place - 1]
+            place -= 1
+        crossings[place] = Crossing(
+            self.interaction, self.particle, tube, sqrt(dot(off, off)), time,
+            at.x, at.y, at.z, p.x, p.y, p.z,
+        )
+        self.n_crossings += 1
+        return 0
+
+
+cdef inline Vector across(const Wire* wire, Vector vector) noexcept:
+    cdef Vector axis = Vector(wire.dir_x, wire.dir_y, wire.dir_z)
+    return moved(vector, axis, -dot(vector, axis))
+
+
+cdef inline bint inside_tube(
+    const Wire* wire, Vector start, Vector chord, double* enters, double* leaves
+) noexcept:
+    """Whether part of a step lies in the tube, and from which fraction of it to which."""
+    cdef Vector offset = moved(start, Vector(wire.x, wire.y, wire.z), -1)
+    cdef Vector off = across(wire, offset), way = across(wire, chord)
+    cdef double a = dot(way, way), b = dot(off, way)
+    cdef double root = b * b - a * (dot(off, off) - RADIUS * RADIUS)
+    if not root > 0:
+        return False
+    root = sqrt(root)
+    cdef Vector axis = Vector(wire.dir_x, wire.dir_y, wire.dir_z)
+    cdef double along = dot(offset, axis), speed = dot(chord, axis)
+    cdef double one_end = (-wire.half_length - along) / speed
+    cdef double other_end = (wire.half_length - along) / speed
+    enters[0] = fmax(fmax((-b - root) / a, 0), fmin(one_end, other_end))
+    leaves[0] = fmin(fmin((-b + root) / a, 1), fmax(one_end, other_end))
+    return enters[0] < leaves[0]
