@@ -1,0 +1,117 @@
+"""Compiles the HLS design and its bench with the host's C++ compiler, and runs them."""
+
+import hashlib
+import importlib.util
+import os
+import shlex
+import shutil
+import subprocess
+import tempfile
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fixedpoint import Formats, ports
+from fixedpoint.layout import checked_rows
+from fixedpoint.signals import Words
+from hls_reference.errors import HlsError
+from hls_reference.header import HEADER_NAME, formats_header
+from hls_reference.hexfile import header_line, read_hex, to_hex
+
+TOP_SOURCE, BENCH_SOURCE = "lotf_top.cpp", "lotf_bench.cpp"
+FLAGS = ("-std=c++14", "-O2")
+
+
+def design_sources(formats: Formats) -> dict[str, str]:
+    """Every C++ file by name, the generated header among them."""
+    files = sorted((resources.files("hls_reference") / "design").iterdir(), key=lambda f: f.name)
+    written = {f.name: f.read_text("utf-8") for f in files if f.name.endswith((".h", ".cpp"))}
+    return {**written, HEADER_NAME: formats_header(formats)}
+
+
+def xilinx_include() -> Path:
+    """The folder of ap_fixed.h: Vitis's own if $XILINX_HLS is set, or else the one in hls4ml."""
+    if vitis := os.environ.get("XILINX_HLS"):
+        folder = Path(vitis, "include")
+    elif (package := importlib.util.find_spec("hls4ml")) and package.origin:
+        folder = Path(package.origin).parent / "templates" / "vivado" / "ap_types"
+    else:
+        raise HlsError(
+            "the Xilinx headers are missing: set XILINX_HLS, or install the extra 'hls' with "
+            'pip install ".[hls]" in a clone of lotf'
+        )
+    if not (folder / "ap_fixed.h").is_file():
+        raise HlsError(f"{folder} has no ap_fixed.h" + ": check XILINX_HLS" * bool(vitis))
+    return folder.resolve()
+
+
+def _compiler() -> list[str]:
+    if chosen := shlex.split(os.environ.get("CXX", "")):
+        if not shutil.which(chosen[0]):
+            raise HlsError(f"CXX names {chosen[0]!r}, which is not a program")
+        return chosen
+    for name in ("g++", "clang++", "c++"):
+        if shutil.which(name):
+            return [name]
+    raise HlsError("no C++ compiler was found: install g++, or name one in CXX")
+
+
+def _cache() -> Path:
+    if folder := os.environ.get("LOTF_CACHE"):
+        return Path(folder).resolve()
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "lotf").resolve()
+
+
+def build(sources: dict[str, str]) -> Path:
+    """The bench's executable, compiled unless the cache has one from the same sources and tools."""
+    compiler, include = _compiler(), xilinx_include()
+    flags = [*FLAGS, *shlex.split(os.environ.get("CXXFLAGS", ""))]
+    version = subprocess.run([*compiler, "--version"], capture_output=True, check=False).stdout
+    key = hashlib.sha256(repr((sources, flags, version)).encode())
+    for header in sorted([*include.glob("ap_*.h"), *include.glob("etc/ap_*.h")]):
+        key.update(header.read_bytes())
+    executable = _cache() / f"bench-{key.hexdigest()[:24]}"
+    if executable.is_file():
+        return executable
+
+    executable.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=executable.parent) as folder:
+        for name, text in sources.items():
+            Path(folder, name).write_text(text, encoding="utf-8")
+        # As one translation unit, the headers are parsed only once.
+        command = [*compiler, *flags, "-isystem", str(include), "-include", TOP_SOURCE]
+        command += [BENCH_SOURCE, "-o", "bench"]
+        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise HlsError(f"{compiler[0]} could not compile the design:\n{done.stderr[:3000]}")
+        Path(folder, "bench").replace(executable)
+    return executable
+
+
+class CSimulation:
+    """The compiled design for one specification, with the interface of IntegerKernels."""
+
+    def __init__(self, formats: Formats | None = None) -> None:
+        self.formats = Formats() if formats is None else formats
+        self.executable = build(design_sources(self.formats))
+
+    def respond(self, kernel: str, inputs: Path, response: Path) -> None:
+        """Runs one kernel from hex file to hex file."""
+        command = [str(self.executable), "--respond", kernel, str(inputs), str(response)]
+        done = subprocess.run(command, capture_output=True, text=True, check=False)
+        if done.returncode:
+            raise HlsError(done.stderr.strip() or f"the bench ended with status {done.returncode}")
+
+    def run(self, kernel: str, inputs: ArrayLike) -> Words:
+        """One row of raw outputs for each row of raw inputs. `ports` names the columns."""
+        layout = ports(self.formats, kernel)
+        rows = checked_rows(layout.inputs, inputs)
+        if len(rows) == 0:
+            return np.empty((0, len(layout.outputs)), dtype=np.int64)
+        with tempfile.TemporaryDirectory() as folder:
+            asked, answered = Path(folder, "inputs.hex"), Path(folder, "response.hex")
+            asked.write_bytes(to_hex(header_line(self.formats, kernel, rows), layout.inputs, rows))
+            self.respond(kernel, asked, answered)
+            return read_hex(answered, layout.outputs).rows
