@@ -14,7 +14,6 @@ from lotf_cy.scoring.score import MIN_PARTICLE_TUBES
 
 Floats = NDArray[np.float64]
 
-PT_PER_RADIUS = 0.005996  # GeV/c per cm, in 2 T
 FIT_HITS = 20  # a helix is fitted to this many first hits of a particle
 RESAMPLES = 200
 
@@ -32,7 +31,7 @@ def describe_particle(points: Floats) -> dict[str, float]:
     steps = np.hypot(*np.diff(points[:, :2], axis=0).T)
     radii = np.hypot(*points[:, :2].T)
     return {
-        "pt": PT_PER_RADIUS * radius,
+        "radius": radius,
         "theta": float(np.degrees(np.arctan2(1, slope))),
         "impact": abs(np.hypot(*(centre + xy.mean(axis=0))) - radius),
         "circle": 1e4 * distance.std() if len(xy) == FIT_HITS else np.nan,
@@ -90,7 +89,7 @@ def figures(event: dict[str, Floats], particle: dict[str, Floats]) -> dict[str, 
         "have a gap of over 3 cm": particle["gap"],
         "leave and come back (15 cm)": particle["returns"],
         "have over 50 tubes": particle["tubes"] > 50,
-        "have pT under 0.03 GeV/c": particle["pt"] < 0.03,
+        "curl with a radius under 5 cm": particle["radius"] < 5,
     }
     return {
         "Distinct tubes per event": event["tubes"].mean(),
@@ -99,7 +98,7 @@ def figures(event: dict[str, Floats], particle: dict[str, Floats]) -> dict[str, 
         "... standard deviation": event["counted"].std(),
         "Rows that repeat a tube (%)": 100 * (1 - event["tubes"].sum() / event["rows"].sum()),
         **deciles("Tubes per particle", "tubes"),
-        **deciles("pT (GeV/c)", "pt"),
+        **deciles("Radius of curvature (cm)", "radius"),
         **deciles("Polar angle (degrees)", "theta"),
         **deciles("Distance from the axis (cm)", "impact", (5,)),
         **deciles("Scatter about a circle (um)", "circle", (5, 9)),

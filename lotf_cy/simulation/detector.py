@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from lotf_cy.drift import TUBE_RADIUS
 from lotf_cy.geometry import Geometry
 
-FIELD = 2.0  # tesla
 MAX_STEP = 1.0  # cm, among the tubes
 MATERIALS = ("full", "tracker")
 
@@ -44,11 +43,11 @@ class Detector(NamedTuple):
     volumes: NDArray[Any]  # the first that holds a point counts
     world: tuple[float, float, float]  # radius, and the range in z
     calorimeter: bool  # whether one lines the world
-    field: float = FIELD
+    field: float  # tesla
     max_step: float = MAX_STEP
 
 
-def build_detector(geometry: Geometry, material: str) -> Detector:
+def build_detector(geometry: Geometry, material: str, field: float) -> Detector:
     """Fits PANDA's material, much simplified, around any set of tubes."""
     wires = np.empty(len(geometry), WIRE)
     for name in WIRE.names or ():
@@ -82,7 +81,9 @@ def build_detector(geometry: Geometry, material: str) -> Detector:
         world = (outer + 70, min(back, 0) - 20, max(front, 0) + 20)
     volumes.append((1.0, inf, -inf, inf, inf, 0.0012))  # air
     grid = _grid(centre[:2], arm[:2], outer)
-    return Detector(wires, grid, inner, outer, np.array(volumes, VOLUME), world, material == "full")
+    return Detector(
+        wires, grid, inner, outer, np.array(volumes, VOLUME), world, material == "full", field
+    )
 
 
 def _nearest_distance(offset: NDArray[np.float64], arm: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -158,7 +158,7 @@ cdef class Reactions:
                     self._convert(&self.waiting[self.n_waiting])
         elif species == MUON:  # the two neutrinos, as one body, give about Michel's spectrum
             self._split(
-                particle, ELECTRON, charge, NEUTRINO, particle.mass * sqrt(0.99 - 0.99 * chance**0.4)
+                particle, ELECTRON, charge, NEUTRINO, 0.99 * particle.mass * sqrt(1 - chance**0.4)
             )
         elif species == PION or (species == KAON and chance < 0.7):
             self._split(particle, MUON, charge, NEUTRINO, 0)

@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 from lotf_cy.drift import drift_time
 from lotf_cy.errors import InputError
 from lotf_cy.events import MAX_HITS_PER_EVENT, Events
-from lotf_cy.geometry import Geometry, GeometryLike, load_geometry
+from lotf_cy.geometry import GeometryLike, load_geometry
 from lotf_cy.simulation.collisions import TUNES, collide
-from lotf_cy.simulation.detector import CROSSING, MATERIALS, build_detector
+from lotf_cy.simulation.detector import CROSSING, MATERIALS, Detector, build_detector
 from lotf_cy.simulation.readout import Hits, add_noise, measure, read_out_in_time, select
 
 BATCH = 250  # collisions that share a random stream
 PATIENCE = 20  # batches in a row without a hit
 MAX_EVENTS = 1_000_000
 MAX_NOISE_HITS = 100_000_000
+FULL_FIELD_BEAM = 3.0  # GeV/c
 TRUTH = ("x", "y", "z", "px", "py", "pz")
 
 # Each has a random stream of its own, so that no option changes what another draws.
@@ -33,6 +34,7 @@ def simulate(
     seed: int = 0,
     geometry: GeometryLike = "panda-stt1",
     material: str = "full",
+    field: float | None = None,
     noise: float = 0.0,
     inefficiency: float = 0.0,
     dead_fraction: float = 0.0,
@@ -48,6 +50,7 @@ def simulate(
         `burst_length` ns, whose hits have a `time` instead of an `isochrone`.
     seed: gives the same particles whatever the mixing, rate, noise and losses.
     material: "full" for all of PANDA, "tracker" for only the tubes, their frame and the pipe.
+    field: in tesla along +z. The default is PANDA's: 2, but 1 for a beam under 3 GeV/c.
     noise: the mean number of false hits in each event returned.
     inefficiency: the chance that a crossing gives no hit.
     dead_fraction: the share of tubes that never fire.
@@ -61,6 +64,9 @@ def simulate(
     _require("inefficiency", inefficiency, 0, 1)
     _require("dead_fraction", dead_fraction, 0, 1)
     _require("burst_length", burst_length, 1, 1e12)
+    if field is None:
+        field = 2.0 if beam >= FULL_FIELD_BEAM else 1.0
+    _require("field", field, 0.01, 10)
     if material not in MATERIALS:
         raise InputError(f"material must be {' or '.join(MATERIALS)}, not {material!r}")
     if rate is not None:
@@ -74,7 +80,7 @@ def simulate(
         _require("the end of vertex_radius", vertex_radius[1], vertex_radius[0], 50)
     geometry = load_geometry(geometry)
 
-    hits = _true_hits(events, beam, vertex_radius, geometry, material, seed)
+    hits = _true_hits(events, beam, vertex_radius, build_detector(geometry, material, field), seed)
     seen, interaction = np.unique(hits.pop("interaction"), return_inverse=True)
     flight = hits.pop("flight")
     if rate is None:
@@ -116,18 +122,16 @@ def _true_hits(
     events: int,
     beam: float,
     vertex_radius: tuple[float, float] | None,
-    geometry: Geometry,
-    material: str,
+    detector: Detector,
     seed: int,
 ) -> Hits:
     """Collides until `events` interactions have crossed a tube."""
     from lotf_cy.simulation.transport import transport
 
-    detector = build_detector(geometry, material)
     batches = [np.zeros(0, CROSSING)]
     while events:
         if len(batches) > PATIENCE and not any(map(len, batches[-PATIENCE:])):
-            raise InputError(f"particles from the target hardly reach geometry {geometry.name}")
+            raise InputError("particles from the target hardly ever reach a tube of this geometry")
         random = _stream(seed, PARTICLES, len(batches))
         primaries = collide(BATCH, beam, vertex_radius, random)
         primaries["interaction"] += BATCH * (len(batches) - 1)
