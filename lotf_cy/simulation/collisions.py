@@ -13,7 +13,7 @@ PRIMARY = np.dtype(
 )
 PROTON_MASS = MASS[Species.PROTON]
 ELASTIC_SLOPE = 13.0  # per GeV^2 of momentum transfer
-NEUTRAL_SHARE = 0.38  # of the mesons
+NEUTRAL_SHARE = 0.42  # of the mesons
 KAON_SHARE = 0.05
 DISPLACED_Z = (0.0, 30.0)  # cm
 
@@ -30,9 +30,9 @@ class Tune(NamedTuple):
 
 # Between these, every figure goes with the logarithm of the beam momentum.
 TUNES = (
-    Tune(1.5, 0.36, 0.85, 5.2, 1.0, 1.1, 1.5),
-    Tune(3.0, 0.20, 0.65, 6.2, 1.9, 1.3, 2.0),
-    Tune(15.0, 0.08, 0.25, 9.5, 4.5, 2.0, 5.0),
+    Tune(1.5, 0.45, 0.75, 5.2, 1.0, 1.1, 1.5),
+    Tune(3.0, 0.25, 0.6, 6.0, 1.7, 1.3, 2.0),
+    Tune(15.0, 0.08, 0.25, 10.0, 4.8, 2.2, 5.0),
 )
 
 

@@ -40,6 +40,7 @@ class Detector(NamedTuple):
     grid: Grid
     inner_radius: float
     outer_radius: float
+    z_range: tuple[float, float]
     volumes: NDArray[Any]  # the first that holds a point counts
     world: tuple[float, float, float]  # radius, and the range in z
     calorimeter: bool  # whether one lines the world
@@ -61,19 +62,20 @@ def build_detector(geometry: Geometry, material: str, field: float) -> Detector:
     back, front = float((centre[2] - arm[2]).min()), float((centre[2] + arm[2]).max())
 
     volumes = [
+        (1.0, inf, -1, 1, 1.0, 0.8),  # target pipe
         (inner, outer, back, front, inf, 0.021),  # straws and gas
         (1.0, 1.5, -inf, 23, inf, 0.1),  # beam pipe, which widens downstream
-        (3.0, 3.5, 23, inf, inf, 0.3),
+        (3.0, 3.5, 23, inf, inf, 0.35),
         (3.5, inner, 23, front, 1.0, 0.5),  # the frame that carries it and the tracker
         (3.5, inner, back, 23, 1.0, 1.5),
-        (outer, outer + 4, back, front, 2.5, 1.5),
+        (outer, outer + 4, back, front, 2.5, 2.0),
         (inner, outer, front, front + 2, inf, 0.4),  # end plates
         (inner, outer, back - 15, back, inf, 0.2),
     ]
     if material == "full":
         volumes += [
-            (inner - 1, inner, back, front, inf, 0.9),  # support and services
-            (2.0, inner, -23, 23, inf, 0.11),  # vertex detector
+            (inner - 1, inner, back, front, inf, 0.6),  # support and services
+            (2.0, inner, -23, 23, inf, 0.075),  # vertex detector
             (outer + 4, outer + 8, back - 20, front + 15, inf, 1.3),  # Cherenkov detector
         ]
         world = (outer + 16, min(back, 0) - 20, max(front, 0) + 90)
@@ -82,7 +84,15 @@ def build_detector(geometry: Geometry, material: str, field: float) -> Detector:
     volumes.append((1.0, inf, -inf, inf, inf, 0.0012))  # air
     grid = _grid(centre[:2], arm[:2], outer)
     return Detector(
-        wires, grid, inner, outer, np.array(volumes, VOLUME), world, material == "full", field
+        wires,
+        grid,
+        inner,
+        outer,
+        (back, front),
+        np.array(volumes, VOLUME),
+        world,
+        material == "full",
+        field,
     )
 
 

@@ -8,7 +8,7 @@ import ctypes
 
 from lotf_cy.simulation.species import DECAY_LENGTH, MASS
 
-from libc.math cimport INFINITY, exp, fmax, fmin, log, sqrt
+from libc.math cimport INFINITY, exp, log, sqrt
 
 from lotf_cy.simulation.particles cimport (
     STACK_SIZE,
@@ -30,18 +30,18 @@ from lotf_cy.simulation.particles cimport (
 
 cdef int NEUTRINO = -1
 cdef double RADIATION_LENGTH = 28
-cdef double COLLISION_LENGTH = 65
+cdef double COLLISION_LENGTH = 70
 cdef double CUT = 0.001  # as in PandaRoot, nothing with less kinetic energy is made
 cdef double BETHE_FACTOR = 1.535e-4
 cdef double EXCITATION_ENERGY = 1e-7
 cdef double ELASTIC_SHARE = 0.3
 cdef double DALITZ_SHARE = 0.006  # of each photon from a neutral pion
-cdef double SPLASH_PHOTONS = 6  # from a calorimeter, per square root of a GeV
+cdef double SPLASH_PHOTONS = 4  # from a calorimeter, per square root of a GeV
 cdef double SPLASH_STARS = 0.15  # hadrons that react at the calorimeter's very surface
 
 
 cdef inline double pair_cross_section(double energy) noexcept:
-    return 7 / (9 * RADIATION_LENGTH) * fmax(energy - 0.003, 0) / (energy + 0.025)
+    return 7 / (9 * RADIATION_LENGTH) * max(energy - 0.003, 0) / (energy + 0.025)
 
 
 cdef inline bint annihilates(const Particle* particle) noexcept:
@@ -82,7 +82,7 @@ cdef class Reactions:
         """For the rare, hard reactions of `react`."""
         cdef double momentum = particle.momentum, off_peak = (momentum - 0.27) / 0.12
         if particle.species == PHOTON:
-            return pair_cross_section(momentum) + 0.06 / (momentum / 0.001) ** 0.6
+            return pair_cross_section(momentum) + 0.04 / (momentum / 0.001) ** 0.6
         if particle.species == ELECTRON or particle.species == MUON:
             return 0
         if particle.species == PION:  # with the Delta resonance
@@ -112,7 +112,7 @@ cdef class Reactions:
         cdef double beta = particle.momentum / energy, depth = thickness / RADIATION_LENGTH
 
         # Screened Rutherford scattering, whose long tail gives kinks; thick layers add a core.
-        cdef double chance = uniform(&self.random), spread = 0.18 * chance / (1 - chance)
+        cdef double chance = uniform(&self.random), spread = 0.18 * chance / (1 - chance) + 0.04
         if depth > 0.001:
             spread += 0.2 * log(depth / 0.001) * exponential(&self.random)
         particle.direction = deflected(
@@ -122,16 +122,16 @@ cdef class Reactions:
         )
 
         # Bethe's formula, levelling off as the density effect makes it.
-        cdef double boost = fmin(particle.momentum / particle.mass, 5)
+        cdef double boost = min(particle.momentum / particle.mass, 5)
         cdef double transfer = 2 * self.mass[ELECTRON] * boost * boost
         cdef double scale = BETHE_FACTOR * thickness / (beta * beta)
-        kinetic -= scale * fmax(log(transfer / EXCITATION_ENERGY) - beta * beta, 1)
+        kinetic -= scale * max(log(transfer / EXCITATION_ENERGY) - beta * beta, 1)
 
         # Delta rays, with a 1 / T^2 spectrum up to the kinematic limit.
         cdef double taken = scale / 2 / (1 - uniform(&self.random))
         if taken > CUT:
             transfer = 2 * self.mass[ELECTRON] * (particle.momentum / particle.mass) ** 2
-            if taken < fmin(transfer, kinetic / 2) * uniform(&self.random):
+            if taken < min(transfer, kinetic / 2) * uniform(&self.random):
                 self._knock_electron(particle, taken)
                 kinetic -= taken
 
@@ -192,7 +192,7 @@ cdef class Reactions:
                 particle,
                 PHOTON,
                 0,
-                fmin(0.0015 + 0.003 * exponential(&self.random), 0.019),
+                min(0.0015 + 0.003 * exponential(&self.random), 0.019),
                 isotropic(&self.random),
             )
         if particle.species >= PION and uniform(&self.random) < SPLASH_STARS:
@@ -231,7 +231,7 @@ cdef class Reactions:
         if kinetic < CUT:
             return
         cdef double mass = self.mass[ELECTRON], momentum = momentum_at(kinetic, mass)
-        cdef double cosine = fmin(
+        cdef double cosine = min(
             kinetic * (energy_of(parent) + mass) / (momentum * parent.momentum), 1
         )
         cdef double angle = 2 * sqrt((1 - cosine) / (1 + cosine))
@@ -249,7 +249,7 @@ cdef class Reactions:
         cdef double share = 1 / (1 + 0.9 * log(1 + 2 * left))
         cdef double total = left
         while left > 0.12 + 0.25 * total * uniform(&self.random):
-            kinetic = fmin(total * share * 0.8 * exponential(&self.random), left - 0.02)
+            kinetic = min(total * share * 0.8 * exponential(&self.random), left - 0.02)
             left -= kinetic + self.mass[PION]
             if left < 0:
                 left += kinetic + self.mass[PION]
@@ -265,7 +265,7 @@ cdef class Reactions:
                 deflected(&self.random, particle.direction, angle),
             )
         while left > 0.02:
-            kinetic = fmin(0.07 * exponential(&self.random), left * 0.9)
+            kinetic = min(0.07 * exponential(&self.random), left * 0.9)
             left -= kinetic + 0.03
             species = PROTON if uniform(&self.random) < 0.5 else NEUTRON
             angle = (2 - forward) * sqrt(exp(exponential(&self.random)) - 1)

@@ -5,8 +5,9 @@ import numpy as np
 
 from lotf_cy.drift import TUBE_RADIUS
 
+cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
-from libc.math cimport INFINITY, cos, fabs, fmax, fmin, sin, sqrt
+from libc.math cimport INFINITY, cos, fabs, sin, sqrt
 from libc.stdint cimport int64_t
 
 from lotf_cy.simulation.particles cimport (
@@ -19,13 +20,14 @@ from lotf_cy.simulation.particles cimport (
     scaled,
     uniform,
 )
-from lotf_cy.simulation.reactions cimport NEUTRON, Reactions
+from lotf_cy.simulation.reactions cimport ELECTRON, NEUTRON, Reactions
 
 cdef double LIGHT_SPEED = 29.9792458  # cm/ns
 cdef double BENDING = 0.00299792458  # GeV/c per tesla and cm of radius
 cdef double MAX_SAGITTA = 0.002  # cm: a step counts as straight when it meets a tube
 cdef double MAX_PATH = 3000  # cm
 cdef double SLOWEST_NEUTRON = 0.2  # GeV/c; the recoils of slower ones stop within a tube
+cdef double SOFT_ELECTRON = 0.05  # GeV/c
 cdef double RADIUS = TUBE_RADIUS
 
 # These mirror the record types in collisions.py and detector.py.
@@ -53,13 +55,14 @@ def transport(const Primary[::1] primaries, detector, generator):
     return stepper.output[: stepper.n_crossings * sizeof(Crossing)]
 
 
+@cython.final
 cdef class Stepper:
     cdef Reactions reactions
     cdef const Volume[::1] volumes
     cdef const Wire[::1] wires
     cdef const int64_t[::1] cell_offsets, cell_tubes
     cdef Py_ssize_t cells
-    cdef double field, max_step, cell_size, inner_radius, outer_radius
+    cdef double field, max_step, cell_size, inner_radius, outer_radius, back, front
     cdef double world_radius, world_from, world_to, max_density
     cdef bint calorimeter
 
@@ -77,6 +80,7 @@ cdef class Stepper:
         self.cells, self.cell_size, self.cell_offsets, self.cell_tubes = detector.grid
         self.field, self.max_step = detector.field, detector.max_step
         self.inner_radius, self.outer_radius = detector.inner_radius, detector.outer_radius
+        self.back, self.front = detector.z_range
         self.world_radius, self.world_from, self.world_to = detector.world
         self.max_density = detector.volumes["density"].max()
         self.calorimeter = detector.calorimeter
@@ -110,7 +114,7 @@ cdef class Stepper:
         cdef double wall
         while True:
             wall = self.distance_to_wall(particle)
-            step = fmin(fmin(free_path * exponential(&self.reactions.random), left), wall)
+            step = min(min(free_path * exponential(&self.reactions.random), left), wall)
             particle.position = moved(particle.position, particle.direction, step)
             particle.time += step * pace
             if step == wall:
@@ -134,7 +138,7 @@ cdef class Stepper:
         while alive:
             before = particle[0]
             near = self.near_tubes(particle.position)
-            step = fmin(self.step_length(particle, near), left)
+            step = min(self.step_length(particle, near), left)
             # The density at one random point stands for the step: thin layers are hit or missed.
             sample = step * uniform(&self.reactions.random)
             thickness = step * self.density(moved(particle.position, particle.direction, sample))
@@ -155,7 +159,7 @@ cdef class Stepper:
             elif reacts:
                 alive = self.reactions.react(particle)
             elif self.reactions.traverse(particle, thickness):
-                alive = path < MAX_PATH
+                alive = path < MAX_PATH and not self.is_lost(particle)
             else:
                 self.reactions.come_to_rest(particle)
             self.step += 1
@@ -165,10 +169,10 @@ cdef class Stepper:
 
     cdef double step_length(self, const Particle* particle, bint near) noexcept:
         cdef double radius = particle.momentum / (BENDING * self.field)
-        cdef double sine = sqrt(fmax(1 - particle.direction.z**2, 1e-6))
+        cdef double sine = sqrt(max(1 - particle.direction.z**2, 1e-6))
         if near:
-            return fmin(self.max_step, sqrt(8 * MAX_SAGITTA * radius / sine))
-        return fmin(2 * self.max_step, radius)
+            return min(self.max_step, sqrt(8 * MAX_SAGITTA * radius / sine))
+        return min(2 * self.max_step, radius)
 
     cdef void advance(self, Particle* particle, double step) noexcept:
         """Along the helix. In a field along +z, positive particles turn clockwise."""
@@ -185,6 +189,19 @@ cdef class Stepper:
         cdef double radius = sqrt(at.x * at.x + at.y * at.y), margin = 2 * self.max_step
         return self.inner_radius - margin < radius < self.outer_radius + margin
 
+    cdef bint is_lost(self, const Particle* particle) noexcept:
+        """Soft electrons spiral for many steps, in vain if they cannot come back to the tubes."""
+        if particle.species != ELECTRON or particle.momentum > SOFT_ELECTRON:
+            return False
+        cdef Vector at = particle.position
+        cdef double radius = sqrt(at.x * at.x + at.y * at.y)
+        cdef double reach = 2 * particle.momentum / (BENDING * self.field) + 1
+        return (
+            radius + reach < self.inner_radius
+            or radius - reach > self.outer_radius
+            or (at.z > self.front + 2 if particle.direction.z > 0 else at.z < self.back - 2)
+        )
+
     cdef bint in_world(self, Vector at) noexcept:
         return (
             at.x * at.x + at.y * at.y < self.world_radius * self.world_radius
@@ -195,9 +212,9 @@ cdef class Stepper:
         cdef Vector at = particle.position, d = particle.direction
         cdef double a = d.x * d.x + d.y * d.y, b = at.x * d.x + at.y * d.y
         cdef double c = at.x * at.x + at.y * at.y - self.world_radius * self.world_radius
-        cdef double barrel = (sqrt(fmax(b * b - a * c, 0)) - b) / a if a > 0 else INFINITY
+        cdef double barrel = (sqrt(max(b * b - a * c, 0)) - b) / a if a > 0 else INFINITY
         cdef double cap = self.world_to - at.z if d.z > 0 else at.z - self.world_from
-        return fmax(fmin(barrel, cap / fabs(d.z)) - 0.01, 0)
+        return max(min(barrel, cap / fabs(d.z)) - 0.01, 0)
 
     cdef void leave(self, Particle* particle) noexcept:
         """The calorimeter has a hole for the beam."""
@@ -227,10 +244,12 @@ cdef class Stepper:
         if not (0 <= column < self.cells and 0 <= row < self.cells):
             return 0
         cdef Py_ssize_t cell = <Py_ssize_t>row * self.cells + <Py_ssize_t>column, index, tube
-        cdef double enters = 0, leaves = 0
+        cdef double enters = 0, leaves = 0, reach = RADIUS + sqrt(dot(chord, chord)) / 2
         cdef Vector at
         for index in range(self.cell_offsets[cell], self.cell_offsets[cell + 1]):
             tube = self.cell_tubes[index]
+            if not passes_within(&self.wires[tube], middle, reach):
+                continue
             if not inside_tube(&self.wires[tube], start.position, chord, &enters, &leaves):
                 continue
             if enters > 0 or self.inside_at[tube] != self.step - 1:
@@ -278,6 +297,13 @@ cdef inline Vector across(const Wire* wire, Vector vector) noexcept:
     return moved(vector, axis, -dot(vector, axis))
 
 
+cdef inline bint passes_within(const Wire* wire, Vector at, double reach) noexcept:
+    """A quick first test, at the height of the point; it errs only towards yes."""
+    cdef double dx = (at.x - wire.x) * wire.dir_z - (at.z - wire.z) * wire.dir_x
+    cdef double dy = (at.y - wire.y) * wire.dir_z - (at.z - wire.z) * wire.dir_y
+    return dx * dx + dy * dy < reach * reach
+
+
 cdef inline bint inside_tube(
     const Wire* wire, Vector start, Vector chord, double* enters, double* leaves
 ) noexcept:
@@ -293,6 +319,6 @@ cdef inline bint inside_tube(
     cdef double along = dot(offset, axis), speed = dot(chord, axis)
     cdef double one_end = (-wire.half_length - along) / speed
     cdef double other_end = (wire.half_length - along) / speed
-    enters[0] = fmax(fmax((-b - root) / a, 0), fmin(one_end, other_end))
-    leaves[0] = fmin(fmin((-b + root) / a, 1), fmax(one_end, other_end))
+    enters[0] = max(max((-b - root) / a, 0), min(one_end, other_end))
+    leaves[0] = min(min((-b + root) / a, 1), max(one_end, other_end))
     return enters[0] < leaves[0]
