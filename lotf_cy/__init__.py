@@ -17,6 +17,7 @@ from lotf_cy.geometry import Geometry, load_geometry
 from lotf_cy.scoring import Score, evaluate
 from lotf_cy.settings import Settings
 from lotf_cy.simulation import simulate
+from lotf_cy.streaming import iter_tracks, reconstruct_files
 from lotf_cy.tracks import Tracks
 from lotf_cy.version import __version__
 
@@ -33,11 +34,13 @@ __all__ = [
     "as_events",
     "evaluate",
     "iter_events",
+    "iter_tracks",
     "load_geometry",
     "read_events",
     "read_geometry",
     "read_metadata",
     "read_tracks",
+    "reconstruct_files",
     "simulate",
     "write_events",
     "write_geometry",

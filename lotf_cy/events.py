@@ -14,6 +14,7 @@ from lotf_cy.columns import (
     as_column,
     as_numbers,
     as_offsets,
+    counted,
     join_offsets,
     read_only,
     refuse_where,
@@ -216,7 +217,8 @@ class Events:
         return same_columns(vars(self) | unplaced, vars(other) | unplaced)
 
     def __repr__(self) -> str:
-        return f"<Events: {len(self):,} events, {self.n_hits:,} hits; {', '.join(self.columns)}>"
+        size = f"{counted(len(self), 'event')}, {counted(self.n_hits, 'hit')}"
+        return f"<Events: {size}; {', '.join(self.columns)}>"
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("Events cannot be changed; replace() makes a changed copy")

@@ -12,6 +12,7 @@ from lotf_cy.columns import (
     Columns,
     as_column,
     as_offsets,
+    counted,
     join_offsets,
     run_offsets,
     same_columns,
@@ -221,8 +222,8 @@ class Tracks:
 
     def __repr__(self) -> str:
         return (
-            f"<Tracks: {len(self):,} tracks with {len(self.tube_id):,} hits"
-            f" in {self.n_events:,} events>"
+            f"<Tracks: {counted(len(self), 'track')} with {counted(len(self.tube_id), 'hit')}"
+            f" in {counted(self.n_events, 'event')}>"
         )
 
     def __setattr__(self, name: str, value: object) -> NoReturn:

@@ -19,7 +19,7 @@ COMMANDS: list[str] = [
 
     # "simulate",
 
-    # "reconstruct",
+    "reconstruct",
 
     # "evaluate",
 

@@ -1,6 +1,6 @@
 """Reading and writing hits."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -124,7 +124,9 @@ def iter_events(
         yield from chunks(source, chunk_hits)
 
 
-def chunks(source: HitSource, chunk_hits: int, span: range | None = None) -> Iterator[Events]:
+def chunks(
+    source: HitSource, chunk_hits: int, span: range | None = None
+) -> Generator[Events, None, None]:
     """At least one chunk, so that even an empty input shows its columns."""
     check_count("chunk_hits", chunk_hits)
     # A block starts with what was left of the one before, so leave room for that.
@@ -138,6 +140,11 @@ def chunks(source: HitSource, chunk_hits: int, span: range | None = None) -> Ite
             stop = max(int(fits) - 1, start + 1)
             yield piece[start:stop]
             start = stop
+
+
+def files_behind(path: PathLike) -> list[PathLike]:
+    """Every file that reading `path` may touch."""
+    return [path, *trackml.member_files(Path(path))]
 
 
 def check_count(name: str, value: int) -> None:

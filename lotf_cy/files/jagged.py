@@ -55,7 +55,7 @@ class JaggedSource(HitSource):
                 rows |= companion.join(block, other.checked())
             ids, offsets = event_ids(block)
             ledger.add(ids)
-            first_row += len(block)
+            self.row_shift = first_row = first_row + len(block)
             self.done = (entries.stop - span.start) / len(span)
             yield make_events(self._table.label, self._layout, ids, offsets, rows)
         if (repeated := ledger.repeated()) is not None:

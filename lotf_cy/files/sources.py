@@ -16,9 +16,10 @@ CENTRE_SAMPLE = 4096  # hits per chunk whose tube position is kept for the geome
 
 
 class HitSource(ABC):
-    """The events of one input. `done` is the share of it that has been read."""
+    """The events of one input."""
 
-    done = 0.0
+    done = 0.0  # the share that has been read
+    row_shift = 0  # what the `source_row` of later spans lacks, after this one has been read
 
     @abstractmethod
     def pieces(self, hits: int, span: range | None = None) -> Iterator[Events]:

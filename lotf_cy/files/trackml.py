@@ -101,7 +101,7 @@ class TrackMlSource(HitSource):
             rows = self._rows(event_id)
             size = len(rows["tube_id"])
             rows["source_row"] = np.arange(first_row, first_row + size)
-            first_row += size
+            self.row_shift = first_row = first_row + size
             edges = np.array([0, size])
             batch.append(make_events(self._label, TRACKML, np.array([event_id]), edges, rows))
             if first_row - batch_start >= hits or count == len(ids):

@@ -1,7 +1,9 @@
 """Reading and writing tracks and their parameters."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,7 +11,7 @@ import numpy as np
 from lotf_cy.columns import Column, Columns
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
-from lotf_cy.files.formats import open_table
+from lotf_cy.files.formats import open_table, output_format
 from lotf_cy.files.metadata import insert_empty_events
 from lotf_cy.files.writer import TableWriter, at_least_one, table_writers
 from lotf_cy.tracks import PARAMETER_COLUMNS, TRACK_COLUMNS, Tracks
@@ -17,28 +19,39 @@ from lotf_cy.tracks import PARAMETER_COLUMNS, TRACK_COLUMNS, Tracks
 KEYS = ("file_index", "event_id", "track_id")
 
 
-class TrackWriter:
-    def __init__(self, writers: Mapping[str, TableWriter], rows: bool) -> None:
-        self._writers, self._rows = writers, rows
+@dataclass(frozen=True)
+class TrackFiles:
+    """Where tracks go; the fields are the arguments of `write_tracks`."""
 
-    def write(self, tracks: Tracks) -> None:
+    path: PathLike
+    parameters: PathLike | None
+    rows: bool
+    metadata: Mapping[str, Any] | None
+
+    def __post_init__(self) -> None:
+        for path in (self.path, self.parameters):
+            if path is not None:
+                output_format(path)
+
+    @contextmanager
+    def open(self) -> Iterator[Callable[[Tracks], None]]:
+        """Yields a function that appends tracks."""
+        paths = {"tracks": self.path, "parameters": self.parameters}
+        with table_writers(paths, self.metadata) as writers:
+            yield partial(self._append, writers)
+
+    def _append(self, writers: Mapping[str, TableWriter], tracks: Tracks) -> None:
         if not isinstance(tracks, Tracks):
-            raise InputError(f"Tracks are needed here, not a {type(tracks).__name__}")
-        if self._rows and tracks.row is None:
+            raise InputError(
+                f"Tracks are needed, not {type(tracks).__name__}; Tracks.from_table converts a frame"
+            )
+        if self.rows and tracks.row is None:
             raise InputError("these tracks do not know their rows in the input")
-        hits = self._writers["tracks"]
+        hits = writers["tracks"]
         hits.note_events(tracks.event_id, tracks.offsets[tracks.event_offsets], tracks.file_index)
-        hits.write({n: v for n, v in tracks.to_table().items() if n != "row" or self._rows})
-        if "parameters" in self._writers:
-            self._writers["parameters"].write(tracks.parameter_table())
-
-
-@contextmanager
-def track_writer(
-    path: PathLike, parameters: PathLike | None, rows: bool, metadata: Mapping[str, Any] | None
-) -> Iterator[TrackWriter]:
-    with table_writers({"tracks": path, "parameters": parameters}, metadata) as writers:
-        yield TrackWriter(writers, rows)
+        hits.write({n: v for n, v in tracks.to_table().items() if n != "row" or self.rows})
+        if "parameters" in writers:
+            writers["parameters"].write(tracks.parameter_table())
 
 
 def write_tracks(
@@ -54,10 +67,10 @@ def write_tracks(
     `parameters` names a second file, with one row per track. `rows` adds the column `row`.
     Parquet and ROOT also keep events without tracks, and `metadata` such as `finder.describe()`.
     """
-    parts = [tracks] if isinstance(tracks, Tracks) else tracks
-    with track_writer(path, parameters, rows, metadata) as writer:
+    parts = tracks if isinstance(tracks, Iterator | list | tuple) else [tracks]
+    with TrackFiles(path, parameters, rows, metadata).open() as write:
         for batch in at_least_one(parts, Tracks.concatenate([]).replace(row=[])):
-            writer.write(batch)
+            write(batch)
 
 
 def read_tracks(path: PathLike, parameters: PathLike | None = None) -> Tracks:

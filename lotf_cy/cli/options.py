@@ -1,0 +1,127 @@
+"""Options that several commands share, and what they stand for."""
+
+import argparse
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from lotf_cy.errors import InputError
+from lotf_cy.events import Events
+from lotf_cy.files.atomic import PathLike, check_outputs
+from lotf_cy.files.hits import files_behind, read_events
+from lotf_cy.finder import ARITHMETICS, PRESETS, TrackFinder
+from lotf_cy.geometry import BUILT_IN
+from lotf_cy.settings import Settings
+
+
+def positive(text: str) -> int:
+    """An argument type for counts."""
+    if not (text.isascii() and text.isdigit() and int(text) > 0):
+        raise argparse.ArgumentTypeError(f"must be a whole number from 1, not {text!r}")
+    return int(text)
+
+
+def add_geometry_option(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument(
+        "--geometry",
+        default="panda-stt1",
+        metavar="NAME|FILE",
+        help="a built-in geometry or a table of tubes (default: %(default)s)",
+    )
+
+
+def add_finder_options(parser: argparse.ArgumentParser, *, arithmetic: bool = True) -> None:
+    """The options of `finder_from`. Without `arithmetic`, the command chooses that itself."""
+    group = parser.add_argument_group("the finder")
+    add_geometry_option(group)
+    group.add_argument(
+        "--preset",
+        choices=PRESETS,
+        default="refined",
+        help="LOTF as published, or followed by helix fits (default: %(default)s)",
+    )
+    if arithmetic:
+        group.add_argument(
+            "--arithmetic",
+            choices=ARITHMETICS,
+            default="float",
+            help="'fixed' rounds as the FPGA design does (default: %(default)s)",
+        )
+        group.add_argument("--formats", metavar="FILE.toml", help="word widths for 'fixed'")
+    group.add_argument("--isochrones", action="store_true", help="use drift radii ('refined' only)")
+    group.add_argument("--ignore-time", action="store_true", help="set time stamps aside")
+    group.add_argument(
+        "--config", metavar="FILE.toml", help="settings that differ from the defaults"
+    )
+
+
+def finder_from(args: argparse.Namespace) -> TrackFinder:
+    formats = None
+    if getattr(args, "formats", None) is not None:
+        from fixedpoint import Formats
+
+        try:
+            formats = Formats.load(args.formats)
+        except ValueError as error:
+            raise InputError(str(error)) from error
+    return TrackFinder(
+        args.geometry,
+        args.preset,
+        getattr(args, "arithmetic", "float"),
+        isochrones=args.isochrones,
+        ignore_time=args.ignore_time,
+        settings=None if args.config is None else Settings.load(args.config),
+        formats=formats,
+    )
+
+
+def add_reading_options(parser: argparse.ArgumentParser, *, truth: bool = False) -> None:
+    """The options of `events_from`."""
+    group = parser.add_argument_group("reading hits")
+    if truth:
+        group.add_argument("--truth", metavar="SIM.root", help="the _sim.root of a PandaRoot file")
+    group.add_argument(
+        "--column",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="OURS=YOURS",
+        help="your name for a column, as in tube_id=straw; 'time=' leaves one out; repeatable",
+    )
+    group.add_argument("--tree", metavar="NAME", help="the ROOT tree, if several could be meant")
+
+
+def columns_from(args: argparse.Namespace) -> dict[str, str | None]:
+    columns = dict(args.column)
+    if len(columns) < len(set(args.column)):
+        raise InputError("--column gives two names for one column")
+    return columns
+
+
+def events_from(args: argparse.Namespace) -> Events:
+    """All events of `args.hits`."""
+    truth = getattr(args, "truth", None)
+    return read_events(args.hits, truth=truth, columns=columns_from(args), tree=args.tree)
+
+
+@contextmanager
+def guarded_outputs(
+    args: argparse.Namespace, outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]
+) -> Iterator[None]:
+    """Refuse an output that is an input or an option's file, and note those that were replaced."""
+    written = [path for path in outputs if path is not None]
+    named = [getattr(args, name, None) for name in ("geometry", "config", "formats", "truth")]
+    read = [*inputs, *(name for name in named if name not in BUILT_IN)]
+    check_outputs(written, [file for path in read if path for file in files_behind(path)])
+    existing = [path for path in written if Path(path).exists()]
+    yield
+    for path in existing:
+        print(f"lotf: note: replaced {path}", file=sys.stderr)
+
+
+def _assignment(text: str) -> tuple[str, str | None]:
+    ours, equals, theirs = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(f"needs the form OURS=YOURS, not {text!r}")
+    return ours.strip(), theirs.strip() or None

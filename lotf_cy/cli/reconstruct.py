@@ -1,0 +1,106 @@
+"""`lotf reconstruct`: files of hits to a file of tracks."""
+
+import argparse
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from lotf_cy.cli import options
+from lotf_cy.columns import counted
+from lotf_cy.streaming import reconstruct_files
+
+DESCRIPTION = """\
+Find the tracks in files of hits. PandaRoot _digi.root, other ROOT trees, Parquet, CSV and
+TrackML-style folders or zips are recognised, and may be larger than memory."""
+
+EXAMPLES = """\
+examples:
+  lotf reconstruct run_digi.root -o tracks.root
+  lotf reconstruct hits.csv -o tracks.csv --parameters parameters.csv --isochrones
+  lotf reconstruct hits.csv -o tracks.csv --preset paper --arithmetic fixed
+  lotf reconstruct mine.root -o tracks.parquet --column tube_id=straw --geometry stt2.csv
+  lotf reconstruct run*.parquet -o tracks.parquet --scheduler tcp://head-node:8786"""
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "reconstruct", help="find tracks in files of hits", description=DESCRIPTION, epilog=EXAMPLES
+    )
+    parser.add_argument(
+        "hits", nargs="+", metavar="HITS", help="several get the column file_index in the output"
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=True,
+        metavar="TRACKS",
+        help="a row per hit of a track; .csv, .csv.gz, .tsv, .parquet or .root",
+    )
+    parser.add_argument("--parameters", metavar="FILE", help="also write a row per track")
+    parser.add_argument("--rows", action="store_true", help="add each hit's row in its input")
+    parser.add_argument("-q", "--quiet", action="store_true", help="no progress bar or summary")
+    options.add_finder_options(parser)
+    options.add_reading_options(parser)
+    group = parser.add_argument_group("scaling (the result stays the same)")
+    group.add_argument(
+        "--threads",
+        type=options.positive,
+        metavar="N",
+        help="default: all cores, or 1 per task with --scheduler",
+    )
+    group.add_argument(
+        "--chunk-hits", type=options.positive, metavar="N", help="hits to read at a time"
+    )
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    start = time.perf_counter()
+    with (
+        options.guarded_outputs(args, [args.output, args.parameters], args.hits),
+        _progress_bar(shown=sys.stderr.isatty() and not args.quiet) as progress,
+    ):
+        summary = reconstruct_files(
+            options.finder_from(args),
+            args.hits,
+            args.output,
+            parameters=args.parameters,
+            rows=args.rows,
+            threads=args.threads or (_usable_cores() if args.scheduler is None else 1),
+            chunk_hits=args.chunk_hits,
+            columns=options.columns_from(args),
+            tree=args.tree,
+            scheduler=args.scheduler,
+            progress=progress,
+        )
+    if not args.quiet:
+        written = " and ".join(filter(None, [args.output, args.parameters]))
+        print(
+            f"{counted(summary.tracks, 'track')} from {counted(summary.hits, 'hit')} in"
+            f" {counted(summary.events, 'event')}, {time.perf_counter() - start:.2f} s: {written}",
+            file=sys.stderr,
+        )
+    return 0
+
+
+def _usable_cores() -> int:
+    """A batch system may have given this process only some of the machine's."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def _progress_bar(shown: bool) -> Iterator[Callable[[float], object] | None]:
+    if not shown:
+        yield None
+        return
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
+    with tqdm(total=1000, bar_format=layout, leave=False) as bar:
+        yield lambda share: bar.update(int(1000 * share) - bar.n)
