@@ -1,6 +1,6 @@
 """Reading and writing hits."""
 
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -153,7 +153,7 @@ def check_count(name: str, value: int) -> None:
 
 
 def write_events(
-    events: Events | Iterable[Events] | Any,
+    events: Events | Iterator[Events] | Sequence[Events] | Any,
     path: PathLike,
     *,
     metadata: Mapping[str, Any] | None = None,
@@ -162,7 +162,7 @@ def write_events(
 
     Parquet and ROOT also keep empty events and `metadata`, which must suit JSON.
     """
-    parts = events if isinstance(events, Iterator | list | tuple) else [events]
+    parts = events if isinstance(events, Iterator | Sequence) else [events]
     with table_writers({"hits": path}, metadata) as writers:
         for batch in at_least_one(map(as_events, parts), Events([], [0])):
             writers["hits"].note_events(batch.event_id, batch.offsets)

@@ -1,6 +1,6 @@
 """Reading and writing tracks and their parameters."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -43,7 +43,7 @@ class TrackFiles:
     def _append(self, writers: Mapping[str, TableWriter], tracks: Tracks) -> None:
         if not isinstance(tracks, Tracks):
             raise InputError(
-                f"Tracks are needed, not {type(tracks).__name__}; Tracks.from_table converts a frame"
+                f"Tracks are needed, not {type(tracks).__name__}; see Tracks.from_table"
             )
         if self.rows and tracks.row is None:
             raise InputError("these tracks do not know their rows in the input")
@@ -55,7 +55,7 @@ class TrackFiles:
 
 
 def write_tracks(
-    tracks: Tracks | Iterable[Tracks],
+    tracks: Tracks | Iterator[Tracks] | Sequence[Tracks],
     path: PathLike,
     parameters: PathLike | None = None,
     *,
@@ -67,7 +67,7 @@ def write_tracks(
     `parameters` names a second file, with one row per track. `rows` adds the column `row`.
     Parquet and ROOT also keep events without tracks, and `metadata` such as `finder.describe()`.
     """
-    parts = tracks if isinstance(tracks, Iterator | list | tuple) else [tracks]
+    parts = tracks if isinstance(tracks, Iterator | Sequence) else [tracks]
     with TrackFiles(path, parameters, rows, metadata).open() as write:
         for batch in at_least_one(parts, Tracks.concatenate([]).replace(row=[])):
             write(batch)
