@@ -48,7 +48,8 @@ def tabulate(events: Events) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """One table of the events with hits, and one of the particles that count in a score."""
     table = events.to_table()
     points = np.column_stack([table[f"true_{axis}"] for axis in "xyz"])
-    per_event, per_particle = [], []
+    per_event: list[dict[str, float]] = []
+    per_particle = []
     for start, stop in zip(events.offsets, events.offsets[1:], strict=False):
         if start == stop:
             continue

@@ -15,17 +15,17 @@ from lotf_cy.version import __version__
 
 # Module names, in the order of --help.
 COMMANDS: list[str] = [
-    # "demo",
+    "demo",
 
-    # "simulate",
+    "simulate",
 
     "reconstruct",
 
-    # "evaluate",
+    "evaluate",
 
-    # "plot",
+    "plot",
 
-    # "geometry",
+    "geometry",
 
     # "firmware",
 ]  # fmt: skip

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from lotf_cy.errors import InputError
 from lotf_cy.events import Events, as_events
 from lotf_cy.geometry import Geometry, GeometryLike, load_geometry
+from lotf_cy.plausibility import check_positions
 from lotf_cy.scoring.score import (
     MIN_PARTICLE_TUBES,
     MIN_PT_TUBES,
@@ -39,6 +40,7 @@ def evaluate(events: Any, tracks: Tracks, geometry: GeometryLike = "panda-stt1")
         raise InputError("the hits have no particle_id, so there is no truth to score against")
     particle_id = np.zeros(0, np.int64) if events.particle_id is None else events.particle_id
 
+    check_positions(events, geometry)
     tube = geometry.rows_of(events.tube_id)
     event = _owners(events.offsets)
     key = event * len(geometry) + tube

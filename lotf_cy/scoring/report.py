@@ -2,7 +2,15 @@
 
 from typing import Any
 
-FOUND_RANKS = ("fully_pure", "fully_impure", "partially_pure", "partially_impure")
+NO_PT = 100.0  # the error in % that a track without a pT counts as
+RANK_COUNTS = (
+    "fully_pure",
+    "fully_impure",
+    "partially_pure",
+    "partially_impure",
+    "ghosts",
+    "clones",
+)
 
 
 def report(figures: dict[str, Any]) -> str:
@@ -13,7 +21,7 @@ def report(figures: dict[str, Any]) -> str:
         "",
         f"{'':18}{'count':>9}{'%':>8}",
         *(_count_line(figures, name, "simulated") for name in ("found", "whole")),
-        *(_count_line(figures, name, "found") for name in (*FOUND_RANKS, "ghosts", "clones")),
+        *(_count_line(figures, name, "found") for name in RANK_COUNTS),
     ]
     if precision := _precision_lines(figures):
         lines += ["", *precision]
@@ -51,8 +59,9 @@ def _precision_lines(figures: dict[str, Any]) -> list[str]:
             lines.append(
                 f"{label:18}{figures[name]:.1f} +- {figures['errors'][name]:.1f} % of {of}"
             )
-    if figures["pt_error_p68_pct"] is not None:
-        lines.append(f"{'pT error':18}under {figures['pt_error_p68_pct']:.1f} % for 68 % of found")
+    if (error := figures["pt_error_p68_pct"]) is not None:
+        text = f"68 % are within {error:.1f} %" if error < NO_PT else "unknown, or over 100 %"
+        lines.append(f"{'pT error':18}{text}")
     return lines
 
 
@@ -61,5 +70,6 @@ def _pt_line(row: dict[str, Any]) -> str:
     shares = "".join(
         f"{row[f'{name}_pct']:7.1f} +- {row[f'{name}_error']:4.1f}" for name in ("found", "whole")
     )
-    error = "" if row["pt_error_p68_pct"] is None else f"{row['pt_error_p68_pct']:12.1f}"
-    return f"{span:13}{row['simulated']:9,}{shares}{error}"
+    error = row["pt_error_p68_pct"]
+    resolution = "" if error in (None, NO_PT) else f"{error:12.1f}"
+    return f"{span:13}{row['simulated']:9,}{shares}{resolution}"

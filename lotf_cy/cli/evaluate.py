@@ -1,0 +1,67 @@
+"""`lotf evaluate`: scores a file of tracks against the truth."""
+
+import argparse
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+from lotf_cy.cli import options
+from lotf_cy.errors import InputError
+from lotf_cy.files import read_tracks
+from lotf_cy.finder import TrackFinder
+from lotf_cy.geometry import load_geometry
+from lotf_cy.plausibility import warn_if_implausible
+from lotf_cy.scoring import evaluate
+
+DESCRIPTION = """\
+Score tracks against the truth in the hits: found and whole particles, the ranks of the LOTF
+paper, and the errors of z, pT and t0. The last two need --parameters."""
+
+EXAMPLES = """\
+examples:
+  lotf evaluate hits.csv tracks.csv
+  lotf evaluate hits.csv tracks.csv --parameters parameters.csv --json
+  lotf evaluate run_digi.root tracks.root --truth run_sim.root --plot scores.png"""
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "evaluate", help="score tracks against the truth", description=DESCRIPTION, epilog=EXAMPLES
+    )
+    parser.add_argument("hits", metavar="HITS", help="with a particle_id, or give --truth")
+    parser.add_argument("tracks", metavar="TRACKS")
+    parser.add_argument("--parameters", metavar="FILE", help="as `lotf reconstruct` wrote it")
+    parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
+    parser.add_argument("--plot", metavar="IMAGE", help="draw ranks, z errors and efficiency")
+    options.add_geometry_option(parser)
+    options.add_reading_options(parser, truth=True)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    with options.guarded_outputs(args, [args.plot], [args.hits, args.tracks, args.parameters]):
+        geometry, events = load_geometry(args.geometry), options.events_from(args)
+        if events.particle_id is None and events.n_hits:
+            raise InputError(
+                f"{args.hits}: there is no column particle_id to score against;"
+                " a PandaRoot _digi.root needs --truth with its _sim.root"
+            )
+        tracks = read_tracks(args.tracks, args.parameters)
+        try:
+            score = evaluate(events, tracks, geometry)
+        except InputError as error:
+            raise InputError(f"{args.hits} and {args.tracks}: {error}") from None
+        warn_if_implausible(events, TrackFinder(geometry).graph)
+        if score.foreign_hits:
+            warnings.warn(
+                f"{score.foreign_hits:,} of the {score.tracks['n_tubes'].sum():,} hits in"
+                f" {args.tracks} are not in {args.hits}; do the files belong together?",
+                stacklevel=1,
+            )
+        if args.plot is not None:
+            from lotf_cy.plots import plot_score, save_figure
+
+            save_figure(plot_score(score, title=Path(args.tracks).name), args.plot)
+    print(json.dumps(score.as_dict(full=True), indent=1) if args.json else score)
+    return 0

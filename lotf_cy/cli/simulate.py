@@ -1,0 +1,80 @@
+"""`lotf simulate`: writes simulated hits with their truth."""
+
+import argparse
+import sys
+from typing import Any
+
+from lotf_cy.cli import options
+from lotf_cy.columns import counted
+from lotf_cy.files import write_events
+from lotf_cy.files.formats import output_format
+from lotf_cy.geometry import load_geometry
+from lotf_cy.simulation import simulate
+from lotf_cy.simulation.detector import MATERIALS
+
+DESCRIPTION = """\
+Simulate antiproton-proton interactions, and write their hits with the truth. This is a fast
+simulator, not Geant4. --events counts interactions that cross a tube; --mix and --rate then
+pack those into fewer events."""
+
+EXAMPLES = """\
+examples:
+  lotf simulate --events 1000 -o hits.csv
+  lotf simulate --events 15000 --mix 4 -o mixed.parquet    # 3,750 sets of four
+  lotf simulate --events 1000 --rate 20e6 -o bursts.csv    # bursts with time stamps
+  lotf simulate --events 1000 --beam 15 --noise 20 --dead-fraction 0.02 -o hard.root"""
+
+# Keyword arguments of `simulate`, whose defaults hold: type, placeholder, help.
+NUMBERS = {
+    "beam": (float, "GEV", "antiproton momentum, 1.5 to 15 GeV/c (default: 3)"),
+    "mix": (int, "K", "interactions per event (default: 1)"),
+    "rate": (float, "HZ", "interaction rate; each event is then a burst with time stamps"),
+    "burst_length": (float, "NS", "with --rate (default: 1600)"),
+    "seed": (int, "S", "the same seed gives the same particles (default: 0)"),
+    "field": (float, "TESLA", "default: 2, but 1 for a beam under 3 GeV/c, as in PANDA"),
+    "noise": (float, "HITS", "mean number of false hits in each event, set or burst"),
+    "inefficiency": (float, "SHARE", "of crossings that give no hit, 0 to 1"),
+    "dead_fraction": (float, "SHARE", "of tubes that never fire, 0 to 1"),
+}
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "simulate", help="simulate events", description=DESCRIPTION, epilog=EXAMPLES
+    )
+    parser.add_argument("--events", required=True, type=int, metavar="N", help="interactions")
+    parser.add_argument(
+        "-o", "--output", required=True, metavar="HITS", help=".csv, .parquet or .root"
+    )
+    for name, (kind, metavar, text) in NUMBERS.items():
+        parser.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar=metavar, help=text)
+    parser.add_argument(
+        "--vertex-radius",
+        type=float,
+        nargs=2,
+        metavar=("FROM", "TO"),
+        help="move each interaction this many cm off the beam axis",
+    )
+    parser.add_argument(
+        "--material",
+        choices=MATERIALS,
+        help="all of PANDA, or only the tubes, their frame and the pipe (default: full)",
+    )
+    options.add_geometry_option(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    names = (*NUMBERS, "events", "vertex_radius", "material")
+    chosen = {name: value for name in names if (value := getattr(args, name)) is not None}
+    with options.guarded_outputs(args, [args.output], []):
+        output_format(args.output)
+        geometry = load_geometry(args.geometry)
+        events = simulate(geometry=geometry, **chosen)
+        metadata = {"geometry": geometry.name, "geometry_digest": geometry.digest}
+        write_events(events, args.output, metadata=metadata | {"simulation": chosen})
+    print(
+        f"{counted(events.n_hits, 'hit')} in {counted(len(events), 'event')}: {args.output}",
+        file=sys.stderr,
+    )
+    return 0

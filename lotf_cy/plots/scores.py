@@ -1,0 +1,75 @@
+"""Ranks, z errors and efficiency."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from lotf_cy.scoring import Score
+from lotf_cy.scoring.report import RANK_COUNTS
+
+Z_RANGE = 30.0  # cm
+
+
+def plot_score(score: Score, *, title: str | None = None) -> Figure:
+    """Three panels: the ranks, the z errors, and the efficiency against pT."""
+    figure = Figure(figsize=(13, 4.2), layout="constrained")
+    ranks, z_errors, efficiency = figure.subplots(1, 3)
+    _draw_ranks(ranks, score)
+    draw_z_errors(z_errors, score)
+    _draw_efficiency(efficiency, score)
+    if title is not None:
+        figure.suptitle(title, parse_math=False)
+    return figure
+
+
+def draw_z_errors(axes: Axes, score: Score, label: str = "") -> None:
+    """Adds one histogram, so that several scores can share a panel."""
+    axes.set(xlabel="reconstructed - true z (cm)", ylabel="% of hits per cm")
+    figures = score.as_dict()
+    if figures["z_median_cm"] is None:
+        _explain(axes, "no hit has both a true and a reconstructed z")
+        return
+    count, edges = np.histogram(score.z_errors, int(2 * Z_RANGE) + 1, (-Z_RANGE, Z_RANGE))
+    summary = "median {z_median_cm:+.1f} cm, {z_within_10cm_pct:.0f} % within 10 cm".format(
+        **figures
+    )
+    share = 100 * count / len(score.z_errors) / np.diff(edges)
+    axes.stairs(share, edges, linewidth=1.5, label=f"{label}: {summary}" if label else summary)
+    axes.set_ylim(0, max(1.3 * share.max(), axes.get_ylim()[1]))
+    axes.legend(loc="upper center", frameon=False, fontsize="small")
+
+
+def _draw_ranks(axes: Axes, score: Score) -> None:
+    figures = score.as_dict()
+    axes.set(title=f"{figures['found']:,} of {figures['simulated']:,} particles found")
+    axes.set(xlabel="% of found particles")
+    if not figures["found"]:
+        _explain(axes, "nothing to rank")
+        return
+    bars = axes.barh(
+        [name.replace("_", " ") for name in RANK_COUNTS],
+        [100 * figures[name] / figures["found"] for name in RANK_COUNTS],
+        color=["C3" if name in ("ghosts", "clones") else "C0" for name in RANK_COUNTS],
+    )
+    axes.bar_label(bars, fmt="%.1f", padding=3)
+    axes.margins(x=0.15)
+    axes.invert_yaxis()
+
+
+def _draw_efficiency(axes: Axes, score: Score) -> None:
+    axes.set(xlabel="true pT at the first hit (GeV/c)", ylabel="% of particles", ylim=(0, 105))
+    if not (bins := score.by_pt()):
+        _explain(axes, "the hits have no true momenta")
+        return
+    # The last bin has no upper edge, and is drawn half as wide again as its lower one.
+    low = np.array([row["pt_from"] for row in bins], float)
+    high = np.array([row["pt_to"] or 1.5 * edge for row, edge in zip(bins, low, strict=True)])
+    for name in ("found", "whole"):
+        share, error = (np.array([row[f"{name}_{x}"] for row in bins]) for x in ("pct", "error"))
+        axes.errorbar((low + high) / 2, share, error, (high - low) / 2, "o", ms=4, label=name)
+    axes.grid(alpha=0.3)
+    axes.legend(loc="lower right")
+
+
+def _explain(axes: Axes, why: str) -> None:
+    axes.text(0.5, 0.5, why, transform=axes.transAxes, ha="center", color="grey")
