@@ -29,3 +29,10 @@ def make_tables(formats: Formats) -> Tables:
         reciprocal=tuple(_nearest(one * size, size + i) for i in range(size + 1)),
         root=tuple((isqrt(one * one * radicand // size) + 1) // 2 for radicand in radicands),
     )
+
+
+def table_sizes(formats: Formats) -> dict[str, int]:
+    """The bits in one copy of each table."""
+    widths = (formats.coefficient.width, formats.table.width, formats.table.width)
+    tables = zip(Tables._fields, make_tables(formats), widths, strict=True)
+    return {name: len(entries) * width for name, entries, width in tables}

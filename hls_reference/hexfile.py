@@ -36,12 +36,15 @@ class Dump(NamedTuple):
     cut_short: bool  # the file ends inside a word, which is not among the rows
 
 
+def digest_of(inputs: Words) -> str:
+    return hashlib.sha256(inputs.astype("<i8").tobytes()).hexdigest()[:16]
+
+
 def header_line(formats: Formats, kernel: str, inputs: Words) -> str:
     """The first line of a kernel's input, expected and response files, which ties them together."""
-    digest = hashlib.sha256(inputs.astype("<i8").tobytes()).hexdigest()[:16]
     return (
         f"{_MARK} version={VECTORS_VERSION} kernel={kernel} formats={formats.fingerprint} "
-        f"inputs={digest} words={len(inputs)}"
+        f"inputs={digest_of(inputs)} words={len(inputs)}"
     )
 
 

@@ -31,13 +31,19 @@ def design_sources(formats: Formats) -> dict[str, str]:
     return {**written, HEADER_NAME: formats_header(formats)}
 
 
+def hls4ml_include() -> Path | None:
+    """The Xilinx headers that hls4ml carries, found without its slow import."""
+    package = importlib.util.find_spec("hls4ml")
+    if package is None or package.origin is None:
+        return None
+    return Path(package.origin).parent / "templates" / "vivado" / "ap_types"
+
+
 def xilinx_include() -> Path:
     """The folder of ap_fixed.h: Vitis's own if $XILINX_HLS is set, or else the one in hls4ml."""
-    if vitis := os.environ.get("XILINX_HLS"):
-        folder = Path(vitis, "include")
-    elif (package := importlib.util.find_spec("hls4ml")) and package.origin:
-        folder = Path(package.origin).parent / "templates" / "vivado" / "ap_types"
-    else:
+    vitis = os.environ.get("XILINX_HLS")
+    folder = Path(vitis, "include") if vitis else hls4ml_include()
+    if folder is None:
         raise HlsError(
             "the Xilinx headers are missing: set XILINX_HLS, or install the extra 'hls' with "
             'pip install ".[hls]" in a clone of lotf'
@@ -91,14 +97,16 @@ def build(sources: dict[str, str]) -> Path:
 
 
 class CSimulation:
-    """The compiled design for one specification, with the interface of IntegerKernels."""
+    """The compiled design for one specification, with the interface of IntegerKernels.
 
-    def __init__(self, formats: Formats | None = None) -> None:
+    `executable` is a bench that was built elsewhere, such as in an exported project.
+    """
+
+    def __init__(self, formats: Formats | None = None, *, executable: Path | None = None) -> None:
         self.formats = Formats() if formats is None else formats
-        self.executable = build(design_sources(self.formats))
+        self.executable = executable or build(design_sources(self.formats))
 
-    def respond(self, kernel: str, inputs: Path, response: Path) -> None:
-        """Runs one kernel from hex file to hex file."""
+    def _respond(self, kernel: str, inputs: Path, response: Path) -> None:
         command = [str(self.executable), "--respond", kernel, str(inputs), str(response)]
         done = subprocess.run(command, capture_output=True, text=True, check=False)
         if done.returncode:
@@ -113,5 +121,5 @@ class CSimulation:
         with tempfile.TemporaryDirectory() as folder:
             asked, answered = Path(folder, "inputs.hex"), Path(folder, "response.hex")
             asked.write_bytes(to_hex(header_line(self.formats, kernel, rows), layout.inputs, rows))
-            self.respond(kernel, asked, answered)
+            self._respond(kernel, asked, answered)
             return read_hex(answered, layout.outputs).rows

@@ -1,1 +1,23 @@
-"""The firmware engineer's workflow."""
+"""The firmware engineer's workflow. Each function is the Python form of `lotf firmware NAME`."""
+
+from lotf_cy.firmware.comparison import Comparison, check
+from lotf_cy.firmware.fidelity import Agreement, agreement
+from lotf_cy.firmware.hls import csim, export
+from lotf_cy.firmware.recording import vectors
+from lotf_cy.firmware.scan_result import Scan, Tolerance
+from lotf_cy.firmware.scanning import scan
+from lotf_cy.firmware.vector_set import VectorSet
+
+__all__ = [
+    "Agreement",
+    "Comparison",
+    "Scan",
+    "Tolerance",
+    "VectorSet",
+    "agreement",
+    "check",
+    "csim",
+    "export",
+    "scan",
+    "vectors",
+]

@@ -1,0 +1,107 @@
+"""What the firmware commands share: their arguments, their errors, tables and output folders."""
+
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
+
+from fixedpoint import FixedPointError, Formats
+from hls_reference import HlsError
+from lotf_cy.errors import InputError
+from lotf_cy.events import Events, as_events
+from lotf_cy.files.atomic import PathLike, atomic_output, check_outputs
+from lotf_cy.files.hits import read_events
+from lotf_cy.finder import TrackFinder
+
+FormatsLike: TypeAlias = Formats | PathLike | None
+
+
+@contextmanager
+def input_errors() -> Iterator[None]:
+    """Turns the errors of fixedpoint and hls_reference into InputError."""
+    try:
+        yield
+    except (FixedPointError, HlsError) as error:
+        raise InputError(str(error)) from None
+
+
+def as_formats(formats: FormatsLike, default: Formats | None = None) -> Formats:
+    if formats is None:
+        return default or Formats()
+    if isinstance(formats, Formats):
+        return formats
+    if not isinstance(formats, str | os.PathLike):
+        raise InputError(f"formats must be a Formats or a path, not a {type(formats).__name__}")
+    with input_errors():
+        return Formats.load(formats)
+
+
+def hits_of(events: object) -> Events:
+    """Events from a file or from memory. Without a hit there is nothing to record or measure."""
+    hits = read_events(events) if isinstance(events, str | os.PathLike) else as_events(events)
+    if not hits.n_hits:
+        raise InputError("there are no hits to reconstruct")
+    return hits
+
+
+def with_formats(finder: TrackFinder | None, formats: Formats | None) -> TrackFinder:
+    """`finder`, or the preset "paper", in these formats; in floating point for None."""
+    finder = finder or TrackFinder(preset="paper")
+    return TrackFinder(
+        finder.geometry,
+        finder.preset,
+        "float" if formats is None else "fixed",
+        isochrones=finder.isochrones,
+        ignore_time=finder.ignore_time,
+        settings=finder.settings,
+        formats=formats,
+    )
+
+
+def text_table(rows: Sequence[Sequence[object]], left: int = 1) -> str:
+    """Aligned columns: the first `left` to the left, the others to the right. None is a dash."""
+    cells = [["-" if cell is None else str(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    sides = ["<"] * left + [">"] * (len(widths) - left)
+    return "\n".join(
+        "  ".join(f"{c:{s}{w}}" for c, s, w in zip(row, sides, widths, strict=True)).rstrip()
+        for row in cells
+    )
+
+
+class Marker(NamedTuple):
+    """The file by which a command knows a folder as its own earlier output."""
+
+    name: str
+    signature: str
+
+    def marks(self, folder: PathLike) -> bool:
+        path = Path(folder, self.name)
+        return path.is_file() and self.signature.encode() in path.read_bytes()
+
+
+def require_folder(folder: PathLike) -> None:
+    if Path(folder).exists() and not Path(folder).is_dir():
+        raise InputError(f"{folder}: the output must be a folder, but this is a file")
+
+
+def write_folder(
+    folder: PathLike,
+    files: Mapping[str, bytes],
+    marker: Marker | None,
+    inputs: Iterable[object] = (),
+) -> None:
+    """Writes each file whole, the marker first. Only a marked folder has its files replaced."""
+    require_folder(folder)
+    paths = {name: Path(folder, name) for name in files}
+    existing = [path for path in paths.values() if path.exists()]
+    check_outputs(existing, [path for path in inputs if isinstance(path, str | os.PathLike)])
+    if existing and marker is not None and not marker.marks(folder):
+        raise InputError(
+            f"{existing[0]} is there already, and not from this command: choose another folder"
+        )
+    for name in sorted(files, key=lambda name: marker is None or name != marker.name):
+        paths[name].parent.mkdir(parents=True, exist_ok=True)
+        with atomic_output(paths[name]) as temporary:
+            temporary.write_bytes(files[name])

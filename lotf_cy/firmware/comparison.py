@@ -1,0 +1,194 @@
+"""Compares a response, from C simulation, an RTL simulator or a board, with the expected words."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fixedpoint import KERNELS, Status, ports
+from fixedpoint.layout import Field
+from fixedpoint.signals import Words
+from hls_reference.hexfile import Dump, read_hex
+from lotf_cy.errors import InputError
+from lotf_cy.files.atomic import PathLike
+from lotf_cy.firmware.common import FormatsLike, input_errors, text_table
+from lotf_cy.firmware.vector_set import RESPONSE, VectorSet
+
+PADDING = Field("(bits above status)", "flag", 0, 1, 0, False)
+
+
+class Mismatch(NamedTuple):
+    """One field of one word. `got` is None where the response has an x or z digit."""
+
+    kernel: str
+    vector: int
+    event_id: int | None  # None for a corner case
+    track_id: int | None
+    field: Field
+    expected: int
+    got: int | None
+
+    def cells(self) -> list[object]:
+        event = "corner" if self.event_id is None else self.event_id
+        place = [self.kernel, self.field.name, self.vector, event, self.track_id]
+        if self.got is None:
+            return [*place, self.expected, "x/z", self._physical(self.expected), "unknown", None]
+        values = [self._physical(self.expected), self._physical(self.got)]
+        return [*place, self.expected, self.got, *values, f"{self.got - self.expected:+d}"]
+
+    def _physical(self, raw: int) -> str:
+        if self.field.signal == "status":
+            return "|".join(str(bit.name) for bit in Status if raw & bit) or f"{raw:#04x}"
+        return f"{raw * 2.0**-self.field.fraction:.11g}"
+
+
+@dataclass
+class KernelComparison:
+    """`differing` counts words per field. Each missing or extra word counts for all fields."""
+
+    vectors: int
+    differing: dict[str, int]
+    missing: int = 0
+    extra: int = 0
+    problems: list[str] = field(default_factory=list)
+    first: list[Mismatch] = field(default_factory=list)
+    first_inputs: str = ""  # of the first mismatch
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """The result of `check`, by kernel. It is true if all matches; `print` it for the report."""
+
+    kernels: dict[str, KernelComparison]
+
+    @property
+    def passed(self) -> bool:
+        return not any(result.problems for result in self.kernels.values())
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {self._verdict()}>"
+
+    def __str__(self) -> str:
+        counts: list[list[object]] = [["kernel", "field", "words", "differing", "missing", "extra"]]
+        for kernel, result in self.kernels.items():
+            for name, differing in result.differing.items():
+                counts.append(
+                    [kernel, name, result.vectors, differing, result.missing, result.extra]
+                )
+        parts = [text_table(counts, left=2)]
+        if first := [m.cells() for result in self.kernels.values() for m in result.first]:
+            place = ["kernel", "field", "vector", "event", "track"]
+            values = ["expected raw", "got raw", "expected", "got", "LSBs"]
+            parts.append("First mismatches:\n" + text_table([place + values, *first], left=2))
+            parts.append("\n".join(r.first_inputs for r in self.kernels.values() if r.first))
+        problems = [
+            f"{k}: {text}" for k, result in self.kernels.items() for text in result.problems
+        ]
+        return "\n\n".join([*parts, "\n".join([*problems, self._verdict()])])
+
+    def _verdict(self) -> str:
+        if self.passed:
+            return f"PASS: no mismatch in {sum(r.vectors for r in self.kernels.values()):,} vectors"
+        failed = sum(bool(result.problems) for result in self.kernels.values())
+        return f"FAIL in {failed} of {len(self.kernels)} kernels"
+
+
+def _align(expected: Words, got: Words) -> tuple[Words, Words, int | None]:
+    """Pairs up the rows. If one gap explains everything, also returns where it is."""
+    shared = np.arange(min(len(expected), len(got)))
+    differs = (expected[shared] != got[shared]).any(axis=1)
+    if differs.any() and len(expected) != len(got):
+        gap = int(differs.argmax())
+        ours, theirs = (shared + (shared >= gap) * (len(r) - len(shared)) for r in (expected, got))
+        if np.array_equal(expected[ours], got[theirs]):
+            return ours, theirs, gap
+    return shared, shared, None
+
+
+def _count_words(result: KernelComparison, dump: Dump, gap: int | None, path: Path) -> None:
+    count = len(dump.rows)
+    result.missing, result.extra = max(result.vectors - count, 0), max(count - result.vectors, 0)
+    sizes = f"{path} has {count} words for {result.vectors} vectors"
+    if count == 0:
+        result.problems.append(f"the response is empty: {sizes}")
+    elif gap is not None:
+        fault = "missing" if result.missing else "extra"
+        result.problems.append(f"words are {fault} at vector {gap}, and the rest match: {sizes}")
+    elif result.missing:
+        result.problems.append(f"the response is truncated: {sizes}")
+    elif result.extra or dump.cut_short:
+        result.extra += dump.cut_short
+        result.problems.append(f"the response has extra words: {sizes}")
+
+
+def _describe_inputs(given: VectorSet, kernel: str, vector: int) -> str:
+    words = zip(ports(given.formats, kernel).inputs, given.inputs(kernel)[vector], strict=True)
+    listed = " ".join(f"{port.name}={word}" for port, word in words if word)
+    return f"Raw inputs of {kernel} vector {vector} (others are 0): {listed}"
+
+
+def _compare(given: VectorSet, kernel: str, path: Path, show: int) -> KernelComparison:
+    layout, expected = ports(given.formats, kernel).outputs, given.expected(kernel)
+    result = KernelComparison(len(expected), {port.name: 0 for port in layout})
+    if not path.is_file():
+        result.missing = result.vectors
+        result.problems.append(f"the response is missing: there is no file {path}")
+        return result
+    with input_errors():
+        dump = read_hex(path, layout)
+    given.require_origin(path, kernel, dump.header)
+    got, unknown = dump.rows, dump.unknown
+    if dump.too_wide.any():
+        layout = (*layout, PADDING)
+        got = np.column_stack([got, dump.too_wide])
+        expected, unknown = (np.pad(rows, ((0, 0), (0, 1))) for rows in (expected, unknown))
+
+    ours, theirs, gap = _align(expected, got)
+    _count_words(result, dump, gap, path)
+    differs = (expected[ours] != got[theirs]) | unknown[theirs]
+    result.differing = {p.name: int(n) for p, n in zip(layout, differs.sum(axis=0), strict=True)}
+    if words := int(differs.any(axis=1).sum()):
+        problem = f"{words} of {result.vectors} words differ"
+        if undefined := int(unknown[theirs].any(axis=1).sum()):
+            problem += f", {undefined} of them with x or z digits"
+        elif 2 * words > result.vectors:
+            problem += "; was the design built for another specification?"
+        result.problems.append(problem)
+    for row, column in np.argwhere(differs)[:show]:
+        vector, place = int(ours[row]), (theirs[row], column)
+        values = int(expected[vector, column]), None if unknown[place] else int(got[place])
+        labels = given.labels[kernel][vector]
+        result.first.append(Mismatch(kernel, vector, *labels, layout[column], *values))
+    if result.first:
+        result.first_inputs = _describe_inputs(given, kernel, result.first[0].vector)
+    return result
+
+
+def check(
+    folder: PathLike,
+    formats: FormatsLike = None,
+    *,
+    response: PathLike | None = None,
+    kernels: Iterable[str] | None = None,
+    show: int = 5,
+) -> Comparison:
+    """Compares `response`, by default the one that `csim` wrote, with a folder of vectors.
+
+    It keeps the first `show` mismatches of each of the `kernels`. Vectors for other `formats`,
+    and a response that says it was made from other vectors, raise InputError.
+    """
+    given = VectorSet.open(folder, formats)
+    answers = given.folder / RESPONSE if response is None else Path(response)
+    if answers.is_file():
+        raise InputError(f"{answers}: the response must be a folder with a KERNEL.hex per kernel")
+    if (answers / RESPONSE).is_dir() and not any(answers.glob("*.hex")):
+        answers /= RESPONSE
+    chosen = KERNELS if kernels is None else [kernels] if isinstance(kernels, str) else [*kernels]
+    if not chosen or not set(chosen) <= set(KERNELS):
+        raise InputError(f"kernels must be among {', '.join(KERNELS)}, not {chosen!r}")
+    return Comparison({k: _compare(given, k, answers / f"{k}.hex", max(show, 0)) for k in chosen})

@@ -1,0 +1,57 @@
+"""Makes test vectors from the kernel calls of a real reconstruction, and from corner cases."""
+
+import numpy as np
+
+from fixedpoint import KERNELS, IntegerKernels
+from fixedpoint.stimuli import corner_cases
+from lotf_cy.events import Events
+from lotf_cy.files.atomic import PathLike
+from lotf_cy.finder import TrackFinder
+from lotf_cy.firmware import common
+from lotf_cy.firmware.vector_set import MANIFEST, Calls, VectorSet, vector_files
+from lotf_cy.phases.arithmetic import Arithmetic
+
+
+def record(finder: TrackFinder, events: Events) -> Arithmetic:
+    """The kernels of a fixed-point finder, holding every call that these events made."""
+    arithmetic = finder.new_arithmetic()
+    arithmetic.start_recording()
+    finder.reconstruct_with(events, arithmetic)
+    return arithmetic
+
+
+def recorded_files(finder: TrackFinder, events: Events) -> dict[str, bytes]:
+    """The contents of a folder of vectors: per kernel, the recorded calls and then the corners."""
+    arithmetic, model = record(finder, events), IntegerKernels(finder.formats)
+    calls = {}
+    for kernel in KERNELS:
+        event, track, inputs, outputs = arithmetic.recorded(kernel)
+        corners = corner_cases(model.formats, kernel)
+        unlabelled = [None] * len(corners)
+        calls[kernel] = Calls(
+            [*events.event_id[event].tolist(), *unlabelled],
+            [*(None if i < 0 else i for i in track.tolist()), *unlabelled],
+            np.vstack([inputs, corners]),
+            np.vstack([outputs, model.run(kernel, corners)]),
+        )
+    source = {**finder.describe(), "events": len(events), "hits": events.n_hits}
+    del source["formats"]
+    return vector_files(model.formats, calls, source)
+
+
+def vectors(
+    events: object,
+    folder: PathLike,
+    formats: common.FormatsLike = None,
+    *,
+    finder: TrackFinder | None = None,
+) -> VectorSet:
+    """Reconstructs `events` (or a file of hits) in fixed point and writes every kernel call.
+
+    `finder` gives the geometry, preset and settings; the default is the preset "paper".
+    """
+    common.require_folder(folder)
+    fixed = common.with_formats(finder, common.as_formats(formats, finder and finder.formats))
+    files = recorded_files(fixed, common.hits_of(events))
+    common.write_folder(folder, files, MANIFEST, [events, formats])
+    return VectorSet.open(folder)

@@ -1,0 +1,190 @@
+"""A folder of test vectors: inputs/ and expected/ with a hex file per kernel, and a manifest."""
+
+import json
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fixedpoint import KERNELS, FixedPointError, Formats, Status, ports
+from fixedpoint.layout import Layout, word_width
+from fixedpoint.signals import Words
+from hls_reference.hexfile import VECTORS_VERSION, digest_of, header_line, read_hex, to_hex
+from lotf_cy.errors import InputError
+from lotf_cy.files.atomic import PathLike
+from lotf_cy.firmware.common import FormatsLike, Marker, as_formats, input_errors
+
+KIND = "lotf-vectors"
+MANIFEST = Marker("manifest.json", f'"{KIND}"')
+VERILOG_HEADER = "vectors.vh"
+RESPONSE = "response"
+
+
+class Calls(NamedTuple):
+    """The vectors of one kernel. A corner case has no event, and a dropped candidate no track."""
+
+    event_id: list[int | None]
+    track_id: list[int | None]
+    inputs: Words
+    outputs: Words
+
+
+def _describe(layout: Layout) -> dict[str, Any]:
+    return {"width": word_width(layout), "fields": [field._asdict() for field in layout]}
+
+
+def _manifest(formats: Formats, calls: Mapping[str, Calls], source: Mapping[str, Any]) -> str:
+    kernels = {
+        kernel: {
+            "vectors": len(rows.inputs),
+            "inputs_digest": digest_of(rows.inputs),
+            "input": _describe(ports(formats, kernel).inputs),
+            "output": _describe(ports(formats, kernel).outputs),
+            "event_id": rows.event_id,
+            "track_id": rows.track_id,
+        }
+        for kernel, rows in calls.items()
+    }
+    content = {
+        "format": KIND,
+        "format_version": VECTORS_VERSION,
+        "source": source,
+        "fingerprint": formats.fingerprint,
+        "formats": formats.to_dict(),
+        "status_bits": {bit.name: bit.value for bit in Status},
+        "kernels": kernels,
+    }
+    # A line for each field and each list of ids. Strings hold no raw line break, so are spared.
+    innermost = r"[\[{]\n[^\[\]{}]*\n *[\]}]"
+    text = json.dumps(content, indent=1)
+    return re.sub(innermost, lambda found: re.sub(r"\n *", " ", found[0]), text) + "\n"
+
+
+def _verilog_header(formats: Formats, calls: Mapping[str, Calls]) -> str:
+    lines = [f"// Counts, widths and bit positions of specification {formats.fingerprint}."]
+    for kernel, rows in calls.items():
+        lines += ["", f"localparam {kernel.upper()}_VECTORS = {len(rows.inputs)};"]
+        for side, layout in zip(("IN", "OUT"), ports(formats, kernel), strict=True):
+            word = f"{kernel.upper()}_{side}"
+            lines.append(f"localparam {word}_WIDTH = {word_width(layout)};")
+            for field in layout:
+                name = f"{word}_{field.name.upper()}"
+                lines.append(
+                    f"localparam {name}_LSB = {field.offset}, {name}_BITS = {field.width};"
+                )
+    return "\n".join([*lines, ""])
+
+
+def vector_files(
+    formats: Formats, calls: Mapping[str, Calls], source: Mapping[str, Any]
+) -> dict[str, bytes]:
+    """The contents of a folder of vectors, by relative path."""
+    files = {
+        MANIFEST.name: _manifest(formats, calls, source).encode(),
+        VERILOG_HEADER: _verilog_header(formats, calls).encode(),
+    }
+    for kernel, rows in calls.items():
+        header, layout = header_line(formats, kernel, rows.inputs), ports(formats, kernel)
+        files[f"inputs/{kernel}.hex"] = to_hex(header, layout.inputs, rows.inputs)
+        files[f"expected/{kernel}.hex"] = to_hex(header, layout.outputs, rows.outputs)
+    return files
+
+
+@dataclass(frozen=True, repr=False)
+class VectorSet:
+    """A folder of vectors. `labels` has, per kernel, each vector's event id and track id."""
+
+    folder: Path
+    formats: Formats
+    source: dict[str, Any]
+    labels: dict[str, list[tuple[int | None, int | None]]]
+    digests: dict[str, str]
+
+    @classmethod
+    def open(cls, folder: PathLike, formats: FormatsLike = None) -> "VectorSet":
+        """Reads the manifest. Vectors for other `formats`, if those are given, are refused."""
+        path = Path(folder, MANIFEST.name)
+        if not path.is_file():
+            raise InputError(f"{path}: the vectors are missing; `lotf firmware vectors` makes them")
+        try:
+            found = cls._from_manifest(Path(folder), json.loads(path.read_bytes()))
+        except (InputError, FixedPointError) as error:
+            raise InputError(f"{path}: {error}") from None
+        except (ValueError, KeyError, TypeError) as error:
+            raise InputError(f"{path}: damaged, or not a manifest of vectors ({error!r})") from None
+        wanted = as_formats(formats, found.formats)
+        if wanted != found.formats:
+            changes = "; ".join(
+                f"{name} is {value} there, not {getattr(wanted, name)}"
+                for name, value in vars(found.formats).items()
+                if value != getattr(wanted, name)
+            )
+            raise InputError(
+                f"{folder}: the vectors were made for another specification: {changes}"
+            )
+        return found
+
+    @classmethod
+    def _from_manifest(cls, folder: Path, manifest: Any) -> "VectorSet":
+        if (manifest["format"], manifest["format_version"]) != (KIND, VECTORS_VERSION):
+            raise InputError(
+                f"this is {manifest['format']} version {manifest['format_version']}, "
+                f"and this release reads {KIND} version {VECTORS_VERSION}"
+            )
+        kernels = {kernel: manifest["kernels"][kernel] for kernel in KERNELS}
+        return cls(
+            folder,
+            Formats.from_dict(manifest["formats"]),
+            manifest["source"],
+            {k: list(zip(v["event_id"], v["track_id"], strict=True)) for k, v in kernels.items()},
+            {kernel: entry["inputs_digest"] for kernel, entry in kernels.items()},
+        )
+
+    def inputs(self, kernel: str) -> Words:
+        """The raw inputs, a column per field."""
+        rows = self._read("inputs", kernel, ports(self.formats, kernel).inputs)
+        if digest_of(rows) != self.digests[kernel]:
+            raise InputError(
+                f"{self.folder}/inputs/{kernel}.hex: a word differs from what was recorded, "
+                "so the expected words no longer apply"
+            )
+        return rows
+
+    def expected(self, kernel: str) -> Words:
+        """The raw outputs, a column per field."""
+        return self._read("expected", kernel, ports(self.formats, kernel).outputs)
+
+    def require_origin(self, path: Path, kernel: str, header: Mapping[str, str]) -> None:
+        """Refuses a file whose first line says that it belongs to something else."""
+        for key, ours, fault in (
+            ("version", str(VECTORS_VERSION), "has another format version"),
+            ("kernel", kernel, "belongs to another kernel"),
+            ("formats", self.formats.fingerprint, "was made for another specification"),
+            ("inputs", self.digests[kernel], "is stale: it was made from other vectors"),
+        ):
+            if header.get(key, ours) != ours:
+                raise InputError(
+                    f"{path} {fault} ({header[key]}; {self.folder / MANIFEST.name} has {ours})"
+                )
+
+    def _read(self, part: str, kernel: str, layout: Layout) -> Words:
+        path = self.folder / part / f"{kernel}.hex"
+        if not path.is_file():
+            raise InputError(f"{path}: these vectors are missing")
+        with input_errors():
+            dump = read_hex(path, layout)
+        self.require_origin(path, kernel, dump.header)
+        count, listed = len(dump.rows), len(self.labels[kernel])
+        if count != listed or not count:
+            fault = "empty" if not count else "truncated" if count < listed else "too long"
+            raise InputError(f"{path} is {fault}: {count} words, and the manifest lists {listed}")
+        if (bad := dump.unknown.any(axis=1) | dump.too_wide).any():
+            raise InputError(
+                f"{path}: vector {bad.argmax()} is not a hex word of {word_width(layout)} bits"
+            )
+        return dump.rows
+
+    def __repr__(self) -> str:
+        count = sum(map(len, self.labels.values()))
+        return f"<VectorSet: {count:,} vectors for {self.formats.fingerprint} in {self.folder}>"
