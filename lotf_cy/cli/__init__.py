@@ -27,7 +27,7 @@ COMMANDS: list[str] = [
 
     "geometry",
 
-    # "firmware",
+    "firmware",
 ]  # fmt: skip
 
 EXAMPLES = """\
