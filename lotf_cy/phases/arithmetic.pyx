@@ -14,7 +14,7 @@ from fixedpoint.kernels cimport IntegerKernels, RawPoint, RawWire
 from fixedpoint import KERNELS, FixedPointError, ports
 from lotf_cy.errors import InputError
 
-TIE_MARGIN = 1 / 16  # cm^2
+TIE_MARGIN = 0.0625  # cm^2
 WIRE_SIGNALS = ("position", "position", "z", "wire_slope", "wire_slope", "z")
 NODE_SIGNALS = ("position", "position", "z")
 
