@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from bench.tables import markdown
 from lotf_cy import Events, Geometry, load_geometry, read_events, simulate
 from lotf_cy.scoring.score import MIN_PARTICLE_TUBES
 
@@ -146,9 +147,8 @@ def main() -> None:
     add_simulated("lotf 15, stt2, `tracker`", 15, stt2, "tracker")
     add_simulated("lotf 3", 3, stt1, "full")
     add_simulated("lotf 15", 15, stt1, "full")
-    print("| | " + " | ".join(columns) + " |\n|---|" + "--:|" * len(columns))
-    for key in columns["lotf 3"]:
-        print(f"| {key} | " + " | ".join(column[key] for column in columns.values()) + " |")
+    rows = [[key, *(column[key] for column in columns.values())] for key in columns["lotf 3"]]
+    print(markdown(["Beam in GeV/c", *columns], rows, 1))
 
 
 def _short(value: float, digits: int) -> str:

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
+from lotf_cy.columns import counted
 from lotf_cy.drift import TUBE_RADIUS
 from lotf_cy.errors import InputError
 from lotf_cy.events import Events, as_events
@@ -22,7 +23,7 @@ from lotf_cy.tracks import Tracks
 
 Table = dict[str, NDArray[Any]]
 
-AXIAL, SKEWED, FIRED, NODE, TRUTH = "#e9e9e9", "#dbe6f3", "#8c8c8c", "#9a6a00", "black"
+AXIAL, SKEWED, FIRED, NODE, TRUTH = "#e9e9e9", "#dbe6f3", "#8c8c8c", "#5c3d00", "black"
 TRACK_COLOURS = [colormaps["tab10"](index) for index in (0, 1, 2, 3, 4, 9, 6, 8, 5)]
 LONGEST_LINK = 6.0  # cm in x-y; hits further apart are joined by a dotted line
 MAX_LABELS = 15
@@ -31,7 +32,13 @@ STYLES: dict[str, dict[str, Any]] = {
     "axial tube": {"marker": "o", "color": AXIAL, "markersize": 8},
     "skewed tube": {"marker": "o", "color": SKEWED, "markersize": 8},
     "fired tube": {"marker": "o", "color": FIRED, "markersize": 7},
-    "virtual node": {"marker": "x", "color": NODE, "markersize": 3, "markeredgewidth": 0.6},
+    "virtual node": {
+        "marker": "x",
+        "color": NODE,
+        "markersize": 3.5,
+        "markeredgewidth": 0.6,
+        "zorder": 3,
+    },
     "true hit": {"marker": "o", "color": TRUTH, "markersize": 1.8, "markeredgewidth": 0},
     "track": {"marker": "o", "color": TRACK_COLOURS[0], "markersize": 4, "markeredgewidth": 0},
 }
@@ -54,7 +61,7 @@ def plot_event(
     _draw_front(views["xy"], event, found, finder.geometry, finder.graph)
     for axis in "xy":
         _draw_side(views[axis], axis, event, found, finder.geometry)
-    counts = "" if tracks is None else f", tracks: {len(found)}"
+    counts = "" if tracks is None else f", {counted(len(found), 'track')}"
     _finish(figure, event, title, counts, with_tracks=tracks is not None)
     return figure
 
@@ -70,7 +77,7 @@ def plot_phases(
     for name, found in states.items():
         axes = panels.pop(0)
         _draw_front(axes, event, found, finder.geometry, finder.graph)
-        axes.set_title(f"after {name}: {len(found)}")
+        axes.set_title(f"after {name}: {counted(len(found), 'track')}")
     for axes, axis in zip(panels, "xy", strict=False):
         _draw_side(axes, axis, event, found, finder.geometry)
         axes.set_title(f"after {name}")
@@ -171,7 +178,8 @@ def _draw_particles(axes: Axes, across: str, up: str, event: Events, tracks: lis
 def _finish(
     figure: Figure, event: Events, title: str | None, counts: str, *, with_tracks: bool
 ) -> None:
-    heading = f"event {event.event_id[0]}, fired tubes: {len(np.unique(event.tube_id))}{counts}"
+    fired = counted(len(np.unique(event.tube_id)), "fired tube")
+    heading = f"event {event.event_id[0]}: {fired}{counts}"
     figure.suptitle(heading if title is None else f"{title}, {heading}", parse_math=False)
     absent = {"track": not with_tracks, "true hit": event.true_x is None}
     handles = [

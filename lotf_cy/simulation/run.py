@@ -19,6 +19,7 @@ PATIENCE = 20  # batches in a row without a hit
 MAX_EVENTS = 1_000_000
 MAX_NOISE_HITS = 100_000_000
 FULL_FIELD_BEAM = 3.0  # GeV/c
+BURST_LENGTH = 1600.0  # ns
 TRUTH = ("x", "y", "z", "px", "py", "pz")
 
 # Each has a random stream of its own, so that no option changes what another draws.
@@ -39,7 +40,7 @@ def simulate(
     inefficiency: float = 0.0,
     dead_fraction: float = 0.0,
     vertex_radius: tuple[float, float] | None = None,
-    burst_length: float = 1600.0,
+    burst_length: float = BURST_LENGTH,
 ) -> Events:
     """Simulates antiproton-proton interactions, and returns their hits with the truth.
 
@@ -73,6 +74,8 @@ def simulate(
         _require("rate (in Hz, such as 20e6)", rate, 1e3, 1e9)
         if mix != 1:
             raise InputError("give mix or rate, not both: a rate mixes events by their times")
+    elif burst_length != BURST_LENGTH:
+        raise InputError("burst_length has no effect without a rate")
     if vertex_radius is not None:
         if not isinstance(vertex_radius, tuple | list) or len(vertex_radius) != 2:
             raise InputError(f"vertex_radius must be a pair (from, to), not {vertex_radius!r}")

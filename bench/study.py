@@ -1,0 +1,169 @@
+"""The LOTF paper's study on the simulator, and the same figures on PandaRoot's events.
+
+Run as `python -m bench.study`. Writes study.md, z_errors.png and timing.png.
+"""
+
+import sys
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from bench.tables import markdown, publish, score_table, study_parser
+from lotf_cy import Events, Score, TrackFinder, evaluate, read_events, simulate
+from lotf_cy.geometry import GeometryLike
+from lotf_cy.plots import save_figure
+from lotf_cy.plots.scores import draw_z_errors
+
+Scores = dict[tuple[str, ...], Score]
+
+SEED = 2023  # not the default, so that this is no sample that anyone tuned on
+VARIANTS = {
+    "paper": ("paper", False),
+    "refined": ("refined", False),
+    "refined, isochrones": ("refined", True),
+}
+PRESETS = ("paper", "refined")
+LABELS = ("Sample", "Preset")
+MAIN = ("simulated", "found_pct", "whole_pct", "fully_pure_pct", "ghosts_pct", "clones_pct")
+RANKS = (*MAIN[:4], "fully_impure", "partially_pure", "partially_impure", *MAIN[4:])
+PRECISION = ("z_median_cm", "z_within_10cm_pct", "z_within_2cm_pct", "pt_error_p68_pct")
+REAL_FILES = ("stt1_1.5gev", "stt1_1.5gev_mix4", "stt2_15gev", "stt2_15gev_mix4")
+SIZE_EDGES = (10, 20, 40, 70, 100, 150, 220, 330, 500, 750, 1100)  # distinct tubes per event
+MIN_EVENTS_TIMED = 20
+TIMINGS = 5
+
+NOTE = """\
+Percentages, with one standard deviation. Found and whole are shares of the particles; the ranks,
+ghosts and clones are relative to the found ones."""
+
+
+def score_variants(name: str, events: Events, geometry: GeometryLike = "panda-stt1") -> Scores:
+    print(f"scoring {name}", file=sys.stderr)
+    scores: Scores = {}
+    for variant, (preset, isochrones) in VARIANTS.items():
+        if events.isochrone is not None or not isochrones:
+            tracks = TrackFinder(geometry, preset, isochrones=isochrones).reconstruct(events)
+            scores[name, variant] = evaluate(events, tracks, geometry)
+    return scores
+
+
+def paper_study(count: int, out: Path) -> Iterator[str]:
+    samples = {
+        "3 GeV/c": simulate(count, beam=3, seed=SEED),
+        "15 GeV/c": simulate(count, beam=15, seed=SEED),
+        "3 GeV/c, sets of four": simulate(count, beam=3, mix=4, seed=SEED),
+    }
+    scores: Scores = {}
+    for name, events in samples.items():
+        scores |= score_variants(name, events)
+    yield f"## Simulated events (not Geant4)\n\n{count:,} interactions in each sample. {NOTE}"
+    yield score_table(LABELS, scores, RANKS)
+    yield score_table(LABELS, scores, PRECISION)
+
+    figure = Figure(figsize=(13, 4), layout="constrained")
+    for axes, name in zip(figure.subplots(1, len(samples)), samples, strict=True):
+        for variant in VARIANTS:
+            draw_z_errors(axes, scores[name, variant], variant)
+        axes.set_title(f"Simulated, {name}")
+    save_figure(figure, out / "z_errors.png", dpi=90)
+    yield "![z errors](z_errors.png)"
+
+    only_tubes = [Events(events.tube_id, events.offsets) for events in samples.values()]
+    yield from timing(Events.concatenate(only_tubes), out)
+
+
+def timing(events: Events, out: Path) -> Iterator[str]:
+    """Time per phase and rate, against the number of distinct tubes in an event."""
+    rows = np.diff(events.offsets)
+    event = np.repeat(np.arange(len(events)), rows)
+    size = np.bincount(np.unique(event << 32 | events.tube_id) >> 32, minlength=len(events))
+    groups, sizes = [], []
+    for low, high in pairwise(SIZE_EDGES):
+        if (chosen := (size >= low) & (size < high)).sum() >= MIN_EVENTS_TIMED:
+            groups.append(
+                Events(events.tube_id[chosen[event]], np.append(0, rows[chosen].cumsum()))
+            )
+            sizes.append(size[chosen].mean())
+
+    figure = Figure(figsize=(13, 4), layout="constrained")
+    *panels, rate_panel = figure.subplots(1, len(PRESETS) + 1)
+    table = []
+    for axes, preset in zip(panels, PRESETS, strict=True):
+        finder = TrackFinder(preset=preset)
+        profiles = [microseconds_per_event(finder, group) for group in groups]
+        total = np.array([sum(profile.values()) for profile in profiles])
+        for phase in profiles[0] if profiles else ():
+            axes.plot(sizes, [profile[phase] for profile in profiles], ".-", label=phase)
+        axes.plot(sizes, total, "k.-", label="total")
+        axes.set(title=preset, ylabel="µs per event", yscale="log")
+        rate_panel.plot(sizes, sizes / total, ".-", label=preset)
+        table.append([preset, *(f"{rate:.1f}" for rate in sizes / total)])
+    rate_panel.set(title="Simulated events, one thread", ylabel="million hits/s", ylim=0)
+    for axes in (*panels, rate_panel):
+        axes.set(xlabel="hits per event", xscale="log")
+        axes.set_xticks([20, 50, 100, 200, 500], labels=["20", "50", "100", "200", "500"])
+        axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.legend(fontsize="small", ncols=2)
+        axes.grid(alpha=0.3)
+    save_figure(figure, out / "timing.png", dpi=90)
+    yield "Million hits/s inside the phases, on one thread, by the mean number of hits per event:"
+    yield markdown(["Preset", *(f"{mean:.0f}" for mean in sizes)], table, 1)
+    yield "![Time per phase](timing.png)"
+
+
+def microseconds_per_event(finder: TrackFinder, events: Events) -> dict[str, float]:
+    runs = [finder.profile(events) for _ in range(TIMINGS)]
+    return {phase: 1e6 * min(run[phase] for run in runs) / len(events) for phase in runs[0]}
+
+
+def robustness(count: int) -> Iterator[str]:
+    samples = {
+        "as it is": simulate(count, seed=SEED),
+        "2 % dead tubes, 20 noise hits": simulate(count, seed=SEED, dead_fraction=0.02, noise=20),
+        "vertices 5-15 cm off the axis": simulate(count, seed=SEED, vertex_radius=(5, 15)),
+    }
+    scores: Scores = {}
+    for name, events in samples.items():
+        scores |= score_variants(name, events)
+    yield f"### Harder conditions\n\n{count:,} simulated interactions at 3 GeV/c in each sample."
+    yield score_table(LABELS, scores, (*MAIN, "z_within_10cm_pct"))
+
+
+def real_events(data: Path) -> Iterator[str]:
+    yield "## PandaRoot events (Geant4)"
+    if not data.is_dir():
+        yield f"Left out: the samples are not in {data}."
+        return
+    scores: Scores = {}
+    for name in REAL_FILES:
+        geometry = data / "stt2_geometry.csv" if name.startswith("stt2") else "panda-stt1"
+        scores |= score_variants(name, read_events(data / f"{name}.csv"), geometry)
+    yield NOTE
+    yield score_table(LABELS, scores, RANKS)
+    yield score_table(LABELS, scores, PRECISION)
+    bursts = score_variants("stt1_20mhz_bursts", read_events(data / "stt1_20mhz_bursts.csv"))
+    yield "The bursts reuse the 71 events of stt1_1.5gev, so these errors are too small."
+    yield score_table(LABELS, bursts, (*MAIN, "z_within_10cm_pct", "t0_within_10ns_pct"))
+
+
+def main() -> None:
+    parser = study_parser(__doc__, events=15_000)
+    parser.add_argument(
+        "--data", type=Path, default=Path("../shared/data"), help="PandaRoot events"
+    )
+    args = parser.parse_args()
+    args.out.mkdir(parents=True, exist_ok=True)
+    sections = [
+        *real_events(args.data),
+        *paper_study(args.events, args.out),
+        *robustness(args.events // 3),
+    ]
+    publish(sections, args.out / "study.md")
+
+
+if __name__ == "__main__":
+    main()
