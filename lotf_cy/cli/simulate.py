@@ -2,15 +2,19 @@
 
 import argparse
 import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 from lotf_cy.cli import options
 from lotf_cy.columns import counted
+from lotf_cy.events import Events
 from lotf_cy.files import write_events
-from lotf_cy.files.formats import output_format
 from lotf_cy.geometry import load_geometry
 from lotf_cy.simulation import simulate
 from lotf_cy.simulation.detector import MATERIALS
+from lotf_cy.simulation.options import Options
+from lotf_cy.simulation.run import simulate_chunks
 
 DESCRIPTION = """\
 Simulate antiproton-proton interactions, and write their hits with the truth. This is a fast
@@ -67,14 +71,23 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     names = (*NUMBERS, "events", "vertex_radius", "material")
     chosen = {name: value for name in names if (value := getattr(args, name)) is not None}
+    hits = events = 0
+
+    def counting(chunks: Iterable[Events]) -> Iterator[Events]:
+        nonlocal hits, events
+        for chunk in chunks:
+            hits, events = hits + chunk.n_hits, events + len(chunk)
+            yield chunk
+
     with options.guarded_outputs(args, [args.output], []):
-        output_format(args.output)
         geometry = load_geometry(args.geometry)
-        events = simulate(geometry=geometry, **chosen)
-        metadata = {"geometry": geometry.name, "geometry_digest": geometry.digest}
-        write_events(events, args.output, metadata=metadata | {"simulation": chosen})
-    print(
-        f"{counted(events.n_hits, 'hit')} in {counted(len(events), 'event')}: {args.output}",
-        file=sys.stderr,
-    )
+        arguments: dict[str, Any] = {**(simulate.__kwdefaults__ or {}), **chosen}
+        wanted = replace(Options(**arguments), geometry=geometry)
+        metadata = {
+            "geometry": geometry.name,
+            "geometry_digest": geometry.digest,
+            "simulation": chosen,
+        }
+        write_events(counting(simulate_chunks(wanted)), args.output, metadata=metadata)
+    print(f"{counted(hits, 'hit')} in {counted(events, 'event')}: {args.output}", file=sys.stderr)
     return 0

@@ -209,7 +209,7 @@ def _parameter_errors(
         with np.errstate(all="ignore"):
             error = _decimal(tracks.parameters["pt"][match[scored]]) / true_pt[scored] - 1
         pt_error[scored] = np.where(np.isnan(error), np.inf, error)
-    if "t0" in tracks.parameters and events.true_t0 is not None:
+    if events.true_t0 is not None and np.isfinite(tracks.parameters.get("t0", np.nan)).any():
         scored = (match >= 0) & np.isfinite(events.true_t0[middle])
         error = tracks.parameters["t0"][match[scored]] - events.true_t0[middle[scored]]
         t0_error[scored] = np.where(np.isnan(error), np.inf, error)

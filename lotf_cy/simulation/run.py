@@ -1,25 +1,22 @@
 """One run of the simulator, from its options to `Events`."""
 
-import math
-from numbers import Integral, Real
+from collections.abc import Iterator
+from itertools import count
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lotf_cy.drift import drift_time
 from lotf_cy.errors import InputError
 from lotf_cy.events import MAX_HITS_PER_EVENT, Events
-from lotf_cy.geometry import GeometryLike, load_geometry
-from lotf_cy.simulation.collisions import TUNES, collide
-from lotf_cy.simulation.detector import CROSSING, MATERIALS, Detector, build_detector
+from lotf_cy.geometry import Geometry, GeometryLike, load_geometry
+from lotf_cy.simulation.collisions import collide
+from lotf_cy.simulation.detector import CROSSING, build_detector
+from lotf_cy.simulation.options import BURST_LENGTH, Options
 from lotf_cy.simulation.readout import Hits, add_noise, measure, read_out_in_time, select
 
 BATCH = 250  # collisions that share a random stream
 PATIENCE = 20  # batches in a row without a hit
-MAX_EVENTS = 1_000_000
-MAX_NOISE_HITS = 100_000_000
 FULL_FIELD_BEAM = 3.0  # GeV/c
-BURST_LENGTH = 1600.0  # ns
 TRUTH = ("x", "y", "z", "px", "py", "pz")
 
 # Each has a random stream of its own, so that no option changes what another draws.
@@ -57,101 +54,90 @@ def simulate(
     dead_fraction: the share of tubes that never fire.
     vertex_radius: moves each interaction this many cm (from, to) off the beam axis.
     """
-    _require("events", events, 0, MAX_EVENTS, whole=True)
-    _require("beam", beam, TUNES[0].beam, TUNES[-1].beam)
-    _require("mix", mix, 1, MAX_EVENTS, whole=True)
-    _require("seed", seed, 0, math.inf, whole=True)
-    _require("noise", noise, 0, min(MAX_HITS_PER_EVENT // 2, MAX_NOISE_HITS // max(events, 1)))
-    _require("inefficiency", inefficiency, 0, 1)
-    _require("dead_fraction", dead_fraction, 0, 1)
-    _require("burst_length", burst_length, 1, 1e12)
-    if field is None:
-        field = 2.0 if beam >= FULL_FIELD_BEAM else 1.0
-    _require("field", field, 0.01, 10)
-    if material not in MATERIALS:
-        raise InputError(f"material must be {' or '.join(MATERIALS)}, not {material!r}")
-    if rate is not None:
-        _require("rate (in Hz, such as 20e6)", rate, 1e3, 1e9)
-        if mix != 1:
-            raise InputError("give mix or rate, not both: a rate mixes events by their times")
-    elif burst_length != BURST_LENGTH:
-        raise InputError("burst_length has no effect without a rate")
-    if vertex_radius is not None:
-        if not isinstance(vertex_radius, tuple | list) or len(vertex_radius) != 2:
-            raise InputError(f"vertex_radius must be a pair (from, to), not {vertex_radius!r}")
-        _require("the start of vertex_radius", vertex_radius[0], 0, 50)
-        _require("the end of vertex_radius", vertex_radius[1], vertex_radius[0], 50)
-    geometry = load_geometry(geometry)
-
-    hits = _true_hits(events, beam, vertex_radius, build_detector(geometry, material, field), seed)
-    seen, interaction = np.unique(hits.pop("interaction"), return_inverse=True)
-    flight = hits.pop("flight")
-    if rate is None:
-        event = np.arange(events) // mix
-    else:
-        gaps = _stream(seed, ARRIVALS).exponential(1e9 / rate, seen.max(initial=0) + 1)
-        burst, t0 = np.divmod(gaps.cumsum()[seen], burst_length)
-        event = np.unique(burst, return_inverse=True)[1]
-        hits["true_t0"] = t0[interaction]
-        hits["time"] = hits["true_t0"] + flight + drift_time(hits.pop("isochrone"))
-    n_events = int(event.max(initial=-1)) + 1
-    hits["event"] = event[interaction]
-    hits["particle_id"] = _particle_ids(hits.pop("particle"), interaction, hits["event"])
-
-    if inefficiency:
-        hits = select(hits, _stream(seed, LOSSES).random(len(flight)) >= inefficiency)
-    if noise:
-        hits = add_noise(hits, n_events, len(geometry), noise, burst_length, _stream(seed, NOISE))
-    if dead_fraction:
-        dead = _stream(seed, DEAD_TUBES).permutation(len(geometry))
-        hits = select(hits, dead[hits["tube"]] >= round(dead_fraction * len(geometry)))
-    if rate is not None:
-        hits = read_out_in_time(hits)
-    offsets = np.searchsorted(hits.pop("event"), np.arange(n_events + 1))
-    return Events(geometry.tube_id[hits.pop("tube")], offsets, **hits)
+    options = Options(**locals())
+    return Events.concatenate(simulate_chunks(options))
 
 
-def _require(name: str, value: object, low: float, high: float, whole: bool = False) -> None:
-    if not (isinstance(value, Integral if whole else Real) and low <= value <= high):  # type: ignore[operator]
-        span = f"from {low:,.12g} " + ("up" if high == math.inf else f"to {high:,.13g}")
-        raise InputError(f"{name} must be a {'whole ' * whole}number {span}, not {value!r}")
+def simulate_chunks(options: Options) -> Iterator[Events]:
+    """The same events a few at a time, in bounded memory."""
+    geometry, seed = load_geometry(options.geometry), options.seed
+    losses, noise, tubes = _stream(seed, LOSSES), _stream(seed, NOISE), len(geometry)
+    alive = _stream(seed, DEAD_TUBES).permutation(tubes) >= round(options.dead_fraction * tubes)
+    first_id = 0
+    for hits in _whole_events(_true_hits(options, geometry)):
+        _, start, hits["event"] = np.unique(hits["event"], return_index=True, return_inverse=True)
+        hits["particle_id"] -= hits["particle_id"][start][hits["event"]]
+        if options.inefficiency:
+            hits = select(hits, losses.random(len(hits["tube"])) >= options.inefficiency)
+        if options.noise:
+            hits = add_noise(hits, len(start), tubes, options.noise, options.burst_length, noise)
+        if options.dead_fraction:
+            hits = select(hits, alive[hits["tube"]])
+        if options.rate is not None:
+            hits = read_out_in_time(hits)
+        offsets = np.searchsorted(hits.pop("event"), np.arange(len(start) + 1))
+        ids = first_id + np.arange(len(start))
+        yield Events(geometry.tube_id[hits.pop("tube")], offsets, event_id=ids, **hits)
+        first_id += len(start)
 
 
 def _stream(seed: int, *purpose: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
 
 
-def _true_hits(
-    events: int,
-    beam: float,
-    vertex_radius: tuple[float, float] | None,
-    detector: Detector,
-    seed: int,
-) -> Hits:
-    """Collides until `events` interactions have crossed a tube."""
+def _true_hits(options: Options, geometry: Geometry) -> Iterator[Hits]:
+    """Collides batch by batch. `event` and `particle_id` rise through the whole run."""
     from lotf_cy.simulation.transport import transport
 
-    batches = [np.zeros(0, CROSSING)]
-    while events:
-        if len(batches) > PATIENCE and not any(map(len, batches[-PATIENCE:])):
-            raise InputError("particles from the target hardly ever reach a tube of this geometry")
-        random = _stream(seed, PARTICLES, len(batches))
-        primaries = collide(BATCH, beam, vertex_radius, random)
-        primaries["interaction"] += BATCH * (len(batches) - 1)
+    field = options.field or (2.0 if options.beam >= FULL_FIELD_BEAM else 1.0)
+    detector = build_detector(geometry, options.material, field)
+    arrivals = _stream(options.seed, ARRIVALS)
+    done, particles, clock, last_with_hits = 0, 0, 0.0, 0
+    for batch in count(1):
+        random = _stream(options.seed, PARTICLES, batch)
+        primaries = collide(BATCH, options.beam, options.vertex_radius, random)
         crossings = np.frombuffer(transport(primaries, detector, random.bit_generator), CROSSING)
         crossings["distance"] = measure(crossings["distance"], random)
-        wanted = np.unique(crossings["interaction"])[:events]
-        batches.append(crossings[crossings["interaction"] <= wanted.max(initial=-1)])
-        events -= len(wanted)
+        seen, place = np.unique(crossings["interaction"], return_inverse=True)
+        wanted = place < options.events - done
+        crossings, place = crossings[wanted], place[wanted]
 
-    names = {name: name for name in ("interaction", "particle", "tube", "flight")}
-    names |= {"isochrone": "distance", **{f"true_{name}": name for name in TRUTH}}
-    return {name: np.concatenate([batch[key] for batch in batches]) for name, key in names.items()}
+        numbers, particle = np.unique(crossings["particle"], return_inverse=True)
+        hits = {"tube": crossings["tube"], "particle_id": particles + particle}
+        hits |= {f"true_{name}": crossings[name] for name in TRUTH}
+        if options.rate is None:
+            hits |= {"event": (done + place) // options.mix, "isochrone": crossings["distance"]}
+        else:
+            times = clock + arrivals.exponential(1e9 / options.rate, BATCH).cumsum()
+            burst, t0 = np.divmod(times[crossings["interaction"]], options.burst_length)
+            time = t0 + crossings["flight"] + drift_time(crossings["distance"])
+            hits |= {"event": burst, "true_t0": t0, "time": time}
+            clock = times[-1]
+        yield hits
+
+        done, particles = done + len(seen), particles + len(numbers)
+        if done >= options.events:
+            return
+        if len(seen):
+            last_with_hits = batch
+        elif batch - last_with_hits >= PATIENCE:
+            raise InputError(
+                f"particles from the target hardly ever reach geometry {geometry.name}"
+            )
 
 
-def _particle_ids(
-    particle: NDArray[np.int64], interaction: NDArray[np.intp], event: NDArray[np.int64]
-) -> NDArray[np.int64]:
-    """Numbers the particles of each event from 0."""
-    number = np.cumsum(np.diff(particle, prepend=-1) | np.diff(interaction, prepend=-1) != 0)
-    return np.asarray(number - number[np.searchsorted(event, event)])
+def _whole_events(batches: Iterator[Hits]) -> Iterator[Hits]:
+    """Holds back the last event of each batch, which the next may continue."""
+    held = next(batches)
+    for batch in batches:
+        held = {name: np.concatenate([held[name], batch[name]]) for name in held}
+        finished = held["event"] < held["event"].max(initial=0)
+        if finished.any():
+            yield select(held, finished)
+            held = select(held, ~finished)
+        if len(held["event"]) > MAX_HITS_PER_EVENT:
+            raise InputError(
+                f"an event would have over {MAX_HITS_PER_EVENT:,} hits;"
+                " choose a smaller mix, rate or burst_length"
+            )
+    yield held

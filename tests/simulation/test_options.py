@@ -82,6 +82,18 @@ def test_no_events(options):
     assert len(simulate(0, **options)) == 0
 
 
+def test_an_event_can_span_several_batches(plain):
+    (event,) = simulate(COUNT, seed=5, mix=COUNT)
+    assert np.array_equal(event.true_x, plain.true_x)
+    assert event.particle_id[-1] + 1 == sum(len(set(part.particle_id)) for part in plain)
+
+
+def test_an_event_too_large_to_reconstruct_is_refused(monkeypatch):
+    monkeypatch.setattr("lotf_cy.simulation.run.MAX_HITS_PER_EVENT", 1000)
+    with pytest.raises(InputError, match="choose a smaller mix"):
+        simulate(COUNT, mix=COUNT)
+
+
 def test_a_geometry_out_of_reach_is_refused():
     far = Geometry([0], [0], [0], [30], [0], [-900], [0], [0], [1], [0.001])
     with pytest.raises(InputError, match="hardly ever reach"):
@@ -99,7 +111,7 @@ def test_ids_and_row_order_come_from_the_geometry(plain):
     [
         {"events": -1},
         {"events": 2.5},
-        {"events": 10**9},
+        {"events": 10**10},
         {"beam": 1},
         {"beam": np.nan},
         {"beam": "3"},

@@ -1,0 +1,68 @@
+"""The options of a run of the simulator, and their limits."""
+
+import math
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+from lotf_cy.errors import InputError
+from lotf_cy.geometry import GeometryLike
+from lotf_cy.simulation.collisions import TUNES
+from lotf_cy.simulation.detector import MATERIALS
+
+MAX_EVENTS = 1_000_000_000
+MAX_NOISE = 10_000
+BURST_LENGTH = 1600.0  # ns
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of `simulate`, checked."""
+
+    events: int
+    beam: float
+    mix: int
+    rate: float | None
+    seed: int
+    geometry: GeometryLike
+    material: str
+    field: float | None
+    noise: float
+    inefficiency: float
+    dead_fraction: float
+    vertex_radius: tuple[float, float] | None
+    burst_length: float
+
+    def __post_init__(self) -> None:
+        _require("events", self.events, 0, MAX_EVENTS, whole=True)
+        _require("beam", self.beam, TUNES[0].beam, TUNES[-1].beam)
+        _require("mix", self.mix, 1, MAX_EVENTS, whole=True)
+        _require("seed", self.seed, 0, math.inf, whole=True)
+        _require("noise", self.noise, 0, MAX_NOISE)
+        _require("inefficiency", self.inefficiency, 0, 1)
+        _require("dead_fraction", self.dead_fraction, 0, 1)
+        _require("burst_length", self.burst_length, 1, 1e12)
+        if self.field is not None:
+            _require("field", self.field, 0.01, 10)
+        if self.material not in MATERIALS:
+            raise InputError(f"material must be {' or '.join(MATERIALS)}, not {self.material!r}")
+        if self.rate is not None:
+            _require("rate (in Hz, such as 20e6)", self.rate, 1e3, 1e9)
+            if self.mix != 1:
+                raise InputError("give mix or rate, not both: a rate mixes events by their times")
+        elif self.burst_length != BURST_LENGTH:
+            raise InputError("burst_length has no effect without a rate")
+        if self.vertex_radius is not None:
+            if not isinstance(self.vertex_radius, tuple | list) or len(self.vertex_radius) != 2:
+                raise InputError(
+                    f"vertex_radius must be a pair (from, to), not {self.vertex_radius!r}"
+                )
+            _require("the start of vertex_radius", self.vertex_radius[0], 0, 50)
+            _require("the end of vertex_radius", self.vertex_radius[1], self.vertex_radius[0], 50)
+
+
+def _require(name: str, value: Any, low: float, high: float, whole: bool = False) -> None:
+    is_number = isinstance(value, Integral if whole else Real)
+    if not (is_number and low <= value <= high):
+        span = f"from {low:,.12g} " + ("up" if high == math.inf else f"to {high:,.13g}")
+        raise InputError(f"{name} must be a {'whole ' * whole}number {span}, not {value!r}")
