@@ -8,7 +8,8 @@ SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=40, derandomize=True, **COMMON)
-settings.register_profile("long", max_examples=2000, derandomize=False, **COMMON)
+LONG = int(os.environ.get("HYPOTHESIS_EXAMPLES", 2000))
+settings.register_profile("long", max_examples=LONG, derandomize=False, print_blob=True, **COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 

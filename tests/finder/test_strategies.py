@@ -1,0 +1,37 @@
+"""The properties would hold vacuously if the strategies never made what matters."""
+
+import numpy as np
+from hypothesis import given, settings
+
+from tests.finder.strategies import cases
+
+
+def features(case):
+    finder, events = case.build("paper")
+    tracks = finder.reconstruct(events)
+    fired = len(np.unique(events.tube_id))
+    untimed = np.isnan(events.time).sum() if case.timed else 0
+    return {
+        "no hit": fired == 0,
+        "every tube": fired == len(case.geometry) > 1000,
+        "repeats": events.n_hits > fired,
+        "a tiny geometry": fired == len(case.geometry) == 1,
+        "odd settings": len(case.settings) > 2,
+        "some times absent": 0 < untimed < events.n_hits,
+        "huge isochrones": (events.isochrone > 1e30).any(),
+        "long tracks with z": (
+            fired < 300 and (tracks.n_hits > 20).sum() >= 3 and np.isfinite(tracks.z).mean() > 0.8
+        ),
+    }
+
+
+def test_the_strategies_reach_what_matters():
+    seen = []
+
+    @settings(max_examples=300, derandomize=True)
+    @given(cases(max_events=1))
+    def collect(case):
+        seen.append(features(case))
+
+    collect()
+    assert [name for name in seen[0] if not any(found[name] for found in seen)] == []
