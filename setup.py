@@ -1,6 +1,7 @@
 """Compiles every Cython module of the project. Metadata is in pyproject.toml.
 
-LOTF_BUILD=checked turns bounds checks on; LOTF_BUILD=sanitize adds AddressSanitizer and UBSan.
+LOTF_BUILD=checked turns bounds checks on; LOTF_BUILD=sanitize adds AddressSanitizer and UBSan;
+LOTF_BUILD=none compiles nothing, for an editable install that is compiled in place afterwards.
 """
 
 import os
@@ -10,11 +11,17 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 MODE = os.environ.get("LOTF_BUILD", "release")
-if MODE not in ("release", "checked", "sanitize"):
-    raise SystemExit(f"LOTF_BUILD must be release, checked or sanitize, not {MODE!r}")
+if MODE not in ("release", "checked", "sanitize", "none"):
+    raise SystemExit(f"LOTF_BUILD must be release, checked, sanitize or none, not {MODE!r}")
 
 # No fused multiply-add, so that every machine rounds alike.
-COMPILE_FLAGS = ["-O2", "-ffp-contract=off", "-fno-math-errno", "-fno-wrapv", "-Wno-unused-function"]
+COMPILE_FLAGS = [
+    "-O2",
+    "-ffp-contract=off",
+    "-fno-math-errno",
+    "-fno-wrapv",
+    "-Wno-unused-function",
+]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 MODE_FLAGS = SANITIZERS if MODE == "sanitize" else []
 
@@ -47,6 +54,6 @@ def modules(package: str) -> list[Extension]:
 
 
 setup(
-    ext_modules=[*modules("fixedpoint"), *modules("lotf_cy")],
+    ext_modules=[] if MODE == "none" else [*modules("fixedpoint"), *modules("lotf_cy")],
     options={"build": {"build_base": f"build/{MODE}"}, "build_ext": {"parallel": os.cpu_count()}},
 )

@@ -1,0 +1,60 @@
+# Every target sets up what it needs in $(VENV). docs/development.md describes them.
+
+PYTHON ?= python3
+VENV ?= .venv
+EXAMPLES ?= 1000
+ARGS ?=
+
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+PIP_INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
+PYTEST := "$(BIN)/python" -m pytest --numprocesses auto --dist worksteal
+
+.PHONY: demo test long sanitize lint bench installs build clean
+.NOTPARALLEL:
+
+demo: $(VENV)/has-runtime build
+	"$(BIN)/lotf" demo $(ARGS)
+
+test: $(VENV)/has-test build
+	$(PYTEST) $(ARGS)
+
+long: $(VENV)/has-test build
+	HYPOTHESIS_PROFILE=long HYPOTHESIS_EXAMPLES=$(EXAMPLES) $(PYTEST) $(ARGS)
+
+sanitize: $(VENV)/has-test
+	HYPOTHESIS_EXAMPLES=$(EXAMPLES) bash .ci/test-instrumented checked $(ARGS)
+	HYPOTHESIS_EXAMPLES=$(EXAMPLES) bash .ci/test-instrumented sanitize $(ARGS)
+
+lint: $(VENV)/has-test build
+	bash .ci/lint
+
+bench: $(VENV)/has-runtime build
+	"$(BIN)/python" -m bench.speed $(ARGS)
+
+installs: $(VENV)/has-test
+	rm -rf dist
+	"$(BIN)/python" -m build
+	bash .ci/test-install dist/*.whl
+	bash .ci/test-install dist/*.tar.gz
+	bash .ci/test-install "git+file://$(CURDIR)"
+
+build: $(VENV)/has-runtime
+	"$(BIN)/python" setup.py --quiet build_ext --inplace
+
+clean:
+	rm -rf build dist lotf.egg-info
+	find lotf_cy fixedpoint -name '*.so' -delete
+
+$(VENV)/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("lotf needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv "$(VENV)" || { rm -f "$@"; exit 1; }
+
+# pip would compile everything anew each time, so that is left to `build`.
+$(VENV)/has-runtime: pyproject.toml | $(VENV)/pyvenv.cfg
+	LOTF_BUILD=none $(PIP_INSTALL) --editable ".[build]"
+	touch "$@"
+
+$(VENV)/has-test: pyproject.toml | $(VENV)/pyvenv.cfg
+	LOTF_BUILD=none $(PIP_INSTALL) --editable ".[build,test,lint]"
+	touch "$(VENV)/has-runtime" "$@"

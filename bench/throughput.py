@@ -1,0 +1,106 @@
+"""Hits per second on one thread, from arrays to arrays. Each function makes a Markdown section."""
+
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from bench.floor import Floor
+from bench.samples import Sample, count_hits, overlaid, pick, sample_of
+from bench.tables import markdown
+from bench.timing import Effort, best_seconds, least, millions
+from lotf_cy import Events, TrackFinder
+
+PAPER_RATE = 67_849  # hits/s, as Gazagnes et al. report
+PRESETS = ("paper", "refined")
+SIZE_EDGES = (1, 40, 80, 160, 320, 640, 1280)  # hits per event
+FEWEST_IN_BIN = 20
+
+
+def rates(
+    finders: dict[str, TrackFinder], samples: dict[str, Sample], effort: Effort
+) -> dict[tuple[str, str], float]:
+    jobs = {
+        (name, label): partial(finder.reconstruct, sample.events)
+        for name, finder in finders.items()
+        for label, sample in samples.items()
+    }
+    seconds = best_seconds(jobs, effort.repeats)
+    return {key: samples[key[1]].hits / seconds[key] for key in jobs}
+
+
+def headline(source: str, single: Events, mixed: Events, effort: Effort) -> str:
+    finders = {
+        (preset, kind): TrackFinder(preset=preset, arithmetic=kind)
+        for preset in PRESETS
+        for kind in ("float", "fixed")
+    }
+    finders["refined", "float, isochrones"] = TrackFinder(isochrones=True)
+    calls = {key: finder.reconstruct for key, finder in finders.items()}
+    samples = sample_of(single, effort.hits), sample_of(mixed, effort.hits)
+    jobs = {
+        (key, index): partial(call, sample.events)
+        for key, call in [*calls.items(), (("floor", ""), Floor(TrackFinder()))]
+        for index, sample in enumerate(samples)
+    }
+    seconds = best_seconds(jobs, effort.repeats)
+    rate = {key: samples[key[1]].hits / seconds[key] for key in jobs}
+    rows = [
+        [
+            *key,
+            millions(rate[key, 0]),
+            f"{rate[key, 0] / PAPER_RATE:.0f}",
+            f"{rate[key, 0] / rate[('floor', ''), 0]:.3f}",
+            f"{rate[key, 0] / rate[(key[0], 'float'), 0]:.2f}" if key[1] else "",
+            millions(rate[key, 1]),
+            f"{rate[key, 1] / rate[key, 0]:.2f}",
+        ]
+        for key, index in jobs
+        if index == 0
+    ]
+    headings = ["preset", "arithmetic", "M hits/s", "/ published", "/ floor", "/ float"]
+    return (
+        f"## One thread, {source} events\n\n"
+        f"{samples[0].hits:,} hits a call, in {samples[0].different_events:,} different events.\n\n"
+        + markdown([*headings, "four mixed, M hits/s", "/ single"], rows, 2)
+    )
+
+
+def phases(source: str, single: Events, effort: Effort) -> str:
+    pool = Events.concatenate(overlaid(single, count) for count in (1, 2, 4, 8))
+    sizes = count_hits(pool)
+    samples = {"unmixed": sample_of(single, effort.hits // 5)}
+    for low, high in pairwise(SIZE_EDGES):
+        chosen = np.flatnonzero((low <= sizes) & (sizes < high))
+        if len(chosen) >= FEWEST_IN_BIN:
+            samples[f"{low}-{high - 1}"] = sample_of(pick(pool, chosen), effort.hits // 5)
+
+    finders = {preset: TrackFinder(preset=preset) for preset in PRESETS}
+    overall = rates(finders, samples, effort)
+    text = f"## M hits/s in each phase against hits per event, {source} events\n"
+    for preset, finder in finders.items():
+        rows = []
+        for label, sample in samples.items():
+            seconds = least([finder.profile(sample.events) for _ in range(effort.repeats // 2)])
+            figures = overall[preset, label], *(sample.hits / spent for spent in seconds.values())
+            rows.append([preset, label, f"{sample.different_events:,}", *map(millions, figures)])
+        text += "\n" + markdown(["preset", "hits", "different events", "all", *seconds], rows, 2)
+    return text
+
+
+def bursts(source: str, timed: dict[str, Events], mixed: Events, effort: Effort) -> str:
+    inputs = {"four mixed, no times": mixed, **timed}
+    samples = {label: sample_of(events, effort.hits // 2) for label, events in inputs.items()}
+    rate = rates({preset: TrackFinder(preset=preset) for preset in PRESETS}, samples, effort)
+    rows = [
+        [
+            preset,
+            label,
+            f"{samples[label].hits / len(samples[label].events):,.0f}",
+            millions(rate[preset, label]),
+            f"{rate[preset, label] / rate[preset, next(iter(samples))]:.2f}",
+        ]
+        for preset, label in rate
+    ]
+    headings = ["preset", "input", "hits per event", "M hits/s", "/ four mixed"]
+    return f"## Bursts at 20 MHz, {source} events\n\n" + markdown(headings, rows, 2)
