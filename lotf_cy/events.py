@@ -223,6 +223,9 @@ class Events:
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("Events cannot be changed; replace() makes a changed copy")
 
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Events, **vars(self)), ()
 

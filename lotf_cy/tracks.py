@@ -229,6 +229,9 @@ class Tracks:
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("Tracks cannot be changed; replace() makes a changed copy")
 
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Tracks, **vars(self)), ()
 

@@ -22,7 +22,8 @@ MAX_BLOCK_SIZE = 1 << 23
 NO_VALUE = ("", "nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "<NA>", "null", "NULL")
 WHOLE = re.compile(r"([-+]?[0-9]{1,30})([.,]0*)?")
 INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
-THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+MAYBE_COMMENT = re.compile(rb'^[ \t"]*[#%/`]', re.MULTILINE)
 
 
 class CsvTable(Table):
@@ -80,7 +81,7 @@ class CsvTable(Table):
         self, data: bytes, n_lines: int, positions: Mapping[str, int], mark: str
     ) -> Columns | None:
         """The columns, if each line is one complete row."""
-        if b"#" in data or b"%" in data or b"/" in data:
+        if any(sign in data for sign in b"#%/`") and MAYBE_COMMENT.search(data):
             return None
         fields = {str(at): name for name, at in positions.items()}
         for whole in (pa.int64(), pa.float64()):  # ids may be written as 93.0
@@ -104,7 +105,10 @@ class CsvTable(Table):
             # Gaps in every column may be rows of bare separators.
             if table.num_rows != n_lines or all(column.null_count for column in table.columns):
                 return None
-            return {name: to_numpy(table[str(at)]) for name, at in positions.items()}
+            columns = {name: to_numpy(table[str(at)]) for name, at in positions.items()}
+            ids = (column for name, column in columns.items() if name in INTEGER_COLUMNS)
+            is_exact = whole == pa.int64() or not any((abs(v) >= 2**53).any() for v in ids)
+            return columns if is_exact else None
         return None
 
     def _split_untidy(self, lines: str, first_line: int) -> tuple[list[list[str]], Column]:
@@ -153,10 +157,10 @@ class CsvTable(Table):
                     f"{self.label}, line {line}: {name} is '{printable(cell)}',"
                     " which is not a plain number"
                 )
-            elif other_mark in cell:
+            elif other_mark in cell and THOUSANDS.fullmatch(cell):
                 raise InputError(
-                    f"{self.label}, line {line}: {name} is {printable(cell)}, but the decimal mark"
-                    f" of the first rows is '{mark}'; use one mark, and none for thousands"
+                    f"{self.label}, line {line}: {name} is {cell}, which may mean thousands, as the"
+                    f" first rows mark decimals with '{mark}'; use one decimal mark throughout"
                 )
             else:
                 values.append(float(cell.replace(",", ".")))

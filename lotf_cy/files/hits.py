@@ -39,8 +39,11 @@ class HitFile:
         layouts.check_mapping(self.columns)
         path = Path(self.path)
         skipped = self.skipped | {name for name, theirs in self.columns.items() if not theirs}
+        kind = input_format(path)
+        if self.tree is not None and kind != "root":
+            raise InputError(f"{self.path}: only ROOT files have trees")
         with ExitStack() as stack:
-            if input_format(path) in ("folder", "zip") or self._is_trackml_member():
+            if kind in ("folder", "zip") or self._is_trackml_member():
                 self._refuse_truth()
                 yield stack.enter_context(trackml.open_trackml(path, self.columns, skipped))
             else:
@@ -52,16 +55,16 @@ class HitFile:
         table.expect("hits")
         layout = layouts.recognise(table, self.columns)
         wanted = layouts.select(table, layout, self.columns, skipped)
-        is_jagged = wanted.get("tube_id") in table.lists
+        is_jagged = "tube_id" in wanted and table.holds_lists(wanted["tube_id"])
         for name in ("tube_id",) if is_jagged else ("tube_id", "event_id"):
             if name not in wanted:
                 raise table.lacks([name], layouts.ADVICE.format(name))
         if "point" not in wanted:
             self._refuse_truth()
         if not is_jagged:
-            if lists := table.lists.intersection(wanted.values()):
+            if lists := list(filter(table.holds_lists, wanted.values())):
                 raise InputError(
-                    f"{table.label}: {min(lists)} holds lists, but the tube ids do not"
+                    f"{table.label}: {lists[0]} holds lists, but the tube ids do not"
                 )
             return FlatSource(table, layout, wanted)
         companions: list[Companion] = []

@@ -12,7 +12,7 @@ from lotf_cy.files.tables import Block, Table
 class SimulatedPoints:
     def __init__(self, table: Table, hits: Table) -> None:
         self.table, self.wanted = table, PANDAROOT_TRUTH
-        if not table.lists.issuperset(PANDAROOT_TRUTH.values()):
+        if not all(map(table.holds_lists, PANDAROOT_TRUTH.values())):
             raise InputError(
                 f"{table.label}: there is no STTPoint in it; truth comes from PandaRoot's _sim.root"
             )

@@ -38,7 +38,6 @@ class ParquetTable(Table):
         leaves = [footer.schema.column(at) for at in range(footer.num_columns)]
         self.names = [LIST_LEVEL.sub("", leaf.path).removeprefix(".") for leaf in leaves]
         self._leaves = dict(zip(self.names, leaves, strict=True))
-        self.lists = frozenset(n for n, leaf in self._leaves.items() if leaf.max_repetition_level)
         self.n_entries = footer.num_rows
         stored = footer.metadata or {}
         texts = {key: stored[key.encode()].decode() for key in KEYS if key.encode() in stored}
@@ -66,8 +65,11 @@ class ParquetTable(Table):
                 if start < min(edges[group + 1], span.stop):
                     raise EOFError(f"row group {group} ends early")
 
+    def holds_lists(self, name: str) -> bool:
+        return name in self._leaves and self._leaves[name].max_repetition_level > 0
+
     def _block(self, batch: pa.RecordBatch, first: int, wanted: Mapping[str, str]) -> Block:
-        if all(own in batch.schema.names and own not in self.lists for own in wanted.values()):
+        if all(own in batch.schema.names and not self.holds_lists(own) for own in wanted.values()):
             return Block(
                 self.label, first, {name: to_numpy(batch[own]) for name, own in wanted.items()}
             )

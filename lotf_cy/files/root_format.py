@@ -45,7 +45,6 @@ class RootTable(Table):
         self._branches = _leaves(self._tree)
         self.names = list(self._branches)
         self.n_entries = int(self._tree.num_entries)
-        self.lists = frozenset(name for name in self.names if self._is_list(name))
         texts = {key: str(directory[key]) for key in KEYS if key in directory}
         self.metadata = Metadata.decode(texts, label, self.n_entries)
 
@@ -62,6 +61,14 @@ class RootTable(Table):
                     self.label, first, {name: arrays[own] for name, own in wanted.items()}
                 )
                 first += entries
+
+    def holds_lists(self, name: str) -> bool:
+        if name not in self._branches:
+            return False
+        with decoding(self.label, KIND):
+            if self._is_ttree:
+                return any(sign in self._branches[name].typename for sign in "[<")
+            return bool(self._tree.to_akform(filter_name=name)[0].minmax_depth[1] > 1)
 
     def sibling(self, name: str) -> "RootTable | None":
         with decoding(self.label, KIND):
@@ -91,19 +98,11 @@ class RootTable(Table):
             rows = {"entry_start": start, "entry_stop": min(start + entries, span.stop)}
             yield {name: self._branches[name].array(**rows) for name in names}
 
-    def _is_list(self, name: str) -> bool:
-        branch = self._branches[name]
-        if not self._is_ttree:
-            return bool(self._tree.to_akform(filter_name=name)[0].minmax_depth[1] > 1)
-        try:
-            return any(sign in branch.typename for sign in "[<")
-        except Exception:  # a class that uproot cannot interpret; such a branch is never read
-            return False
-
 
 class RootSink:
     def __init__(self, file: IO[bytes], columns: Columns, tree: str) -> None:
-        self._directory = uproot.recreate(file, compression=uproot.ZSTD(1))
+        # Zstandard is faster, but has no checksum here: a flipped bit would read as a value.
+        self._directory = uproot.recreate(file, compression=uproot.ZLIB(1))
         self._tree = self._directory.mktree(tree, {name: v.dtype for name, v in columns.items()})
 
     def write(self, columns: Columns) -> None:

@@ -73,11 +73,10 @@ class Block:
 
 
 class Table(ABC):
-    """An open table. `lists` names the columns that hold a list per entry."""
+    """An open table."""
 
     label: str
     names: list[str]
-    lists: frozenset[str] = frozenset()
     n_entries: int | None = None  # None if only reading it all can tell
     metadata: Metadata | None = None
 
@@ -91,6 +90,9 @@ class Table(ABC):
         """Whole columns, flat and checked."""
         parts = [block.checked().flat_columns() for block in self.blocks(wanted)]
         return join_rows([no_rows(wanted), *parts])
+
+    def holds_lists(self, name: str) -> bool:
+        return False
 
     def sibling(self, name: str) -> "Table | None":
         """Another table of the same file, with an entry for each of this one's."""

@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, NamedTuple, TypeAlias
 
 from lotf_cy.errors import InputError
 from lotf_cy.files.tables import decoding, plain_name
@@ -20,8 +20,20 @@ SEPARATORS = (",", ";", "\t", "|", " ")
 MAX_LINE = 1 << 20
 GZIP_MAGIC = b"\x1f\x8b"
 NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
+WORD = re.compile(r"[^\W\d]")
 # A spreadsheet's #N/A or #REF! in the first column is a bad value, not a comment.
-COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z/0]+[!?])|//|%)""")
+COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z/0]+[!?])|//|%|```)""")
+
+
+class Rank(NamedTuple):
+    """How much a line looks like the header; earlier fields count more."""
+
+    is_sure: bool
+    is_likely: bool
+    has_several_words: bool
+    is_no_comment: bool
+    position: int
+    known_names: int
 
 
 @dataclass(frozen=True)
@@ -81,32 +93,47 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def find_header(lines: list[str], known: Collection[str], label: str) -> Header:
     """The line above the data that best names columns; `known` has plain names to look for."""
-    best: tuple[tuple[int, ...], Header] | None = None
+    best: tuple[Rank, Header] | None = None
     for number, line in enumerate(lines, start=1):
-        if best and best[0][0] == 2 and _is_data(line, best[1]):
+        if best and best[0].is_sure and _is_data(line, best[1]):
             break
-        comment = COMMENT.match(line)  # numpy.savetxt writes its header as a comment
-        bare = line[comment.end() :] if comment else line
-        for separator in SEPARATORS:
-            names = split_line(bare, separator)
-            words = [name for name in names if name and not NUMBER.fullmatch(name)]
-            if not words:
-                continue
-            recognised = sum(plain_name(word) in known for word in words)
-            # Without known names, the first line of several words will do for a message.
-            order = number if recognised else -number
-            rank = (min(recognised, 2), len(words) > 1, not comment, order, separator != " ")
-            if best is None or (*rank, recognised) > best[0]:
-                best = (*rank, recognised), Header(number, separator, names)
+        for candidate in _candidates(number, line, known):
+            if best is None or candidate[0] > best[0]:
+                best = candidate
     if best is None:
+        filled = [number for number, line in enumerate(lines, start=1) if line.strip()]
+        if filled:
+            raise _no_header(label, filled[0])
         raise InputError(f"{label}: the file is empty; even a table without rows needs a header")
     header = _with_index_column(best[1], lines)
     for number, line in enumerate(lines[: header.line], start=1):
-        if _is_data(line, header) and (number < header.line or not best[0][0]):
-            raise InputError(f"{label}, line {number}: data comes before any line of column names")
-    if not best[0][0] and not best[0][1] and NUMBER.match(header.names[0]):
-        raise InputError(f"{label}, line {header.line}: data comes before any line of column names")
+        if _is_data(line, header) and (number < header.line or not best[0].known_names):
+            raise _no_header(label, number)
     return header
+
+
+def _candidates(number: int, line: str, known: Collection[str]) -> Iterator[tuple[Rank, Header]]:
+    """The line as a header, with each separator."""
+    comment = COMMENT.match(line)  # numpy.savetxt writes its header as a comment
+    for separator in SEPARATORS:
+        names = split_line(line[comment.end() :] if comment else line, separator)
+        words = [name for name in names if WORD.search(name) and not NUMBER.fullmatch(name)]
+        found = sum(plain_name(word) in known for word in words)
+        if words:
+            rank = Rank(
+                is_sure=found >= 2,
+                is_likely=found >= 1,
+                has_several_words=len(words) > 1,
+                is_no_comment=not comment,
+                # Titles come first; but without known names the first line serves for a message.
+                position=number if found else -number,
+                known_names=found,
+            )
+            yield rank, Header(number, separator, names)
+
+
+def _no_header(label: str, line: int) -> InputError:
+    return InputError(f"{label}, line {line}: data comes before any line of column names")
 
 
 def _is_data(line: str, header: Header) -> bool:
