@@ -6,11 +6,13 @@ files atomically, so Dask may repeat those of a worker that died.
 """
 
 import os
+import pkgutil
 import shutil
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -27,6 +29,8 @@ from lotf_cy.version import __version__
 
 CHUNKS_PER_TASK = 16
 PARAMETER = "parameter "
+VERSION = "lotf_cy:__version__"
+INSTALL = f"install lotf {__version__} for the scheduler and every worker"
 
 
 @dataclass(frozen=True)
@@ -48,10 +52,11 @@ def run_on_cluster(
     jobs = [replace(j, file=replace(j.file, path=Path(j.file.path).absolute())) for j in jobs]
     targets = [path for path in (outputs.path, outputs.parameters) if path is not None]
     with ExitStack() as stack:
-        run = stack.enter_context(_task_runner(scheduler))
+        run = partial(_run_tasks, stack.enter_context(_client(scheduler)))
+        _check_installation(run)
         temporaries = [stack.enter_context(atomic_output(path)) for path in targets]
         scratch = stack.enter_context(_scratch_beside(temporaries[0]))
-        plans = run(_plan, [(job, scratch, __version__) for job in jobs], lambda share: None)
+        plans = run(_plan, [(job, scratch) for job in jobs])
         tasks = [
             (job, index, span, scratch / f"part-{index}-{number}")
             for index, (job, spans) in enumerate(zip(jobs, plans, strict=True))
@@ -60,7 +65,7 @@ def run_on_cluster(
         parts = run(_reconstruct_part, tasks, report)
         joined = [scratch / f"joined{temporary.name}" for temporary in temporaries]
         staged = replace(outputs, path=joined[0], parameters=joined[1] if joined[1:] else None)
-        run(_join_parts, [(parts, staged)], lambda share: None)
+        run(_join_parts, [(parts, staged)])
         for result, temporary in zip(joined, temporaries, strict=True):
             shutil.move(result, temporary)
     if any(part.is_implausible for part in parts):
@@ -69,38 +74,16 @@ def run_on_cluster(
 
 
 @contextmanager
-def _task_runner(scheduler: Any) -> Iterator[Callable[..., list[Any]]]:
-    """Yields a function that runs one task per tuple of arguments, and returns their results."""
+def _client(scheduler: Any) -> Iterator[Any]:
+    """The caller's client, or one of our own for an address or a cluster."""
     distributed = import_extra("distributed", "dask")
-
-    def run(
-        task: Any, calls: list[tuple[Any, ...]], report: Callable[[float], object]
-    ) -> list[Any]:
-        futures = [client.submit(task, *arguments, pure=False) for arguments in calls]
-        results = {}
-        try:
-            for future in distributed.as_completed(futures, loop=client.loop):
-                results[future.key] = future.result()
-                report(len(results) / len(futures))
-        except distributed.KilledWorker as error:
-            raise ConnectionError(
-                "Dask gave up on a task after several workers died on it; if they ran out of"
-                " memory, lower the chunk size"
-            ) from error
-        except (distributed.CancelledError, distributed.comm.CommClosedError) as error:
-            raise ConnectionError("the Dask scheduler went away or cancelled the work") from error
-        finally:
-            if client.status == "running":
-                client.cancel([future for future in futures if future.key not in results])
-        return [results[future.key] for future in futures]
-
     with ExitStack() as stack:
         client = scheduler
         if not isinstance(scheduler, distributed.Client):
             client = stack.enter_context(_connect(distributed, scheduler))
         if not client.nthreads():
             warnings.warn("the Dask scheduler has no workers yet; waiting for one", stacklevel=1)
-        yield run
+        yield client
 
 
 def _connect(distributed: Any, scheduler: Any) -> Any:
@@ -114,6 +97,48 @@ def _connect(distributed: Any, scheduler: Any) -> Any:
         raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
 
 
+def _run_tasks(
+    client: Any,
+    task: Callable[..., Any],
+    calls: list[tuple[Any, ...]],
+    report: Callable[[float], object] = lambda share: None,
+) -> list[Any]:
+    """The result of `task` for each tuple of arguments."""
+    import distributed
+
+    futures = [client.submit(task, *arguments, pure=False) for arguments in calls]
+    results = {}
+    try:
+        for future in distributed.as_completed(futures, loop=client.loop):
+            results[future.key] = future.result()
+            report(len(results) / len(futures))
+    except distributed.KilledWorker as error:
+        raise ConnectionError(
+            "Dask gave up on a task after several workers died on it; if they ran out of memory,"
+            " lower the chunk size"
+        ) from error
+    except (distributed.CancelledError, distributed.comm.CommClosedError) as error:
+        raise ConnectionError("the Dask scheduler went away or cancelled the work") from error
+    except RuntimeError as error:
+        if "deserialization" in str(error):
+            raise InputError(f"the Dask scheduler cannot import lotf; {INSTALL}") from error
+        raise
+    finally:
+        if client.status == "running":
+            client.cancel([future for future in futures if future.key not in results])
+    return [results[future.key] for future in futures]
+
+
+def _check_installation(run: Callable[..., list[Any]]) -> None:
+    """Asks through the standard library, as a worker without lotf could not even load our task."""
+    try:
+        (version,) = run(pkgutil.resolve_name, [(VERSION,)])
+    except ImportError as error:
+        raise InputError(f"a Dask worker cannot import lotf ({error}); {INSTALL}") from error
+    if version != __version__:
+        raise InputError(f"a Dask worker has lotf {version}; {INSTALL}")
+
+
 @contextmanager
 def _scratch_beside(temporary: Path) -> Iterator[Path]:
     folder = temporary.with_name(f".lotf-parts-{os.urandom(6).hex()}")
@@ -125,9 +150,7 @@ def _scratch_beside(temporary: Path) -> Iterator[Path]:
         shutil.rmtree(folder.rename(folder.with_name(f"{folder.name}-done")), ignore_errors=True)
 
 
-def _plan(job: Job, scratch: Path, version: str) -> list[range | None]:
-    if version != __version__:
-        raise InputError(f"a Dask worker has lotf {__version__}, but this is lotf {version}")
+def _plan(job: Job, scratch: Path) -> list[range | None]:
     for path in (Path(job.file.path), scratch):
         if not path.exists():
             raise InputError(f"a Dask worker cannot see {path}; use a shared file system")

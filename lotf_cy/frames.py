@@ -9,7 +9,7 @@ from lotf_cy.columns import Column, Columns
 from lotf_cy.errors import InputError
 from lotf_cy.events import HIT_COLUMNS, Events
 from lotf_cy.extras import import_extra
-from lotf_cy.files.jagged import event_ids
+from lotf_cy.files.jagged import event_ids, hit_rows
 from lotf_cy.files.tables import awkward_block, find_column
 from lotf_cy.tracks import Tracks
 
@@ -29,8 +29,7 @@ def events_from_awkward(array: Any) -> Events:
     if block.offsets is None:
         return Events.from_table(block.columns)
     ids, offsets = event_ids(block)
-    columns = {name: v for name, v in block.flat_columns().items() if name != "event_id"}
-    return Events(offsets=offsets, event_id=ids, **columns)
+    return Events(offsets=offsets, event_id=ids, **hit_rows(block))
 
 
 def events_from_pandas(frame: Any) -> Events:

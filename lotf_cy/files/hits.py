@@ -59,13 +59,13 @@ class HitFile:
         for name in ("tube_id",) if is_jagged else ("tube_id", "event_id"):
             if name not in wanted:
                 raise table.lacks([name], layouts.ADVICE.format(name))
-        if "point" not in wanted:
+        if self.truth is None:
+            wanted.pop("point", None)
+        elif "point" not in wanted or not is_jagged:
             self._refuse_truth()
         if not is_jagged:
             if lists := list(filter(table.holds_lists, wanted.values())):
-                raise InputError(
-                    f"{table.label}: {lists[0]} holds lists, but the tube ids do not"
-                )
+                raise InputError(f"{table.label}: {lists[0]} holds lists, but the tube ids do not")
             return FlatSource(table, layout, wanted)
         companions: list[Companion] = []
         if self.truth is not None:
@@ -106,8 +106,6 @@ def read_events(
         events.source_row, np.arange(events.n_hits)
     ):
         events = events.replace(source_row=None)
-    if events.time is not None and events.n_hits and np.isnan(events.time).all():
-        events = events.replace(time=None)
     return events
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from lotf_cy.columns import Column, Columns
 from lotf_cy.errors import InputError
 from lotf_cy.events import Events
-from lotf_cy.files.layouts import Layout
+from lotf_cy.files.layouts import PANDAROOT, Layout
 from lotf_cy.files.ledger import IdLedger
 from lotf_cy.files.sources import HitSource, check_hits, make_events
 from lotf_cy.files.tables import Block, Table, no_rows
@@ -48,7 +48,7 @@ class JaggedSource(HitSource):
             block = check_hits(unchecked, self._layout)
             assert block.offsets is not None
             entries = range(block.first_entry, block.first_entry + len(block.offsets) - 1)
-            rows = block.flat_columns()
+            rows = hit_rows(block)
             rows["source_row"] = np.arange(first_row, first_row + len(block))
             for companion in self._companions:
                 (other,) = companion.table.blocks(companion.wanted, len(entries), entries)
@@ -64,6 +64,13 @@ class JaggedSource(HitSource):
                 " by entry instead, give --column event_id= (columns={'event_id': None} in Python)"
             )
 
+    def whole(self) -> Events:
+        events = super().whole()
+        # PandaRoot writes the branch even where it has no time stamps.
+        if self._layout is PANDAROOT and events.time is not None and np.isnan(events.time).all():
+            return events.replace(time=None)
+        return events
+
     def spans(self, hits: int) -> list[range | None]:
         step = self._entries_for(hits)
         return [self._all[start : start + step] for start in self._all[::step]] or [None]
@@ -72,6 +79,12 @@ class JaggedSource(HitSource):
         probe = self._all[:PROBE_ENTRIES]
         blocks = self._table.blocks({"tube_id": self._wanted["tube_id"]}, PROBE_ENTRIES, probe)
         return max(1, hits * len(probe) // max(sum(map(len, blocks)), len(probe), 1))
+
+
+def hit_rows(block: Block) -> Columns:
+    """The hit columns of a jagged block. A `time` with one value per event is no hit's time."""
+    unfit = {"event_id", *block.per_entry.keys() & {"time", "isochrone"}}
+    return {name: column for name, column in block.flat_columns().items() if name not in unfit}
 
 
 def event_ids(block: Block) -> tuple[Column, Column]:

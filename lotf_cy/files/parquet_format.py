@@ -16,6 +16,7 @@ from lotf_cy.files.metadata import KEYS, Metadata
 from lotf_cy.files.tables import BLOCK_ROWS, Block, Table, awkward_block, decoding
 
 KIND = "a Parquet file"
+STEPPING = ("tube_id", "row")  # close to the value before, but seldom equal to it
 LIST_LEVEL = re.compile(r"\.list\.(item|element)")
 
 
@@ -93,9 +94,7 @@ class ParquetSink:
             _required(to_arrow(columns)).schema,
             compression="snappy",
             use_dictionary=False,
-            column_encoding={
-                name: "DELTA_BINARY_PACKED" for name, v in columns.items() if v.dtype.kind == "i"
-            },
+            column_encoding={name: "DELTA_BINARY_PACKED" for name in columns if name in STEPPING},
             write_statistics=[name for name in columns if name == "event_id"],
             write_page_checksum=True,
         )

@@ -101,8 +101,10 @@ class RootTable(Table):
 
 class RootSink:
     def __init__(self, file: IO[bytes], columns: Columns, tree: str) -> None:
-        # Zstandard is faster, but has no checksum here: a flipped bit would read as a value.
-        self._directory = uproot.recreate(file, compression=uproot.ZLIB(1))
+        # ROOT has checksums only in baskets that zlib or LZ4 shrank. zlib shrinks any, but would
+        # take longer over the tracks than finding them did.
+        compression = uproot.LZ4(1) if tree == "tracks" else uproot.ZLIB(1)
+        self._directory = uproot.recreate(file, compression=compression)
         self._tree = self._directory.mktree(tree, {name: v.dtype for name, v in columns.items()})
 
     def write(self, columns: Columns) -> None:

@@ -104,6 +104,14 @@ def test_a_killed_worker_changes_nothing(step, client, finder, events, tmp_path)
     assert set(tmp_path.iterdir()) == {hits, local, remote}
 
 
+@pytest.mark.parametrize(
+    ("asked", "message"), [("not_installed:version", "cannot import"), ("sys:platform", "has lotf")]
+)
+def test_workers_need_the_same_lotf(asked, message, client, hits_csv, refusal, monkeypatch):
+    monkeypatch.setattr("lotf_cy.cluster.VERSION", asked)
+    assert message in refusal(hits_csv, "--scheduler", client.scheduler.address)
+
+
 def test_an_absent_scheduler_is_named(hits_csv, refusal):
     with socket.socket() as silent, dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
         silent.bind(("127.0.0.1", 0))

@@ -28,7 +28,7 @@ def any_events(draw, least):
         offsets,
         event_id=ids,
         isochrone=column(st.floats(width=32, allow_infinity=False)),
-        time=column(st.floats(allow_nan=False, allow_infinity=False).filter(lambda t: t != -1)),
+        time=column(st.floats(allow_infinity=False)),
         particle_id=column(INT64),
         true_z=column(st.floats()),
     )
