@@ -104,8 +104,7 @@ def _run_tasks(
     report: Callable[[float], object] = lambda share: None,
 ) -> list[Any]:
     """The result of `task` for each tuple of arguments."""
-    import distributed
-
+    distributed = import_extra("distributed", "dask")
     futures = [client.submit(task, *arguments, pure=False) for arguments in calls]
     results = {}
     try:

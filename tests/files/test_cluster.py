@@ -43,7 +43,7 @@ def inputs(events, tmp_path):
     ak.to_parquet(events.to_awkward(), tmp_path / "jagged.parquet", row_group_size=7)
     events.to_pandas().sample(frac=1, random_state=0).to_parquet(tmp_path / "shuffled.parquet")
     (tmp_path / "trackml").mkdir()
-    for event in events[:9]:
+    for event in events[:20]:
         name = f"trackml/event{event.event_id[0]}-hits.csv"
         pd.DataFrame({"module_id": event.tube_id}).to_csv(tmp_path / name)
     return sorted(path.name for path in tmp_path.iterdir())
@@ -57,7 +57,7 @@ def test_the_command_gives_the_local_result(client, inputs, lotf, tmp_path, monk
     local = [(tmp_path / name).read_bytes() for name in outputs]
     for name in outputs:
         (tmp_path / name).unlink()
-    assert lotf(*command, "--scheduler", client.scheduler.address, "--chunk-hits", 100)[0] == 0
+    assert lotf(*command, "--scheduler", client.scheduler.address, "--chunk-hits", 200)[0] == 0
     assert [(tmp_path / name).read_bytes() for name in outputs] == local
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted([*inputs, *outputs])
 

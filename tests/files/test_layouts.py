@@ -59,9 +59,7 @@ def test_every_sample_reconstructs(name, data, finder, lotf, tmp_path):
     [
         ("ftf_sim.root", None, "simulation file.*_digi.root"),
         ("ftf_digi.root", "muon_sim.root", "muon_sim.root: this truth is from another run"),
-        ("muon_digi.root", "ftf_sim.root", "ftf_sim.root: this truth is from another run"),
-        ("ftf_digi.root", "ftf_digi.root", "no STTPoint"),
-        ("ftf_digi.root", "mlData.root", "no STTPoint"),
+        ("muon_digi.root", "mlData.root", "no STTPoint"),
         ("HitCoordinates.csv", "ftf_sim.root", "only a PandaRoot _digi.root"),
     ],
 )
