@@ -1,5 +1,6 @@
 """Hits per second on one thread, from arrays to arrays. Each function makes a Markdown section."""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
@@ -13,6 +14,7 @@ from lotf_cy import Events, TrackFinder
 
 PAPER_RATE = 67_849  # hits/s, as Gazagnes et al. report
 PRESETS = ("paper", "refined")
+FLOOR = ("floor", "")
 SIZE_EDGES = (1, 40, 80, 160, 320, 640, 1280)  # hits per event
 FEWEST_IN_BIN = 20
 
@@ -36,11 +38,13 @@ def headline(source: str, single: Events, mixed: Events, effort: Effort) -> str:
         for kind in ("float", "fixed")
     }
     finders["refined", "float, isochrones"] = TrackFinder(isochrones=True)
+    calls: dict[tuple[str, str], Callable[[Events], object]]
     calls = {key: finder.reconstruct for key, finder in finders.items()}
+    calls[FLOOR] = Floor(TrackFinder())
     samples = sample_of(single, effort.hits), sample_of(mixed, effort.hits)
     jobs = {
         (key, index): partial(call, sample.events)
-        for key, call in [*calls.items(), (("floor", ""), Floor(TrackFinder()))]
+        for key, call in calls.items()
         for index, sample in enumerate(samples)
     }
     seconds = best_seconds(jobs, effort.repeats)
@@ -50,7 +54,7 @@ def headline(source: str, single: Events, mixed: Events, effort: Effort) -> str:
             *key,
             millions(rate[key, 0]),
             f"{rate[key, 0] / PAPER_RATE:.0f}",
-            f"{rate[key, 0] / rate[('floor', ''), 0]:.3f}",
+            f"{rate[key, 0] / rate[FLOOR, 0]:.3f}",
             f"{rate[key, 0] / rate[(key[0], 'float'), 0]:.2f}" if key[1] else "",
             millions(rate[key, 1]),
             f"{rate[key, 1] / rate[key, 0]:.2f}",
