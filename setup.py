@@ -46,6 +46,7 @@ def modules(package: str) -> list[Extension]:
             "language_level": 3,
             "boundscheck": MODE == "checked",
             "initializedcheck": MODE == "checked",
+            "show_performance_hints": MODE != "checked",
             "wraparound": False,
             "cdivision": True,
             "auto_pickle": False,
