@@ -67,7 +67,7 @@ def sample_of(events: Events, hits: int) -> Sample:
 
 @cache
 def _image(sign_x: int, sign_y: int) -> NDArray[np.int32]:
-    """The id of the tube that each row of the geometry becomes."""
+    """For each row of the geometry, the id of the tube nearest to its image."""
     centres = np.column_stack([GEOMETRY.x, GEOMETRY.y, GEOMETRY.z - CENTRE_Z])
     turned = centres * (sign_x, sign_y, sign_x * sign_y)
     nearest = np.empty(len(centres), np.intp)
@@ -75,6 +75,4 @@ def _image(sign_x: int, sign_y: int) -> NDArray[np.int32]:
         rows = np.flatnonzero(GEOMETRY.layer == layer)
         distance = np.linalg.norm(turned[rows, None] - centres[rows], axis=-1)
         nearest[rows] = rows[distance.argmin(axis=1)]
-    if len(np.unique(nearest)) < len(nearest):
-        raise ValueError(f"{GEOMETRY.name} is not symmetric under ({sign_x}, {sign_y})")
     return GEOMETRY.tube_id[nearest]

@@ -1,0 +1,48 @@
+"""The speed benchmark counts and copies events rightly, and runs. Its figures are not judged."""
+
+import numpy as np
+import pytest
+
+from bench import speed
+from bench.floor import Floor
+from bench.samples import count_hits, overlaid, real_events, sample_of
+from bench.timing import Effort
+from lotf_cy import Events, TrackFinder, simulate
+
+
+def test_a_hit_is_a_distinct_tube_or_firing():
+    events = Events([5, 6, 5, 5, 5], [0, 4, 4, 5])
+    assert list(count_hits(events)) == [2, 0, 1]
+    assert list(count_hits(events.replace(time=[0, 0, 900, 100, 0]))) == [3, 0, 1]
+
+
+def test_a_sample_states_its_own_size():
+    events = simulate(12)
+    sample = sample_of(events, 5000)
+    assert sample.hits == count_hits(sample.events).sum() >= 5000
+    assert sample.different_events == 12
+    assert (len(overlaid(events, 4)), overlaid(events, 4).n_hits) == (3, events.n_hits)
+
+
+def test_the_floor_looks_up_every_neighbour():
+    finder, events = TrackFinder(), simulate(5)
+    pairs = [np.isin(finder.graph.pairs, events[n].tube_id).all(axis=1).sum() for n in range(5)]
+    fired = Floor(finder)(events)
+    assert (len(fired), fired.sum()) == (count_hits(events).sum(), 2 * sum(pairs))
+
+
+def test_images_of_real_events_differ_but_are_as_connected(data):
+    events = real_events(data / "stt1_1.5gev.csv")
+    images = events.tube_id.reshape(4, -1)
+    assert (np.diff(np.sort(images, axis=0), axis=0) != 0).all()
+    floor, size = Floor(TrackFinder()), len(events) // 4
+    links = np.array([floor(events[n * size : (n + 1) * size]).sum() for n in range(4)])
+    assert links[1] == links[0]
+    assert links == pytest.approx(links[0], rel=0.01)
+
+
+def test_the_benchmark_runs_without_the_real_events(tmp_path):
+    effort = Effort(hits=4000, repeats=2, file_hits=2000)
+    text = "".join(speed.report(list(speed.SECTIONS), tmp_path / "absent", effort))
+    assert "Real events are skipped" in text
+    assert text.count("\n## ") == len(speed.SECTIONS)
