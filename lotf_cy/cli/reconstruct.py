@@ -1,6 +1,7 @@
 """`lotf reconstruct`: files of hits to a file of tracks."""
 
 import argparse
+import logging
 import os
 import sys
 import time
@@ -62,6 +63,7 @@ def run(args: argparse.Namespace) -> int:
     start = time.perf_counter()
     with (
         options.guarded_outputs(args, [args.output, args.parameters], args.hits),
+        _without_library_logs(),
         _progress_bar(shown=sys.stderr.isatty() and not args.quiet) as progress,
     ):
         summary = reconstruct_files(
@@ -92,6 +94,16 @@ def _usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+@contextmanager
+def _without_library_logs() -> Iterator[None]:
+    """Dask logs tracebacks of failures that also reach us, and get their one message."""
+    logging.disable(logging.ERROR)
+    try:
+        yield
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 @contextmanager

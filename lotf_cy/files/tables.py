@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -129,6 +130,7 @@ def join_rows(parts: list[Columns]) -> Columns:
     return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
 
+@lru_cache(maxsize=4096)  # a TrackML-style folder asks again for each of its many files
 def plain_name(name: str) -> str:
     """A column name without case, punctuation or unit: 'Tube ID' is 'tubeid'."""
     return re.sub(r"[\W_]+", "", UNIT.sub("", name)).casefold()
