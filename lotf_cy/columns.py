@@ -115,7 +115,8 @@ def as_numbers(name: str, values: ArrayLike) -> Column:
         return np.empty(0)
     # NumPy keeps None and integers beyond 64 bits as objects.
     for index, value in enumerate(array):
-        if isinstance(value, bool) or not isinstance(value, int | float | np.number | None):
+        is_number = isinstance(value, int | float | np.integer | np.floating | None)
+        if not is_number or isinstance(value, bool | np.timedelta64):
             kind = "text" if isinstance(value, str | bytes) else "value"
             raise BadValueError(name, index, f"is the {kind} {str(value)[:40]!r}, not a number")
     try:

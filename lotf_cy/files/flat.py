@@ -27,7 +27,9 @@ class Survey:
 class FlatSource(HitSource):
     def __init__(self, table: Table, layout: Layout, wanted: dict[str, str]) -> None:
         self._table, self._layout, self._wanted = table, layout, wanted
-        self._empty = table.metadata.empty_events if table.metadata else no_empty_events()
+        self._empty = no_empty_events()
+        if table.metadata and wanted["event_id"] == "event_id":
+            self._empty = table.metadata.empty_events
 
     def whole(self) -> Events:
         rows = join_rows([self._no_rows(), *self._rows(BLOCK_ROWS)])

@@ -30,6 +30,8 @@ from lotf_cy import Events, InputError, Tracks
         ({"event_id": [1, 2]}, "2 values where 1"),
         ({"event_id": [2.0**53]}, "too large to be exact"),
         ({"event_id": [2**63]}, "does not fit in 64 bits"),
+        ({"time": np.array([1, 2], "timedelta64[us]")}, "not a number"),
+        ({"time": [1j, 2]}, "not a number"),
         ({"time": [0, np.inf]}, "infinite"),
         ({"isochrone": [0, 1e300]}, "infinite"),
         ({"true_z": [0]}, "1 values where 2"),
