@@ -1,1 +1,1 @@
-# Only compiled modules use this one, through cast.pxd.
+# Called from Cython only; see the .pxd.

@@ -1,4 +1,4 @@
-"""What the design fixes, whatever the formats. All three implementations read it from here."""
+"""What the design fixes, whatever the formats. The .pxd files repeat these as C constants."""
 
 import enum
 

@@ -2,7 +2,8 @@
 # Each input and output struct lists its words in the order of layout.py: a batch row is one.
 from libc.stdint cimport int32_t, uint64_t
 
-from fixedpoint.cast cimport Cast, Usage, add_narrow, narrow, unlikely, word
+from fixedpoint.cast cimport add_narrow, narrow, unlikely, word
+from fixedpoint.design cimport Datapath, Design, Tables
 
 cdef extern from *:
     int leading_zeros "__builtin_clzll"(unsigned long long) noexcept nogil
@@ -114,41 +115,14 @@ cdef struct ZLineOut:
     word slope
     word status
 
-cdef struct Datapath:  # a Formats, as the kernels use it; each cast is named after its result
-    Cast step
-    Cast interpolated
-    Cast path
-    Cast hit_z
-    Cast wire_xy
-    Cast mean_xy
-    Cast area
-    Cast crossing
-    Cast crossing_z
-    Cast mean_path
-    Cast mean_z
-    Cast lever
-    Cast covariance
-    Cast slope
-    Cast intercept
-    const int32_t* inverse
-    const int32_t* reciprocal
-    const int32_t* root
-    int mantissa_bits
-    int remainder_bits
-    int min_crossing_bit
-    int min_spread_bit
-    # Powers of two that bring the terms of a sum or a comparison to one binary point.
-    word along_per_quotient, along_per_z
-    word intercept_per_z, intercept_per_product
-    word line_per_intercept, line_per_product, line_per_z
-
 
 cdef class IntegerKernels:
+    cdef Design design
+    cdef Tables tables
     cdef Datapath datapath
-    cdef readonly object formats
     cdef int32_t[::1] entries
-
-    cdef int configure(self, Datapath* d, Usage* usages) except -1
+    cdef readonly object formats
+    cdef readonly bint is_built_in
 
 
 cdef inline int usable(word count, int capacity, word* status) noexcept nogil:
@@ -209,7 +183,7 @@ cdef inline word divide(
 ) noexcept nogil:
     """dividend / divisor in units of dividend * table / 2**min_bit, for |divisor| >= 2**min_bit."""
     cdef word size = magnitude(divisor)
-    cdef word reciprocal = look_up(d, d.reciprocal, size, status)
+    cdef word reciprocal = look_up(d, d.tables.reciprocal, size, status)
     return (dividend * (-reciprocal if divisor < 0 else reciprocal)) >> (top_bit(size) - min_bit)
 
 
@@ -222,8 +196,8 @@ cdef inline void anchor(const Datapath* d, const AnchorIn* i, PointOut* o) noexc
     for n in range(1, count):
         x += i.tubes[n].x - i.tubes[0].x
         y += i.tubes[n].y - i.tubes[0].y
-    o.x = add_narrow(&d.mean_xy, i.tubes[0].x, x * d.inverse[count], &o.status)
-    o.y = add_narrow(&d.mean_xy, i.tubes[0].y, y * d.inverse[count], &o.status)
+    o.x = add_narrow(&d.mean_xy, i.tubes[0].x, x * d.tables.inverse[count], &o.status)
+    o.y = add_narrow(&d.mean_xy, i.tubes[0].y, y * d.tables.inverse[count], &o.status)
 
 
 cdef inline word extrapolate(
@@ -233,7 +207,7 @@ cdef inline word extrapolate(
         return add_narrow(&d.mean_xy, b + (b - a), 0, status)
     if quadratic:
         return add_narrow(&d.mean_xy, a + 3 * (c - b), 0, status)
-    return add_narrow(&d.mean_xy, c, ((b - a) + (c - a)) * d.inverse[3], status)
+    return add_narrow(&d.mean_xy, c, ((b - a) + (c - a)) * d.tables.inverse[3], status)
 
 
 cdef inline void predict(const Datapath* d, const PredictIn* i, PointOut* o) noexcept nogil:
@@ -256,9 +230,8 @@ cdef inline void nearest(const Datapath* d, const NearestIn* i, NearestOut* o) n
     for n in range(usable(i.count, MAX_CANDIDATES, &o.status)):
         offset = step(d, i.target, i.candidates[n], &o.status)
         squared = narrow(&d.area, dot(offset, offset), &o.status)
-        if squared < to_beat:
-            best = n
-            to_beat = squared - i.tie_margin
+        best = n if squared < to_beat else best
+        to_beat = squared - i.tie_margin if squared < to_beat else to_beat
     o.found = best >= 0
     o.index = max(best, 0)
 
@@ -306,7 +279,7 @@ cdef inline void path_length(const Datapath* d, const PathLengthIn* i, ValueOut*
         o.status |= DEGENERATE
     else:
         exponent = top_bit(squared)
-        octave = d.root + ((exponent & 1) << (d.mantissa_bits - d.remainder_bits))
+        octave = d.tables.root + ((exponent & 1) << (d.mantissa_bits - d.remainder_bits))
         length = look_up(d, octave, squared, &o.status) * (<word>2 << (exponent >> 1))
     o.value = add_narrow(&d.path, i.at_start, length, &o.status)
 
@@ -320,8 +293,8 @@ cdef inline void z_line(const Datapath* d, const ZLineIn* i, ZLineOut* o) noexce
     for n in range(count):
         mean_path += i.samples[n].path
         mean_z += i.samples[n].z
-    mean_path = narrow(&d.mean_path, mean_path * d.inverse[count + i.origin], &o.status)
-    mean_z = narrow(&d.mean_z, mean_z * d.inverse[count + i.origin], &o.status)
+    mean_path = narrow(&d.mean_path, mean_path * d.tables.inverse[count + i.origin], &o.status)
+    mean_z = narrow(&d.mean_z, mean_z * d.tables.inverse[count + i.origin], &o.status)
     if i.origin:
         lever = narrow(&d.lever, -mean_path, &o.status)
         spread = lever * lever

@@ -1,12 +1,14 @@
 """Configures the integer kernels from a Formats, and runs them on batches of raw words."""
 import numpy as np
 
-from fixedpoint.cast cimport make_cast
+from libc.string cimport memcmp
 
-from fixedpoint.constants import MIN_CROSSING_LOG2, MIN_SPREAD_LOG2
+from fixedpoint.cast cimport Signal, Usage
+from fixedpoint.design cimport built_in_design, make_datapath
+
 from fixedpoint.formats import Formats
 from fixedpoint.layout import KERNELS, checked_rows, ports
-from fixedpoint.signals import FixedPointError
+from fixedpoint.signals import ROUNDING_MODES, FixedPointError
 from fixedpoint.tables import make_tables
 
 
@@ -44,10 +46,17 @@ cdef run_batch(const Datapath* d, formats, kernel, inputs):
     return outputs
 
 
-cdef Cast cast_to(formats, name, int source_fraction, Usage* usages) except *:
-    signals = formats.signals()
-    cdef int position = list(signals).index(name)
-    return make_cast(signals[name], source_fraction, usages + position if usages else NULL)
+cdef int describe(Design* design, formats, Usage* usages) except -1:
+    cdef int index
+    cdef Signal* described
+    for index, signal in enumerate(formats.signals().values()):
+        described = <Signal*>design + index
+        described.width, described.fraction = signal.width, signal.fraction
+        described.rounding = ROUNDING_MODES.index(signal.rounding)
+        described.saturate = signal.overflow == "AP_SAT"
+        described.usage = usages + index if usages != NULL else NULL
+    design.table_bits = formats.table_bits
+    return 0
 
 
 cdef class IntegerKernels:
@@ -66,50 +75,14 @@ cdef class IntegerKernels:
             if len(given) != len(right) or min(given) < 0 or max(given) > max(right):
                 raise FixedPointError(f"{name} needs {len(right)} entries from 0 to {max(right)}")
         self.entries = np.concatenate(tables, dtype=np.int32)
-        self.datapath.inverse = &self.entries[0]
-        self.datapath.reciprocal = self.datapath.inverse + len(own.inverse)
-        self.datapath.root = self.datapath.reciprocal + len(own.reciprocal)
-        self.configure(&self.datapath, NULL)
-
-    cdef int configure(self, Datapath* d, Usage* usages) except -1:
-        f = self.formats
-        bits = {name: signal.fraction for name, signal in f.signals().items()}
-        d.mantissa_bits = bits["table"]
-        d.remainder_bits = bits["table"] - f.table_bits
-        d.min_crossing_bit = bits["crossing"] + MIN_CROSSING_LOG2
-        d.min_spread_bit = min(2 * bits["lever"] + MIN_SPREAD_LOG2, 63)
-
-        quotient = bits["area"] + bits["table"] + MIN_CROSSING_LOG2
-        along = max(quotient, bits["z"])
-        d.along_per_quotient = 1 << along - quotient
-        d.along_per_z = 1 << along - bits["z"]
-        product = bits["z_slope"] + bits["path"]
-        intercept = max(product, bits["z"])
-        d.intercept_per_z = 1 << intercept - bits["z"]
-        d.intercept_per_product = 1 << intercept - product
-        line = max(intercept, bits["intercept"])
-        d.line_per_intercept = 1 << line - bits["intercept"]
-        d.line_per_product = 1 << line - product
-        d.line_per_z = 1 << line - bits["z"]
-
-        d.step = cast_to(f, "step", bits["position"], usages)
-        d.interpolated = cast_to(f, "table", bits["table"] + d.remainder_bits, usages)
-        d.path = cast_to(f, "path", bits["table"] + bits["step"], usages)
-        d.hit_z = cast_to(f, "z", line, usages)
-        d.wire_xy = cast_to(f, "position", bits["wire_slope"] + bits["z"], usages)
-        d.mean_xy = cast_to(f, "position", bits["position"] + bits["coefficient"], usages)
-        d.area = cast_to(f, "area", 2 * bits["step"], usages)
-        d.crossing = cast_to(f, "crossing", bits["wire_slope"] + bits["step"], usages)
-        d.crossing_z = cast_to(f, "z", along, usages)
-        d.mean_path = cast_to(f, "path", bits["path"] + bits["coefficient"], usages)
-        d.mean_z = cast_to(f, "z", bits["z"] + bits["coefficient"], usages)
-        d.lever = cast_to(f, "lever", bits["path"], usages)
-        d.covariance = cast_to(f, "covariance", bits["lever"] + bits["z"], usages)
-        d.slope = cast_to(
-            f, "z_slope", bits["covariance"] + bits["table"] + MIN_SPREAD_LOG2, usages
-        )
-        d.intercept = cast_to(f, "intercept", intercept, usages)
-        return 0
+        self.tables.inverse = &self.entries[0]
+        self.tables.reciprocal = self.tables.inverse + len(own.inverse)
+        self.tables.root = self.tables.reciprocal + len(own.reciprocal)
+        describe(&self.design, self.formats, NULL)
+        make_datapath(&self.datapath, &self.design, &self.tables)
+        cdef Design built_in
+        built_in_design(&built_in)
+        self.is_built_in = memcmp(&self.design, &built_in, sizeof(Design)) == 0
 
     def run(self, kernel, inputs):
         """One row of raw outputs for each row of raw inputs. `ports` names the columns."""
@@ -120,8 +93,10 @@ cdef class IntegerKernels:
         signals = self.formats.signals()
         seen = np.zeros((len(signals), 3))
         cdef double[:, ::1] usages = seen
-        cdef Datapath watched = self.datapath
-        self.configure(&watched, <Usage*>&usages[0, 0])
+        cdef Design design
+        cdef Datapath watched
+        describe(&design, self.formats, <Usage*>&usages[0, 0])
+        make_datapath(&watched, &design, &self.tables)
         run_batch(&watched, self.formats, kernel, inputs)
         return {
             name: (lowest * signal.lsb, highest * signal.lsb, int(overflows))

@@ -9,23 +9,23 @@ from lotf_cy.files.atomic import PathLike
 from lotf_cy.finder import TrackFinder
 from lotf_cy.firmware import common
 from lotf_cy.firmware.vector_set import MANIFEST, Calls, VectorSet, vector_files
-from lotf_cy.phases.arithmetic import Arithmetic
+from lotf_cy.phases.call_log import Recorder
 
 
-def record(finder: TrackFinder, events: Events) -> Arithmetic:
-    """The kernels of a fixed-point finder, holding every call that these events made."""
+def record(finder: TrackFinder, events: Events) -> Recorder:
+    """Every kernel call that a fixed-point finder makes for these events."""
     arithmetic = finder.new_arithmetic()
-    arithmetic.start_recording()
+    recorder = arithmetic.start_recording()
     finder.reconstruct_with(events, arithmetic)
-    return arithmetic
+    return recorder
 
 
 def recorded_files(finder: TrackFinder, events: Events) -> dict[str, bytes]:
     """The contents of a folder of vectors: per kernel, the recorded calls and then the corners."""
-    arithmetic, model = record(finder, events), IntegerKernels(finder.formats)
+    recorder, model = record(finder, events), IntegerKernels(finder.formats)
     calls = {}
     for kernel in KERNELS:
-        event, track, inputs, outputs = arithmetic.recorded(kernel)
+        event, track, inputs, outputs = recorder.calls(kernel)
         corners = corner_cases(model.formats, kernel)
         unlabelled = [None] * len(corners)
         calls[kernel] = Calls(

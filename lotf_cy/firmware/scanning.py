@@ -72,16 +72,16 @@ class Trials:
                 return False
         except InputError:
             return False
-        calls = record(common.with_formats(self.finder, formats), self.events)
-        return not any((calls.recorded(k)[3][:, -1] & Status.OVERFLOW).any() for k in KERNELS)
+        recorder = record(common.with_formats(self.finder, formats), self.events)
+        return not any((recorder.calls(k)[3][:, -1] & Status.OVERFLOW).any() for k in KERNELS)
 
     def ranges(self, formats: Formats) -> dict[str, Range]:
         """What each signal held, at the kernels' inputs and in their casts."""
-        calls = record(common.with_formats(self.finder, formats), self.events)
+        recorder = record(common.with_formats(self.finder, formats), self.events)
         model = IntegerKernels(formats)
         seen: dict[str, list[tuple[float, float, int]]] = {name: [] for name in formats.signals()}
         for kernel in KERNELS:
-            inputs = calls.recorded(kernel)[2]
+            inputs = recorder.calls(kernel)[2]
             for name, usage in model.usage(kernel, inputs).items():
                 seen[name].append(usage)
             for field, column in zip(ports(formats, kernel).inputs, inputs.T, strict=True):

@@ -1,18 +1,16 @@
 # The kernels as the phases call them. The phases do no arithmetic of their own on coordinates.
-#
-# The phases always carry doubles. In fixed arithmetic each is exactly a raw word times its LSB,
-# so the fixed_ functions convert both ways without loss. They stay out of line, and out of the
-# way of the floating-point path.
+# Fixed point is called through pointers, which keeps it out of the floating-point path's way.
 from libc.stdint cimport int32_t, int64_t
 
 from lotf_cy.phases cimport float_kernels
+from lotf_cy.phases.call_table cimport FixedCalls
 from lotf_cy.phases.float_kernels cimport Point, Wire, ZLine
 
 cdef extern from *:
     bint unlikely(bint condition) noexcept nogil
 
 cdef struct Kernels:
-    void* fixed  # NULL in floating point
+    const void* fixed  # the state of the FixedCalls; NULL in floating point
     bint quadratic
     double cut_squared
     double tie_margin
@@ -22,6 +20,7 @@ cdef struct Kernels:
     double z_max
     int64_t event  # whom the present call serves; the phases keep both up to date
     int32_t candidate
+    FixedCalls calls
 
 
 cdef class Arithmetic:
@@ -31,21 +30,6 @@ cdef class Arithmetic:
 
 
 cdef void fixed_name_tracks(Kernels* k, const int32_t* track_of_candidate) noexcept nogil
-cdef Point fixed_anchor(Kernels* k, const Point* tubes, int count) noexcept nogil
-cdef Point fixed_predict(Kernels* k, const Point* anchors, int count) noexcept nogil
-cdef int fixed_nearest(Kernels* k, Point target, const Point* candidates, int count) noexcept nogil
-cdef bint fixed_merge_test(
-    Kernels* k, Point inner_a, Point end_a, Point inner_b, Point end_b
-) noexcept nogil
-cdef Point fixed_wire_point(Kernels* k, const Wire* wire, double z) noexcept nogil
-cdef bint fixed_intersect(
-    Kernels* k, Point start, Point stop, const Wire* wire, double* z
-) noexcept nogil
-cdef double fixed_path_length(Kernels* k, double at_start, Point start, Point stop) noexcept nogil
-cdef bint fixed_z_line(
-    Kernels* k, const double* paths, const double* zs, int count, bint origin, ZLine* line
-) noexcept nogil
-cdef double fixed_z_at(Kernels* k, const ZLine* line, double path) noexcept nogil
 
 
 cdef inline void name_tracks(Kernels* k, const int32_t* track_of_candidate) noexcept nogil:
@@ -56,13 +40,13 @@ cdef inline void name_tracks(Kernels* k, const int32_t* track_of_candidate) noex
 
 cdef inline Point anchor(Kernels* k, const Point* tubes, int count) noexcept nogil:
     if unlikely(k.fixed != NULL):
-        return fixed_anchor(k, tubes, count)
+        return k.calls.anchor(k.fixed, tubes, count)
     return float_kernels.anchor(tubes, count)
 
 
 cdef inline Point predict(Kernels* k, const Point* anchors, int count) noexcept nogil:
     if unlikely(k.fixed != NULL):
-        return fixed_predict(k, anchors, count)
+        return k.calls.predict(k.fixed, anchors, count)
     return float_kernels.predict(anchors, count, k.quadratic)
 
 
@@ -70,7 +54,7 @@ cdef inline int nearest(
     Kernels* k, Point target, const Point* candidates, int count
 ) noexcept nogil:
     if unlikely(k.fixed != NULL):
-        return fixed_nearest(k, target, candidates, count)
+        return k.calls.nearest(k.fixed, target, candidates, count)
     return float_kernels.nearest(target, candidates, count, k.cut_squared, k.tie_margin)
 
 
@@ -78,13 +62,13 @@ cdef inline bint merge_test(
     Kernels* k, Point inner_a, Point end_a, Point inner_b, Point end_b
 ) noexcept nogil:
     if unlikely(k.fixed != NULL):
-        return fixed_merge_test(k, inner_a, end_a, inner_b, end_b)
+        return k.calls.merge_test(k.fixed, inner_a, end_a, inner_b, end_b)
     return float_kernels.merge_test(inner_a, end_a, inner_b, end_b, k.sine, k.cosine)
 
 
 cdef inline Point wire_point(Kernels* k, const Wire* wire, double z) noexcept nogil:
     if unlikely(k.fixed != NULL):
-        return fixed_wire_point(k, wire, z)
+        return k.calls.wire_point(k.fixed, wire, z)
     return float_kernels.wire_point(wire, z)
 
 
@@ -92,7 +76,7 @@ cdef inline bint intersect(
     Kernels* k, Point start, Point stop, const Wire* wire, double* z
 ) noexcept nogil:
     if unlikely(k.fixed != NULL):
-        return fixed_intersect(k, start, stop, wire, z)
+        return k.calls.intersect(k.fixed, start, stop, wire, z)
     return float_kernels.intersect(start, stop, wire, z)
 
 
@@ -100,7 +84,7 @@ cdef inline double path_length(
     Kernels* k, double at_start, Point start, Point stop
 ) noexcept nogil:
     if unlikely(k.fixed != NULL):
-        return fixed_path_length(k, at_start, start, stop)
+        return k.calls.path_length(k.fixed, at_start, start, stop)
     return float_kernels.path_length(at_start, start, stop)
 
 
@@ -108,11 +92,11 @@ cdef inline bint z_line(
     Kernels* k, const double* paths, const double* zs, int count, bint origin, ZLine* line
 ) noexcept nogil:
     if unlikely(k.fixed != NULL):
-        return fixed_z_line(k, paths, zs, count, origin, line)
+        return k.calls.z_line(k.fixed, paths, zs, count, origin, line)
     return float_kernels.z_line(paths, zs, count, origin, line)
 
 
 cdef inline double z_at(Kernels* k, const ZLine* line, double path) noexcept nogil:
     if unlikely(k.fixed != NULL):
-        return fixed_z_at(k, line, path)
+        return k.calls.z_at(k.fixed, line, path)
     return float_kernels.z_at(line, path, k.z_min, k.z_max)

@@ -2,7 +2,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fixedpoint import Formats
-from fixedpoint.signals import Words
+from lotf_cy.phases.call_log import Recorder
 
 TIE_MARGIN: float
 WIRE_SIGNALS: tuple[str, ...]
@@ -23,5 +23,4 @@ class Arithmetic:
     def quantise(
         self, wires: NDArray[np.float64], virtual_nodes: NDArray[np.float64]
     ) -> tuple[NDArray[np.float64], NDArray[np.float64]]: ...
-    def start_recording(self) -> None: ...
-    def recorded(self, kernel: str) -> tuple[Words, Words, Words, Words]: ...
+    def start_recording(self) -> Recorder: ...

@@ -1,0 +1,26 @@
+from libc.stdint cimport int32_t, int64_t
+
+from fixedpoint.cast cimport word
+from fixedpoint.kernels cimport N_KERNELS, Kernel
+
+cdef struct Rows:  # the calls of one kernel: event, track, inputs, outputs
+    word* words
+    Py_ssize_t n_inputs, n_outputs
+    Py_ssize_t count, capacity
+    Py_ssize_t named  # the rows from here on still hold a candidate in place of a track
+
+cdef struct CallLog:
+    const int64_t* event  # whom the present call serves
+    const int32_t* candidate
+    bint out_of_memory
+    Rows rows[<int>N_KERNELS]
+
+
+cdef class Recorder:
+    cdef CallLog log
+
+
+cdef void record(
+    CallLog* log, Kernel kernel, const void* inputs, int unused_pairs, const void* outputs
+) noexcept nogil
+cdef void name_candidates(CallLog* log, const int32_t* track_of_candidate) noexcept nogil

@@ -1,0 +1,6 @@
+from fixedpoint import Formats
+from fixedpoint.signals import Words
+
+class Recorder:
+    def __init__(self, formats: Formats) -> None: ...
+    def calls(self, kernel: str) -> tuple[Words, Words, Words, Words]: ...
