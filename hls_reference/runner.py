@@ -21,7 +21,7 @@ from hls_reference.header import HEADER_NAME, formats_header
 from hls_reference.hexfile import header_line, read_hex, to_hex
 
 TOP_SOURCE, BENCH_SOURCE = "lotf_top.cpp", "lotf_bench.cpp"
-FLAGS = ("-std=c++14", "-O2")
+FLAGS = ("-std=c++14", "-O1")  # -O2 compiles for much longer and runs little faster
 
 
 def design_sources(formats: Formats) -> dict[str, str]:

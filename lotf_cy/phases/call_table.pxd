@@ -18,6 +18,7 @@ cdef struct FixedCalls:
         const void* state, double at_start, Point start, Point stop
     ) noexcept nogil
     bint (*z_line)(
-        const void* state, const double* paths, const double* zs, int count, bint origin, ZLine* line
+        const void* state, const double* paths, const double* zs, int count, bint origin,
+        ZLine* line,
     ) noexcept nogil
     double (*z_at)(const void* state, const ZLine* line, double path) noexcept nogil

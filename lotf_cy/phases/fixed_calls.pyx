@@ -1,7 +1,7 @@
 """The phases' entry points to the integer kernels, compiled twice from one source.
 
 The general copy reads its shifts and limits from memory. The built-in copy has those of the default
-formats folded in as constants, which saves half its instructions.
+formats folded in as constants, which saves 40 % of its instructions.
 """
 from fixedpoint.design cimport Design, built_in_design
 
