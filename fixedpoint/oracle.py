@@ -45,7 +45,7 @@ class Vector(NamedTuple):
 
 def value(number: Fxp) -> NDArray[np.float64]:
     """Exact, since no intermediate is wider than a double's 53 bits."""
-    return np.ldexp(np.asarray(number.val, dtype=np.float64), -number.n_frac)
+    return np.asarray(np.asarray(number.val) * 2.0**-number.n_frac, dtype=np.float64)
 
 
 def exact(values: ArrayLike, integer: int, fraction: int, rounding: str = "floor") -> Fxp:

@@ -1,8 +1,9 @@
 """Inputs that reconstruction seldom makes: corner cases, and random words of several kinds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from fixedpoint import constants
 from fixedpoint.formats import Formats
@@ -101,8 +102,40 @@ def random_inputs(
     return _clipped(layout, rows)
 
 
+def _table_walk(formats: Formats, kernel: str) -> dict[str, ArrayLike]:
+    """Physical inputs that reach each table entry, so large that its last bit shows."""
+    size = 1 << formats.table_bits
+    mantissas = np.append(1 + np.arange(size) / size, 2 - 1 / (16 * size))
+    far = 0.9 * formats.z.highest * formats.z.lsb
+    if kernel == "intersect":
+        return {
+            "start_x": far / 17,
+            "stop_x": far / 17,
+            "stop_y": 4 * mantissas,
+            "slope_x": 1 / 16,
+            "half_z": far,
+        }
+    if kernel == "path_length":
+        radicands = np.concatenate([mantissas, 2 * mantissas])
+        return {"stop_x": np.sqrt(radicands) * 2.0 ** (formats.step.integer - 2)}
+    if kernel == "z_line":
+        totals = np.arange(1, constants.MAX_Z_POINTS + 2)
+        origin = totals > constants.MAX_Z_POINTS
+        heights = {f"z{i}": far for i in range(constants.MAX_Z_POINTS)}
+        return {"count": totals - origin, "origin": origin, **heights}
+    return {}
+
+
+def rows_of(layout: Layout, values: Mapping[str, ArrayLike]) -> Words:
+    """Raw rows from columns of physical values, clipped to their fields. Other fields are 0."""
+    columns = [np.multiply(values.get(f.name, 0), 2.0**f.fraction) for f in layout]
+    return _clipped(
+        layout, np.rint(np.column_stack(np.broadcast_arrays(*columns))).astype(np.int64)
+    )
+
+
 def corner_cases(formats: Formats, kernel: str) -> Words:
-    """All fields at each limit, every count, and a fixed sample of each kind of random input."""
+    """All fields at each limit, every count and table entry, and a sample of each of the KINDS."""
     layout = ports(formats, kernel).inputs
     rng = np.random.default_rng(0)
     levels = np.array([[-(2**40)], [-1], [0], [1], [2**40]])
@@ -111,5 +144,7 @@ def corner_cases(formats: Formats, kernel: str) -> Words:
         counts = [*range(CAPACITY[kernel] + 2), layout[0].highest]
         blocks.append(random_inputs(formats, kernel, "physical", len(counts), rng))
         blocks[-1][:, 0] = counts
+    if walk := _table_walk(formats, kernel):
+        blocks.append(rows_of(layout, walk))
     blocks += [random_inputs(formats, kernel, kind, 24, rng) for kind in KINDS]
     return np.vstack(blocks)

@@ -37,6 +37,11 @@ def as_formats(formats: FormatsLike, default: Formats | None = None) -> Formats:
         return Formats.load(formats)
 
 
+def formats_for(finder: TrackFinder | None, formats: FormatsLike) -> Formats:
+    """Those given, or else the finder's own, or else the default."""
+    return as_formats(formats, None if finder is None else finder.formats)
+
+
 def hits_of(events: object) -> Events:
     """Events from a file or from memory. Without a hit there is nothing to record or measure."""
     hits = read_events(events) if isinstance(events, str | os.PathLike) else as_events(events)

@@ -146,7 +146,7 @@ def _compare(given: VectorSet, kernel: str, path: Path, show: int) -> KernelComp
     if dump.too_wide.any():
         layout = (*layout, PADDING)
         got = np.column_stack([got, dump.too_wide])
-        expected, unknown = (np.pad(rows, ((0, 0), (0, 1))) for rows in (expected, unknown))
+        expected, unknown = np.pad(expected, ((0, 0), (0, 1))), np.pad(unknown, ((0, 0), (0, 1)))
 
     ours, theirs, gap = _align(expected, got)
     _count_words(result, dump, gap, path)

@@ -51,7 +51,7 @@ def vectors(
     `finder` gives the geometry, preset and settings; the default is the preset "paper".
     """
     common.require_folder(folder)
-    fixed = common.with_formats(finder, common.as_formats(formats, finder and finder.formats))
+    fixed = common.with_formats(finder, common.formats_for(finder, formats))
     files = recorded_files(fixed, common.hits_of(events))
     common.write_folder(folder, files, MANIFEST, [events, formats])
     return VectorSet.open(folder)

@@ -177,7 +177,7 @@ def _files(result: Scan) -> dict[str, bytes]:
         REPORT.name: json.dumps(content, indent=1),
         "scan.txt": str(result),
         "widths.csv": "\n".join(lines),
-        # A file that cannot be loaded, so that an earlier scan's answer is not taken for this one's.
+        # Not TOML on purpose, so that an earlier scan's answer is never taken for this one's.
         NARROWEST: f"No specification keeps the tolerance: {result.tolerance}.",
     }
     if result.narrowest is not None:
@@ -208,7 +208,7 @@ def scan(
     if folder is not None:
         common.require_folder(folder)
     base, tolerance = (
-        common.as_formats(formats, finder and finder.formats),
+        common.formats_for(finder, formats),
         tolerance or Tolerance(),
     )
     hits, tick = common.hits_of(events), progress or (lambda: None)

@@ -1,0 +1,158 @@
+"""Cython, fxpmath and the compiled C++ agree in every bit, and would be seen not to."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+from fixedpoint import (
+    KERNELS,
+    OVERFLOW_MODES,
+    ROUNDING_MODES,
+    Formats,
+    IntegerKernels,
+    Status,
+    ports,
+)
+from fixedpoint.oracle import Oracle
+from fixedpoint.stimuli import corner_cases
+from fixedpoint.tables import make_tables
+from hls_reference import CSimulation
+from tests.firmware.strategies import (
+    EVERY_MODE,
+    batches,
+    batches_of,
+    in_modes,
+    sample,
+    specifications,
+)
+
+COUNTED = Status.TOO_FEW | Status.TOO_MANY
+POSSIBLE_STATUS = {
+    "anchor": COUNTED,
+    "predict": COUNTED | Status.OVERFLOW | Status.DEGENERATE,
+    "nearest": COUNTED | Status.OVERFLOW,
+    "merge_test": Status.OVERFLOW | Status.DEGENERATE,
+    "wire_point": Status.OVERFLOW | Status.CLAMPED,
+    "intersect": Status.OVERFLOW | Status.DEGENERATE | Status.CLAMPED,
+    "path_length": Status.OVERFLOW | Status.DEGENERATE,
+    "z_line": COUNTED | Status.OVERFLOW | Status.DEGENERATE,
+    "z_at": Status.CLAMPED,
+}
+
+
+def assert_same_words(kernel, inputs, *models):
+    first, *others = (model.run(kernel, inputs) for model in models)
+    for model, outputs in zip(models[1:], others, strict=True):
+        assert_array_equal(outputs, first, err_msg=f"{type(model).__name__}, {kernel}")
+
+
+def caught(kernel, *models, inputs=None):
+    inputs = sample(models[0].formats, kernel) if inputs is None else inputs
+    with pytest.raises(AssertionError, match="Mismatched elements"):
+        assert_same_words(kernel, inputs, *models)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_all_three_agree(design, kernel):
+    models = IntegerKernels(design.formats), Oracle(design.formats), design
+
+    @batches
+    @given(batches_of(design.formats, kernel))
+    def agree(inputs):
+        assert_same_words(kernel, inputs, *models)
+
+    agree()
+    assert_same_words(kernel, corner_cases(design.formats, kernel), *models)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+@batches
+@given(formats=specifications(), data=st.data())
+def test_cython_equals_fxpmath_in_any_specification(kernel, formats, data):
+    inputs = data.draw(batches_of(formats, kernel))
+    assert_same_words(kernel, inputs, IntegerKernels(formats), Oracle(formats))
+
+
+@pytest.mark.parametrize("rounding", ROUNDING_MODES)
+def test_cython_equals_fxpmath_in_each_mode(rounding):
+    for overflow in OVERFLOW_MODES:
+        formats = in_modes(EVERY_MODE, rounding=rounding, overflow=overflow)
+        for kernel in KERNELS:
+            inputs = sample(formats, kernel, 40)
+            assert_same_words(kernel, inputs, IntegerKernels(formats), Oracle(formats))
+
+
+def test_the_compiled_specification_has_every_mode():
+    rounded = [s for n, s in EVERY_MODE.signals().items() if n not in ("coefficient", "wire_slope")]
+    assert {signal.rounding for signal in rounded} == set(ROUNDING_MODES)
+    assert {signal.overflow for signal in rounded} == set(OVERFLOW_MODES)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_the_inputs_raise_every_status_bit(kernel):
+    for inputs in (corner_cases(Formats(), kernel), sample(Formats(), kernel, 40)):
+        status = IntegerKernels().run(kernel, inputs)[:, -1]
+        assert np.bitwise_or.reduce(status) == POSSIBLE_STATUS[kernel]
+        assert (status == 0).any()
+
+
+@pytest.mark.parametrize(
+    ("signal", "kernel"),
+    [
+        ("position", "anchor"),
+        ("step", "path_length"),
+        ("crossing", "intersect"),
+        ("z", "z_at"),
+        ("path", "path_length"),
+        ("lever", "z_line"),
+        ("intercept", "z_line"),
+    ],
+)
+def test_any_other_rounding_mode_is_caught(signal, kernel):
+    right, design = getattr(EVERY_MODE, signal), CSimulation(EVERY_MODE)
+    inputs = sample(EVERY_MODE, kernel, 3000 if kernel == "intersect" else 300)
+    expected = design.run(kernel, inputs)
+    unnoticed = []
+    for rounding in ROUNDING_MODES:
+        formats = replace(EVERY_MODE, **{signal: replace(right, rounding=rounding)})
+        if np.array_equal(IntegerKernels(formats).run(kernel, inputs), expected):
+            unnoticed.append(rounding)
+    assert unnoticed == [right.rounding]
+
+
+def test_another_overflow_mode_is_caught():
+    caught("predict", IntegerKernels(in_modes(Formats(), overflow="AP_WRAP")), CSimulation())
+
+
+@pytest.mark.parametrize(
+    ("table", "kernel"),
+    [("inverse", "z_line"), ("reciprocal", "intersect"), ("root", "path_length")],
+)
+def test_the_corner_cases_catch_any_table_entry_that_is_one_lsb_off(table, kernel):
+    tables, inputs = make_tables(Formats()), corner_cases(Formats(), kernel)
+    expected = CSimulation().run(kernel, inputs)
+    for entry in np.flatnonzero(getattr(tables, table)):
+        entries = list(getattr(tables, table))
+        entries[entry] -= 1
+        spoilt = IntegerKernels(tables=tables._replace(**{table: entries}))
+        assert not np.array_equal(spoilt.run(kernel, inputs), expected), entry
+    caught(kernel, spoilt, Oracle(), inputs=inputs)
+
+
+@pytest.mark.parametrize(
+    ("signal", "kernel"), [("step", "path_length"), ("crossing", "intersect"), ("lever", "z_line")]
+)
+def test_a_dropped_bit_inside_a_kernel_is_caught(signal, kernel):
+    full = getattr(Formats(), signal)
+    for dropped in (
+        full.resized(fraction=full.fraction - 1),
+        full.resized(integer=full.integer - 1),
+    ):
+        narrower = Formats(**{signal: dropped})
+        assert ports(narrower, kernel) == ports(Formats(), kernel)
+        caught(kernel, IntegerKernels(narrower), CSimulation())
+        caught(kernel, IntegerKernels(narrower), Oracle())

@@ -1,0 +1,137 @@
+import configparser
+import os
+import shutil
+import subprocess
+
+import pytest
+
+from fixedpoint import KERNELS, Formats, Signal
+from hls_reference import CSimulation
+from hls_reference.runner import design_sources
+from lotf_cy import firmware
+from tests.firmware.test_check import OTHER, flipped, rewrite
+
+# Stands in for Vitis: prints each command, and checks that the files to add exist.
+VITIS = """
+proc unknown {args} {puts $args}
+proc add_files {args} {
+    set path [lindex $args [expr {[lindex $args 0] eq "-tb"}]]
+    if {![file exists $path]} {error "no file $path"}
+}
+source run_hls.tcl
+"""
+
+
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    return firmware.export(tmp_path_factory.mktemp("project"), part="xcvu9p-flga2104-2L-e", clock=5)
+
+
+def bench(folder):
+    """The default design's bench: the build of exactly the sources that `project` holds."""
+    done = subprocess.run([CSimulation().executable, folder], capture_output=True, text=True)
+    return done.returncode, done.stdout + done.stderr
+
+
+def test_the_proposed_specification_builds_and_passes_outside_the_checkout(narrow_project, scanned):
+    folder, make = narrow_project
+    assert make.returncode == 0, make.stderr
+    assert "PASS" in make.stdout
+    assert '-isystem "ap_types"' in make.stdout or "XILINX_HLS" in os.environ
+    assert firmware.check(folder / "vectors", scanned[0].narrowest)
+
+
+def test_the_default_project_passes(project):
+    assert {p.name: p.read_text() for p in (project / "src").iterdir()} == design_sources(Formats())
+    status, text = bench(project / "vectors")
+    assert status == 0
+    assert text.count(", 0 mismatches") == len(KERNELS)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "status", "message"),
+    [
+        (lambda path: rewrite(path, lambda words: flipped(words, 5, 0)), 1, "z_at vector 5:"),
+        (lambda path: rewrite(path, lambda words: ["3ffffff"] * 256 + words[256:]), 1, "256 mism"),
+        (lambda path: rewrite(path, lambda words: words[:-1]), 2, "truncated"),
+        (lambda path: rewrite(path, lambda words: ["xxxxxxx", *words[1:]]), 2, "not a hex word"),
+        (lambda path: rewrite(path, lambda words: []), 2, "no vectors"),
+        (lambda path: path.write_text(""), 2, "empty"),
+        (lambda path: path.unlink(), 2, "missing"),
+        (lambda path: shutil.rmtree(path.parents[1]), 2, "missing"),
+    ],
+)
+def test_the_bench_fails(project, tmp_path, spoil, status, message):
+    vectors = shutil.copytree(project / "vectors", tmp_path / "vectors")
+    spoil(vectors / "expected/z_at.hex")
+    result, text = bench(vectors)
+    assert result == status
+    assert message in text
+
+
+def test_the_bench_refuses_another_specification(events, tmp_path):
+    firmware.vectors(events[:1], tmp_path, OTHER)
+    status, text = bench(tmp_path)
+    assert status == 2
+    assert "another specification" in text
+
+
+def test_the_configuration_names_part_clock_and_files(project):
+    config = configparser.ConfigParser(strict=False)
+    config.read_string("[general]\n" + (project / "hls_config.cfg").read_text())
+    assert config["general"]["part"] == "xcvu9p-flga2104-2L-e"
+    assert (config["hls"]["clock"], config["hls"]["syn.top"]) == ("5ns", "lotf_z_line")
+    assert (project / config["hls"]["syn.file"]).is_file()
+    assert Formats.load(project / "formats.toml") == Formats()
+
+
+@pytest.mark.skipif(not shutil.which("tclsh"), reason="tclsh is missing")
+def test_the_tcl_script_runs_every_kernel(project):
+    (project / "vitis.tcl").write_text(VITIS)
+    done = subprocess.run(["tclsh", "vitis.tcl"], cwd=project, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    commands = done.stdout.splitlines()
+    assert [c for c in commands if "set_top" in c] == [f"set_top lotf_{k}" for k in KERNELS]
+    assert {"set_part xcvu9p-flga2104-2L-e", "create_clock -period 5"} <= set(commands)
+
+
+def test_given_vectors_and_a_frequency(answered, tmp_path, lotf):
+    assert lotf("export", "-o", tmp_path, "--vectors", answered, "--clock", "320MHz")[0] == 0
+    assert "clock=3.125ns" in (tmp_path / "hls_config.cfg").read_text()
+    for name in ("manifest.json", "inputs/z_line.hex", "expected/nearest.hex"):
+        assert (tmp_path / "vectors" / name).read_bytes() == (answered / name).read_bytes()
+
+
+def test_exporting_again_from_the_edited_specification(tmp_path, lotf):
+    firmware.export(tmp_path)
+    (tmp_path / "formats.toml").write_text("[step]\nwidth = 20 # mine")
+    status, text = lotf("export", "-o", tmp_path, "--formats", tmp_path / "formats.toml")
+    assert status == 0
+    assert "replaced" in text
+    assert "exceed 27 x 18 bits" in text
+    assert "# mine" in (tmp_path / "formats.toml").read_text()
+    assert f"typedef {Signal(20, 7)} step_t" in (tmp_path / "src/lotf_formats.h").read_text()
+
+
+@pytest.mark.parametrize(
+    ("option", "value"),
+    [
+        ("--part", "x}; puts {hello"),
+        ("--part", "xc7\n"),
+        ("--clock", "0"),
+        ("--clock", "nan"),
+        ("--clock", "250"),
+        ("--top", "main"),
+        ("--formats", "absent.toml"),
+    ],
+)
+def test_a_bad_option_writes_nothing(tmp_path, lotf, option, value):
+    status, text = lotf("export", "-o", tmp_path / "project", option, value)
+    assert (status, text.count("\n")) == (2, 1)
+    assert not (tmp_path / "project").exists()
+
+
+def test_a_foreign_makefile_is_kept(tmp_path, lotf):
+    (tmp_path / "Makefile").write_text("mine")
+    assert lotf("export", "-o", tmp_path)[0] == 2
+    assert [path.name for path in tmp_path.iterdir()] == ["Makefile"]

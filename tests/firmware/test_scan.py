@@ -1,0 +1,76 @@
+import csv
+import json
+
+import pytest
+from matplotlib.image import imread
+
+import lotf_cy
+from fixedpoint import Formats, Signal
+from lotf_cy import InputError, TrackFinder, firmware
+from lotf_cy.firmware.scanning import Trials
+
+
+def bits(formats):
+    return sum(signal.width for signal in formats.signals().values())
+
+
+def test_the_proposal_keeps_the_tolerance_and_has_no_bit_to_spare(scanned, events):
+    result, folder = scanned
+    narrowest = Formats.load(folder / "narrowest.toml")
+    assert narrowest == result.narrowest
+    assert bits(narrowest) < bits(Formats()) - 40
+    in_float = TrackFinder(preset="paper")
+    in_fixed = TrackFinder(preset="paper", arithmetic="fixed", formats=narrowest)
+    kept = firmware.agreement(in_float.reconstruct(events), in_fixed.reconstruct(events))
+    assert min(kept.same_tubes_pct, kept.z_within_pct) >= 99
+
+    trials = Trials(events, in_float, firmware.Tolerance(), lambda: None)
+    for name in ("position", "step", "area", "wire_slope", "z", "path", "z_slope", "intercept"):
+        signal = getattr(narrowest, name)
+        narrower = {**vars(narrowest), name: signal.resized(fraction=signal.fraction - 1)}
+        assert not trials.passes(Formats(**narrower))
+
+
+def test_the_tables_and_plots(scanned):
+    result, folder = scanned
+    assert 38 < result.ranges["position"].highest < 64
+    assert not any(used.overflows for used in result.ranges.values())
+    assert json.loads((folder / "scan.json").read_text())["format_version"] == 1
+    assert (folder / "scan.txt").read_text() == f"{result}\n"
+    rows = csv.DictReader((folder / "widths.csv").read_text().splitlines())
+    position = {int(row["width"]): row for row in rows if row["signal"] == "position"}
+    assert float(position[18]["z_p99_cm"]) < 0.1 < float(position[11]["z_p99_cm"])
+    assert float(position[18]["found_pct"]) > 50
+    for name in ("ranges.png", "widths.png"):
+        assert imread(folder / name).std() > 0.05
+
+
+def test_overflows_are_counted_and_cured(events):
+    no_truth = lotf_cy.Events(events.tube_id, events.offsets)[:4]
+    result = firmware.scan(no_truth, formats=Formats(lever=Signal(12, 4)))
+    assert result.ranges["lever"].overflows > 0
+    assert result.ranges["lever"].lowest < -8
+    assert result.narrowest.lever.integer > 4
+    assert result.qualities["narrowest"].found_pct is None
+
+
+def test_a_tolerance_that_nothing_keeps(events, tmp_path, lotf):
+    lotf_cy.write_events(events[:2], tmp_path / "hits.csv")
+    status, text = lotf("scan", tmp_path / "hits.csv", "-o", tmp_path, "--z-tolerance", "1e-9")
+    assert status == 1
+    assert "No specification keeps it" in text
+    with pytest.raises(ValueError, match="not a TOML file"):
+        Formats.load(tmp_path / "narrowest.toml")
+
+
+def test_bad_arguments(events):
+    with pytest.raises(InputError, match="same_tubes_pct must be above 0 and at most 100"):
+        firmware.Tolerance(same_tubes_pct=101)
+    with pytest.raises(InputError, match="z_cm"):
+        firmware.Tolerance(z_cm=float("nan"))
+    with pytest.raises(InputError, match="headroom"):
+        firmware.scan(events, headroom=-1)
+    with pytest.raises(InputError, match="no hits"):
+        firmware.scan(events[:0])
+    with pytest.raises(InputError, match="no track with a z"):
+        firmware.scan(lotf_cy.Events([1], [0, 1]))
