@@ -1,6 +1,6 @@
 """Compares the Cython kernels with the compiled HLS design on a million vectors each.
 
-python bench/long_crosscheck.py [--vectors N] [--seed S] [--all-modes] [FORMATS.toml ...]
+python -m bench.long_crosscheck [--vectors N] [--seed S] [--all-modes] [FORMATS.toml ...]
 """
 
 import argparse

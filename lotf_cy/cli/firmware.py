@@ -7,6 +7,7 @@ from typing import Any
 
 from lotf_cy.cli import options
 from lotf_cy.events import Events
+from lotf_cy.files import iter_events
 from lotf_cy.finder import TrackFinder
 
 EXAMPLES = """\
@@ -26,6 +27,8 @@ SUMMARIES = {
     "export": "write a self-contained Vitis HLS project",
 }
 MISMATCH = 1
+# As in hls_reference.project, which every lotf command would otherwise have to import.
+DEFAULT_PART, DEFAULT_CLOCK, DEFAULT_TOP = "xcku15p-ffve1517-2-e", 4.0, "z_line"
 
 
 def add_parser(subparsers: Any) -> None:
@@ -112,8 +115,6 @@ def _scan_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _export_options(parser: argparse.ArgumentParser) -> None:
-    from hls_reference.project import DEFAULT_CLOCK, DEFAULT_PART, DEFAULT_TOP
-
     _add_output(parser)
     parser.add_argument(
         "--vectors",
@@ -137,8 +138,12 @@ def _export_options(parser: argparse.ArgumentParser) -> None:
 
 def _sample(args: argparse.Namespace) -> tuple[Events, TrackFinder]:
     """The hits, and a floating-point finder: the commands choose the formats themselves."""
+    from lotf_cy.firmware.common import first_events
+
     finder = options.finder_from(argparse.Namespace(**{**vars(args), "formats": None}))
-    return options.events_from(args)[: args.events], finder
+    truth, columns = getattr(args, "truth", None), options.columns_from(args)
+    chunks = iter_events(args.hits, truth=truth, columns=columns, tree=args.tree)
+    return first_events(chunks, args.events), finder
 
 
 def _report(summary: str, folder: object, replaced: bool) -> None:

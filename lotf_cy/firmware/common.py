@@ -11,10 +11,12 @@ from hls_reference import HlsError
 from lotf_cy.errors import InputError
 from lotf_cy.events import Events, as_events
 from lotf_cy.files.atomic import PathLike, atomic_output, check_outputs
-from lotf_cy.files.hits import read_events
+from lotf_cy.files.hits import iter_events
 from lotf_cy.finder import TrackFinder
 
 FormatsLike: TypeAlias = Formats | PathLike | None
+
+MAX_HITS = 2_000_000  # every kernel call is held in memory, about a kilobyte for each hit
 
 
 @contextmanager
@@ -42,11 +44,27 @@ def formats_for(finder: TrackFinder | None, formats: FormatsLike) -> Formats:
     return as_formats(formats, None if finder is None else finder.formats)
 
 
+def first_events(chunks: Iterable[Events], count: int | None = None) -> Events:
+    """The first `count` events, or all. It stops reading once they are too many for `hits_of`."""
+    parts: list[Events] = []
+    for chunk in chunks:
+        parts.append(chunk)
+        if sum(p.n_hits for p in parts) > MAX_HITS or (count and sum(map(len, parts)) >= count):
+            break
+    return Events.concatenate(parts)[:count]
+
+
 def hits_of(events: object) -> Events:
     """Events from a file or from memory. Without a hit there is nothing to record or measure."""
-    hits = read_events(events) if isinstance(events, str | os.PathLike) else as_events(events)
+    if isinstance(events, str | os.PathLike):
+        events = first_events(iter_events(events))
+    hits = as_events(events)
     if not hits.n_hits:
         raise InputError("there are no hits to reconstruct")
+    if hits.n_hits > MAX_HITS:
+        raise InputError(
+            f"the firmware commands record at most {MAX_HITS:,} hits: use fewer events (--events N)"
+        )
     return hits
 
 

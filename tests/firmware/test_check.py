@@ -238,3 +238,11 @@ def test_one_kernel_can_be_checked_alone(folder, lotf):
         (folder / "response" / f"{kernel}.hex").unlink()
     assert lotf("check", folder, "--kernel", "anchor")[0] == 0
     assert lotf("check", folder, "--kernel", "ancor")[0] == 2
+
+
+def test_too_many_hits_are_refused_and_never_cut(events, tmp_path, lotf, monkeypatch):
+    lotf_cy.write_events(events, tmp_path / "hits.csv")
+    monkeypatch.setattr("lotf_cy.firmware.common.MAX_HITS", events[:3].n_hits)
+    status, text = lotf("vectors", tmp_path / "hits.csv", "-o", tmp_path / "v")
+    assert (status, "--events" in text, (tmp_path / "v").exists()) == (2, True, False)
+    assert lotf("vectors", tmp_path / "hits.csv", "-o", tmp_path / "v", "--events", 3)[0] == 0

@@ -9,6 +9,7 @@ from fixedpoint import KERNELS, Formats, Signal
 from hls_reference import CSimulation
 from hls_reference.runner import design_sources
 from lotf_cy import firmware
+from lotf_cy.cli import build_parser
 from tests.firmware.test_check import OTHER, flipped, rewrite
 
 # Stands in for Vitis: prints each command, and checks that the files to add exist.
@@ -129,6 +130,11 @@ def test_a_bad_option_writes_nothing(tmp_path, lotf, option, value):
     status, text = lotf("export", "-o", tmp_path / "project", option, value)
     assert (status, text.count("\n")) == (2, 1)
     assert not (tmp_path / "project").exists()
+
+
+def test_the_command_has_the_defaults_of_the_function():
+    args = build_parser().parse_args(["firmware", "export", "-o", "project"])
+    assert firmware.export.__kwdefaults__.items() <= vars(args).items()
 
 
 def test_a_foreign_makefile_is_kept(tmp_path, lotf):
