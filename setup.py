@@ -16,7 +16,7 @@ if MODE not in ("release", "checked", "sanitize", "none"):
 
 # No fused multiply-add, so that every machine rounds alike.
 COMPILE_FLAGS = [
-    "-O2",
+    "-O3",
     "-ffp-contract=off",
     "-fno-math-errno",
     "-fno-wrapv",

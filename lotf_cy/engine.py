@@ -20,6 +20,9 @@ from lotf_cy.phases.frame import Frame
 from lotf_cy.phases.hits import Hits
 from lotf_cy.phases.pipeline import Pipeline
 from lotf_cy.phases.sink import Sink
+from lotf_cy.refine.straws import Straws
+from lotf_cy.refine.tuning import P
+from lotf_cy.refine.workbench import Workbench
 from lotf_cy.settings import Settings
 
 if TYPE_CHECKING:
@@ -64,12 +67,14 @@ class Engine:
     """The tables of one finder, and the pipelines that no thread is using."""
 
     def __init__(
-        self, graph: Graph, settings: Settings, formats: "Formats | None", refined: bool
+        self, graph: Graph, settings: Settings, formats: "Formats | None", refined: bool, isochrones: bool
     ) -> None:
         self._graph = graph
         self._settings = settings
         self._formats = formats
         self._detector = Detector(graph, self.new_arithmetic())
+        self._straws = Straws(graph, settings.tube_radius) if refined else None
+        self._isochrones = isochrones
         self._idle: dict[bool, deque[Pipeline]] = {False: deque(), True: deque()}
         self.last_phase = "refine" if refined else "z"
 
@@ -163,4 +168,8 @@ class Engine:
             burst = Burst(detector, max(2 * batch.largest, SMALLEST_SCRATCH))
             nodes = min(burst.capacity, nodes * MAX_NODES_PER_TUBE)
         frame = Frame(detector, asdict(self._settings), nodes, timed)
-        return Pipeline(detector, frame, burst, arithmetic, None)
+        bench = None
+        if self._straws is not None:
+            tuning = {**asdict(self._settings), "isochrones": self._isochrones, **P}
+            bench = Workbench(self._straws, tuning, nodes)
+        return Pipeline(detector, frame, burst, arithmetic, bench)

@@ -75,7 +75,7 @@ class TrackFinder:
             settings=settings,
             formats=formats,
             graph=graph,
-            _engine=Engine(graph, settings, formats, preset == "refined"),
+            _engine=Engine(graph, settings, formats, preset == "refined", bool(isochrones)),
         )
 
     def reconstruct(self, events: object, threads: int = 1) -> Tracks:

@@ -16,6 +16,8 @@ from lotf_cy.phases.hits cimport Hits
 from lotf_cy.phases.merging cimport merge_tracks
 from lotf_cy.phases.sink cimport Sink
 from lotf_cy.phases.z_reconstruction cimport reconstruct_z
+from lotf_cy.refine.stage cimport refine
+from lotf_cy.refine.workbench cimport Workbench
 
 PHASES = ("fill", "connect", "fitting", "merging", "z", "refine", "output")
 
@@ -41,12 +43,16 @@ cdef class Pipeline:
     cdef readonly Frame frame
     cdef readonly Burst burst
     cdef Arithmetic arithmetic
+    cdef Workbench bench
     cdef int last_phase
     cdef bint profiling
     cdef double clock
     cdef double seconds[<int>N_PHASES]
 
-    def __init__(self, Detector detector, Frame frame, Burst burst, Arithmetic arithmetic, refiner):
+    def __init__(
+        self, Detector detector, Frame frame, Burst burst, Arithmetic arithmetic, Workbench bench
+    ):
+        self.bench = bench
         self.detector = detector
         self.frame = frame
         self.burst = burst
@@ -109,7 +115,10 @@ cdef class Pipeline:
         else:
             take_candidates_as_tracks(self.frame)
         start_parameters(self.frame)
-        if self.last_phase >= Z:
+        if self.last_phase == REFINE:
+            refine(self.frame, self.bench)
+            self.lap(REFINE)
+        elif self.last_phase == Z:
             reconstruct_z(self.detector, self.frame, kernels)
             self.lap(Z)
         else:

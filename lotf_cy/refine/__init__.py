@@ -1,0 +1,1 @@
+"""The helix stage of the preset "refined". Internal: use TrackFinder."""

@@ -1,0 +1,226 @@
+"""The least-squares helix through a sketch's wires, axial and skewed together."""
+from libc.math cimport INFINITY, M_PI, fabs
+
+from lotf_cy.refine.helix cimport (
+    N_PARAMETERS, Helix, Measurement, Place, State, absorb, correct, move, place_of, predict,
+)
+from lotf_cy.refine.quad cimport (
+    Quad, if_less, load, quad_abs, quad_max, quad_min, quad_sqrt, splat, store, total,
+)
+from lotf_cy.refine.workbench cimport Sketch, Tuning
+
+
+cdef void measure(Sketch* sketch) noexcept nogil:
+    """place_of for every wire, each taken at the z of the path it had before."""
+    cdef const Helix* helix = &sketch.state.helix
+    cdef Quad k = splat(helix.k), tx = splat(helix.tx), ty = splat(helix.ty)
+    cdef Quad x = splat(helix.x), y = splat(helix.y)
+    cdef Quad z0 = splat(helix.z), slope = splat(helix.slope), one = splat(1)
+    cdef Quad half_turn = splat(M_PI / max(fabs(helix.k), 1e-6))
+    cdef Quad z, slope_x, slope_y, dx, dy, u, v, w, ku, radius, scale, half, t, ratio, path
+    cdef int at
+    pad(sketch)
+    for at in range(0, sketch.count, 4):
+        z = z0 + slope * load(&sketch.path[at])
+        store(
+            &sketch.beyond[at],
+            z - quad_min(quad_max(z, load(&sketch.z_min[at])), load(&sketch.z_max[at])),
+        )
+        slope_x = load(&sketch.slope_x[at])
+        slope_y = load(&sketch.slope_y[at])
+        dx = load(&sketch.x[at]) + slope_x * z - x
+        dy = load(&sketch.y[at]) + slope_y * z - y
+        u = dx * tx + dy * ty
+        v = dy * tx - dx * ty
+        w = one - k * v
+        ku = k * u
+        radius = quad_sqrt(w * w + ku * ku) + splat(1e-5)
+        store(&sketch.left[at], (v + v - ku * u - k * v * v) / (one + radius))
+        # Past a quarter turn the path is counted back from the half turn.
+        half = u / (radius + quad_abs(w))
+        t = k * half
+        t = t * t
+        ratio = splat(2) + t * (
+            splat(-0.6654) + t * (splat(0.37764) + t * (splat(-0.19216) + t * splat(0.050716)))
+        )
+        path = half * ratio
+        store(
+            &sketch.path[at],
+            if_less(w, splat(0), if_less(u, splat(0), -half_turn, half_turn) - path, path),
+        )
+        scale = one / radius
+        w = w * scale
+        u = u * scale
+        store(&sketch.cosine[at], w)
+        store(&sketch.ahead[at], u)
+        store(
+            &sketch.bend[at],
+            if_less(w, splat(0), (one - w) * half_turn * half_turn * splat(1 / M_PI ** 2), half * u),
+        )
+        store(
+            &sketch.stereo[at],
+            k * u * (slope_x * tx + slope_y * ty) - w * (slope_y * tx - slope_x * ty),
+        )
+
+
+cdef inline void pad(Sketch* sketch) noexcept nogil:
+    cdef int at = sketch.count
+    store(&sketch.x[at], splat(sketch.state.helix.x))
+    store(&sketch.y[at], splat(sketch.state.helix.y))
+    store(&sketch.weight[at], splat(0))
+    store(&sketch.path[at], splat(0))
+    store(&sketch.target[at], splat(0))
+
+
+cdef inline double normal_equations(
+    const Sketch* sketch, double (*matrix)[N_PARAMETERS], double* vector, double end_weight
+) noexcept nogil:
+    """Sums over the hits, and returns their weighted squared residuals.
+
+    A hit whose z is off the end of its wire also pulls z back, with `end_weight`.
+    """
+    cdef Quad sums[N_PARAMETERS][N_PARAMETERS + 1]
+    cdef Quad row[N_PARAMETERS + 1]
+    cdef Quad weight, weighted, beyond, path, squares = splat(0)
+    cdef int at, i, j
+    for i in range(<int>N_PARAMETERS):
+        for j in range(i, N_PARAMETERS + 1):
+            sums[i][j] = splat(0)
+    for at in range(0, sketch.count, 4):
+        path = load(&sketch.path[at])
+        weight = load(&sketch.weight[at])
+        row[0] = load(&sketch.cosine[at])
+        row[1] = load(&sketch.ahead[at])
+        row[2] = load(&sketch.bend[at])
+        row[3] = load(&sketch.stereo[at])
+        row[4] = row[3] * path
+        row[5] = load(&sketch.left[at]) - load(&sketch.target[at])
+        for i in range(<int>N_PARAMETERS):
+            weighted = weight * row[i]
+            for j in range(i, N_PARAMETERS + 1):
+                sums[i][j] += weighted * row[j]
+        beyond = load(&sketch.beyond[at])
+        squares += weight * row[5] * row[5]
+        weight = if_less(splat(0), quad_abs(beyond), weight * splat(end_weight), splat(0))
+        weighted = weight * path
+        sums[3][3] += weight
+        sums[3][4] += weighted
+        sums[4][4] += weighted * path
+        sums[3][5] -= weight * beyond
+        sums[4][5] -= weighted * beyond
+    for i in range(<int>N_PARAMETERS):
+        for j in range(i, <int>N_PARAMETERS):
+            matrix[i][j] = total(sums[i][j])
+        vector[i] = total(sums[i][<int>N_PARAMETERS])
+    return total(squares)
+
+
+cdef inline bint invert(double (*matrix)[N_PARAMETERS], double scale) noexcept nogil:
+    """The upper triangle of a positive matrix becomes its whole inverse, times `scale`."""
+    cdef double column[N_PARAMETERS]
+    cdef double pivot, factor
+    cdef int i, j, p
+    cdef bint positive = True
+    for p in range(<int>N_PARAMETERS):
+        positive &= matrix[p][p] > 0
+        pivot = 1 / matrix[p][p]
+        for i in range(<int>N_PARAMETERS):
+            column[i] = matrix[min(i, p)][max(i, p)]
+        for i in range(<int>N_PARAMETERS):
+            factor = column[i] * pivot
+            for j in range(i, <int>N_PARAMETERS):
+                matrix[i][j] -= factor * column[j]
+        for i in range(<int>N_PARAMETERS):
+            matrix[min(i, p)][max(i, p)] = column[i] * pivot
+        matrix[p][p] = -pivot
+    for i in range(<int>N_PARAMETERS):
+        for j in range(i, <int>N_PARAMETERS):
+            matrix[j][i] = matrix[i][j] = -scale * matrix[i][j]
+    return positive
+
+
+cdef inline void centre(Sketch* sketch) noexcept nogil:
+    cdef double middle = 0.5 * (sketch.first_path + sketch.last_path)
+    cdef int at
+    if fabs(middle) < 2:
+        return
+    move(&sketch.state.helix, middle)
+    for at in range(0, sketch.count, 4):
+        store(&sketch.path[at], load(&sketch.path[at]) - splat(middle))
+    sketch.first_path -= middle
+    sketch.last_path -= middle
+
+
+cdef bint fit(Sketch* sketch, const Tuning* tuning, double variance, int rounds) noexcept nogil:
+    """Gauss-Newton steps from the sketch's helix; a hit of weight 1 has this `variance`.
+
+    Weak priors keep the curvature and z defined where the hits do not. False if it breaks down.
+    """
+    cdef Helix* helix = &sketch.state.helix
+    cdef double matrix[N_PARAMETERS][N_PARAMETERS]
+    cdef double vector[N_PARAMETERS]
+    cdef double change[N_PARAMETERS]
+    cdef double weight, squares, gained, outwards
+    cdef int i, j
+    centre(sketch)
+    for _ in range(rounds):
+        measure(sketch)
+        squares = normal_equations(sketch, matrix, vector, tuning.end_weight)
+        weight = variance / (tuning.k_prior ** 2 + tuning.k_prior_growth * helix.k * helix.k)
+        matrix[2][2] += weight
+        vector[2] -= weight * helix.k
+        weight = variance / tuning.z_prior ** 2
+        matrix[3][3] += weight
+        vector[3] += weight * (tuning.z_mean - helix.z)
+        outwards = 1 if helix.x * helix.tx + helix.y * helix.ty > 0 else -1
+        weight = variance / tuning.slope_prior ** 2
+        matrix[4][4] += weight
+        vector[4] += weight * (tuning.slope_mean * outwards - helix.slope)
+        if not invert(matrix, variance):
+            return False
+        gained = 0
+        for i in range(<int>N_PARAMETERS):
+            change[i] = 0
+            for j in range(<int>N_PARAMETERS):
+                change[i] += matrix[j][i] * vector[j]
+            change[i] *= 1 / variance
+            gained += change[i] * vector[i]
+        if not gained < 1e6:
+            return False
+        correct(helix, change)
+        sketch.chi2 = max(squares - gained, 0) / variance
+        if gained < tuning.converged * variance * sketch.count:
+            break
+    sketch.state.covariance = matrix
+    return True
+
+
+cdef double pull_to_origin(State* state, const Tuning* tuning, double cut) noexcept nogil:
+    """Adds the interaction point to a helix that agrees with it in x-y and in z.
+
+    Returns the disagreement as a chi-square; above `cut` the helix stays as it was.
+    """
+    cdef Place place = place_of(&state.helix, 0, 0)
+    cdef Measurement across, along
+    cdef double derivatives[N_PARAMETERS]
+    cdef double scatter = (state.helix.k * place.path) ** 2
+    cdef double noise = tuning.origin_xy ** 2 + tuning.origin_scatter ** 2 * scatter
+    cdef double z_noise = tuning.origin_z ** 2 * (1 + scatter)
+    if not tuning.use_origin:
+        return INFINITY
+    derivatives = [place.arc.cosine, place.arc.ahead, place.arc.bend, 0, 0]
+    predict(state, derivatives, &across)
+    across.residual = place.left
+    cdef double chi2 = place.left * place.left / (across.variance + noise)
+    if not chi2 < cut:
+        return chi2
+    cdef State pulled = state[0]
+    absorb(&pulled, &across, noise)
+    derivatives = [0, 0, 0, 1, place.path]
+    predict(&pulled, derivatives, &along)
+    along.residual = -(pulled.helix.z + pulled.helix.slope * place.path)
+    chi2 += along.residual * along.residual / (along.variance + z_noise)
+    if chi2 < cut:
+        absorb(&pulled, &along, z_noise)
+        state[0] = pulled
+    return chi2

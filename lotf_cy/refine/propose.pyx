@@ -1,0 +1,112 @@
+"""Grows a seed, a row of hits, into a proposal: a helix with all the hits that lie on it."""
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport int32_t
+
+from lotf_cy.phases.frame cimport (
+    NONE, Frame, empty_span, fits_window, neighbours_of, new_mark, widen,
+)
+from lotf_cy.refine.appraise cimport appraise
+from lotf_cy.refine.follow cimport follow
+from lotf_cy.refine.helix cimport Helix
+from lotf_cy.refine.helix_fit cimport fit, measure, pull_to_origin
+from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, Sketch, Tuning, Workbench, add_hit
+
+
+cdef int propose(
+    Frame frame, Workbench bench, const int32_t* seed, int count, bint from_origin
+) noexcept nogil:
+    """The new proposal's index, or NONE if the seed is no helix or leads nowhere.
+
+    With `from_origin` the seed must agree with the interaction point, which then guides it.
+    """
+    cdef Sketch* sketch = &bench.sketch
+    cdef const Tuning* tuning = &bench.tuning
+    if bench.n_proposals == bench.proposals.shape[0]:
+        return NONE
+    if bench.n_spots + MAX_SKETCH_HITS > bench.spots.shape[0]:
+        return NONE
+    begin_sketch(frame, bench, seed, count)
+    if not fit(sketch, tuning, tuning.variance, 4) or sketch.chi2 > tuning.seed_chi2 * (count - 1):
+        return NONE
+    sketch.first_path = sketch.path[0]
+    sketch.last_path = sketch.path[count - 1]
+    sketch.origin_chi2 = 1e9
+    if from_origin or count > tuning.long_seed:
+        sketch.origin_chi2 = pull_to_origin(&sketch.state, tuning, tuning.seed_origin)
+        if from_origin and not sketch.origin_chi2 < tuning.seed_origin:
+            return NONE
+    if follow(frame, bench, seed[count - 1], 1) and not refit(sketch, tuning):
+        return NONE
+    if follow(frame, bench, seed[0], -1) and not refit(sketch, tuning):
+        return NONE
+    if sketch.count < 4:
+        return NONE
+    if gather(frame, bench):
+        if not refit(sketch, tuning):
+            return NONE
+        measure(sketch)
+    return appraise(frame, bench)
+
+
+cdef inline bint refit(Sketch* sketch, const Tuning* tuning) noexcept nogil:
+    if not fit(sketch, tuning, tuning.variance, 3):
+        return False
+    sketch.origin_chi2 = pull_to_origin(&sketch.state, tuning, tuning.origin_cut)
+    return True
+
+
+cdef void begin_sketch(Frame frame, Workbench bench, const int32_t* seed, int count) noexcept nogil:
+    """Starts from the circle through the seed's ends and an axial hit near its middle."""
+    cdef Sketch* sketch = &bench.sketch
+    cdef int at, middle = count // 2, last = count - 1
+    sketch.count = 0
+    sketch.mark = new_mark(frame)
+    sketch.span = empty_span()
+    for at in range(count):
+        add_hit(frame, bench, seed[at], at - count // 2)
+        widen(&sketch.span, frame.nodes[seed[at]].time)
+    while frame.nodes[seed[middle]].skew and 4 * middle > count:
+        middle -= 1
+    cdef double z = 0.5 * (sketch.z_min[count // 2] + sketch.z_max[count // 2])
+    cdef double x = sketch.x[middle] + sketch.slope_x[middle] * z
+    cdef double y = sketch.y[middle] + sketch.slope_y[middle] * z
+    cdef double ax = x - sketch.x[0] - sketch.slope_x[0] * z
+    cdef double ay = y - sketch.y[0] - sketch.slope_y[0] * z
+    cdef double bx = sketch.x[last] + sketch.slope_x[last] * z - x
+    cdef double by = sketch.y[last] + sketch.slope_y[last] * z - y
+    cdef double aa = ax * ax + ay * ay + 1e-3, bb = bx * bx + by * by + 1e-3
+    cdef double tx = ax * bb + bx * aa + 1e-9, ty = ay * bb + by * aa
+    cdef double scale = 1 / sqrt(tx * tx + ty * ty + 1e-20)
+    cdef double k = 2 * (ax * by - ay * bx) * scale
+    if count < 12 or frame.nodes[seed[0]].skew or frame.nodes[seed[last]].skew:
+        k *= 0.3  # three points so close, or so uncertain, overstate it
+    sketch.state.helix = Helix(x, y, tx * scale, ty * scale, min(max(k, -1.0), 1.0), z, 0)
+    sketch.first_path = -sqrt(aa)
+    sketch.last_path = sqrt(bb)
+
+
+cdef bint gather(Frame frame, Workbench bench) noexcept nogil:
+    """Weighs the sketch's hits and their neighbours by distance. True if that changed any."""
+    cdef Sketch* sketch = &bench.sketch
+    cdef const Tuning* tuning = &bench.tuning
+    cdef int at, index, node, members = sketch.count
+    cdef const int32_t* around
+    cdef bint changed = False, inside
+    for at in range(members):
+        around = neighbours_of(frame, sketch.node[at])
+        for index in range(frame.nodes[sketch.node[at]].degree):
+            node = around[index]
+            if frame.nodes[node].mark != sketch.mark and sketch.count < MAX_SKETCH_HITS:
+                if fits_window(frame, sketch.span, frame.nodes[node].time):
+                    add_hit(frame, bench, node, sketch.path[at])
+    measure(sketch)
+    cdef double turn = fabs(sketch.state.helix.k) * (sketch.last_path - sketch.first_path)
+    cdef float keep = tuning.tube_radius + tuning.keep + tuning.keep_turn * turn
+    cdef float take = tuning.tube_radius + tuning.take
+    for at in range(sketch.count):
+        inside = (fabs(sketch.left[at]) < (keep if at < members else take)) & (
+            fabs(sketch.beyond[at]) < tuning.beyond
+        )
+        sketch.weight[at] = inside
+        changed |= inside != (at < members)
+    return changed

@@ -1,0 +1,89 @@
+"""Turns the chosen proposals into the frame's tracks, with positions and parameters."""
+from libc.math cimport NAN, atan2, fabs, fabsf
+
+from lotf_cy.phases.frame cimport (
+    NONE, Frame, Parameters, Position, Track, append, new_chain, new_mark,
+)
+from lotf_cy.refine.helix cimport Arc, Helix, Place, arc_of, move, place_of, reverse
+from lotf_cy.refine.workbench cimport Proposal, Spot, Workbench
+
+cdef double GEV_PER_TESLA_CM = 0.00299792458
+
+
+cdef void publish(Frame frame, Workbench bench) noexcept nogil:
+    cdef int index, piece, mark, node
+    cdef Track* track
+    frame.n_tracks = frame.n_pooled = 0
+    for node in range(frame.n_nodes):
+        frame.nodes[node].owner = NONE
+    for index in range(bench.n_chosen):
+        piece = bench.chosen[index]
+        if bench.proposals[piece].leader != piece:
+            continue
+        track = &frame.tracks[frame.n_tracks]
+        track.chain = new_chain(frame)
+        track.candidate = NONE
+        mark = new_mark(frame)
+        while piece != NONE:
+            add_piece(frame, bench, track, piece, mark)
+            piece = bench.proposals[piece].next_piece
+        if track.chain.count >= frame.cuts.min_track_tubes:
+            frame.n_tracks += 1
+
+
+cdef void add_piece(
+    Frame frame, Workbench bench, Track* track, int piece, int mark
+) noexcept nogil:
+    cdef const Proposal* proposal = &bench.proposals[piece]
+    cdef const Helix* helix = &proposal.helix
+    cdef const Spot* spots = &bench.spots[proposal.first]
+    cdef const Spot* spot
+    cdef int at, n_skewed = 0, first = frame.n_pooled
+    cdef Arc arc
+    cdef Place origin = place_of(helix, 0, 0)
+    cdef bint backwards = origin.path > 0
+    for at in range(proposal.count):
+        spot = &spots[proposal.count - 1 - at if backwards else at]
+        if frame.nodes[spot.node].mark == mark or frame.n_pooled == frame.pool.shape[0]:
+            continue
+        if bench.claims[spot.node].proposal != piece and fabsf(spot.left) > bench.tuning.share:
+            continue
+        frame.nodes[spot.node].mark = mark
+        frame.nodes[spot.node].owner = frame.n_tracks
+        n_skewed += frame.nodes[spot.node].skew != 0
+        arc = arc_of(helix.k, spot.path)
+        frame.positions[frame.n_pooled] = Position(
+            helix.x + arc.ahead * helix.tx - helix.k * arc.bend * helix.ty,
+            helix.y + arc.ahead * helix.ty + helix.k * arc.bend * helix.tx,
+            helix.z + helix.slope * spot.path,
+        )
+        append(frame, &track.chain, spot.node)
+    if not n_skewed:
+        for at in range(first, frame.n_pooled):
+            frame.positions[at].z = NAN
+    if piece == proposal.leader:
+        track.t0 = track.chain.span.earliest - 4
+        track.parameters = parameters_of(bench, proposal, origin.path, n_skewed > 0)
+
+
+cdef Parameters parameters_of(
+    Workbench bench, const Proposal* proposal, double origin_path, bint has_z
+) noexcept nogil:
+    """At the closest approach to the beam axis."""
+    cdef Helix helix = proposal.helix
+    move(&helix, origin_path)
+    if origin_path > 0:
+        reverse(&helix)
+    cdef double bending = helix.k * bench.tuning.field
+    cdef double pt = GEV_PER_TESLA_CM * fabs(bench.tuning.field / helix.k) if bending else NAN
+    return Parameters(
+        (-1 if bending > 0 else 1) if bending else NAN,
+        pt,
+        pt * helix.slope if has_z else NAN,
+        atan2(helix.ty, helix.tx),
+        helix.x,
+        helix.y,
+        helix.z if has_z else NAN,
+        proposal.chi2,
+        proposal.count - (5 if has_z else 3),
+    )

@@ -1,0 +1,89 @@
+"""Where proposals start: LOTF's tracks, whole or in part, and then hits that nothing explains."""
+from libc.stdint cimport int32_t
+
+from lotf_cy.phases.frame cimport (
+    NONE, Chain, Frame, Span, empty_span, fits_window, neighbours_of, widen,
+)
+from lotf_cy.refine.propose cimport propose
+from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, Workbench
+
+cdef enum:
+    MIN_SEED = 3
+    MAX_SEED = 16
+
+
+cdef void seed_from_tracks(Frame frame, Workbench bench) noexcept nogil:
+    cdef int index, at, covered
+    cdef const Chain* chain
+    cdef const int32_t* nodes
+    for index in range(frame.n_tracks):
+        chain = &frame.tracks[index].chain
+        nodes = &frame.pool[chain.first]
+        covered = 0
+        for at in range(chain.count):
+            covered += bench.claims[nodes[at]].covered != 0
+        if 2 * covered < chain.count <= MAX_SKETCH_HITS // 2 and chain.count > bench.tuning.long_seed:
+            propose(frame, bench, nodes, chain.count, False)
+    for index in range(frame.n_tracks):
+        chain = &frame.tracks[index].chain
+        seed_from_pieces(frame, bench, &frame.pool[chain.first], chain.count)
+
+
+cdef void seed_from_pieces(
+    Frame frame, Workbench bench, const int32_t* nodes, int count
+) noexcept nogil:
+    """Tries each run of axial hits that no proposal covers."""
+    cdef int start = 0, stop
+    while start < count:
+        stop = start
+        while (
+            stop < min(count, start + <int>bench.tuning.piece)
+            and not bench.claims[nodes[stop]].covered
+            and not frame.nodes[nodes[stop]].skew
+        ):
+            stop += 1
+        if stop - start >= bench.tuning.min_piece:
+            try_seed(frame, bench, nodes + start, stop - start)
+        start = max(stop, start + 1)
+
+
+cdef void try_seed(Frame frame, Workbench bench, const int32_t* seed, int count) noexcept nogil:
+    """First as a track from the interaction point and, unless that turns out clean, as any."""
+    cdef int at, index = propose(frame, bench, seed, count, True)
+    if index == NONE or not bench.proposals[index].is_clean:
+        propose(frame, bench, seed, count, False)
+    for at in range(count):
+        bench.claims[seed[at]].covered = max(bench.claims[seed[at]].covered, 1)
+
+
+cdef void seed_from_leftovers(Frame frame, Workbench bench) noexcept nogil:
+    """Walks through the unclaimed hits from the outside in, where tracks lie furthest apart."""
+    cdef int32_t seed[MAX_SEED]
+    cdef int node, count
+    for node in range(frame.n_nodes):
+        bench.claims[node].covered = 2 * (bench.claims[node].proposal != NONE)
+    for node in range(frame.n_nodes - 1, -1, -1):
+        if not bench.claims[node].covered:
+            count = walk(frame, bench, node, seed)
+            if count >= bench.tuning.min_walk:
+                try_seed(frame, bench, seed, count)
+
+
+cdef int walk(Frame frame, Workbench bench, int node, int32_t* seed) noexcept nogil:
+    """A row of uncovered neighbours that steps inwards where it can."""
+    cdef int at, other, count = 0
+    cdef Span span = empty_span()
+    cdef const int32_t* around
+    while node != NONE and count < bench.tuning.walk:
+        seed[count] = node
+        count += 1
+        bench.claims[node].covered = 1
+        widen(&span, frame.nodes[node].time)
+        around = neighbours_of(frame, node)
+        node = NONE
+        for at in range(frame.nodes[seed[count - 1]].degree):
+            other = around[at]
+            if not bench.claims[other].covered and fits_window(frame, span, frame.nodes[other].time):
+                node = other
+                break
+    return count

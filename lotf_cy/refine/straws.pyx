@@ -1,0 +1,50 @@
+"""Builds the helix stage's view of a geometry. It never changes, so threads share it."""
+import numpy as np
+
+from lotf_cy.graph.runs import pack_runs
+
+cimport cython
+
+MAX_CELLS_PER_SIDE = 256
+# In tube radii from a cell's centre:
+LISTED_WITHIN = 3.0
+COVERED_WITHIN = 1.5
+
+
+@cython.final
+cdef class Straws:
+    def __init__(self, graph, double tube_radius):
+        x, y, z, slope_x, slope_y, half_z = graph.wires.T
+        self.wires = np.column_stack(
+            [x - slope_x * z, y - slope_y * z, slope_x, slope_y, z - half_z, z + half_z]
+        ).astype(np.float32)
+        self.z_min = (z - half_z).min()
+        self.z_max = (z + half_z).max()
+
+        radii = np.hypot(x, y)
+        extent = radii.max() + 4 * tube_radius
+        cdef int side = min(int(extent / tube_radius) + 1, MAX_CELLS_PER_SIDE)
+        size = 2 * extent / side
+        self.side, self.corner, self.cells_per_cm = side, -extent, 1 / size
+        centres = -extent + size * (np.arange(side) + 0.5)
+        cells = np.zeros((side * side, 6))
+        cells[:, 0], cells[:, 1] = np.repeat(centres, side), np.tile(centres, side)
+        cells[:, 5] = max(-self.z_min, self.z_max)
+        radius = np.hypot(cells[:, 0], cells[:, 1])
+        inside = np.flatnonzero(
+            (radius > radii.min() - 2 * tube_radius) & (radius < radii.max() + 2 * tube_radius)
+        )
+        found = graph.close_pairs(cells[inside], graph.wires, LISTED_WITHIN * size / 2)
+        cell, tube = inside[found[:, 0].astype(np.int64)], found[:, 1].astype(np.int64)
+        self.runs, self.first_run = pack_runs(
+            *np.divmod(np.sort(cell * len(x) + tube), len(x)), side * side
+        )
+
+        covered = np.zeros((side, side), bool)
+        covered.flat[cell[found[:, 2] < COVERED_WITHIN * tube_radius]] = True
+        around = [np.roll(covered, step, axis) for step in (-1, 1) for axis in (0, 1)]
+        ground = np.full(side * side, OUTSIDE, np.uint8)
+        ground[inside] = GAP
+        ground[np.all([covered, *around], axis=0).ravel()] = ACTIVE
+        ground[0] = OUTSIDE
+        self.ground = ground

@@ -1,0 +1,11 @@
+P = dict(
+    end_weight=0.01, k_prior=0.04, k_prior_growth=1.0, z_prior=50, z_mean=25, slope_prior=1.5, slope_mean=0.5, converged=3.0,  # 0-7
+    origin_xy=0.15, origin_scatter=0.4, origin_z=1.0, variance=0.085, advance=3.0, scatter=3e-3, loss=2e-5, loss2=3e-3,  # 8-15
+    gate=6.0, gate_floor=0.005, back=0.6, reach=3.0, z_gate=6.0, stride_cost=2.0, covered_cost=0.5, silent=2.5,  # 16-23
+    coast=14.0, seed_chi2=1.6, long_seed=9, seed_origin=8.0, origin_cut=9.0, keep=0.15, keep_turn=0.05, take=0.03,  # 24-31
+    beyond=15.0, gap_from=1.6, origin_bonus=3.0, loose_cost=1.0, clean=0.8, slack=0.2, slack_turn=0.07, edge=0.05,  # 32-39
+    steep=0.9, centring=0.3, gap_free=1.2, silent_cost=1.2, silent_cost_timed=0.6, gap_cost=0.15, cap_margin=15.0, piece=8,  # 40-47
+    min_piece=3, min_walk=3, walk=6, min_gain=3.0, taken=1.0, min_free=3, min_free_share=0.1, share=0.5,  # 48-55
+    rounds=1,
+)
+P["x"] = [0.0] * 16

@@ -1,0 +1,164 @@
+# One thread's scratch for the helix stage.
+cimport cython
+from libc.stdint cimport int32_t, uint8_t
+
+from lotf_cy.phases.frame cimport Frame, Span
+from lotf_cy.phases.memory cimport Memory
+from lotf_cy.refine.helix cimport Helix, State
+from lotf_cy.refine.straws cimport Straw, Straws, straw_of
+
+cdef enum:
+    MAX_SKETCH_HITS = 124
+    SKETCH_LANES = 128  # with padding to whole quads
+    SPOTS_PER_NODE = 12
+
+cdef struct Tuning:
+    double tube_radius
+    double field
+    bint use_origin
+    bint isochrones
+    double end_weight
+    double k_prior
+    double k_prior_growth
+    double z_prior
+    double z_mean
+    double slope_prior
+    double slope_mean
+    double converged
+    double origin_xy
+    double origin_scatter
+    double origin_z
+    double variance
+    double advance
+    double scatter
+    double loss
+    double loss2
+    double gate
+    double gate_floor
+    double back
+    double reach
+    double z_gate
+    double stride_cost
+    double covered_cost
+    double silent
+    double coast
+    double seed_chi2
+    double long_seed
+    double seed_origin
+    double origin_cut
+    double keep
+    double keep_turn
+    double take
+    double beyond
+    double gap_from
+    double origin_bonus
+    double loose_cost
+    double clean
+    double slack
+    double slack_turn
+    double edge
+    double steep
+    double centring
+    double gap_free
+    double silent_cost
+    double silent_cost_timed
+    double gap_cost
+    double cap_margin
+    double piece
+    double min_piece
+    double min_walk
+    double walk
+    double min_gain
+    double taken
+    double min_free
+    double min_free_share
+    double share
+    double rounds
+    double x[16]
+
+cdef struct Sketch:  # the track being worked on, as columns for the vector loops
+    State state  # with its point near the middle of the hits
+    int count
+    int mark  # of its nodes in the frame
+    Span span
+    double first_path
+    double last_path
+    double chi2
+    double origin_chi2
+    int32_t node[SKETCH_LANES]
+    float x[SKETCH_LANES]  # the Straw
+    float y[SKETCH_LANES]
+    float slope_x[SKETCH_LANES]
+    float slope_y[SKETCH_LANES]
+    float z_min[SKETCH_LANES]
+    float z_max[SKETCH_LANES]
+    float weight[SKETCH_LANES]
+    float target[SKETCH_LANES]  # where the wire is thought to lie: 0, or the signed drift radius
+    float path[SKETCH_LANES]
+    float left[SKETCH_LANES]  # the wire's distance from the helix
+    float beyond[SKETCH_LANES]  # how far z is off the wire's end
+    float cosine[SKETCH_LANES]  # the derivatives of `left`
+    float ahead[SKETCH_LANES]
+    float bend[SKETCH_LANES]
+    float stereo[SKETCH_LANES]
+
+cdef struct Spot:  # a hit of a proposal
+    int32_t node
+    float path
+    float left
+    float reward
+    float gap_cost  # of the stretch from the spot before
+
+cdef struct Proposal:  # a helix that may become a track
+    Helix helix
+    int32_t first  # its hits are spots[first:first + count], in order of path
+    int32_t count
+    Span span
+    float score
+    float gain  # the worth of what no chosen proposal explains, when last reckoned
+    float chi2
+    float origin_chi2
+    float t0
+    int32_t is_clean
+    int32_t leader  # the chosen proposal whose track this one is part of
+    int32_t next_piece
+
+cdef struct Claim:  # what the stage knows of a node
+    int32_t proposal  # the chosen one that passes closest, or NONE
+    float distance
+    uint8_t covered  # some proposal has it, or it has been tried as a seed
+    uint8_t users
+
+
+@cython.final
+cdef class Workbench(Memory):
+    cdef Straws straws
+    cdef Tuning tuning
+    cdef Sketch sketch
+    cdef Claim[::1] claims
+    cdef int n_spots
+    cdef Spot[::1] spots
+    cdef int n_proposals
+    cdef Proposal[::1] proposals
+    cdef int n_chosen
+    cdef int32_t[::1] chosen
+    cdef int32_t[::1] queue
+
+
+cdef inline void add_hit(Frame frame, Workbench bench, int node, double path) noexcept nogil:
+    """The caller sees to it that the sketch has room."""
+    cdef Sketch* sketch = &bench.sketch
+    cdef const Straw* straw = straw_of(bench.straws, frame.nodes[node].tube)
+    cdef int at = sketch.count
+    sketch.count += 1
+    frame.nodes[node].mark = sketch.mark
+    sketch.node[at] = node
+    sketch.x[at] = straw.x
+    sketch.y[at] = straw.y
+    sketch.slope_x[at] = straw.slope_x
+    sketch.slope_y[at] = straw.slope_y
+    sketch.z_min[at] = straw.z_min
+    sketch.z_max[at] = straw.z_max
+    sketch.weight[at] = 1
+    sketch.target[at] = 0
+    sketch.path[at] = path

@@ -1,0 +1,20 @@
+"""Allocates one thread's scratch for the helix stage, once."""
+import numpy as np
+
+cimport cython
+
+from lotf_cy.phases.memory cimport Memory
+from lotf_cy.refine.straws cimport Straws
+
+
+@cython.final
+cdef class Workbench(Memory):
+    def __init__(self, Straws straws, tuning, int capacity):
+        cdef int spots = SPOTS_PER_NODE * capacity + 4 * SKETCH_LANES, size = 2 * capacity + 8
+        self.straws = straws
+        self.tuning = tuning
+        self.claims = <Claim[:size]><Claim*>self.reserve(size, sizeof(Claim))
+        self.spots = <Spot[:spots]><Spot*>self.reserve(spots, sizeof(Spot))
+        self.proposals = <Proposal[:size]><Proposal*>self.reserve(size, sizeof(Proposal))
+        self.chosen = np.zeros(size, np.int32)
+        self.queue = np.zeros(size, np.int32)
