@@ -43,7 +43,7 @@ cdef class Pipeline:
     cdef readonly Frame frame
     cdef readonly Burst burst
     cdef Arithmetic arithmetic
-    cdef Workbench bench
+    cdef readonly Workbench bench
     cdef int last_phase
     cdef bint profiling
     cdef double clock

@@ -37,6 +37,7 @@ cdef int appraise(Frame frame, Workbench bench) noexcept nogil:
     proposal.count = stop - first
     proposal.chi2 = sketch.chi2
     proposal.origin_chi2 = sketch.origin_chi2
+    proposal.origin_path = sketch.origin_path
     proposal.t0 = NAN
     proposal.span = empty_span()
     for at in range(first, stop):

@@ -15,6 +15,7 @@ cdef void choose(Frame frame, Workbench bench) noexcept nogil:
         bench.claims[index].proposal = NONE
         bench.claims[index].distance = INFINITY
         bench.claims[index].users = 0
+        bench.claims[index].next_stray = NONE
     bench.n_chosen = 0
     for index in range(size):
         heap[index] = index

@@ -54,6 +54,7 @@ cdef int follow(Frame frame, Workbench bench, int node, int sense) noexcept nogi
         node = step.node
         if fabs((walker.start + sense * step.path - other_end) * walker.state.helix.k) > 5.8:
             break
+        (<Tuning*>tuning).x[7] += 1  # DEV
         absorb(&walker.state, &step.measurement, variance)
         add_hit(frame, bench, node, walker.start + sense * step.path)
         widen(&sketch.span, frame.nodes[node].time)
@@ -86,6 +87,7 @@ cdef inline void advance(Walker* walker, const Tuning* tuning, double distance) 
     walker.state.covariance[1][1] += tuning.scatter * blur
     walker.state.covariance[2][2] += (tuning.loss + tuning.loss2 * k2) * blur
     walker.state.covariance[4][4] += tuning.scatter * blur
+    (<Tuning*>tuning).x[8] += 1  # DEV
     transport(&walker.state, walker.sense * distance)
     walker.start += walker.sense * distance
     walker.last -= distance
@@ -112,6 +114,7 @@ cdef inline void consider(
     cdef double path = u * (1 + k * v - k * k * u * u * (1.0 / 3))
     cdef double derivatives[N_PARAMETERS]
     cdef Measurement measurement
+    (<Tuning*>tuning).x[5] += 1  # DEV
     derivatives = [cosine, u, bend, stereo, stereo * path]
     predict(&walker.state, derivatives, &measurement)
     measurement.residual = v - k * bend
@@ -124,6 +127,7 @@ cdef inline void consider(
     path = walker.sense * (path + along * rise)
     cdef double stride = path - walker.last
     z += rise
+    (<Tuning*>tuning).x[6] += 1  # DEV
     miss = max(straw.z_min - z, z - straw.z_max, 0.0)
     cdef double z_variance = walker.state.covariance[3][3] - measurement.gain[3] ** 2 * weight
     if stride < -tuning.back or path > max(walker.last, 0.0) + tuning.reach:
@@ -155,6 +159,7 @@ cdef bint search_ahead(Frame frame, Workbench bench, Walker* walker, Step* step)
     move(&probe, walker.sense * (walker.last + 0.3))
     while silent < tuning.silent and gone < tuning.coast and fabs(gone * probe.k) < 1.5:
         move(&probe, walker.sense * stride)
+        (<Tuning*>tuning).x[9] += 1  # DEV
         gone += stride
         cell = cell_at(bench.straws, probe.x, probe.y)
         if bench.straws.ground[cell] == OUTSIDE:

@@ -165,6 +165,8 @@ cdef bint fit(Sketch* sketch, const Tuning* tuning, double variance, int rounds)
     centre(sketch)
     for _ in range(rounds):
         measure(sketch)
+        (<Tuning*>tuning).x[3] += 1  # DEV
+        (<Tuning*>tuning).x[4] += sketch.count  # DEV
         squares = normal_equations(sketch, matrix, vector, tuning.end_weight)
         weight = variance / (tuning.k_prior ** 2 + tuning.k_prior_growth * helix.k * helix.k)
         matrix[2][2] += weight
@@ -195,32 +197,38 @@ cdef bint fit(Sketch* sketch, const Tuning* tuning, double variance, int rounds)
     return True
 
 
-cdef double pull_to_origin(State* state, const Tuning* tuning, double cut) noexcept nogil:
-    """Adds the interaction point to a helix that agrees with it in x-y and in z.
-
-    Returns the disagreement as a chi-square; above `cut` the helix stays as it was.
-    """
+cdef bint pull_to_origin(Sketch* sketch, const Tuning* tuning, double cut) noexcept nogil:
+    """Adds the interaction point to a helix whose chi-square against it is below `cut`."""
+    cdef State* state = &sketch.state
     cdef Place place = place_of(&state.helix, 0, 0)
     cdef Measurement across, along
     cdef double derivatives[N_PARAMETERS]
-    cdef double scatter = (state.helix.k * place.path) ** 2
-    cdef double noise = tuning.origin_xy ** 2 + tuning.origin_scatter ** 2 * scatter
-    cdef double z_noise = tuning.origin_z ** 2 * (1 + scatter)
-    if not tuning.use_origin:
-        return INFINITY
+    cdef double turn = fabs(state.helix.k * place.path), path = place.path, other_way
+    cdef double noise = tuning.origin_xy ** 2 + (tuning.origin_scatter * turn) ** 2
+    cdef double z_noise = tuning.origin_z ** 2 * (1 + turn * turn)
+    if turn > 2.4:  # the origin is about as near either way round, so z decides
+        other_way = path * (1 - 2 * M_PI / turn)
+        if fabs(state.helix.z + state.helix.slope * other_way) < fabs(
+            state.helix.z + state.helix.slope * path
+        ):
+            path = other_way
+    (<Tuning*>tuning).x[10] += 1  # DEV
+    sketch.origin_path = path
     derivatives = [place.arc.cosine, place.arc.ahead, place.arc.bend, 0, 0]
     predict(state, derivatives, &across)
     across.residual = place.left
-    cdef double chi2 = place.left * place.left / (across.variance + noise)
-    if not chi2 < cut:
-        return chi2
+    sketch.origin_chi2 = place.left * place.left / (across.variance + noise)
+    if not (tuning.use_origin and sketch.origin_chi2 < cut):
+        sketch.origin_chi2 = INFINITY
+        return False
     cdef State pulled = state[0]
     absorb(&pulled, &across, noise)
-    derivatives = [0, 0, 0, 1, place.path]
+    derivatives = [0, 0, 0, 1, path]
     predict(&pulled, derivatives, &along)
-    along.residual = -(pulled.helix.z + pulled.helix.slope * place.path)
-    chi2 += along.residual * along.residual / (along.variance + z_noise)
-    if chi2 < cut:
-        absorb(&pulled, &along, z_noise)
-        state[0] = pulled
-    return chi2
+    along.residual = -(pulled.helix.z + pulled.helix.slope * path)
+    sketch.origin_chi2 += along.residual * along.residual / (along.variance + z_noise)
+    if not sketch.origin_chi2 < cut:
+        return False
+    absorb(&pulled, &along, z_noise)
+    state[0] = pulled
+    return True

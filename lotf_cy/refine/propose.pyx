@@ -25,16 +25,17 @@ cdef int propose(
         return NONE
     if bench.n_spots + MAX_SKETCH_HITS > bench.spots.shape[0]:
         return NONE
+    (<Tuning*>tuning).x[0] += 1  # DEV
     begin_sketch(frame, bench, seed, count)
     if not fit(sketch, tuning, tuning.variance, 4) or sketch.chi2 > tuning.seed_chi2 * (count - 1):
         return NONE
     sketch.first_path = sketch.path[0]
     sketch.last_path = sketch.path[count - 1]
-    sketch.origin_chi2 = 1e9
-    if from_origin or count > tuning.long_seed:
-        sketch.origin_chi2 = pull_to_origin(&sketch.state, tuning, tuning.seed_origin)
-        if from_origin and not sketch.origin_chi2 < tuning.seed_origin:
+    if from_origin:
+        if not pull_to_origin(sketch, tuning, tuning.seed_origin):
             return NONE
+    else:
+        pull_to_origin(sketch, tuning, tuning.origin_cut if count > tuning.long_seed else 0)
     if follow(frame, bench, seed[count - 1], 1) and not refit(sketch, tuning):
         return NONE
     if follow(frame, bench, seed[0], -1) and not refit(sketch, tuning):
@@ -45,13 +46,15 @@ cdef int propose(
         if not refit(sketch, tuning):
             return NONE
         measure(sketch)
+    (<Tuning*>tuning).x[1] += 1  # DEV
+    (<Tuning*>tuning).x[2] += sketch.count  # DEV
     return appraise(frame, bench)
 
 
 cdef inline bint refit(Sketch* sketch, const Tuning* tuning) noexcept nogil:
     if not fit(sketch, tuning, tuning.variance, 3):
         return False
-    sketch.origin_chi2 = pull_to_origin(&sketch.state, tuning, tuning.origin_cut)
+    pull_to_origin(sketch, tuning, tuning.origin_cut)
     return True
 
 

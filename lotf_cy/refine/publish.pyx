@@ -4,14 +4,18 @@ from libc.math cimport NAN, atan2, fabs, fabsf
 from lotf_cy.phases.frame cimport (
     NONE, Frame, Parameters, Position, Track, append, new_chain, new_mark,
 )
-from lotf_cy.refine.helix cimport Arc, Helix, Place, arc_of, move, place_of, reverse
+from lotf_cy.phases.leftovers cimport group_leftovers
+from lotf_cy.refine.helix cimport Arc, Helix, arc_of, move, reverse
+from lotf_cy.refine.straws cimport Straw, straw_of
 from lotf_cy.refine.workbench cimport Proposal, Spot, Workbench
 
 cdef double GEV_PER_TESLA_CM = 0.00299792458
 
 
 cdef void publish(Frame frame, Workbench bench) noexcept nogil:
-    cdef int index, piece, mark, node
+    cdef int index, piece, mark, node, at
+    cdef const Straw* straw
+    cdef float z
     cdef Track* track
     frame.n_tracks = frame.n_pooled = 0
     for node in range(frame.n_nodes):
@@ -29,6 +33,16 @@ cdef void publish(Frame frame, Workbench bench) noexcept nogil:
             piece = bench.proposals[piece].next_piece
         if track.chain.count >= frame.cuts.min_track_tubes:
             frame.n_tracks += 1
+    index = frame.n_tracks
+    group_leftovers(frame)
+    for index in range(index, frame.n_tracks):
+        track = &frame.tracks[index]
+        track.t0 = track.chain.span.earliest - 4
+        track.parameters = Parameters(NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN)
+        for at in range(track.chain.first, track.chain.first + track.chain.count):
+            straw = straw_of(bench.straws, frame.nodes[frame.pool[at]].tube)
+            z = 0.5 * (straw.z_min + straw.z_max)
+            frame.positions[at] = Position(straw.x + straw.slope_x * z, straw.y + straw.slope_y * z, NAN)
 
 
 cdef void add_piece(
@@ -40,8 +54,11 @@ cdef void add_piece(
     cdef const Spot* spot
     cdef int at, n_skewed = 0, first = frame.n_pooled
     cdef Arc arc
-    cdef Place origin = place_of(helix, 0, 0)
-    cdef bint backwards = origin.path > 0
+    cdef const Proposal* leader = &bench.proposals[proposal.leader]
+    cdef bint backwards = (leader.origin_path > 0) != ((helix.k > 0) != (leader.helix.k > 0))
+    cdef Position position
+    cdef const Straw* straw
+    cdef int node
     for at in range(proposal.count):
         spot = &spots[proposal.count - 1 - at if backwards else at]
         if frame.nodes[spot.node].mark == mark or frame.n_pooled == frame.pool.shape[0]:
@@ -52,18 +69,27 @@ cdef void add_piece(
         frame.nodes[spot.node].owner = frame.n_tracks
         n_skewed += frame.nodes[spot.node].skew != 0
         arc = arc_of(helix.k, spot.path)
-        frame.positions[frame.n_pooled] = Position(
+        position = frame.positions[frame.n_pooled] = Position(
             helix.x + arc.ahead * helix.tx - helix.k * arc.bend * helix.ty,
             helix.y + arc.ahead * helix.ty + helix.k * arc.bend * helix.tx,
             helix.z + helix.slope * spot.path,
         )
         append(frame, &track.chain, spot.node)
+        node = bench.claims[spot.node].next_stray
+        while node != NONE and bench.claims[node].proposal == piece:
+            straw = straw_of(bench.straws, frame.nodes[node].tube)
+            frame.positions[frame.n_pooled] = Position(
+                straw.x + straw.slope_x * position.z, straw.y + straw.slope_y * position.z, position.z
+            )
+            frame.nodes[node].owner = frame.n_tracks
+            append(frame, &track.chain, node)
+            node = bench.claims[node].next_stray
     if not n_skewed:
         for at in range(first, frame.n_pooled):
             frame.positions[at].z = NAN
     if piece == proposal.leader:
         track.t0 = track.chain.span.earliest - 4
-        track.parameters = parameters_of(bench, proposal, origin.path, n_skewed > 0)
+        track.parameters = parameters_of(bench, proposal, proposal.origin_path, n_skewed > 0)
 
 
 cdef Parameters parameters_of(

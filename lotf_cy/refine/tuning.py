@@ -9,3 +9,4 @@ P = dict(
     rounds=1,
 )
 P["x"] = [0.0] * 16
+P.update({'join_radius': 40, 'join0': 0.45, 'join1': 0.28, 'join2': 0.1, 'join_cap': 20, 'join_floor': 2, 'join_dr': 0.3, 'stray_radius': 15, 'stray_radius_primary': 8, 'stray_short': 8, 'stray_band': 2.5, 'stray_skew': 2, 'min_group': 6})

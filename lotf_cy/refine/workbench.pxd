@@ -74,6 +74,19 @@ cdef struct Tuning:
     double min_free_share
     double share
     double rounds
+    double join_radius
+    double join0
+    double join1
+    double join2
+    double join_cap
+    double join_floor
+    double join_dr
+    double stray_radius
+    double stray_radius_primary
+    double stray_short
+    double stray_band
+    double stray_skew
+    double min_group
     double x[16]
 
 cdef struct Sketch:  # the track being worked on, as columns for the vector loops
@@ -85,6 +98,7 @@ cdef struct Sketch:  # the track being worked on, as columns for the vector loop
     double last_path
     double chi2
     double origin_chi2
+    double origin_path
     int32_t node[SKETCH_LANES]
     float x[SKETCH_LANES]  # the Straw
     float y[SKETCH_LANES]
@@ -118,6 +132,7 @@ cdef struct Proposal:  # a helix that may become a track
     float gain  # the worth of what no chosen proposal explains, when last reckoned
     float chi2
     float origin_chi2
+    float origin_path
     float t0
     int32_t is_clean
     int32_t leader  # the chosen proposal whose track this one is part of
@@ -126,6 +141,7 @@ cdef struct Proposal:  # a helix that may become a track
 cdef struct Claim:  # what the stage knows of a node
     int32_t proposal  # the chosen one that passes closest, or NONE
     float distance
+    int32_t next_stray  # the hit on no helix that follows it in its track, or NONE
     uint8_t covered  # some proposal has it, or it has been tried as a seed
     uint8_t users
 
@@ -133,7 +149,7 @@ cdef struct Claim:  # what the stage knows of a node
 @cython.final
 cdef class Workbench(Memory):
     cdef Straws straws
-    cdef Tuning tuning
+    cdef public Tuning tuning
     cdef Sketch sketch
     cdef Claim[::1] claims
     cdef int n_spots
