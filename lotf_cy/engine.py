@@ -84,6 +84,7 @@ class Engine:
             cut=self._settings.max_distance,
             merge_angle=self._settings.merge_angle,
             formats=self._formats,
+            z_range=self._graph.z_range,
         )
 
     def run(

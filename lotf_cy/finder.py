@@ -14,6 +14,7 @@ from lotf_cy.geometry import Geometry, GeometryLike, load_geometry
 from lotf_cy.graph import Graph
 from lotf_cy.grouping import group_by_time
 from lotf_cy.phases.arithmetic import Arithmetic
+from lotf_cy.plausibility import check_positions, warn_if_implausible
 from lotf_cy.settings import Settings
 from lotf_cy.tracks import Tracks
 from lotf_cy.version import __version__
@@ -83,7 +84,12 @@ class TrackFinder:
         if not isinstance(threads, numbers.Integral) or threads < 1:
             raise InputError(f"threads must be a whole number from 1, not {threads!r}")
         batch = self._batch(events)
-        return self._tracks(batch, self._engine.run_threaded(batch, threads))
+        check_positions(batch.events, self.geometry)
+        tracks = self._tracks(batch, self._engine.run_threaded(batch, threads))
+        warn_if_implausible(batch.events, self.graph)
+        if batch.events is not events and batch.events.source_row is not None:
+            return tracks.replace(row=batch.events.source_row[tracks.row])
+        return tracks
 
     def trace(self, events: object) -> dict[str, Tracks]:
         """The state after each phase. Before "z", hits are at the centres of their tubes."""

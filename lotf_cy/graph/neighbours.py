@@ -28,7 +28,8 @@ class Graph:
         self.tube_id = geometry.tube_id[order]
         self.layer = layer[order]
         self.wires = _wires(geometry)[order]
-        x, y, _, slope_x, slope_y, _ = self.wires.T
+        x, y, z, slope_x, slope_y, half_z = self.wires.T
+        self.z_range = (float((z - half_z).min()), float((z + half_z).max()))
         skewed = np.hypot(slope_x, slope_y) > 0
         self.skew = np.where(skewed, np.where(x * slope_y > y * slope_x, 1, -1), 0)
 

@@ -11,7 +11,7 @@ def pack_runs(
 ) -> tuple[NDArray[np.uint32], NDArray[np.int32]]:
     """Rows of the struct Run for pairs sorted by owner and then tube, and each owner's first row."""
     if not len(tube):
-        return np.zeros((1, 3), np.uint32), np.zeros(n_owners + 1, np.int32)
+        return np.zeros((1, 2), np.uint32), np.zeros(n_owners + 1, np.int32)
     starts = np.ones(len(tube), bool)
     starts[1:] = (owner[1:] != owner[:-1]) | (np.diff(tube) >= RUN_BITS)
     while True:
@@ -22,6 +22,6 @@ def pack_runs(
             break
         starts[1:] |= beyond[1:] & ~beyond[:-1]
     first = np.flatnonzero(starts)
-    runs = np.column_stack([tube[first], np.add.reduceat(1 << bit, first), first])
+    runs = np.column_stack([tube[first], np.add.reduceat(1 << bit, first)])
     bounds = np.searchsorted(owner[first], np.arange(n_owners + 1))
     return runs.astype(np.uint32), bounds.astype(np.int32)

@@ -143,7 +143,7 @@ cdef class Burst(Memory):
                 fire(frame, tube)
                 chosen[count] = at
                 count += 1
-        list_fired_tubes(detector, frame, True)
+        list_fired_tubes(detector, frame)
 
         cdef const Signal* signal
         for at in range(count):

@@ -1,13 +1,13 @@
 """The connect phase: from the ends of tracks, follow neighbours while the way is plain."""
-from libc.stdint cimport int32_t
+from libc.stdint cimport int32_t, int64_t
 
 from lotf_cy.phases.frame cimport (
-    NONE, Candidate, Chain, Frame, Node, Span, append, fits_window, neighbours_of, new_chain,
-    new_mark, widen,
+    NONE, Candidate, Chain, Frame, Node, Span, empty_span, fits_window, neighbours_of, new_mark,
+    widen,
 )
 
 cdef enum:
-    MAX_GROUP = 17  # one more than the setting crowded_neighbours can be
+    MAX_GROUP = 512  # a power of two, above MAX_DEGREE
 
 cdef enum Direction:
     DOWN = -1
@@ -21,92 +21,136 @@ cdef struct Group:
 
 cdef void find_tracklets(Frame frame) noexcept nogil:
     """Starts from limit tubes, fewest neighbours first, and then from any loose end."""
-    cdef int32_t* limits = &frame.integers[0, 0]
-    cdef int32_t* loose = &frame.integers[1, 0]
-    cdef int node, at, degree, n_limits = 0, n_loose = 0
-    for node in range(frame.n_nodes):
-        limits[n_limits] = loose[n_loose] = node
-        n_limits += frame.nodes[node].is_limit
-        n_loose += frame.nodes[node].degree == 1
-    for degree in range(1, frame.cuts.crowded_neighbours):
-        for at in range(n_limits):
-            node = limits[at]
-            if (frame.nodes[node].degree == degree) & (frame.nodes[node].owner == NONE):
-                grow_tracklet(frame, node)
-    for at in range(n_loose):
-        if frame.nodes[loose[at]].owner == NONE:
-            grow_tracklet(frame, loose[at])
+    cdef int32_t* seeds = &frame.integers[0, 0]
+    cdef const Node* nodes = &frame.nodes[0]
+    cdef const Node* node
+    cdef int index, degree, kept, count = 0, crowded = frame.cuts.crowded_neighbours
+    for index in range(frame.n_nodes):
+        seeds[count] = index
+        count += nodes[index].traits.is_limit | (nodes[index].degree == 1)
+    for degree in range(1, crowded + 1):
+        kept = 0
+        for index in range(count):
+            node = &nodes[seeds[index]]
+            if (node.owner == NONE) & (
+                node.degree == 1 if degree == crowded
+                else node.traits.is_limit & (node.degree == degree)
+            ):
+                if frame.timed:  # a constant argument, so that each case is compiled on its own
+                    grow_tracklet(frame, seeds[index], True)
+                else:
+                    grow_tracklet(frame, seeds[index], False)
+            seeds[kept] = seeds[index]
+            kept += node.owner == NONE
+        count = kept
 
 
-cdef inline void claim(Frame frame, Chain* chain, int node) noexcept nogil:
-    frame.nodes[node].owner = frame.n_candidates
-    frame.nodes[node].users = 1
-    append(frame, chain, node)
-
-
-cdef void grow_tracklet(Frame frame, int seed) noexcept nogil:
-    cdef Chain chain = new_chain(frame)
+cdef inline void grow_tracklet(Frame frame, int seed, bint timed) noexcept nogil:
+    cdef Node* nodes = &frame.nodes[0]
+    cdef const int32_t* neighbours = &frame.neighbours[0]
+    cdef const int32_t* around
+    cdef int32_t* first = &frame.pool[frame.n_pooled]
+    cdef int32_t* top = first
+    cdef Py_ssize_t at, node, count, stride = frame.stride
+    cdef int owner = frame.n_candidates, previous_layer, layer = nodes[seed].traits.layer
+    cdef Span span = empty_span()
     cdef Group group
-    cdef int at, step, layer = frame.nodes[seed].layer, n_front = 1, direction = SAME
-    claim(frame, &chain, seed)
+    group.nodes[0] = seed
+    count = 1
     while True:
-        find_neighbours(frame, &chain, n_front, &group)
-        if group.count == 1:
-            claim(frame, &chain, group.nodes[0])
-        elif group.count and choose_plain_group(frame, &group, chain.span, layer, direction):
-            for at in range(group.count):
-                claim(frame, &chain, group.nodes[at])
+        at = 0
+        while True:
+            node = top[at] = group.nodes[at]
+            nodes[node].owner = owner
+            nodes[node].users = 1
+            if timed:
+                widen(&span, nodes[node].time)
+            at += 1
+            if at == count:
+                break
+        top += count
+        previous_layer = layer
+        layer = nodes[node].traits.layer
+        if count == 1:
+            count = 0
+            around = neighbours + node * stride
+            for at in range(nodes[node].degree):
+                group.nodes[count] = around[at]
+                count += (nodes[around[at]].owner == NONE) & (
+                    not timed or fits_window(frame, span, nodes[around[at]].time)
+                )
         else:
+            count = find_neighbours(frame, top - count, count, span, timed, &group)
+        if count == 1:
+            continue
+        group.count = count
+        if not (count and choose_plain_group(frame, &group, span, layer, layer - previous_layer)):
             break
-        n_front = group.count
-        step = frame.nodes[group.nodes[n_front - 1]].layer - layer
-        layer += step
-        direction = (step > 0) - (step < 0)
+        count = group.count
 
-    cdef Candidate* candidate = &frame.candidates[frame.n_candidates]
-    candidate.chain = chain
+    cdef Candidate* candidate = &frame.candidates[owner]
+    candidate.chain = Chain(frame.n_pooled, top - first, span)
     candidate.link[0] = candidate.link[1] = NONE
     candidate.finished = (
-        group.count == 0
-        and frame.nodes[seed].is_limit
-        and frame.nodes[frame.pool[frame.n_pooled - 1]].is_limit
-        and chain.count >= frame.cuts.min_track_tubes
+        (count == 0)
+        & nodes[seed].traits.is_limit
+        & nodes[node].traits.is_limit
+        & (top - first >= frame.cuts.min_track_tubes)
     )
+    frame.n_pooled += top - first
     frame.n_candidates += 1
 
 
-cdef inline void find_neighbours(
-    Frame frame, const Chain* chain, int n_front, Group* group
+cdef inline int find_neighbours(
+    Frame frame, const int32_t* front, int n_front, Span span, bint timed, Group* group
 ) noexcept nogil:
-    """The free neighbours of the chain's last `n_front` nodes, as many as a group holds."""
-    cdef int at, index, node, count = 0, mark = new_mark(frame)
-    cdef bint timed = frame.timed, free
+    """Counts the free neighbours of several nodes, and lists as many as a group holds."""
+    cdef int at, index, count = 0, mark = new_mark(frame)
     cdef const int32_t* around
+    cdef Node* nodes = &frame.nodes[0]
     cdef Node* other
-    for at in range(frame.n_pooled - n_front, frame.n_pooled):
-        node = frame.pool[at]
-        around = neighbours_of(frame, node)
-        for index in range(frame.nodes[node].degree):
-            other = &frame.nodes[around[index]]
-            free = (other.owner == NONE) & (other.mark != mark)
-            if timed:
-                free &= fits_window(frame, chain.span, other.time)
+    for at in range(n_front):
+        around = neighbours_of(frame, front[at])
+        for index in range(nodes[front[at]].degree):
+            other = &nodes[around[index]]
+            group.nodes[count & (MAX_GROUP - 1)] = around[index]
+            count += (other.owner == NONE) & (other.mark != mark) & (
+                not timed or fits_window(frame, span, other.time)
+            )
             other.mark = mark
-            group.nodes[min(count, MAX_GROUP - 1)] = around[index]
-            count += free
-    group.count = count
+    return count
 
 
-cdef bint choose_plain_group(
-    Frame frame, Group* group, Span span, int layer, int direction
+cdef inline bint choose_plain_group(
+    Frame frame, Group* group, Span span, int layer, int heading
 ) noexcept nogil:
     """Keeps the neighbours that carry the track on, nearest layer first. False if it is unclear."""
-    cdef int at, slot, node, step, kept = 0
-    cdef bint up = False, down = False, same = False
+    cdef int a = group.nodes[0], b = group.nodes[1]
+    cdef int a_step = frame.nodes[a].traits.layer - layer
+    cdef int b_step = frame.nodes[b].traits.layer - layer
+    if group.count == 2 and <int64_t>a_step * b_step >= 0:  # by far the commonest case
+        group.nodes[abs(a_step) > abs(b_step)] = a
+        group.nodes[abs(a_step) <= abs(b_step)] = b
+        return are_neighbours(frame, a, b)
     if group.count > frame.cuts.crowded_neighbours:
         return False
+    return keep_onward(frame, group, span, layer, heading) and are_connected(frame, group)
+
+
+cdef inline bint are_neighbours(Frame frame, int a, int b) noexcept nogil:
+    cdef const int32_t* around = neighbours_of(frame, a)
+    cdef int at
+    for at in range(frame.nodes[a].degree):
+        if around[at] == b:
+            return True
+    return False
+
+
+cdef bint keep_onward(Frame frame, Group* group, Span span, int layer, int heading) noexcept nogil:
+    cdef int at, slot, node, step, kept = 0, direction = (heading > 0) - (heading < 0)
+    cdef bint up = False, down = False, same = False
     for at in range(group.count):
-        step = frame.nodes[group.nodes[at]].layer - layer
+        step = frame.nodes[group.nodes[at]].traits.layer - layer
         up |= step > 0
         down |= step < 0
         same |= step == 0
@@ -117,20 +161,20 @@ cdef bint choose_plain_group(
         direction = DOWN if down else UP
     for at in range(group.count):
         node = group.nodes[at]
-        step = direction * (frame.nodes[node].layer - layer)
+        step = direction * (frame.nodes[node].traits.layer - layer)
         if step < 0:
             continue
         if not fits_window(frame, span, frame.nodes[node].time):
             return False
         widen(&span, frame.nodes[node].time)
         slot = kept
-        while slot and direction * (frame.nodes[group.nodes[slot - 1]].layer - layer) > step:
+        while slot and direction * (frame.nodes[group.nodes[slot - 1]].traits.layer - layer) > step:
             group.nodes[slot] = group.nodes[slot - 1]
             slot -= 1
         group.nodes[slot] = node
         kept += 1
     group.count = kept
-    return are_connected(frame, group)
+    return True
 
 
 cdef inline bint are_connected(Frame frame, const Group* group) noexcept nogil:

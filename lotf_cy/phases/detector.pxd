@@ -1,22 +1,31 @@
 # The geometry as the phases read it. A "tube" is an index in order of layer and azimuth.
 cimport cython
-from libc.stdint cimport int16_t, int32_t, uint32_t, uint64_t
+from libc.stdint cimport int8_t, int32_t, uint16_t, uint32_t
 
-from lotf_cy.phases.bits cimport count_bits
 from lotf_cy.phases.float_kernels cimport Wire
 from lotf_cy.phases.memory cimport Memory
 
-cdef struct Tube:
-    int32_t id
-    int32_t first_run  # its neighbours of lower index, up to the next tube's first_run
-    int32_t layer
-    int16_t skew  # -1, 0 for axial, or 1
-    int16_t is_limit
-
-cdef struct Run:
+cdef struct Run:  # a set of tubes with nearby indices
     uint32_t first_tube
     uint32_t members  # bit i stands for tube first_tube + i
-    uint32_t first_edge
+
+cdef struct Traits:
+    uint16_t layer
+    int8_t skew  # -1, 0 for axial, or 1
+    int8_t is_limit
+
+cdef struct Tube:
+    # Its neighbours of lower index. Two Runs hold them, except where sectors meet.
+    uint32_t runs[4]
+    int32_t first_extra_run
+    int32_t n_extra_runs
+    Traits traits
+    int32_t id
+
+cdef struct Partners:  # a tube's row of `virtual_node_slots`, which is indexed by the other tube
+    int32_t first_tube
+    uint32_t count
+    int32_t first_slot
 
 cdef struct VirtualNode:
     double x
@@ -28,11 +37,12 @@ cdef struct VirtualNode:
 cdef class Detector(Memory):
     cdef readonly int n_tubes
     cdef readonly int max_neighbours
-    cdef Tube[::1] tubes  # one more than n_tubes
+    cdef Tube[::1] tubes
     cdef const uint32_t[:, ::1] runs
     cdef const double[:, ::1] wires
     cdef const double[:, ::1] virtual_nodes
-    cdef const int32_t[::1] virtual_node_of_edge  # -1 for none
+    cdef const int32_t[:, ::1] partners
+    cdef const int32_t[::1] virtual_node_slots  # -1 for none
     cdef const int32_t[::1] tube_of_id  # -1 for none; empty where ids are too sparse for a table
     cdef const int32_t[::1] sorted_ids
     cdef const int32_t[::1] tube_of_sorted_id
@@ -57,15 +67,9 @@ cdef inline const Run* run_at(Detector detector, int index) noexcept nogil:
 
 cdef inline const VirtualNode* virtual_node(Detector detector, int a, int b) noexcept nogil:
     """The virtual node between two tubes, or NULL."""
-    cdef int later = max(a, b), index, node
-    cdef uint32_t bit
-    cdef const Run* run
-    for index in range(detector.tubes[later].first_run, detector.tubes[later + 1].first_run):
-        run = run_at(detector, index)
-        bit = <uint32_t>min(a, b) - run.first_tube
-        if bit < 32 and run.members >> bit & 1:
-            node = detector.virtual_node_of_edge[
-                run.first_edge + count_bits(run.members & ((<uint64_t>1 << bit) - 1))
-            ]
-            return <const VirtualNode*>&detector.virtual_nodes[node, 0] if node >= 0 else NULL
-    return NULL
+    cdef const Partners* partners = <const Partners*>(&detector.partners[0, 0]) + max(a, b)
+    cdef uint32_t slot = min(a, b) - partners.first_tube
+    if slot >= partners.count:
+        return NULL
+    cdef int node = detector.virtual_node_slots[partners.first_slot + slot]
+    return <const VirtualNode*>(&detector.virtual_nodes[0, 0]) + node if node >= 0 else NULL

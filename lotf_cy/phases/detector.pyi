@@ -4,6 +4,7 @@ from lotf_cy.graph import Graph
 from lotf_cy.phases.arithmetic import Arithmetic
 
 LARGEST_TABLED_ID: int
+MAX_VIRTUAL_NODE_SLOTS: int
 
 @final
 class Detector:

@@ -5,7 +5,7 @@ from lotf_cy.phases.frame cimport Frame
 from lotf_cy.phases.hits cimport Hits
 
 cdef int64_t fill_event(Detector detector, Frame frame, Hits hits, int64_t event) noexcept nogil
-cdef void list_fired_tubes(Detector detector, Frame frame, int repeats) noexcept nogil
+cdef void list_fired_tubes(Detector detector, Frame frame) noexcept nogil
 cdef void link_neighbours(Detector detector, Frame frame) noexcept nogil
 cdef void clear(Frame frame) noexcept nogil
 

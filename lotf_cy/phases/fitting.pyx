@@ -1,18 +1,21 @@
 """The fitting phase: carry unfinished candidates through crowded places along their anchors."""
 from libc.stdint cimport int32_t
 
-from lotf_cy.phases.anchors cimport Trail, advance, place, tip_of, trail_to_end
+from lotf_cy.phases.anchors cimport (
+    Trail, advance, oldest_of, place, tip_of, trail_to_end, z_on_reaching,
+)
 from lotf_cy.phases.arithmetic cimport Kernels, merge_test, predict
 from lotf_cy.phases.choice cimport Choice, decide, offer
 from lotf_cy.phases.detector cimport Detector
+from lotf_cy.phases.float_kernels cimport MAX_ANCHOR_TUBES
 from lotf_cy.phases.frame cimport (
-    MAX_USERS, NONE, Candidate, Chain, Frame, Node, append, fits_window, neighbours_of, new_mark,
-    node_from_end, share_window,
+    MAX_DEGREE, MAX_USERS, NONE, Candidate, Chain, Frame, Node, append, fits_window, neighbours_of,
+    new_mark, node_from_end, share_window,
 )
 
 cdef enum:
     HEAD = 1
-    END_DEPTH = 3  # a hit this deep in another candidate still counts as its end
+    END_DEPTH = 7  # a hit this deep in another candidate still counts as its end
     MIN_FITTED_TUBES = 3
 
 
@@ -56,20 +59,24 @@ cdef inline bint has_way_on(Frame frame, int index) noexcept nogil:
 
 cdef void extend(Detector detector, Frame frame, Kernels* kernels, int index) noexcept nogil:
     cdef Chain* chain = &frame.candidates[index].chain
+    cdef Node* nodes = &frame.nodes[0]
+    cdef int32_t* pool = &frame.pool[0]
     cdef Trail trail
+    cdef Choice choice
     cdef Node* node
-    cdef int at, best, first = frame.n_pooled, mark = new_mark(frame)
+    cdef Py_ssize_t at, old = chain.first, first = frame.n_pooled
+    cdef int best, mark = new_mark(frame)
     for at in range(chain.count):  # to the end of the pool, where it can grow
-        frame.pool[first + at] = frame.pool[chain.first + at]
-        frame.nodes[frame.pool[first + at]].mark = mark
+        pool[first + at] = pool[old + at]
+        nodes[pool[old + at]].mark = mark
     chain.first = first
     frame.n_pooled += chain.count
     trail_to_end(detector, frame, kernels, chain, HEAD, &trail)
     while True:
-        best = find_best_hit(detector, frame, kernels, chain, &trail, mark)
+        best = find_best_hit(detector, frame, kernels, chain, &trail, mark, &choice)
         if best == NONE:
             return
-        node = &frame.nodes[best]
+        node = &nodes[best]
         if node.owner == NONE:
             node.owner = index
         elif check_merging(detector, frame, kernels, index, &trail, best):
@@ -77,37 +84,50 @@ cdef void extend(Detector detector, Frame frame, Kernels* kernels, int index) no
         node.users += 1
         node.mark = mark
         append(frame, chain, best)
-        advance(detector, frame, kernels, &trail, best)
+        trail.z = z_on_reaching(detector, &trail, node)
+        advance(kernels, &trail, node, choice.points[0], frame.cuts.anchor_tubes)
 
 
 cdef inline int find_best_hit(
     Detector detector, Frame frame, Kernels* kernels, const Chain* chain, const Trail* trail,
-    int mark,
+    int mark, Choice* choice,
 ) noexcept nogil:
-    """Of the newest anchor's neighbours that do not turn back, the one nearest the prediction."""
-    cdef Choice choice
-    cdef int depth, at, source, layer = frame.nodes[trail.node].layer
-    cdef const int32_t* around
+    """Of the newest anchor's neighbours that do not turn back, the one nearest the prediction.
+
+    On a limit the track is leaving, so there it does not run on along another's hits.
+    """
+    cdef const Node* nodes = &frame.nodes[0]
     cdef const Node* other
-    cdef double z
-    choice.count = 0
-    choice.target = predict(kernels, trail.anchors, trail.n_anchors)
+    cdef const int32_t* around
+    cdef int32_t onward[MAX_ANCHOR_TUBES * MAX_DEGREE + 1]
+    cdef Py_ssize_t depth, at, source, count = 0
+    cdef int step, layer = trail.node.traits.layer, leaving = trail.node.traits.is_limit
     for depth in range(trail.n_tubes):
-        source = node_from_end(frame, chain, HEAD, depth)
+        source = frame.pool[frame.n_pooled - 1 - depth]
         around = neighbours_of(frame, source)
-        for at in range(frame.nodes[source].degree):
-            other = &frame.nodes[around[at]]
-            if (
+        for at in range(nodes[source].degree):
+            other = &nodes[around[at]]
+            step = other.traits.layer - layer
+            onward[count] = around[at]
+            count += (
                 (other.mark != mark)
-                & (other.users < MAX_USERS)
-                & ((other.layer - layer) * trail.heading >= 0)
-                & fits_window(frame, chain.span, other.time)
-            ):
-                offer(
-                    kernels, &choice, place(detector, frame, kernels, trail, around[at], &z),
-                    around[at],
-                )
-    return decide(kernels, &choice)
+                & (step * trail.heading >= 0)
+                & (other.users < (1 if leaving & (step == 0) else MAX_USERS))
+            )
+    if not count:
+        return NONE
+    choice.count = 0
+    choice.target = predict(kernels, oldest_of(trail), trail.n_anchors)
+    for at in range(count):
+        other = &nodes[onward[at]]
+        if not frame.timed or fits_window(frame, chain.span, other.time):
+            offer(
+                kernels,
+                choice,
+                place(detector, kernels, other, z_on_reaching(detector, trail, other)),
+                onward[at],
+            )
+    return decide(kernels, choice)
 
 
 cdef bint check_merging(
@@ -129,7 +149,9 @@ cdef bint check_merging(
         else:
             continue
         trail_to_end(detector, frame, kernels, &theirs.chain, end, &facing)
-        if merge_test(kernels, trail.anchors[0], tip_of(trail), facing.anchors[0], tip_of(&facing)):
+        if merge_test(
+            kernels, oldest_of(trail)[0], tip_of(trail), oldest_of(&facing)[0], tip_of(&facing)
+        ):
             ours.link[HEAD] = 2 * owner + end
             theirs.link[end] = 2 * index + HEAD
             return True

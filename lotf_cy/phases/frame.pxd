@@ -2,13 +2,14 @@
 # burst. A node is a fired tube of the frame.
 cimport cython
 from libc.math cimport INFINITY
-from libc.stdint cimport int16_t, int32_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 
-from lotf_cy.phases.detector cimport Run
+from lotf_cy.phases.detector cimport Run, Traits
 from lotf_cy.phases.memory cimport Memory
 
 cdef enum:
     NONE = -1
+    MAX_DEGREE = 257  # the largest stride
     MAX_USERS = 3  # candidates that may hold one node; this bounds the pool
     POOL_PER_NODE = 2 + 4 * MAX_USERS  # connect; two ends fitted, merged, with guests; groups
 
@@ -23,15 +24,13 @@ cdef struct Cuts:
 
 cdef struct Node:
     int32_t tube
-    int32_t layer
-    int32_t owner  # its first candidate; after merging, its longest track
-    int32_t mark  # equal to the frame's newest mark while it belongs to the set in hand
+    Traits traits
     int32_t row  # in the event
     float time  # since the frame began; NaN, which fits every window, for none
-    int16_t degree
-    int16_t users
-    int16_t skew
-    int16_t is_limit
+    int32_t owner  # its first candidate; after merging, its longest track
+    int32_t mark  # equal to the frame's newest mark while it belongs to the set in hand
+    int32_t degree
+    int32_t users
 
 cdef struct Span:  # of the times in a set of nodes
     float earliest
@@ -109,9 +108,13 @@ cdef inline const int32_t* neighbours_of(Frame frame, int node) noexcept nogil:
     return &frame.neighbours[<Py_ssize_t>node * frame.stride]
 
 
-cdef inline uint32_t fired_members(Frame frame, const Run* run) noexcept nogil:
-    cdef const uint32_t* words = &frame.fired[run.first_tube >> 5]
+cdef inline uint32_t fired_among(const uint32_t* fired, const Run* run) noexcept nogil:
+    cdef const uint32_t* words = fired + (run.first_tube >> 5)
     return ((<uint64_t>words[1] << 32 | words[0]) >> (run.first_tube & 31)) & run.members
+
+
+cdef inline uint32_t fired_members(Frame frame, const Run* run) noexcept nogil:
+    return fired_among(&frame.fired[0], run)
 
 
 cdef inline Span empty_span() noexcept nogil:

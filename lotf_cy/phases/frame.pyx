@@ -22,6 +22,8 @@ cdef class Frame(Memory):
         self.isochrones = np.zeros(capacity, np.float32)
         # A tube's nodes are over a window apart, so at most two are within a window of another.
         self.stride = (2 if timed else 1) * detector.max_neighbours + 1
+        if self.stride > MAX_DEGREE:
+            raise ValueError("the graph has more neighbours than the phases have room for")
         self.neighbours = np.zeros(<Py_ssize_t>capacity * self.stride, np.int32)
 
         self.pool = np.zeros(pooled, np.int32)

@@ -42,7 +42,7 @@ cdef inline int find_host(Frame frame, int node, int hosting) noexcept nogil:
         other = &frame.nodes[around[at]]
         if (
             other.owner != NONE
-            and other.layer == frame.nodes[node].layer
+            and other.traits.layer == frame.nodes[node].traits.layer
             and other.mark != hosting
             and fits_window(frame, frame.tracks[other.owner].chain.span, frame.nodes[node].time)
         ):

@@ -2,7 +2,7 @@
 from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
-from lotf_cy.phases.anchors cimport Trail, tip_of, trail_to_end
+from lotf_cy.phases.anchors cimport Trail, oldest_of, tip_of, trail_to_end
 from lotf_cy.phases.arithmetic cimport Kernels, merge_test
 from lotf_cy.phases.choice cimport Choice, decide, offer
 from lotf_cy.phases.detector cimport Detector, wire_of
@@ -11,6 +11,9 @@ from lotf_cy.phases.frame cimport (
     NONE, Candidate, Chain, Frame, Track, append, new_chain, new_mark, node_from_end, share_window,
 )
 from lotf_cy.phases.leftovers cimport place_leftovers
+
+cdef enum:
+    STUB_TUBES = 10  # a shorter candidate may run along a limit, so its end there is still open
 
 cdef struct End:
     Point inner
@@ -31,16 +34,17 @@ cdef void bridge_gaps(Detector detector, Frame frame, Kernels* kernels) noexcept
     cdef int32_t* known = &frame.integers[2, 0]
     cdef End* shapes = <End*>&frame.reals[0, 0]
     cdef Choice choice
-    cdef int a, b, node, count = 0
+    cdef int a, b, node, size, count = 0
     for a in range(2 * frame.n_candidates):
         node = node_from_end(frame, &frame.candidates[a >> 1].chain, a & 1, 0)
+        size = frame.candidates[a >> 1].chain.count
         ends[count] = a
         nodes[count] = node
         known[count] = False
         count += (
             (link_of(frame, a)[0] == NONE)
-            & (frame.nodes[node].is_limit == 0)
-            & (frame.candidates[a >> 1].chain.count > 1)
+            & (size > 1)
+            & ((size < STUB_TUBES) | (frame.nodes[node].traits.is_limit == 0))
         )
     for a in range(count):
         choice.count = 0
@@ -89,7 +93,7 @@ cdef bint measure_end(
 ) noexcept nogil:
     cdef Trail trail
     trail_to_end(detector, frame, kernels, &frame.candidates[end >> 1].chain, end & 1, &trail)
-    shape[0] = End(trail.anchors[0], tip_of(&trail))
+    shape[0] = End(oldest_of(&trail)[0], tip_of(&trail))
     return True
 
 

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from lotf_cy.phases.detector cimport Detector
-from lotf_cy.phases.frame cimport Frame
+from lotf_cy.phases.frame cimport Chain, Frame
 
 
 @cython.final
@@ -28,4 +28,7 @@ cdef class Sink:
     cdef int write(
         self, Detector detector, Frame frame, int64_t first_row, double frame_start
     ) except -1 nogil
+    cdef void copy_hits(
+        self, Detector detector, Frame frame, const Chain* chain, Py_ssize_t hit, int64_t first_row
+    ) noexcept nogil
     cdef void end_event(self) noexcept nogil

@@ -2,10 +2,10 @@
 import numpy as np
 
 cimport cython
-from libc.stdint cimport int64_t
+from libc.stdint cimport int32_t, int64_t
 
-from lotf_cy.phases.detector cimport Detector
-from lotf_cy.phases.frame cimport NONE, Frame, Node, Track
+from lotf_cy.phases.detector cimport Detector, Tube
+from lotf_cy.phases.frame cimport NONE, Chain, Frame, Node, Position, Track
 
 PARAMETERS = ("charge", "pt", "pz", "phi", "x0", "y0", "z0", "chi2", "ndf")  # as in the struct
 
@@ -53,10 +53,9 @@ cdef class Sink:
         self, Detector detector, Frame frame, int64_t first_row, double frame_start
     ) except -1 nogil:
         """Adds the frame's tracks but the empty, and leaves their ids in frame.integers[0]."""
-        cdef Py_ssize_t at, column, hit = self.n_hits, needed = 0
+        cdef Py_ssize_t column, hit = self.n_hits, needed = 0
         cdef int index
         cdef const Track* track
-        cdef const Node* node
         for index in range(frame.n_tracks):
             needed += frame.tracks[index].chain.count
         if hit + needed > self.row.shape[0] or self.n_tracks + frame.n_tracks > self.t0.shape[0]:
@@ -67,14 +66,8 @@ cdef class Sink:
             frame.integers[0, index] = NONE
             if not track.chain.count:
                 continue
-            for at in range(track.chain.first, track.chain.first + track.chain.count):
-                node = &frame.nodes[frame.pool[at]]
-                self.tube_id[hit] = detector.tubes[node.tube].id
-                self.row[hit] = first_row + node.row
-                self.x[hit] = frame.positions[at].x
-                self.y[hit] = frame.positions[at].y
-                self.z[hit] = frame.positions[at].z
-                hit += 1
+            self.copy_hits(detector, frame, &track.chain, hit, first_row)
+            hit += track.chain.count
             frame.integers[0, index] = self.n_tracks - self.event_offsets[self.n_events]
             self.track_id[self.n_tracks] = frame.integers[0, index]
             self.stop[self.n_tracks] = hit
@@ -84,6 +77,26 @@ cdef class Sink:
             self.n_tracks += 1
         self.n_hits = hit
         return 0
+
+    cdef void copy_hits(
+        self, Detector detector, Frame frame, const Chain* chain, Py_ssize_t hit, int64_t first_row
+    ) noexcept nogil:
+        cdef const int32_t* members = &frame.pool[chain.first]
+        cdef const Position* positions = &frame.positions[chain.first]
+        cdef const Node* nodes = &frame.nodes[0]
+        cdef const Tube* tubes = &detector.tubes[0]
+        cdef int32_t* tube_id = &self.tube_id[hit]
+        cdef int64_t* row = &self.row[hit]
+        cdef float* x = &self.x[hit]
+        cdef float* y = &self.y[hit]
+        cdef float* z = &self.z[hit]
+        cdef Py_ssize_t at
+        for at in range(chain.count):
+            row[at] = first_row + nodes[members[at]].row
+            tube_id[at] = tubes[nodes[members[at]].tube].id
+            x[at] = positions[at].x
+            y[at] = positions[at].y
+            z[at] = positions[at].z
 
     cdef void end_event(self) noexcept nogil:
         self.n_events += 1

@@ -105,7 +105,7 @@ cdef float gap_cost(Workbench bench, double start, double stop, bint timed) noex
 cdef bint is_loose(Frame frame, Workbench bench, const Spot* spot, int sense) noexcept nogil:
     """Whether the track ends among tubes that it should have gone on to fire."""
     cdef Helix probe = bench.sketch.state.helix
-    if frame.nodes[spot.node].is_limit:
+    if frame.nodes[spot.node].traits.is_limit:
         return False
     move(&probe, spot.path + 1.5 * sense)
     return (

@@ -68,7 +68,7 @@ cdef void begin_sketch(Frame frame, Workbench bench, const int32_t* seed, int co
     for at in range(count):
         add_hit(frame, bench, seed[at], at - count // 2)
         widen(&sketch.span, frame.nodes[seed[at]].time)
-    while frame.nodes[seed[middle]].skew and 4 * middle > count:
+    while frame.nodes[seed[middle]].traits.skew and 4 * middle > count:
         middle -= 1
     cdef double z = 0.5 * (sketch.z_min[count // 2] + sketch.z_max[count // 2])
     cdef double x = sketch.x[middle] + sketch.slope_x[middle] * z
@@ -81,7 +81,7 @@ cdef void begin_sketch(Frame frame, Workbench bench, const int32_t* seed, int co
     cdef double tx = ax * bb + bx * aa + 1e-9, ty = ay * bb + by * aa
     cdef double scale = 1 / sqrt(tx * tx + ty * ty + 1e-20)
     cdef double k = 2 * (ax * by - ay * bx) * scale
-    if count < 12 or frame.nodes[seed[0]].skew or frame.nodes[seed[last]].skew:
+    if count < 12 or frame.nodes[seed[0]].traits.skew or frame.nodes[seed[last]].traits.skew:
         k *= 0.3  # three points so close, or so uncertain, overstate it
     sketch.state.helix = Helix(x, y, tx * scale, ty * scale, min(max(k, -1.0), 1.0), z, 0)
     sketch.first_path = -sqrt(aa)

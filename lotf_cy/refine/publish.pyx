@@ -67,7 +67,7 @@ cdef void add_piece(
             continue
         frame.nodes[spot.node].mark = mark
         frame.nodes[spot.node].owner = frame.n_tracks
-        n_skewed += frame.nodes[spot.node].skew != 0
+        n_skewed += frame.nodes[spot.node].traits.skew != 0
         arc = arc_of(helix.k, spot.path)
         position = frame.positions[frame.n_pooled] = Position(
             helix.x + arc.ahead * helix.tx - helix.k * arc.bend * helix.ty,

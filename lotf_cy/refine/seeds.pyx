@@ -39,7 +39,7 @@ cdef void seed_from_pieces(
         while (
             stop < min(count, start + <int>bench.tuning.piece)
             and not bench.claims[nodes[stop]].covered
-            and not frame.nodes[nodes[stop]].skew
+            and not frame.nodes[nodes[stop]].traits.skew
         ):
             stop += 1
         if stop - start >= bench.tuning.min_piece:

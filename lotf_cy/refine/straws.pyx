@@ -18,8 +18,7 @@ cdef class Straws:
         self.wires = np.column_stack(
             [x - slope_x * z, y - slope_y * z, slope_x, slope_y, z - half_z, z + half_z]
         ).astype(np.float32)
-        self.z_min = (z - half_z).min()
-        self.z_max = (z + half_z).max()
+        self.z_min, self.z_max = graph.z_range
 
         radii = np.hypot(x, y)
         extent = radii.max() + 4 * tube_radius
@@ -46,5 +45,14 @@ cdef class Straws:
         ground = np.full(side * side, OUTSIDE, np.uint8)
         ground[inside] = GAP
         ground[np.all([covered, *around], axis=0).ravel()] = ACTIVE
+        # Where short tubes stop, at the edge of a sector, coverage depends on z.
+        for end in (-half_z, half_z):
+            cut = (z + end > self.z_min + 1) & (z + end < self.z_max - 1) & (graph.skew != 0)
+            column, row = (
+                np.clip((along[cut] + extent) // size, 1, side - 2).astype(np.int64)
+                for along in (x + slope_x * end, y + slope_y * end)
+            )
+            for step in (0, -1, 1, -side, side):
+                np.minimum.at(ground, column * side + row + step, GAP)
         ground[0] = OUTSIDE
         self.ground = ground

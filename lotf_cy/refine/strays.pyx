@@ -51,7 +51,7 @@ cdef void flood(Frame frame, Workbench bench, int piece, int host, double path) 
                 place_of(
                     &proposal.helix, straw.x + straw.slope_x * z, straw.y + straw.slope_y * z
                 ).left
-            ) < bench.tuning.stray_band + bench.tuning.stray_skew * (frame.nodes[other].skew != 0):
+            ) < bench.tuning.stray_band + bench.tuning.stray_skew * (frame.nodes[other].traits.skew != 0):
                 claim.proposal = piece
                 claim.distance = -1
                 bench.claims[last].next_stray = other
