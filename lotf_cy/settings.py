@@ -40,6 +40,7 @@ class Settings:
 
     # Time stamps
     drift_window: float = _between(250.0, 1.0, 1e6)
+    use_drift: bool = True
     group_gap: float = _between(10.0, 0.0, 1e6)
 
     def __post_init__(self) -> None:

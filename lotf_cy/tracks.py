@@ -22,6 +22,7 @@ from lotf_cy.errors import InputError
 TRACK_COLUMNS = ("event_id", "track_id", "tube_id", "x", "y", "z")
 PARAMETER_COLUMNS: dict[str, type[np.generic]] = {
     **dict.fromkeys(("charge", "pt", "pz", "phi", "x0", "y0", "z0", "chi2", "ndf"), np.float32),
+    "pt_error": np.float32,
     "t0": np.float64,
     "t0_group": np.int32,
 }

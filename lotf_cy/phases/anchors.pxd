@@ -22,7 +22,9 @@ cdef struct Trail:
 cdef inline const VirtualNode* virtual_node_between(
     Detector detector, const Node* a, const Node* b
 ) noexcept nogil:
-    return NULL if a.traits.skew == b.traits.skew else virtual_node(detector, a.tube, b.tube)
+    if a.traits.skew == b.traits.skew:
+        return NULL
+    return virtual_node(detector, a.tube, b.tube)
 
 
 cdef inline Point place(

@@ -1,7 +1,7 @@
 # The scratch of one thread. A frame is what the phases see at once: an event, or a stretch of a
 # burst. A node is a fired tube of the frame.
 cimport cython
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from lotf_cy.phases.detector cimport Run, Traits
@@ -56,6 +56,7 @@ cdef struct Parameters:
     float z0
     float chi2
     float ndf
+    float pt_error
 
 cdef struct Track:
     Chain chain
@@ -142,6 +143,12 @@ cdef inline void append(Frame frame, Chain* chain, int node) noexcept nogil:
     frame.n_pooled += 1
     chain.count += 1
     widen(&chain.span, frame.nodes[node].time)
+
+
+cdef inline void start_parameters(Track* track) noexcept nogil:
+    """All unknown but the event time: about 4 ns of flight and drift before the earliest hit."""
+    track.parameters = Parameters(NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN)
+    track.t0 = track.chain.span.earliest - 4 if track.chain.span.earliest < INFINITY else NAN
 
 
 cdef inline Chain new_chain(Frame frame) noexcept nogil:

@@ -1,6 +1,6 @@
 """Runs the phases over a range of events, without the GIL."""
 cimport cython
-from libc.math cimport INFINITY, NAN
+from libc.math cimport NAN
 from libc.stdint cimport int32_t, int64_t
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
 
@@ -11,7 +11,7 @@ from lotf_cy.phases.detector cimport Detector, wire_of
 from lotf_cy.phases.fill cimport clear, fill_event, link_neighbours
 from lotf_cy.phases.fitting cimport fit_next_hits
 from lotf_cy.phases.float_kernels cimport Wire
-from lotf_cy.phases.frame cimport NONE, Chain, Frame, Parameters, Position, Track
+from lotf_cy.phases.frame cimport NONE, Chain, Frame, Position, start_parameters
 from lotf_cy.phases.hits cimport Hits
 from lotf_cy.phases.merging cimport merge_tracks
 from lotf_cy.phases.sink cimport Sink
@@ -30,9 +30,6 @@ cdef enum Phase:
     REFINE
     OUTPUT
     N_PHASES
-
-# The earliest of a track's hits is a little later than its event: flight, and the least drift.
-cdef float EARLIEST_HIT_DELAY = 4.0
 
 
 @cython.final
@@ -102,6 +99,7 @@ cdef class Pipeline:
 
     cdef void run_phases(self) noexcept nogil:
         cdef Kernels* kernels = &self.arithmetic.kernels
+        cdef int index
         link_neighbours(self.detector, self.frame)
         self.lap(FILL)
         find_tracklets(self.frame)
@@ -114,7 +112,8 @@ cdef class Pipeline:
             self.lap(MERGING)
         else:
             take_candidates_as_tracks(self.frame)
-        start_parameters(self.frame)
+        for index in range(self.frame.n_tracks):
+            start_parameters(&self.frame.tracks[index])
         if self.last_phase == REFINE:
             refine(self.frame, self.bench)
             self.lap(REFINE)
@@ -145,17 +144,6 @@ cdef void take_candidates_as_tracks(Frame frame) noexcept nogil:
         frame.tracks[index].chain = frame.candidates[index].chain
         frame.tracks[index].candidate = frame.track_of_candidate[index] = index
     frame.n_tracks = frame.n_candidates
-
-
-cdef void start_parameters(Frame frame) noexcept nogil:
-    cdef int index
-    cdef Track* track
-    for index in range(frame.n_tracks):
-        track = &frame.tracks[index]
-        track.parameters = Parameters(NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN)
-        track.t0 = track.chain.span.earliest - EARLIEST_HIT_DELAY
-        if track.t0 == INFINITY:
-            track.t0 = NAN
 
 
 cdef void place_at_centres(Detector detector, Frame frame) noexcept nogil:

@@ -7,7 +7,8 @@ from libc.stdint cimport int32_t, int64_t
 from lotf_cy.phases.detector cimport Detector, Tube
 from lotf_cy.phases.frame cimport NONE, Chain, Frame, Node, Position, Track
 
-PARAMETERS = ("charge", "pt", "pz", "phi", "x0", "y0", "z0", "chi2", "ndf")  # as in the struct
+# In the order of the struct Parameters.
+PARAMETERS = ("charge", "pt", "pz", "phi", "x0", "y0", "z0", "chi2", "ndf", "pt_error")
 
 
 def _resized(columns, used, size):

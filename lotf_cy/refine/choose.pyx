@@ -1,9 +1,9 @@
 """Chooses among rival proposals: again and again, the one that explains most of what is left."""
-from libc.math cimport INFINITY, fabsf
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 
-from lotf_cy.phases.frame cimport MAX_USERS, NONE, Frame
-from lotf_cy.refine.workbench cimport Claim, Proposal, Spot, Workbench
+from lotf_cy.phases.frame cimport NONE, Frame
+from lotf_cy.refine.workbench cimport UNTOUCHED, Claim, Proposal, Spot, Workbench
 
 
 cdef void choose(Frame frame, Workbench bench) noexcept nogil:
@@ -11,11 +11,9 @@ cdef void choose(Frame frame, Workbench bench) noexcept nogil:
     cdef int32_t* heap = &bench.queue[0]
     cdef int index, size = bench.n_proposals
     cdef float gain
+    cdef Claim* claims = &bench.claims[0]
     for index in range(frame.n_nodes):
-        bench.claims[index].proposal = NONE
-        bench.claims[index].distance = INFINITY
-        bench.claims[index].users = 0
-        bench.claims[index].next_stray = NONE
+        claims[index] = Claim(NONE, -INFINITY, NONE, UNTOUCHED)
     bench.n_chosen = 0
     for index in range(size):
         heap[index] = index
@@ -53,26 +51,27 @@ cdef inline bint precedes(Workbench bench, int a, int b) noexcept nogil:
 
 cdef inline float reckon(Workbench bench, const Proposal* proposal) noexcept nogil:
     cdef float gain = proposal.score, taken = bench.tuning.taken
-    cdef int at, free = 0
-    cdef const Spot* spot
+    cdef Py_ssize_t at
+    cdef int free = proposal.count
+    cdef const Spot* spots = &bench.spots[0]
+    cdef const Claim* claims = &bench.claims[0]
     for at in range(proposal.first, proposal.first + proposal.count):
-        spot = &bench.spots[at]
-        if bench.claims[spot.node].users:
-            gain -= taken * max(spot.reward, <float>0)
-        else:
-            free += 1
+        if claims[spots[at].node].proposal != NONE:
+            gain -= taken * max(spots[at].reward, <float>0)
+            free -= 1
     return gain if free >= bench.tuning.min_free + bench.tuning.min_free_share * proposal.count else -INFINITY
 
 
 cdef inline void accept(Workbench bench, int index) noexcept nogil:
     cdef Proposal* proposal = &bench.proposals[index]
     cdef Claim* claim
-    cdef int at
-    for at in range(proposal.first, proposal.first + proposal.count):
-        claim = &bench.claims[bench.spots[at].node]
-        claim.users += claim.users < MAX_USERS
-        if fabsf(bench.spots[at].left) < claim.distance:
-            claim.distance = fabsf(bench.spots[at].left)
+    cdef Claim* claims = &bench.claims[0]
+    cdef const Spot* spots = &bench.spots[proposal.first]
+    cdef Py_ssize_t at
+    for at in range(proposal.count):
+        claim = &claims[spots[at].node]
+        if spots[at].reward > claim.reward:
+            claim.reward = spots[at].reward
             claim.proposal = index
     proposal.leader = index
     proposal.next_piece = NONE

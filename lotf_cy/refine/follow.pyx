@@ -6,10 +6,10 @@ from lotf_cy.phases.bits cimport lowest_bit
 from lotf_cy.phases.detector cimport Run
 from lotf_cy.phases.frame cimport NONE, Frame, fired_members, fits_window, neighbours_of, widen
 from lotf_cy.refine.helix cimport (
-    N_PARAMETERS, Helix, Measurement, State, absorb, move, predict, transport,
+    HEIGHT, N_PARAMETERS, Helix, Measurement, State, absorb, move, predict, transport,
 )
 from lotf_cy.refine.straws cimport ACTIVE, OUTSIDE, Straw, cell_at, cell_run, straw_of
-from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, Sketch, Tuning, Workbench, add_hit
+from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, TAKEN, Sketch, Tuning, Workbench, add_hit
 
 cdef struct Walker:
     State state
@@ -39,15 +39,18 @@ cdef int follow(Frame frame, Workbench bench, int node, int sense) noexcept nogi
     cdef double reached_at = 0
     walker.state = sketch.state
     walker.sense = sense
-    walker.start = walker.last = 0
-    advance(&walker, tuning, sense * end)
-    walker.last = 0
+    walker.start = 0
+    walker.last = sense * end
     while sketch.count < MAX_SKETCH_HITS:
         step.node = NONE
         step.cost = INFINITY
         around = neighbours_of(frame, node)
         for at in range(frame.nodes[node].degree):
             if frame.nodes[around[at]].mark != sketch.mark:
+                if step.node == NONE and fabs(walker.last) > min(
+                    tuning.advance, 0.25 / fabs(walker.state.helix.k)
+                ):
+                    advance(&walker, tuning, walker.last)
                 consider(frame, bench, &walker, around[at], &step)
         if step.node == NONE and not search_ahead(frame, bench, &walker, &step):
             break
@@ -60,8 +63,6 @@ cdef int follow(Frame frame, Workbench bench, int node, int sense) noexcept nogi
         widen(&sketch.span, frame.nodes[node].time)
         walker.last = max(walker.last, step.path)
         end = walker.start + sense * walker.last
-        if walker.last > tuning.advance or walker.last * fabs(walker.state.helix.k) > 0.25:
-            advance(&walker, tuning, walker.last)
         reached = walker.state.helix
         reached_at = walker.start
     if sketch.count == before:
@@ -100,7 +101,7 @@ cdef inline void consider(
     cdef const Tuning* tuning = &bench.tuning
     cdef const Helix* helix = &walker.state.helix
     cdef const Straw* straw = straw_of(bench.straws, frame.nodes[node].tube)
-    if not fits_window(frame, bench.sketch.span, frame.nodes[node].time):
+    if frame.timed and not fits_window(frame, bench.sketch.span, frame.nodes[node].time):
         return
     cdef double k = helix.k
     cdef double z = helix.z + helix.slope * walker.sense * max(walker.last + 0.8, 0.0)
@@ -116,7 +117,12 @@ cdef inline void consider(
     cdef Measurement measurement
     (<Tuning*>tuning).x[5] += 1  # DEV
     derivatives = [cosine, u, bend, stereo, stereo * path]
-    predict(&walker.state, derivatives, &measurement)
+    if frame.nodes[node].traits.skew:
+        predict(&walker.state, derivatives, N_PARAMETERS, &measurement)
+    elif walker.sense * path - walker.last < -tuning.back:
+        return
+    else:
+        predict(&walker.state, derivatives, HEIGHT, &measurement)
     measurement.residual = v - k * bend
     cdef double miss = max(fabs(measurement.residual) - tuning.tube_radius, 0.0)
     if miss * miss > tuning.gate * measurement.variance + tuning.gate_floor:
@@ -138,7 +144,7 @@ cdef inline void consider(
         measurement.residual * measurement.residual * weight
         + tuning.stride_cost * stride
         + miss * miss / (z_variance + 4)
-        + tuning.covered_cost * (bench.claims[node].covered == 2)
+        + tuning.covered_cost * (bench.claims[node].covered == TAKEN)
     )
     if cost < best.cost:
         best.node = node
@@ -156,9 +162,8 @@ cdef bint search_ahead(Frame frame, Workbench bench, Walker* walker, Step* step)
     cdef bint arrived
     cdef uint32_t members
     cdef const Run* run
-    move(&probe, walker.sense * (walker.last + 0.3))
     while silent < tuning.silent and gone < tuning.coast and fabs(gone * probe.k) < 1.5:
-        move(&probe, walker.sense * stride)
+        move(&probe, walker.sense * (stride if gone else walker.last + 0.3 + stride))
         (<Tuning*>tuning).x[9] += 1  # DEV
         gone += stride
         cell = cell_at(bench.straws, probe.x, probe.y)

@@ -130,16 +130,17 @@ cdef struct Measurement:
 
 
 cdef inline void predict(
-    const State* state, const double* derivatives, Measurement* measurement
+    const State* state, const double* derivatives, int count, Measurement* measurement
 ) noexcept nogil:
+    """For a measurement that depends on the first `count` parameters."""
     cdef int i, j
     for i in range(<int>N_PARAMETERS):
         measurement.gain[i] = derivatives[0] * state.covariance[0][i]
-    for j in range(1, <int>N_PARAMETERS):
+    for j in range(1, count):
         for i in range(<int>N_PARAMETERS):
             measurement.gain[i] += derivatives[j] * state.covariance[j][i]
     measurement.variance = derivatives[0] * measurement.gain[0]
-    for i in range(1, <int>N_PARAMETERS):
+    for i in range(1, count):
         measurement.variance += derivatives[i] * measurement.gain[i]
 
 

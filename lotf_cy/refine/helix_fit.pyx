@@ -2,7 +2,7 @@
 from libc.math cimport INFINITY, M_PI, fabs
 
 from lotf_cy.refine.helix cimport (
-    N_PARAMETERS, Helix, Measurement, Place, State, absorb, correct, move, place_of, predict,
+    HEIGHT, N_PARAMETERS, Helix, Measurement, Place, State, absorb, correct, move, place_of, predict,
 )
 from lotf_cy.refine.quad cimport (
     Quad, if_less, load, quad_abs, quad_max, quad_min, quad_sqrt, splat, store, total,
@@ -18,14 +18,14 @@ cdef void measure(Sketch* sketch) noexcept nogil:
     cdef Quad z0 = splat(helix.z), slope = splat(helix.slope), one = splat(1)
     cdef Quad half_turn = splat(M_PI / max(fabs(helix.k), 1e-6))
     cdef Quad z, slope_x, slope_y, dx, dy, u, v, w, ku, radius, scale, half, t, ratio, path
-    cdef int at
+    cdef Quad beyond, overshoot = splat(0)
+    cdef Py_ssize_t at
     pad(sketch)
     for at in range(0, sketch.count, 4):
         z = z0 + slope * load(&sketch.path[at])
-        store(
-            &sketch.beyond[at],
-            z - quad_min(quad_max(z, load(&sketch.z_min[at])), load(&sketch.z_max[at])),
-        )
+        beyond = z - quad_min(quad_max(z, load(&sketch.z_min[at])), load(&sketch.z_max[at]))
+        store(&sketch.beyond[at], beyond)
+        overshoot += beyond * beyond
         slope_x = load(&sketch.slope_x[at])
         slope_y = load(&sketch.slope_y[at])
         dx = load(&sketch.x[at]) + slope_x * z - x
@@ -61,15 +61,48 @@ cdef void measure(Sketch* sketch) noexcept nogil:
             &sketch.stereo[at],
             k * u * (slope_x * tx + slope_y * ty) - w * (slope_y * tx - slope_x * ty),
         )
+    sketch.any_beyond = total(overshoot) > 0
 
 
 cdef inline void pad(Sketch* sketch) noexcept nogil:
     cdef int at = sketch.count
     store(&sketch.x[at], splat(sketch.state.helix.x))
     store(&sketch.y[at], splat(sketch.state.helix.y))
+    store(&sketch.slope_x[at], splat(0))
+    store(&sketch.slope_y[at], splat(0))
+    store(&sketch.z_min[at], splat(-INFINITY))
+    store(&sketch.z_max[at], splat(INFINITY))
     store(&sketch.weight[at], splat(0))
     store(&sketch.path[at], splat(0))
     store(&sketch.target[at], splat(0))
+
+
+cdef inline void sum_products(
+    const Sketch* sketch, int first, int stop, double (*matrix)[N_PARAMETERS + 1]
+) noexcept nogil:
+    """Some rows of the upper triangle: as many as fit in registers."""
+    cdef Quad sums[N_PARAMETERS + 1][N_PARAMETERS + 1]
+    cdef Quad row[N_PARAMETERS + 1]
+    cdef Quad weighted
+    cdef Py_ssize_t at
+    cdef int i, j
+    for i in range(first, stop):
+        for j in range(i, N_PARAMETERS + 1):
+            sums[i][j] = splat(0)
+    for at in range(0, sketch.count, 4):
+        row[0] = load(&sketch.cosine[at])
+        row[1] = load(&sketch.ahead[at])
+        row[2] = load(&sketch.bend[at])
+        row[3] = load(&sketch.stereo[at])
+        row[4] = row[3] * load(&sketch.path[at])
+        row[5] = load(&sketch.left[at]) - load(&sketch.target[at])
+        for i in range(first, stop):
+            weighted = load(&sketch.weight[at]) * row[i]
+            for j in range(i, N_PARAMETERS + 1):
+                sums[i][j] += weighted * row[j]
+    for i in range(first, stop):
+        for j in range(i, N_PARAMETERS + 1):
+            matrix[i][j] = total(sums[i][j])
 
 
 cdef inline double normal_equations(
@@ -79,40 +112,25 @@ cdef inline double normal_equations(
 
     A hit whose z is off the end of its wire also pulls z back, with `end_weight`.
     """
-    cdef Quad sums[N_PARAMETERS][N_PARAMETERS + 1]
-    cdef Quad row[N_PARAMETERS + 1]
-    cdef Quad weight, weighted, beyond, path, squares = splat(0)
+    cdef double sums[N_PARAMETERS + 1][N_PARAMETERS + 1]
+    cdef double weight
     cdef int at, i, j
-    for i in range(<int>N_PARAMETERS):
-        for j in range(i, N_PARAMETERS + 1):
-            sums[i][j] = splat(0)
-    for at in range(0, sketch.count, 4):
-        path = load(&sketch.path[at])
-        weight = load(&sketch.weight[at])
-        row[0] = load(&sketch.cosine[at])
-        row[1] = load(&sketch.ahead[at])
-        row[2] = load(&sketch.bend[at])
-        row[3] = load(&sketch.stereo[at])
-        row[4] = row[3] * path
-        row[5] = load(&sketch.left[at]) - load(&sketch.target[at])
-        for i in range(<int>N_PARAMETERS):
-            weighted = weight * row[i]
-            for j in range(i, N_PARAMETERS + 1):
-                sums[i][j] += weighted * row[j]
-        beyond = load(&sketch.beyond[at])
-        squares += weight * row[5] * row[5]
-        weight = if_less(splat(0), quad_abs(beyond), weight * splat(end_weight), splat(0))
-        weighted = weight * path
-        sums[3][3] += weight
-        sums[3][4] += weighted
-        sums[4][4] += weighted * path
-        sums[3][5] -= weight * beyond
-        sums[4][5] -= weighted * beyond
+    sum_products(sketch, 0, 2, sums)
+    sum_products(sketch, 2, N_PARAMETERS + 1, sums)
+    if sketch.any_beyond:
+        for at in range(sketch.count):
+            if sketch.beyond[at]:
+                weight = end_weight * sketch.weight[at]
+                sums[3][3] += weight
+                sums[3][4] += weight * sketch.path[at]
+                sums[4][4] += weight * sketch.path[at] * sketch.path[at]
+                sums[3][5] -= weight * sketch.beyond[at]
+                sums[4][5] -= weight * sketch.path[at] * sketch.beyond[at]
     for i in range(<int>N_PARAMETERS):
         for j in range(i, <int>N_PARAMETERS):
-            matrix[i][j] = total(sums[i][j])
-        vector[i] = total(sums[i][<int>N_PARAMETERS])
-    return total(squares)
+            matrix[i][j] = sums[i][j]
+        vector[i] = sums[i][5]
+    return sums[5][5]
 
 
 cdef inline bint invert(double (*matrix)[N_PARAMETERS], double scale) noexcept nogil:
@@ -215,7 +233,7 @@ cdef bint pull_to_origin(Sketch* sketch, const Tuning* tuning, double cut) noexc
     (<Tuning*>tuning).x[10] += 1  # DEV
     sketch.origin_path = path
     derivatives = [place.arc.cosine, place.arc.ahead, place.arc.bend, 0, 0]
-    predict(state, derivatives, &across)
+    predict(state, derivatives, HEIGHT, &across)
     across.residual = place.left
     sketch.origin_chi2 = place.left * place.left / (across.variance + noise)
     if not (tuning.use_origin and sketch.origin_chi2 < cut):
@@ -224,7 +242,7 @@ cdef bint pull_to_origin(Sketch* sketch, const Tuning* tuning, double cut) noexc
     cdef State pulled = state[0]
     absorb(&pulled, &across, noise)
     derivatives = [0, 0, 0, 1, path]
-    predict(&pulled, derivatives, &along)
+    predict(&pulled, derivatives, N_PARAMETERS, &along)
     along.residual = -(pulled.helix.z + pulled.helix.slope * path)
     sketch.origin_chi2 += along.residual * along.residual / (along.variance + z_noise)
     if not sketch.origin_chi2 < cut:

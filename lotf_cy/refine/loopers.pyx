@@ -8,15 +8,64 @@ from lotf_cy.refine.workbench cimport Proposal, Tuning, Workbench
 
 
 cdef void join_loopers(Frame frame, Workbench bench) noexcept nogil:
-    cdef int32_t* curled = &bench.queue[0]
-    cdef int a, b, count = 0
-    for a in range(bench.n_chosen):
-        curled[count] = bench.chosen[a]
-        count += fabs(bench.proposals[bench.chosen[a]].helix.k) * bench.tuning.join_radius > 1
-    for a in range(count):
-        for b in range(a + 1, count):
-            if are_one_circle(&bench.tuning, &bench.proposals[curled[a]], &bench.proposals[curled[b]]):
-                unite(frame, bench, bench.proposals[curled[a]].leader, bench.proposals[curled[b]].leader)
+    cdef const Tuning* tuning = &bench.tuning
+    cdef int32_t* pieces = &bench.queue[0]
+    cdef const Proposal* a
+    cdef const Proposal* b
+    cdef int first, second, count = 0
+    for first in range(bench.n_chosen):
+        a = &bench.proposals[bench.chosen[first]]
+        pieces[count] = bench.chosen[first]
+        count += fabs(a.helix.k) * tuning.join_radius > 1 or not is_primary(tuning, a)
+    for first in range(count):
+        a = &bench.proposals[pieces[first]]
+        for second in range(first + 1, count):
+            b = &bench.proposals[pieces[second]]
+            if share_window(frame, a.span, b.span) and (
+                are_one_circle(tuning, a, b) or are_in_line(tuning, a, b)
+            ):
+                unite(frame, bench, a.leader, b.leader)
+        if is_in_blob(tuning, a):
+            unite_blob(frame, bench, a)
+
+
+cdef inline bint is_primary(const Tuning* tuning, const Proposal* proposal) noexcept nogil:
+    return proposal.origin_chi2 < tuning.origin_cut
+
+
+cdef inline bint is_in_blob(const Tuning* tuning, const Proposal* proposal) noexcept nogil:
+    return proposal.crowding > tuning.blob and not is_primary(tuning, proposal)
+
+
+cdef void unite_blob(Frame frame, Workbench bench, const Proposal* piece) noexcept nogil:
+    """Many turns fill an area with hits, and any helix fits there: join those that cross."""
+    cdef int at
+    cdef const Proposal* other
+    for at in range(piece.first, piece.first + piece.count):
+        other = &bench.proposals[bench.claims[bench.spots[at].node].proposal]
+        if other.leader != piece.leader and is_in_blob(&bench.tuning, other):
+            unite(frame, bench, piece.leader, other.leader)
+
+
+cdef inline bint are_in_line(
+    const Tuning* tuning, const Proposal* a, const Proposal* b
+) noexcept nogil:
+    """Whether two helices continue each other across the bore: their chord suits them both."""
+    if is_primary(tuning, a) or is_primary(tuning, b) or min(a.count, b.count) < tuning.line_hits:
+        return False
+    cdef const Helix* p = &a.helix
+    cdef const Helix* q = &b.helix
+    cdef double dx = q.x - p.x, dy = q.y - p.y, squared = dx * dx + dy * dy + 1e-9
+    cdef double p_bend = 2 * (p.tx * dy - p.ty * dx) / squared
+    cdef double q_bend = 2 * (q.ty * dx - q.tx * dy) / squared
+    cdef double p_ahead = p.tx * dx + p.ty * dy, q_ahead = q.tx * dx + q.ty * dy
+    cdef double sense = 1 if p_ahead * q_ahead > 0 else -1
+    return (
+        fabs(p_bend - p.k) < tuning.line_k
+        and fabs(q_bend - q.k) < tuning.line_k
+        and (p_bend - sense * q_bend) ** 2 * squared < 4 * tuning.line_angle ** 2
+        and fabs(q.z - p.z - 0.5 * (p.slope * p_ahead + q.slope * q_ahead)) < tuning.line_z
+    )
 
 
 cdef inline bint are_one_circle(
@@ -25,6 +74,8 @@ cdef inline bint are_one_circle(
     """Whether the centres nearly coincide. Only a particle's first arc points to the origin."""
     cdef const Helix* p = &a.helix
     cdef const Helix* q = &b.helix
+    if not min(fabs(p.k), fabs(q.k)) * tuning.join_radius > 1:
+        return False
     cdef double rp = 1 / p.k, rq = 1 / q.k, smaller = min(fabs(rp), fabs(rq))
     cdef double dx = p.x - rp * p.ty - q.x + rq * q.ty, dy = p.y + rp * p.tx - q.y - rq * q.tx
     cdef int primaries = (a.origin_chi2 < tuning.origin_cut) + (b.origin_chi2 < tuning.origin_cut)

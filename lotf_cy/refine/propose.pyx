@@ -1,15 +1,15 @@
 """Grows a seed, a row of hits, into a proposal: a helix with all the hits that lie on it."""
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs, fabsf, sqrt
 from libc.stdint cimport int32_t
 
 from lotf_cy.phases.frame cimport (
-    NONE, Frame, empty_span, fits_window, neighbours_of, new_mark, widen,
+    NONE, Frame, Node, fits_window, neighbours_of, widen,
 )
 from lotf_cy.refine.appraise cimport appraise
 from lotf_cy.refine.follow cimport follow
 from lotf_cy.refine.helix cimport Helix
 from lotf_cy.refine.helix_fit cimport fit, measure, pull_to_origin
-from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, Sketch, Tuning, Workbench, add_hit
+from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, Sketch, Tuning, Workbench, add_hit, clear_sketch
 
 
 cdef int propose(
@@ -38,8 +38,10 @@ cdef int propose(
         pull_to_origin(sketch, tuning, tuning.origin_cut if count > tuning.long_seed else 0)
     if follow(frame, bench, seed[count - 1], 1) and not refit(sketch, tuning):
         return NONE
+    sketch.n_forwards = sketch.count
     if follow(frame, bench, seed[0], -1) and not refit(sketch, tuning):
         return NONE
+    sketch.n_followed = sketch.count
     if sketch.count < 4:
         return NONE
     if gather(frame, bench):
@@ -62,12 +64,12 @@ cdef void begin_sketch(Frame frame, Workbench bench, const int32_t* seed, int co
     """Starts from the circle through the seed's ends and an axial hit near its middle."""
     cdef Sketch* sketch = &bench.sketch
     cdef int at, middle = count // 2, last = count - 1
-    sketch.count = 0
-    sketch.mark = new_mark(frame)
-    sketch.span = empty_span()
+    clear_sketch(frame, sketch)
     for at in range(count):
         add_hit(frame, bench, seed[at], at - count // 2)
-        widen(&sketch.span, frame.nodes[seed[at]].time)
+    if frame.timed:
+        for at in range(count):
+            widen(&sketch.span, frame.nodes[seed[at]].time)
     while frame.nodes[seed[middle]].traits.skew and 4 * middle > count:
         middle -= 1
     cdef double z = 0.5 * (sketch.z_min[count // 2] + sketch.z_max[count // 2])
@@ -92,24 +94,28 @@ cdef bint gather(Frame frame, Workbench bench) noexcept nogil:
     """Weighs the sketch's hits and their neighbours by distance. True if that changed any."""
     cdef Sketch* sketch = &bench.sketch
     cdef const Tuning* tuning = &bench.tuning
-    cdef int at, index, node, members = sketch.count
+    cdef const Node* nodes = &frame.nodes[0]
+    cdef Py_ssize_t at, index, node, members = sketch.count
     cdef const int32_t* around
-    cdef bint changed = False, inside
+    cdef int mark = sketch.mark, changes = 0, inside
     for at in range(members):
         around = neighbours_of(frame, sketch.node[at])
-        for index in range(frame.nodes[sketch.node[at]].degree):
+        for index in range(nodes[sketch.node[at]].degree):
             node = around[index]
-            if frame.nodes[node].mark != sketch.mark and sketch.count < MAX_SKETCH_HITS:
-                if fits_window(frame, sketch.span, frame.nodes[node].time):
-                    add_hit(frame, bench, node, sketch.path[at])
+            if nodes[node].mark != mark and sketch.count < MAX_SKETCH_HITS:
+                add_hit(frame, bench, node, sketch.path[at])
+    sketch.crowding = <float>(sketch.count - members) / members
     measure(sketch)
     cdef double turn = fabs(sketch.state.helix.k) * (sketch.last_path - sketch.first_path)
     cdef float keep = tuning.tube_radius + tuning.keep + tuning.keep_turn * turn
-    cdef float take = tuning.tube_radius + tuning.take
-    for at in range(sketch.count):
-        inside = (fabs(sketch.left[at]) < (keep if at < members else take)) & (
-            fabs(sketch.beyond[at]) < tuning.beyond
-        )
+    cdef float take = tuning.tube_radius + tuning.take, beyond = tuning.beyond
+    for at in range(members):
+        inside = (fabsf(sketch.left[at]) < keep) & (fabsf(sketch.beyond[at]) < beyond)
         sketch.weight[at] = inside
-        changed |= inside != (at < members)
-    return changed
+        changes += 1 - inside
+    for at in range(members, sketch.count):
+        inside = (fabsf(sketch.left[at]) < take) & (fabsf(sketch.beyond[at]) < beyond)
+        inside &= fits_window(frame, sketch.span, nodes[sketch.node[at]].time)
+        sketch.weight[at] = inside
+        changes += inside
+    return changes > tuning.regather * members

@@ -1,115 +1,140 @@
 """Turns the chosen proposals into the frame's tracks, with positions and parameters."""
 from libc.math cimport NAN, atan2, fabs, fabsf
+from libc.stdint cimport int32_t
 
 from lotf_cy.phases.frame cimport (
-    NONE, Frame, Parameters, Position, Track, append, new_chain, new_mark,
+    NONE, Frame, Node, Parameters, Position, Track, new_chain, new_mark, start_parameters, widen,
 )
 from lotf_cy.phases.leftovers cimport group_leftovers
-from lotf_cy.refine.helix cimport Arc, Helix, arc_of, move, reverse
-from lotf_cy.refine.straws cimport Straw, straw_of
-from lotf_cy.refine.workbench cimport Proposal, Spot, Workbench
+from lotf_cy.refine.helix cimport Helix, move, reverse
+from lotf_cy.refine.straws cimport Straw, Straws, straw_of
+from lotf_cy.refine.workbench cimport Claim, Proposal, Spot, Tuning, Workbench
 
 cdef double GEV_PER_TESLA_CM = 0.00299792458
+cdef double CHARGE_SIGNIFICANCE = 2  # standard deviations of curvature that tell the charge
 
 
 cdef void publish(Frame frame, Workbench bench) noexcept nogil:
-    cdef int index, piece, mark, node, at
-    cdef const Straw* straw
-    cdef float z
-    cdef Track* track
+    """Hits that no helix took become tracks without parameters, where enough hang together."""
+    cdef int index, n_owned = 0
     frame.n_tracks = frame.n_pooled = 0
-    for node in range(frame.n_nodes):
-        frame.nodes[node].owner = NONE
+    for index in range(frame.n_nodes):
+        frame.nodes[index].owner = bench.claims[index].proposal
+        n_owned += bench.claims[index].proposal != NONE
     for index in range(bench.n_chosen):
-        piece = bench.chosen[index]
-        if bench.proposals[piece].leader != piece:
-            continue
-        track = &frame.tracks[frame.n_tracks]
-        track.chain = new_chain(frame)
-        track.candidate = NONE
-        mark = new_mark(frame)
-        while piece != NONE:
-            add_piece(frame, bench, track, piece, mark)
-            piece = bench.proposals[piece].next_piece
-        if track.chain.count >= frame.cuts.min_track_tubes:
-            frame.n_tracks += 1
-    index = frame.n_tracks
-    group_leftovers(frame)
-    for index in range(index, frame.n_tracks):
-        track = &frame.tracks[index]
-        track.t0 = track.chain.span.earliest - 4
-        track.parameters = Parameters(NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN, NAN)
-        for at in range(track.chain.first, track.chain.first + track.chain.count):
-            straw = straw_of(bench.straws, frame.nodes[frame.pool[at]].tube)
-            z = 0.5 * (straw.z_min + straw.z_max)
-            frame.positions[at] = Position(straw.x + straw.slope_x * z, straw.y + straw.slope_y * z, NAN)
+        if bench.proposals[bench.chosen[index]].leader == bench.chosen[index]:
+            add_track(frame, bench, bench.chosen[index])
+    cdef int n_helices = frame.n_tracks
+    if frame.n_nodes - n_owned >= frame.cuts.min_leftover_tubes:
+        group_leftovers(frame)
+    for index in range(n_helices, frame.n_tracks):
+        place_group(frame, bench.straws, &frame.tracks[index])
 
 
-cdef void add_piece(
-    Frame frame, Workbench bench, Track* track, int piece, int mark
-) noexcept nogil:
-    cdef const Proposal* proposal = &bench.proposals[piece]
-    cdef const Helix* helix = &proposal.helix
-    cdef const Spot* spots = &bench.spots[proposal.first]
-    cdef const Spot* spot
-    cdef int at, n_skewed = 0, first = frame.n_pooled
-    cdef Arc arc
+cdef void add_track(Frame frame, Workbench bench, int leader) noexcept nogil:
+    cdef Track* track = &frame.tracks[frame.n_tracks]
+    cdef int at, piece = leader, mark = new_mark(frame)
+    track.chain = new_chain(frame)
+    track.candidate = NONE
+    while piece != NONE:
+        add_piece(frame, bench, piece, mark)
+        piece = bench.proposals[piece].next_piece
+    track.chain.count = frame.n_pooled - track.chain.first
+    if frame.timed:
+        for at in range(track.chain.first, frame.n_pooled):
+            widen(&track.chain.span, frame.nodes[frame.pool[at]].time)
+    start_parameters(track)
+    track.parameters = parameters_of(&bench.tuning, &bench.proposals[leader])
+    if bench.proposals[leader].t0 == bench.proposals[leader].t0:
+        track.t0 = bench.proposals[leader].t0
+    frame.n_tracks += track.chain.count >= frame.cuts.min_track_tubes
+
+
+cdef inline void add_piece(Frame frame, Workbench bench, int piece, int mark) noexcept nogil:
+    """Its hits, each where the helix passes its wire, turning the same way as the leader's."""
+    cdef Proposal* proposal = &bench.proposals[piece]
     cdef const Proposal* leader = &bench.proposals[proposal.leader]
+    cdef const Helix* helix = &proposal.helix
     cdef bint backwards = (leader.origin_path > 0) != ((helix.k > 0) != (leader.helix.k > 0))
-    cdef Position position
+    cdef const Spot* spot = &bench.spots[proposal.first + (proposal.count - 1) * backwards]
+    cdef Py_ssize_t step = -1 if backwards else 1, top = frame.n_pooled
+    cdef const Straw* straws = straw_of(bench.straws, 0)
     cdef const Straw* straw
-    cdef int node
-    for at in range(proposal.count):
-        spot = &spots[proposal.count - 1 - at if backwards else at]
-        if frame.nodes[spot.node].mark == mark or frame.n_pooled == frame.pool.shape[0]:
-            continue
-        if bench.claims[spot.node].proposal != piece and fabsf(spot.left) > bench.tuning.share:
-            continue
-        frame.nodes[spot.node].mark = mark
-        frame.nodes[spot.node].owner = frame.n_tracks
-        n_skewed += frame.nodes[spot.node].traits.skew != 0
-        arc = arc_of(helix.k, spot.path)
-        position = frame.positions[frame.n_pooled] = Position(
-            helix.x + arc.ahead * helix.tx - helix.k * arc.bend * helix.ty,
-            helix.y + arc.ahead * helix.ty + helix.k * arc.bend * helix.tx,
-            helix.z + helix.slope * spot.path,
-        )
-        append(frame, &track.chain, spot.node)
-        node = bench.claims[spot.node].next_stray
-        while node != NONE and bench.claims[node].proposal == piece:
-            straw = straw_of(bench.straws, frame.nodes[node].tube)
-            frame.positions[frame.n_pooled] = Position(
-                straw.x + straw.slope_x * position.z, straw.y + straw.slope_y * position.z, position.z
+    cdef const Claim* claims = &bench.claims[0]
+    cdef Node* nodes = &frame.nodes[0]
+    cdef int32_t* pool = &frame.pool[0]
+    cdef Position* positions = &frame.positions[0]
+    cdef float k = helix.k, z0 = helix.z, slope = helix.slope, x, y, z, shift
+    cdef float to_centre_x = k * helix.x - helix.ty, to_centre_y = k * helix.y + helix.tx
+    cdef float shared_within = bench.tuning.tube_radius + bench.tuning.share
+    cdef int node, skews = 0
+    for _ in range(proposal.count):
+        node = spot.node
+        if nodes[node].mark != mark and (
+            claims[node].proposal == piece or fabsf(spot.left) < shared_within
+        ):
+            straw = &straws[nodes[node].tube]
+            z = z0 + slope * spot.path
+            z = min(max(z, straw.z_min), straw.z_max)
+            x = straw.x + straw.slope_x * z
+            y = straw.y + straw.slope_y * z
+            shift = spot.left / max(<float>1 - k * spot.left, <float>0.5)
+            positions[top] = Position(
+                x - shift * (to_centre_x - k * x), y - shift * (to_centre_y - k * y), z
             )
-            frame.nodes[node].owner = frame.n_tracks
-            append(frame, &track.chain, node)
-            node = bench.claims[node].next_stray
-    if not n_skewed:
-        for at in range(first, frame.n_pooled):
-            frame.positions[at].z = NAN
-    if piece == proposal.leader:
-        track.t0 = track.chain.span.earliest - 4
-        track.parameters = parameters_of(bench, proposal, proposal.origin_path, n_skewed > 0)
+            skews |= nodes[node].traits.skew
+            while True:
+                nodes[node].mark = mark
+                pool[top] = node
+                top += 1
+                node = claims[node].next_stray
+                if node == NONE or claims[node].proposal != piece:
+                    break
+                positions[top] = on_wire(&straws[nodes[node].tube], z)
+        spot = &spot[step]
+    proposal.has_z = skews != 0
+    if not skews:
+        for step in range(frame.n_pooled, top):
+            positions[step].z = NAN
+    frame.n_pooled = top
 
 
-cdef Parameters parameters_of(
-    Workbench bench, const Proposal* proposal, double origin_path, bint has_z
-) noexcept nogil:
+cdef inline Position on_wire(const Straw* straw, float z) noexcept nogil:
+    z = min(max(z, straw.z_min), straw.z_max)
+    return Position(straw.x + straw.slope_x * z, straw.y + straw.slope_y * z, z)
+
+
+cdef void place_group(Frame frame, Straws straws, Track* track) noexcept nogil:
+    cdef const Straw* straw
+    cdef int at
+    start_parameters(track)
+    for at in range(track.chain.first, track.chain.first + track.chain.count):
+        straw = straw_of(straws, frame.nodes[frame.pool[at]].tube)
+        frame.positions[at] = on_wire(straw, 0.5 * (straw.z_min + straw.z_max))
+        frame.positions[at].z = NAN
+
+
+cdef Parameters parameters_of(const Tuning* tuning, const Proposal* proposal) noexcept nogil:
     """At the closest approach to the beam axis."""
     cdef Helix helix = proposal.helix
-    move(&helix, origin_path)
-    if origin_path > 0:
+    move(&helix, 0.5 * proposal.origin_path)
+    move(&helix, 0.5 * proposal.origin_path)
+    if proposal.origin_path > 0:
         reverse(&helix)
-    cdef double bending = helix.k * bench.tuning.field
-    cdef double pt = GEV_PER_TESLA_CM * fabs(bench.tuning.field / helix.k) if bending else NAN
+    cdef double bending = helix.k * tuning.field, pt = NAN, charge = NAN
+    if fabs(helix.k) > 1e-9 and bending != 0:
+        pt = GEV_PER_TESLA_CM * fabs(tuning.field / helix.k)
+        if fabs(helix.k) > CHARGE_SIGNIFICANCE * proposal.k_error:
+            charge = -1 if bending > 0 else 1
     return Parameters(
-        (-1 if bending > 0 else 1) if bending else NAN,
+        charge,
         pt,
-        pt * helix.slope if has_z else NAN,
+        pt * helix.slope if proposal.has_z else NAN,
         atan2(helix.ty, helix.tx),
         helix.x,
         helix.y,
-        helix.z if has_z else NAN,
+        helix.z if proposal.has_z else NAN,
         proposal.chi2,
-        proposal.count - (5 if has_z else 3),
+        max(proposal.count - (5 if proposal.has_z else 3), 0),
+        pt * proposal.k_error / fabs(helix.k),
     )

@@ -5,7 +5,7 @@ from lotf_cy.phases.frame cimport (
     NONE, Chain, Frame, Span, empty_span, fits_window, neighbours_of, widen,
 )
 from lotf_cy.refine.propose cimport propose
-from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, Workbench
+from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, TAKEN, TRIED, Workbench
 
 cdef enum:
     MIN_SEED = 3
@@ -53,16 +53,21 @@ cdef void try_seed(Frame frame, Workbench bench, const int32_t* seed, int count)
     if index == NONE or not bench.proposals[index].is_clean:
         propose(frame, bench, seed, count, False)
     for at in range(count):
-        bench.claims[seed[at]].covered = max(bench.claims[seed[at]].covered, 1)
+        bench.claims[seed[at]].covered = max(bench.claims[seed[at]].covered, <int>TRIED)
 
 
 cdef void seed_from_leftovers(Frame frame, Workbench bench) noexcept nogil:
     """Walks through the unclaimed hits from the outside in, where tracks lie furthest apart."""
     cdef int32_t seed[MAX_SEED]
-    cdef int node, count
+    cdef int32_t* left = &bench.queue[0]
+    cdef int node, count, n_left = 0
     for node in range(frame.n_nodes):
-        bench.claims[node].covered = 2 * (bench.claims[node].proposal != NONE)
-    for node in range(frame.n_nodes - 1, -1, -1):
+        bench.claims[node].covered = TAKEN * (bench.claims[node].proposal != NONE)
+        left[n_left] = node
+        n_left += bench.claims[node].proposal == NONE
+    while n_left:
+        n_left -= 1
+        node = left[n_left]
         if not bench.claims[node].covered:
             count = walk(frame, bench, node, seed)
             if count >= bench.tuning.min_walk:
@@ -77,7 +82,7 @@ cdef int walk(Frame frame, Workbench bench, int node, int32_t* seed) noexcept no
     while node != NONE and count < bench.tuning.walk:
         seed[count] = node
         count += 1
-        bench.claims[node].covered = 1
+        bench.claims[node].covered = TRIED
         widen(&span, frame.nodes[node].time)
         around = neighbours_of(frame, node)
         node = NONE

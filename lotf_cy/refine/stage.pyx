@@ -1,6 +1,7 @@
 """The helix stage: replaces LOTF's tracks by the helices that best explain the frame."""
 from lotf_cy.phases.frame cimport Frame
 from lotf_cy.refine.choose cimport choose
+from lotf_cy.refine.drift_fit cimport fit_isochrones
 from lotf_cy.refine.loopers cimport join_loopers
 from lotf_cy.refine.strays cimport attach_strays
 from lotf_cy.refine.publish cimport publish
@@ -21,6 +22,8 @@ cdef void refine(Frame frame, Workbench bench) noexcept nogil:
         if bench.n_proposals == before:
             break
         choose(frame, bench)
+    if bench.tuning.isochrones:
+        fit_isochrones(frame, bench)
     join_loopers(frame, bench)
     attach_strays(frame, bench)
     publish(frame, bench)

@@ -23,6 +23,7 @@ cdef class Straws:
     cdef const float[:, ::1] wires
     cdef double z_min
     cdef double z_max
+    cdef const float[::1] drift_radii  # at each ns of drift
     cdef int side  # cells along each axis
     cdef double corner
     cdef double cells_per_cm

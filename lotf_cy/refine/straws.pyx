@@ -1,14 +1,29 @@
 """Builds the helix stage's view of a geometry. It never changes, so threads share it."""
 import numpy as np
 
+from lotf_cy.drift import TUBE_RADIUS, drift_time
 from lotf_cy.graph.runs import pack_runs
 
 cimport cython
 
 MAX_CELLS_PER_SIDE = 256
+WEDGES = 72
 # In tube radii from a cell's centre:
 LISTED_WITHIN = 3.0
 COVERED_WITHIN = 1.5
+
+
+def _is_among(x, y, tube_x, tube_y, margin):
+    """Whether places lie between the innermost and outermost tubes near their azimuth."""
+    def wedge(x, y):
+        return (np.arctan2(y, x) * (WEDGES / (2 * np.pi)) // 1).astype(np.int64) % WEDGES
+
+    inner, outer = np.full(WEDGES, np.inf), np.full(WEDGES, -np.inf)
+    for turn in range(-2, 3):  # wide enough to bridge the gap for the target pipe
+        np.minimum.at(inner, (wedge(tube_x, tube_y) + turn) % WEDGES, np.hypot(tube_x, tube_y))
+        np.maximum.at(outer, (wedge(tube_x, tube_y) + turn) % WEDGES, np.hypot(tube_x, tube_y))
+    radius, at = np.hypot(x, y), wedge(x, y)
+    return (radius > inner[at] - margin) & (radius < outer[at] + margin)
 
 
 @cython.final
@@ -19,6 +34,8 @@ cdef class Straws:
             [x - slope_x * z, y - slope_y * z, slope_x, slope_y, z - half_z, z + half_z]
         ).astype(np.float32)
         self.z_min, self.z_max = graph.z_range
+        drift = np.linspace(0, TUBE_RADIUS, 101)
+        self.drift_radii = np.interp(np.arange(256) + 0.5, drift_time(drift), drift).astype("f4")
 
         radii = np.hypot(x, y)
         extent = radii.max() + 4 * tube_radius
@@ -29,10 +46,7 @@ cdef class Straws:
         cells = np.zeros((side * side, 6))
         cells[:, 0], cells[:, 1] = np.repeat(centres, side), np.tile(centres, side)
         cells[:, 5] = max(-self.z_min, self.z_max)
-        radius = np.hypot(cells[:, 0], cells[:, 1])
-        inside = np.flatnonzero(
-            (radius > radii.min() - 2 * tube_radius) & (radius < radii.max() + 2 * tube_radius)
-        )
+        inside = np.flatnonzero(_is_among(cells[:, 0], cells[:, 1], x, y, 1.6 * tube_radius))
         found = graph.close_pairs(cells[inside], graph.wires, LISTED_WITHIN * size / 2)
         cell, tube = inside[found[:, 0].astype(np.int64)], found[:, 1].astype(np.int64)
         self.runs, self.first_run = pack_runs(

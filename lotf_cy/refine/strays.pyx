@@ -53,7 +53,6 @@ cdef void flood(Frame frame, Workbench bench, int piece, int host, double path) 
                 ).left
             ) < bench.tuning.stray_band + bench.tuning.stray_skew * (frame.nodes[other].traits.skew != 0):
                 claim.proposal = piece
-                claim.distance = -1
                 bench.claims[last].next_stray = other
                 last = other
                 widen(&leader.span, frame.nodes[other].time)

@@ -5,8 +5,10 @@ P = dict(
     coast=14.0, seed_chi2=1.6, long_seed=9, seed_origin=8.0, origin_cut=9.0, keep=0.15, keep_turn=0.05, take=0.03,  # 24-31
     beyond=15.0, gap_from=1.6, origin_bonus=3.0, loose_cost=1.0, clean=0.8, slack=0.2, slack_turn=0.07, edge=0.05,  # 32-39
     steep=0.9, centring=0.3, gap_free=1.2, silent_cost=1.2, silent_cost_timed=0.6, gap_cost=0.15, cap_margin=15.0, piece=8,  # 40-47
-    min_piece=3, min_walk=3, walk=6, min_gain=3.0, taken=1.0, min_free=3, min_free_share=0.1, share=0.5,  # 48-55
+    min_piece=3, min_walk=3, walk=6, min_gain=3.0, taken=1.0, min_free=3, min_free_share=0.1, share=0.0,  # 48-55
     rounds=1,
 )
 P["x"] = [0.0] * 16
 P.update({'join_radius': 40, 'join0': 0.45, 'join1': 0.28, 'join2': 0.1, 'join_cap': 20, 'join_floor': 2, 'join_dr': 0.3, 'stray_radius': 15, 'stray_radius_primary': 8, 'stray_short': 8, 'stray_band': 2.5, 'stray_skew': 2, 'min_group': 6})
+P.update({'regather': 0.0})
+P.update({'iso_sigma': 0.018, 'iso_scatter': 1e-05, 'iso_outlier': 16, 'iso_soft': 9, 'iso_inflate': 4, 'iso_skip': 10, 'iso_cap': 0.8, 'iso_cap_small': 0.4, 'iso_bonus': 0.12, 'iso_precision': 8, 'time_precision': 8, 'time_cap': 1, 'time_outside': 1.5, 'time_longest': 245, 'time_lead': 75, 'time_same': 5, 'time_bonus': 0.15, 'blob': 0.8, 'line_angle': 0.08, 'line_k': 0.007, 'line_hits': 10, 'line_z': 25})

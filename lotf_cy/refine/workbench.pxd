@@ -1,8 +1,9 @@
 # One thread's scratch for the helix stage.
 cimport cython
-from libc.stdint cimport int32_t, uint8_t
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport int32_t
 
-from lotf_cy.phases.frame cimport Frame, Span
+from lotf_cy.phases.frame cimport Frame, Span, empty_span, new_mark
 from lotf_cy.phases.memory cimport Memory
 from lotf_cy.refine.helix cimport Helix, State
 from lotf_cy.refine.straws cimport Straw, Straws, straw_of
@@ -11,11 +12,18 @@ cdef enum:
     MAX_SKETCH_HITS = 124
     SKETCH_LANES = 128  # with padding to whole quads
     SPOTS_PER_NODE = 12
+    OFF_HELIX = -100  # the reward of a hit that is not on the helix at all
+
+cdef enum Cover:
+    UNTOUCHED
+    TRIED  # as a seed
+    TAKEN  # by a proposal
 
 cdef struct Tuning:
     double tube_radius
     double field
     bint use_origin
+    bint use_drift
     bint isochrones
     double end_weight
     double k_prior
@@ -87,11 +95,36 @@ cdef struct Tuning:
     double stray_band
     double stray_skew
     double min_group
+    double iso_sigma
+    double iso_scatter
+    double iso_outlier
+    double iso_soft
+    double iso_inflate
+    double iso_skip
+    double iso_cap
+    double iso_cap_small
+    double iso_bonus
+    double iso_precision
+    double time_precision
+    double time_cap
+    double time_outside
+    double time_longest
+    double time_lead
+    double time_same
+    double time_bonus
+    double blob
+    double line_angle
+    double line_k
+    double line_hits
+    double line_z
+    double regather
     double x[16]
 
 cdef struct Sketch:  # the track being worked on, as columns for the vector loops
     State state  # with its point near the middle of the hits
     int count
+    int n_forwards  # the seed and what was followed from its last hit; then from its first,
+    int n_followed  # and after those the neighbours
     int mark  # of its nodes in the frame
     Span span
     double first_path
@@ -99,6 +132,8 @@ cdef struct Sketch:  # the track being worked on, as columns for the vector loop
     double chi2
     double origin_chi2
     double origin_path
+    bint any_beyond
+    float crowding  # neighbours off the track for each hit on it
     int32_t node[SKETCH_LANES]
     float x[SKETCH_LANES]  # the Straw
     float y[SKETCH_LANES]
@@ -121,7 +156,6 @@ cdef struct Spot:  # a hit of a proposal
     float path
     float left
     float reward
-    float gap_cost  # of the stretch from the spot before
 
 cdef struct Proposal:  # a helix that may become a track
     Helix helix
@@ -133,17 +167,19 @@ cdef struct Proposal:  # a helix that may become a track
     float chi2
     float origin_chi2
     float origin_path
+    float k_error
+    float crowding
     float t0
     int32_t is_clean
+    int32_t has_z
     int32_t leader  # the chosen proposal whose track this one is part of
     int32_t next_piece
 
 cdef struct Claim:  # what the stage knows of a node
-    int32_t proposal  # the chosen one that passes closest, or NONE
-    float distance
+    int32_t proposal  # the chosen one that it suits best, or NONE
+    float reward
     int32_t next_stray  # the hit on no helix that follows it in its track, or NONE
-    uint8_t covered  # some proposal has it, or it has been tried as a seed
-    uint8_t users
+    int32_t covered  # a Cover
 
 
 @cython.final
@@ -159,6 +195,20 @@ cdef class Workbench(Memory):
     cdef int n_chosen
     cdef int32_t[::1] chosen
     cdef int32_t[::1] queue
+
+
+cdef inline void clear_sketch(Frame frame, Sketch* sketch) noexcept nogil:
+    sketch.count = 0
+    sketch.mark = new_mark(frame)
+    sketch.span = empty_span()
+
+
+cdef inline void keep_fit(const Sketch* sketch, Proposal* proposal) noexcept nogil:
+    proposal.helix = sketch.state.helix
+    proposal.k_error = sqrt(fabs(sketch.state.covariance[2][2]))
+    proposal.chi2 = sketch.chi2
+    proposal.origin_chi2 = sketch.origin_chi2
+    proposal.origin_path = sketch.origin_path
 
 
 cdef inline void add_hit(Frame frame, Workbench bench, int node, double path) noexcept nogil:
