@@ -4,6 +4,7 @@ LOTF_BUILD=checked turns bounds checks on; LOTF_BUILD=sanitize adds AddressSanit
 LOTF_BUILD=none compiles nothing, for an editable install that is compiled in place afterwards.
 """
 
+import multiprocessing
 import os
 from pathlib import Path
 
@@ -24,6 +25,8 @@ COMPILE_FLAGS = [
 ]
 SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all"]
 MODE_FLAGS = SANITIZERS if MODE == "sanitize" else []
+# A process that is not forked would run this file again.
+CYTHON_PROCESSES = os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0
 
 
 def extension(source: Path) -> Extension:
@@ -40,6 +43,7 @@ def modules(package: str) -> list[Extension]:
     sources = [Path(package, "_cython_runtime.c"), *sorted(Path(package).rglob("*.pyx"))]
     return cythonize(
         [extension(source) for source in sources],
+        nthreads=CYTHON_PROCESSES,
         build_dir=f"build/cython-{MODE}",
         shared_utility_qualified_name=f"{package}._cython_runtime",
         compiler_directives={
