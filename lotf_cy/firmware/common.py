@@ -16,7 +16,7 @@ from lotf_cy.finder import TrackFinder
 
 FormatsLike: TypeAlias = Formats | PathLike | None
 
-MAX_HITS = 2_000_000  # every kernel call is held in memory, about a kilobyte for each hit
+MAX_HITS = 1_000_000  # every kernel call is held in memory: about 2 kB for each hit
 
 
 @contextmanager
