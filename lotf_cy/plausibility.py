@@ -28,7 +28,10 @@ def check_positions(events: Events, geometry: Geometry) -> None:
     """Refuse a geometry that contradicts the tube positions that came with the hits."""
     if events.tube_centres is None:
         return
-    known = events.tube_centres[np.isfinite(events.tube_centres).all(axis=1)]
+    centres = events.tube_centres
+    # An id that the geometry lacks gets a better message from the finder, with its event.
+    listed = np.isin(centres[:, 0].astype(np.int32), geometry.tube_id)
+    known = centres[listed & np.isfinite(centres).all(axis=1)]
     if len(known) == 0:
         return
     ids, x, y, z = known.T

@@ -18,6 +18,7 @@ from lotf_cy.files.metadata import Metadata, no_empty_events
 
 # Row groups and baskets have this size whatever the chunks were, so the file is the same too.
 GROUP_ROWS = 1 << 18
+HITS_PER_TRACK = 16  # about; a group of parameters then covers as many events as one of hits
 
 Chunk = TypeVar("Chunk")
 
@@ -28,6 +29,7 @@ class TableWriter:
         self._file: IO[bytes] = temporary.open("w+b")
         self._sink: Sink | None = None
         self._group: Columns = {}
+        self._group_rows = GROUP_ROWS // (HITS_PER_TRACK if table == "parameters" else 1)
         self._filled = self._rows = 0
         self._ids = IdLedger()
         self._empty_events = [no_empty_events()]
@@ -35,7 +37,9 @@ class TableWriter:
     def write(self, columns: Columns) -> None:
         with self._naming_errors():
             if self._sink is None:
-                self._group = {name: np.empty(GROUP_ROWS, v.dtype) for name, v in columns.items()}
+                self._group = {
+                    name: np.empty(self._group_rows, v.dtype) for name, v in columns.items()
+                }
                 self._sink = open_sink(self._file, self._path, self._table, self._group)
             if columns.keys() != self._group.keys():
                 raise InputError(
@@ -43,11 +47,11 @@ class TableWriter:
                     f" but the first had {', '.join(self._group)}"
                 )
             start, size = 0, len(next(iter(columns.values())))
-            while count := min(size - start, GROUP_ROWS - self._filled):
+            while count := min(size - start, self._group_rows - self._filled):
                 for name, column in columns.items():
                     self._group[name][self._filled :][:count] = column[start : start + count]
                 start, self._filled = start + count, self._filled + count
-                if self._filled == GROUP_ROWS:
+                if self._filled == self._group_rows:
                     self._flush(self._sink)
             self._rows += size
 
