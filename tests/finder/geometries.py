@@ -72,3 +72,4 @@ OVERSIZED = [
     hexagonal("far out", 10, 10, start=990, slope=0.05, half_length=1000),
     hexagonal("steepest", 10, 10, slope=0.48, half_length=2),
 ]
+BY_NAME = {geometry.name: geometry for geometry in (STT, *SMALL, *OVERSIZED)}

@@ -5,16 +5,20 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 from hypothesis import reject
 from hypothesis import strategies as st
 
-from lotf_cy import Events, Geometry, InputError, Settings, TrackFinder
-from tests.finder.geometries import SMALL, STT
+from lotf_cy import Events, InputError, Settings, TrackFinder
+from tests.finder.geometries import BY_NAME, SMALL, STT
 from tests.finder.recipes import Recipe, Shower, Spoil
 
 LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
 ODD_ISOCHRONES = (np.nan, -1.0, 0.0, -0.2, 1e-40, 0.5, 7.0, LARGEST_FLOAT32, -LARGEST_FLOAT32)
 ODD_TIMES = (np.nan, -1.0, 0.0, -5e3, 250.0, 2e3, 3.6e12, 1.7e18, 1e39, 1.7e308, -1.7e308, 5e-324)
+USUAL = [STT] * len(SMALL) + SMALL
+# Random hits are rightly suspected of belonging to another geometry; no other warning may come.
+NO_WARNINGS = pytest.mark.filterwarnings("error", "ignore::lotf_cy.GeometryWarning")
 
 _default_finder = cache(TrackFinder)
 
@@ -22,12 +26,16 @@ _default_finder = cache(TrackFinder)
 class Case(NamedTuple):
     """A finder, but for its preset, and a batch of events."""
 
-    geometry: Geometry
+    geometry_name: str
     arithmetic: str
     settings: dict[str, float]
     isochrones: bool
     timed: bool
     recipes: list[Recipe]
+
+    @property
+    def geometry(self):
+        return BY_NAME[self.geometry_name]
 
     def finder(self, preset, **options):
         options = {"geometry": self.geometry, "arithmetic": self.arithmetic, **options}
@@ -95,7 +103,7 @@ def cases(*, geometries=None, timed=None, odd_times=True, min_events=1, max_even
     )
     return st.builds(
         Case,
-        geometry=st.sampled_from(geometries or [STT] * len(SMALL) + SMALL),
+        geometry_name=st.sampled_from([geometry.name for geometry in geometries or USUAL]),
         arithmetic=st.sampled_from(["float", "fixed"]),
         settings=st.just({}) | changed_settings,
         isochrones=st.booleans(),

@@ -16,7 +16,9 @@ from lotf_cy import Events, InputError, Settings, TrackFinder, simulate
 from lotf_cy.events import MAX_HITS_PER_EVENT
 from tests.finder.checks import assert_hits_are_the_events, assert_same, assert_sound
 from tests.finder.geometries import STT, WEDGE
-from tests.finder.strategies import cases
+from tests.finder.strategies import NO_WARNINGS, cases
+
+pytestmark = NO_WARNINGS
 
 
 @pytest.fixture(scope="module")

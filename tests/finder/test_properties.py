@@ -10,9 +10,9 @@ from lotf_cy import Events, InputError, TrackFinder, Tracks
 from lotf_cy.events import HIT_COLUMNS
 from tests.finder.checks import assert_hits_are_the_events, assert_same, assert_sound, pick_rows
 from tests.finder.geometries import DISTINCT, OVERSIZED, SMALL, STT, relabelled
-from tests.finder.strategies import cases, seeds
+from tests.finder.strategies import NO_WARNINGS, cases, seeds
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = NO_WARNINGS
 
 
 @pytest.mark.parametrize("timed", [False, True], ids=["untimed", "timed"])
@@ -26,7 +26,7 @@ def test_tracks_are_sound(preset, arithmetic, timed, case):
 def test_float_takes_a_geometry_that_fixed_point_refuses(preset, case):
     finder, events = case._replace(arithmetic="float").build(preset)
     assert_sound(finder.reconstruct(events), events, finder)
-    with pytest.raises(InputError, match="cannot hold the geometry"):
+    with pytest.raises(InputError, match=r"the signal .* cannot hold"):
         case.finder(preset, arithmetic="fixed")
 
 

@@ -3,7 +3,9 @@
 import numpy as np
 from hypothesis import given, settings
 
-from tests.finder.strategies import cases
+from tests.finder.strategies import NO_WARNINGS, cases
+
+pytestmark = NO_WARNINGS
 
 
 def features(case):

@@ -12,9 +12,9 @@ from lotf_cy import Events, Settings, TrackFinder, Tracks
 from tests.finder.checks import assert_same, assert_sound, hits_of_tracks, pick_rows
 from tests.finder.geometries import STT
 from tests.finder.recipes import arc, arrival
-from tests.finder.strategies import cases, seeds
+from tests.finder.strategies import NO_WARNINGS, cases, seeds
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = NO_WARNINGS
 
 HOUR = 3_600_000_000_000  # ns
 TICK = 1e-3  # ns; a little over the precision of a time an hour into the run

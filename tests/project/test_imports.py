@@ -11,13 +11,17 @@ import lotf_cy
 
 ROOT = Path(lotf_cy.__file__).parents[1]
 IMPORT = re.compile(r"^\s*(?:from\s+([\w.]+)\s+)?c?import\s+(\([^)]*\)|.*)", re.MULTILINE)
-CORE = ("fixedpoint", *(f"lotf_cy.{n}" for n in ("phases", "graph", "geometry", "drift", "errors")))
+CORE = (
+    "fixedpoint",
+    *(f"lotf_cy.{n}" for n in ("phases", "refine", "graph", "geometry", "drift", "errors")),
+)
 ALLOWED = {
     "fixedpoint": ("fixedpoint",),
     "hls_reference": ("hls_reference", "fixedpoint"),
     "lotf_cy": ("lotf_cy", "hls_reference", "fixedpoint"),
     "lotf_cy/graph": CORE,
     "lotf_cy/phases": CORE,
+    "lotf_cy/refine": CORE,
 }
 HEAVY = {"awkward", "dask", "distributed", "fxpmath", "matplotlib", "pandas", "pyarrow", "uproot"}
 
