@@ -42,6 +42,10 @@ class Range(NamedTuple):
     highest: float
     overflows: int
 
+    @property
+    def is_empty(self) -> bool:
+        return self.lowest == self.highest
+
     def integer_bits(self, lsb: float) -> int:
         """The fewest that hold it, the sign included."""
         return math.ceil(math.log2(max(-self.lowest, self.highest + lsb))) + 1

@@ -131,7 +131,7 @@ def _wide_enough(trials: Trials, formats: Formats) -> Formats | None:
 def _trim_ranges(trials: Trials, formats: Formats, headroom: int) -> Formats:
     for name, used in trials.ranges(formats).items():
         signal = formats.signals()[name]
-        if used.lowest == used.highest:  # these events say nothing about it
+        if used.is_empty:
             continue
         least = used.integer_bits(signal.lsb) + (0 if name in BOUNDED else headroom)
         options = (_with_integer(formats, name, bits) for bits in range(least, signal.integer))
@@ -146,12 +146,12 @@ def _balanced_starts(formats: Formats, spare: Mapping[str, int]) -> Iterator[For
 
 
 def _trim_fractions(trials: Trials, formats: Formats, spare: Mapping[str, int]) -> Formats:
-    """Ends where no single signal can lose another bit."""
+    """Ends where no single signal among `spare` can lose another bit."""
     formats = next(filter(trials.passes, _balanced_starts(formats, spare)), None) or formats
     before = None
     while formats != before:
         before = formats
-        for name in NAMES:
+        for name in spare:
             narrower = _changed(formats, {name: -1})
             if narrower is not None and narrower != formats and trials.passes(narrower):
                 formats = narrower
@@ -161,9 +161,11 @@ def _trim_fractions(trials: Trials, formats: Formats, spare: Mapping[str, int]) 
 def _narrowest(trials: Trials, swept: Scan, headroom: int) -> Formats | None:
     if (start := _wide_enough(trials, swept.formats)) is None:
         return None
-    spare = dict.fromkeys(NAMES, 0)
+    # Of a signal that no call used, such as z_slope in "refined", these events say nothing.
+    used = [n for n in NAMES if not swept.ranges[n.removesuffix("_bits")].is_empty]
+    spare = dict.fromkeys(used, 0)
     if start == swept.formats:
-        spare = {n: width_of(start, n) - (swept.enough(n) or width_of(start, n)) for n in NAMES}
+        spare = {n: width_of(start, n) - (swept.enough(n) or width_of(start, n)) for n in used}
     return _trim_fractions(trials, _trim_ranges(trials, start, headroom), spare)
 
 

@@ -54,6 +54,13 @@ def test_overflows_are_counted_and_cured(events):
     assert result.qualities["narrowest"].found_pct is None
 
 
+def test_signals_that_refined_never_uses_are_left_alone(events):
+    narrowest = firmware.scan(events[:2], finder=TrackFinder(preset="refined")).narrowest
+    assert narrowest.position.width < Formats().position.width
+    for name in ("path", "z_slope", "table", "table_bits"):
+        assert getattr(narrowest, name) == getattr(Formats(), name)
+
+
 def test_a_tolerance_that_nothing_keeps(events, tmp_path, lotf):
     lotf_cy.write_events(events[:2], tmp_path / "hits.csv")
     status, text = lotf("scan", tmp_path / "hits.csv", "-o", tmp_path, "--z-tolerance", "1e-9")
