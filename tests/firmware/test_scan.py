@@ -1,5 +1,6 @@
 import csv
 import json
+from dataclasses import replace
 
 import pytest
 from matplotlib.image import imread
@@ -8,6 +9,12 @@ import lotf_cy
 from fixedpoint import Formats, Signal
 from lotf_cy import InputError, TrackFinder, firmware
 from lotf_cy.firmware.scanning import Trials
+
+
+@pytest.fixture
+def short_sweeps(monkeypatch):
+    monkeypatch.setattr("lotf_cy.firmware.scanning.BITS_ABOVE", 0)
+    monkeypatch.setattr("lotf_cy.firmware.scanning.BITS_BELOW", 0)
 
 
 def bits(formats):
@@ -27,8 +34,8 @@ def test_the_proposal_keeps_the_tolerance_and_has_no_bit_to_spare(scanned, event
     trials = Trials(events, in_float, firmware.Tolerance(), lambda: None)
     for name in ("position", "step", "area", "wire_slope", "z", "path", "z_slope", "intercept"):
         signal = getattr(narrowest, name)
-        narrower = {**vars(narrowest), name: signal.resized(fraction=signal.fraction - 1)}
-        assert not trials.passes(Formats(**narrower))
+        narrower = signal.resized(fraction=signal.fraction - 1)
+        assert not trials.passes(replace(narrowest, **{name: narrower}))
 
 
 def test_the_tables_and_plots(scanned):
@@ -45,23 +52,26 @@ def test_the_tables_and_plots(scanned):
         assert imread(folder / name).std() > 0.05
 
 
-def test_overflows_are_counted_and_cured(events):
+def test_overflows_are_counted_and_cured(events, scanned, short_sweeps):
     no_truth = lotf_cy.Events(events.tube_id, events.offsets)[:4]
-    result = firmware.scan(no_truth, formats=Formats(lever=Signal(12, 4)))
+    result = firmware.scan(no_truth, formats=replace(scanned[0].narrowest, lever=Signal(12, 4)))
     assert result.ranges["lever"].overflows > 0
     assert result.ranges["lever"].lowest < -8
     assert result.narrowest.lever.integer > 4
     assert result.qualities["narrowest"].found_pct is None
 
 
-def test_signals_that_refined_never_uses_are_left_alone(events):
-    narrowest = firmware.scan(events[:2], finder=TrackFinder(preset="refined")).narrowest
-    assert narrowest.position.width < Formats().position.width
+def test_signals_that_refined_never_uses_are_left_alone(events, short_sweeps):
+    coarse = {"position": Signal(12, 7), "step": Signal(12, 7), "area": Signal(16, 12)}
+    small = {"coefficient": Signal(8, 2), "wire_slope": Signal(8, -3), "z": Signal(10, 8)}
+    formats, refined = Formats(**coarse, **small), TrackFinder(preset="refined")
+    narrowest = firmware.scan(events[:2], None, formats, finder=refined).narrowest
+    assert bits(narrowest) < bits(formats)
     for name in ("path", "z_slope", "table", "table_bits"):
         assert getattr(narrowest, name) == getattr(Formats(), name)
 
 
-def test_a_tolerance_that_nothing_keeps(events, tmp_path, lotf):
+def test_a_tolerance_that_nothing_keeps(events, tmp_path, lotf, short_sweeps):
     lotf_cy.write_events(events[:2], tmp_path / "hits.csv")
     status, text = lotf("scan", tmp_path / "hits.csv", "-o", tmp_path, "--z-tolerance", "1e-9")
     assert status == 1
