@@ -8,7 +8,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lotf_cy import Events, Settings, TrackFinder, Tracks
+from lotf_cy import Events, Settings, TrackFinder, Tracks, simulate
 from tests.finder.checks import assert_same, assert_sound, hits_of_tracks, pick_rows
 from tests.finder.geometries import STT
 from tests.finder.recipes import arc, arrival
@@ -83,6 +83,13 @@ def test_times_that_are_ignored_or_absent_do_not_matter(preset, case, absent):
     expected = finder.reconstruct(events.replace(time=None))
     assert_same(deaf.reconstruct(events), expected)
     assert_same(finder.reconstruct(events.replace(time=np.full(events.n_hits, absent))), expected)
+
+
+def test_events_without_times_are_not_changed_by_a_burst_in_their_batch(finder):
+    untimed, burst = simulate(100, seed=5), one_track_at(0)
+    expected = Tracks.concatenate([finder.reconstruct(untimed), finder.reconstruct(burst)])
+    together = Events.concatenate([Events(untimed.tube_id, untimed.offsets), burst])
+    assert_same(finder.reconstruct(together), expected, rows=False)
 
 
 @given(case=cases(timed=True, max_events=1))
