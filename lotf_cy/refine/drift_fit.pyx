@@ -5,7 +5,7 @@ from lotf_cy.phases.frame cimport Frame
 from lotf_cy.refine.helix cimport N_PARAMETERS, Measurement, State, absorb, correct, predict
 from lotf_cy.refine.helix_fit cimport fit, measure, pull_to_origin
 from lotf_cy.refine.workbench cimport (
-    MAX_SKETCH_HITS, Proposal, Sketch, Spot, Tuning, Workbench, add_hit, clear_sketch, keep_fit,
+    MAX_SKETCH_HITS, Proposal, Sketch, Spot, Tuning, Workbench, add_hit, centre_sketch, clear_sketch, keep_fit,
 )
 
 cdef enum:
@@ -41,6 +41,7 @@ cdef void refit_proposal(Frame frame, Workbench bench, Proposal* proposal) noexc
     sketch.state.helix = proposal.helix
     sketch.first_path = spots[0].path
     sketch.last_path = spots[proposal.count - 1].path
+    centre_sketch(sketch, 0)
     if known <= N_PARAMETERS or not fit(sketch, tuning, tuning.variance, 1):
         return
     pull_to_origin(sketch, tuning, tuning.origin_cut)

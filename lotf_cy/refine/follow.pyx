@@ -4,12 +4,21 @@ from libc.stdint cimport int32_t, uint32_t
 
 from lotf_cy.phases.bits cimport lowest_bit
 from lotf_cy.phases.detector cimport Run
-from lotf_cy.phases.frame cimport NONE, Frame, fired_members, fits_window, neighbours_of, widen
+from lotf_cy.phases.frame cimport (
+    MAX_DEGREE, Frame, Node, fired_members, fits_window, neighbours_of, widen,
+)
 from lotf_cy.refine.helix cimport (
-    HEIGHT, N_PARAMETERS, Helix, Measurement, State, absorb, move, predict, transport,
+    N_PARAMETERS, Arc, Helix, Measurement, State, absorb, arc_of, move, transport, travel,
 )
 from lotf_cy.refine.straws cimport ACTIVE, OUTSIDE, Straw, cell_at, cell_run, straw_of
-from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, TAKEN, Sketch, Tuning, Workbench, add_hit
+from lotf_cy.refine.workbench cimport (
+    MAX_SKETCH_HITS, TAKEN, Sketch, Tuning, Workbench, add_hit, centre_sketch,
+)
+
+cdef double MAX_TURN = 5.8  # radians; within a whole turn, each place on the helix has one path
+
+cdef enum:
+    MAX_NEARBY = MAX_DEGREE
 
 cdef struct Walker:
     State state
@@ -17,11 +26,20 @@ cdef struct Walker:
     double start  # the sketch's path at the state's point
     double last  # the last hit, from the state's point, in the sense of the walk
 
+cdef struct Outlook:  # the uncertainty of the helix where the next hit is expected
+    double z
+    double side_gain[N_PARAMETERS]
+    double z_gain[N_PARAMETERS]
+    double side_variance
+    double side_z_covariance
+    double z_variance
+
 cdef struct Step:
     int node
-    double cost
     double path
-    Measurement measurement
+    double residual
+    double stereo  # how the residual changes with z
+    double variance
 
 
 cdef int follow(Frame frame, Workbench bench, int node, int sense) noexcept nogil:
@@ -30,58 +48,51 @@ cdef int follow(Frame frame, Workbench bench, int node, int sense) noexcept nogi
     cdef const Tuning* tuning = &bench.tuning
     cdef double end = sketch.last_path if sense > 0 else sketch.first_path
     cdef double other_end = sketch.first_path if sense > 0 else sketch.last_path
-    cdef double variance = tuning.variance
     cdef Walker walker
+    cdef Outlook outlook
     cdef Step step
-    cdef const int32_t* around
-    cdef int at, before = sketch.count
-    cdef Helix reached
-    cdef double reached_at = 0
+    cdef int32_t nearby[MAX_NEARBY + 1]
+    cdef int count, before = sketch.count
     walker.state = sketch.state
     walker.sense = sense
     walker.start = 0
     walker.last = sense * end
     while sketch.count < MAX_SKETCH_HITS:
-        step.node = NONE
-        step.cost = INFINITY
-        around = neighbours_of(frame, node)
-        for at in range(frame.nodes[node].degree):
-            if frame.nodes[around[at]].mark != sketch.mark:
-                if step.node == NONE and fabs(walker.last) > min(
-                    tuning.advance, 0.25 / fabs(walker.state.helix.k)
-                ):
-                    advance(&walker, tuning, walker.last)
-                consider(frame, bench, &walker, around[at], &step)
-        if step.node == NONE and not search_ahead(frame, bench, &walker, &step):
+        count = list_neighbours(frame, node, sketch.mark, nearby)
+        if count and fabs(walker.last) > min(tuning.advance, 0.25 / fabs(walker.state.helix.k)):
+            advance(&walker, tuning, walker.last)
+        if not (
+            count and choose_step(frame, bench, &walker, nearby, count, &outlook, &step)
+            or search_ahead(frame, bench, &walker, nearby, &outlook, &step)
+        ):
             break
         node = step.node
-        if fabs((walker.start + sense * step.path - other_end) * walker.state.helix.k) > 5.8:
+        if fabs((walker.start + sense * step.path - other_end) * walker.state.helix.k) > MAX_TURN:
             break
         (<Tuning*>tuning).x[7] += 1  # DEV
-        absorb(&walker.state, &step.measurement, variance)
+        take_step(&walker, &outlook, &step, tuning.variance)
         add_hit(frame, bench, node, walker.start + sense * step.path)
         widen(&sketch.span, frame.nodes[node].time)
-        walker.last = max(walker.last, step.path)
         end = walker.start + sense * walker.last
-        reached = walker.state.helix
-        reached_at = walker.start
-    if sketch.count == before:
-        return 0
-    if sense > 0:
-        sketch.last_path = end
-    else:
-        sketch.first_path = end
-    end = 0.5 * (end + other_end)
-    move(&reached, end - reached_at)
-    sketch.state.helix = reached
-    sketch.first_path -= end
-    sketch.last_path -= end
-    for at in range(sketch.count):
-        sketch.path[at] -= <float>end
+    if sketch.count > before:
+        sketch.first_path = min(end, other_end)
+        sketch.last_path = max(end, other_end)
+        sketch.state.helix = walker.state.helix
+        centre_sketch(sketch, walker.start)
     return sketch.count - before
 
 
-cdef inline void advance(Walker* walker, const Tuning* tuning, double distance) noexcept nogil:
+cdef inline int list_neighbours(Frame frame, int node, int mark, int32_t* nearby) noexcept nogil:
+    cdef const int32_t* around = neighbours_of(frame, node)
+    cdef const Node* nodes = &frame.nodes[0]
+    cdef Py_ssize_t at, count = 0
+    for at in range(nodes[node].degree):
+        nearby[count] = around[at]
+        count += nodes[around[at]].mark != mark
+    return count
+
+
+cdef void advance(Walker* walker, const Tuning* tuning, double distance) noexcept nogil:
     """Moves the state's point on; scattering and energy loss grow with the curvature."""
     cdef double k2 = walker.state.helix.k * walker.state.helix.k
     cdef double blur = k2 * min(fabs(distance), 6.0)
@@ -94,97 +105,138 @@ cdef inline void advance(Walker* walker, const Tuning* tuning, double distance) 
     walker.last -= distance
 
 
-cdef inline void consider(
-    Frame frame, Workbench bench, const Walker* walker, int node, Step* best
+cdef inline void look_out(const State* state, double path, Outlook* outlook) noexcept nogil:
+    cdef double bend = 0.5 * path * path
+    cdef int i
+    for i in range(<int>N_PARAMETERS):
+        outlook.side_gain[i] = (
+            state.covariance[0][i] + path * state.covariance[1][i] + bend * state.covariance[2][i]
+        )
+        outlook.z_gain[i] = state.covariance[3][i] + path * state.covariance[4][i]
+    outlook.z = state.helix.z + path * state.helix.slope
+    outlook.side_variance = (
+        outlook.side_gain[0] + path * outlook.side_gain[1] + bend * outlook.side_gain[2]
+    )
+    outlook.side_z_covariance = outlook.side_gain[3] + path * outlook.side_gain[4]
+    outlook.z_variance = outlook.z_gain[3] + path * outlook.z_gain[4]
+
+
+cdef inline void take_step(
+    Walker* walker, const Outlook* outlook, const Step* step, double noise
 ) noexcept nogil:
-    """Keeps a node as the next step if the helix can cross its tube, and none is better."""
+    cdef Measurement measurement
+    cdef int i
+    for i in range(<int>N_PARAMETERS):
+        measurement.gain[i] = outlook.side_gain[i] + step.stereo * outlook.z_gain[i]
+    measurement.residual = step.residual
+    measurement.variance = step.variance
+    absorb(&walker.state, &measurement, noise)
+    walker.last = max(walker.last, step.path)
+
+
+cdef bint choose_step(
+    Frame frame, Workbench bench, const Walker* walker, const int32_t* nearby, int count,
+    Outlook* outlook, Step* best,
+) noexcept nogil:
+    """Of the nodes whose tubes the helix can cross, the nearest that fits. False if none can."""
     cdef const Tuning* tuning = &bench.tuning
     cdef const Helix* helix = &walker.state.helix
-    cdef const Straw* straw = straw_of(bench.straws, frame.nodes[node].tube)
-    if frame.timed and not fits_window(frame, bench.sketch.span, frame.nodes[node].time):
-        return
-    cdef double k = helix.k
-    cdef double z = helix.z + helix.slope * walker.sense * max(walker.last + 0.8, 0.0)
-    cdef double dx = straw.x + straw.slope_x * z - helix.x
-    cdef double dy = straw.y + straw.slope_y * z - helix.y
-    cdef double u = dx * helix.tx + dy * helix.ty, v = dy * helix.tx - dx * helix.ty
-    cdef double bend = 0.5 * (u * u + v * v)
-    cdef double along = straw.slope_x * helix.tx + straw.slope_y * helix.ty
-    cdef double across = straw.slope_y * helix.tx - straw.slope_x * helix.ty
-    cdef double cosine = 1 - k * v, stereo = k * u * along - cosine * across
-    cdef double path = u * (1 + k * v - k * k * u * u * (1.0 / 3))
-    cdef double derivatives[N_PARAMETERS]
-    cdef Measurement measurement
-    (<Tuning*>tuning).x[5] += 1  # DEV
-    derivatives = [cosine, u, bend, stereo, stereo * path]
-    if frame.nodes[node].traits.skew:
-        predict(&walker.state, derivatives, N_PARAMETERS, &measurement)
-    elif walker.sense * path - walker.last < -tuning.back:
-        return
-    else:
-        predict(&walker.state, derivatives, HEIGHT, &measurement)
-    measurement.residual = v - k * bend
-    cdef double miss = max(fabs(measurement.residual) - tuning.tube_radius, 0.0)
-    if miss * miss > tuning.gate * measurement.variance + tuning.gate_floor:
-        return
-
-    cdef double weight = 1 / (measurement.variance + tuning.variance)
-    cdef double rise = measurement.gain[3] * weight * measurement.residual
-    path = walker.sense * (path + along * rise)
-    cdef double stride = path - walker.last
-    z += rise
+    cdef const Node* node
+    cdef const Straw* straw
+    cdef double k = helix.k, least = INFINITY, from_here = max(walker.last, 0.0)
+    cdef double dx, dy, u, v, residual, along, stereo, z_gain, variance, miss, weight, rise, path
+    cdef double z_variance, cost
+    cdef Py_ssize_t at
     (<Tuning*>tuning).x[6] += 1  # DEV
-    miss = max(straw.z_min - z, z - straw.z_max, 0.0)
-    cdef double z_variance = walker.state.covariance[3][3] - measurement.gain[3] ** 2 * weight
-    if stride < -tuning.back or path > max(walker.last, 0.0) + tuning.reach:
-        return
-    if miss * miss > tuning.z_gate * (z_variance + 4):
-        return
-    cdef double cost = (
-        measurement.residual * measurement.residual * weight
-        + tuning.stride_cost * stride
-        + miss * miss / (z_variance + 4)
-        + tuning.covered_cost * (bench.claims[node].covered == TAKEN)
-    )
-    if cost < best.cost:
-        best.node = node
-        best.cost = cost
-        best.path = path
-        best.measurement = measurement
+    look_out(&walker.state, walker.sense * max(walker.last + 0.8, 0.0), outlook)
+    for at in range(count):
+        node = &frame.nodes[nearby[at]]
+        if frame.timed and not fits_window(frame, bench.sketch.span, node.time):
+            continue
+        (<Tuning*>tuning).x[5] += 1  # DEV
+        straw = straw_of(bench.straws, node.tube)
+        dx = straw.x + straw.slope_x * outlook.z - helix.x
+        dy = straw.y + straw.slope_y * outlook.z - helix.y
+        u = dx * helix.tx + dy * helix.ty
+        v = dy * helix.tx - dx * helix.ty
+        residual = v - 0.5 * k * (u * u + v * v)
+        along = straw.slope_x * helix.tx + straw.slope_y * helix.ty
+        stereo = k * u * along - (straw.slope_y * helix.tx - straw.slope_x * helix.ty)
+        z_gain = outlook.side_z_covariance + stereo * outlook.z_variance
+        variance = outlook.side_variance + stereo * (outlook.side_z_covariance + z_gain)
+        miss = fabs(residual) - tuning.tube_radius
+        if miss * fabs(miss) > tuning.gate * variance + tuning.gate_floor:
+            continue
+
+        weight = 1 / (variance + tuning.variance)
+        rise = z_gain * weight * residual
+        path = walker.sense * (u * (1 + k * v - k * k * u * u * (1.0 / 3)) + along * rise)
+        if (path < walker.last - tuning.back) | (path > from_here + tuning.reach):
+            continue
+        cost = (
+            residual * residual * weight
+            + tuning.stride_cost * path
+            + tuning.covered_cost * (bench.claims[nearby[at]].covered == TAKEN)
+        )
+        miss = max(straw.z_min - outlook.z - rise, outlook.z + rise - straw.z_max)
+        if miss > 0:
+            z_variance = outlook.z_variance - z_gain * z_gain * weight + 4
+            if miss * miss > tuning.z_gate * z_variance:
+                continue
+            cost += miss * miss / z_variance
+        if cost < least:
+            least = cost
+            best[0] = Step(nearby[at], path, residual, stereo, variance)
+    return least < INFINITY
 
 
-cdef bint search_ahead(Frame frame, Workbench bench, Walker* walker, Step* step) noexcept nogil:
+cdef bint search_ahead(
+    Frame frame, Workbench bench, Walker* walker, int32_t* nearby, Outlook* outlook, Step* step
+) noexcept nogil:
     """Looks along the helix for a hit past a gap, until it has crossed too many silent tubes."""
     cdef const Tuning* tuning = &bench.tuning
     cdef Helix probe = walker.state.helix
-    cdef double stride = 1.3, gone = 0, silent = 0
-    cdef int cell, index, tube, node
-    cdef bint arrived
-    cdef uint32_t members
-    cdef const Run* run
-    while silent < tuning.silent and gone < tuning.coast and fabs(gone * probe.k) < 1.5:
-        move(&probe, walker.sense * (stride if gone else walker.last + 0.3 + stride))
+    cdef double stride = tuning.probe, gone = stride, silent = 0
+    cdef int cell, count
+    move(&probe, walker.sense * (walker.last + tuning.probe_first))
+    cdef Arc arc = arc_of(probe.k, walker.sense * stride)
+    while True:
         (<Tuning*>tuning).x[9] += 1  # DEV
-        gone += stride
         cell = cell_at(bench.straws, probe.x, probe.y)
         if bench.straws.ground[cell] == OUTSIDE:
-            break
-        arrived = False
-        for index in range(bench.straws.first_run[cell], bench.straws.first_run[cell + 1]):
-            run = cell_run(bench.straws, index)
-            members = fired_members(frame, run)
-            while members:
-                tube = run.first_tube + lowest_bit(members)
-                members &= members - 1
-                node = frame.node_of_tube[tube]
-                while frame.nodes[node].tube == tube:
-                    if frame.nodes[node].mark != bench.sketch.mark:
-                        if not arrived:
-                            advance(walker, tuning, walker.last + gone - 0.5)
-                            arrived = True
-                        consider(frame, bench, walker, node, step)
-                    node += 1
-        if step.node != NONE:
-            return True
+            return False
+        count = list_cell(frame, bench, cell, nearby)
+        if count:
+            advance(walker, tuning, walker.last + gone - stride + tuning.probe_first - 0.8)
+            if choose_step(frame, bench, walker, nearby, count, outlook, step):
+                return True
         silent += stride * (bench.straws.ground[cell] == ACTIVE)
-    return False
+        if not (silent < tuning.silent and gone < tuning.coast and fabs(gone * probe.k) < 1.5):
+            return False
+        travel(&probe, arc)
+        gone += stride
+
+
+cdef inline int list_cell(Frame frame, Workbench bench, int cell, int32_t* nearby) noexcept nogil:
+    """The nodes around a cell that the sketch does not have yet."""
+    cdef int index, tube, node, count = 0
+    cdef uint32_t members
+    cdef const Run* run
+    for index in range(bench.straws.first_run[cell], bench.straws.first_run[cell + 1]):
+        run = cell_run(bench.straws, index)
+        members = fired_members(frame, run)
+        while members:
+            tube = run.first_tube + lowest_bit(members)
+            members &= members - 1
+            node = frame.node_of_tube[tube]
+            while True:
+                nearby[count] = node
+                count += (
+                    (frame.nodes[node].mark != bench.sketch.mark)
+                    & (count < MAX_NEARBY)
+                    & fits_window(frame, bench.sketch.span, frame.nodes[node].time)
+                )
+                node += 1
+                if frame.nodes[node].tube != tube:
+                    break
+    return count

@@ -49,16 +49,21 @@ cdef inline void rotate(Helix* helix, double cosine, double sine) noexcept nogil
     helix.ty = scale * ty
 
 
+cdef inline void travel(Helix* helix, Arc arc) noexcept nogil:
+    """In x-y alone."""
+    cdef double aside = helix.k * arc.bend
+    helix.x += arc.ahead * helix.tx - aside * helix.ty
+    helix.y += arc.ahead * helix.ty + aside * helix.tx
+    rotate(helix, arc.cosine, helix.k * arc.ahead)
+
+
 cdef inline Arc move(Helix* helix, double path) noexcept nogil:
     """Takes the point a path on, but no further than a little over half a turn."""
     if fabs(helix.k * path) > 3.5:
         path = copysign(3.5 / helix.k, path)
     cdef Arc arc = arc_of(helix.k, path)
-    cdef double aside = helix.k * arc.bend
-    helix.x += arc.ahead * helix.tx - aside * helix.ty
-    helix.y += arc.ahead * helix.ty + aside * helix.tx
+    travel(helix, arc)
     helix.z += helix.slope * path
-    rotate(helix, arc.cosine, helix.k * arc.ahead)
     return arc
 
 

@@ -1,8 +1,8 @@
 """The least-squares helix through a sketch's wires, axial and skewed together."""
-from libc.math cimport INFINITY, M_PI, fabs
+from libc.math cimport INFINITY, M_PI, copysign, fabs
 
 from lotf_cy.refine.helix cimport (
-    HEIGHT, N_PARAMETERS, Helix, Measurement, Place, State, absorb, correct, move, place_of, predict,
+    HEIGHT, N_PARAMETERS, Helix, Measurement, Place, State, absorb, correct, place_of, predict,
 )
 from lotf_cy.refine.quad cimport (
     Quad, if_less, load, quad_abs, quad_max, quad_min, quad_sqrt, splat, store, total,
@@ -105,113 +105,126 @@ cdef inline void sum_products(
             matrix[i][j] = total(sums[i][j])
 
 
-cdef inline double normal_equations(
-    const Sketch* sketch, double (*matrix)[N_PARAMETERS], double* vector, double end_weight
+cdef inline void normal_equations(
+    const Sketch* sketch, double (*sums)[N_PARAMETERS + 1], double end_weight
 ) noexcept nogil:
-    """Sums over the hits, and returns their weighted squared residuals.
+    """The weighted products of the five derivatives and the residual, summed over the hits.
 
     A hit whose z is off the end of its wire also pulls z back, with `end_weight`.
     """
-    cdef double sums[N_PARAMETERS + 1][N_PARAMETERS + 1]
-    cdef double weight
-    cdef int at, i, j
+    cdef Quad weight, path, beyond
+    cdef Quad zz = splat(0), zs = zz, ss = zz, z_pull = zz, slope_pull = zz
+    cdef Py_ssize_t at
     sum_products(sketch, 0, 2, sums)
     sum_products(sketch, 2, N_PARAMETERS + 1, sums)
-    if sketch.any_beyond:
-        for at in range(sketch.count):
-            if sketch.beyond[at]:
-                weight = end_weight * sketch.weight[at]
-                sums[3][3] += weight
-                sums[3][4] += weight * sketch.path[at]
-                sums[4][4] += weight * sketch.path[at] * sketch.path[at]
-                sums[3][5] -= weight * sketch.beyond[at]
-                sums[4][5] -= weight * sketch.path[at] * sketch.beyond[at]
-    for i in range(<int>N_PARAMETERS):
-        for j in range(i, <int>N_PARAMETERS):
-            matrix[i][j] = sums[i][j]
-        vector[i] = sums[i][5]
-    return sums[5][5]
-
-
-cdef inline bint invert(double (*matrix)[N_PARAMETERS], double scale) noexcept nogil:
-    """The upper triangle of a positive matrix becomes its whole inverse, times `scale`."""
-    cdef double column[N_PARAMETERS]
-    cdef double pivot, factor
-    cdef int i, j, p
-    cdef bint positive = True
-    for p in range(<int>N_PARAMETERS):
-        positive &= matrix[p][p] > 0
-        pivot = 1 / matrix[p][p]
-        for i in range(<int>N_PARAMETERS):
-            column[i] = matrix[min(i, p)][max(i, p)]
-        for i in range(<int>N_PARAMETERS):
-            factor = column[i] * pivot
-            for j in range(i, <int>N_PARAMETERS):
-                matrix[i][j] -= factor * column[j]
-        for i in range(<int>N_PARAMETERS):
-            matrix[min(i, p)][max(i, p)] = column[i] * pivot
-        matrix[p][p] = -pivot
-    for i in range(<int>N_PARAMETERS):
-        for j in range(i, <int>N_PARAMETERS):
-            matrix[j][i] = matrix[i][j] = -scale * matrix[i][j]
-    return positive
-
-
-cdef inline void centre(Sketch* sketch) noexcept nogil:
-    cdef double middle = 0.5 * (sketch.first_path + sketch.last_path)
-    cdef int at
-    if fabs(middle) < 2:
+    if not sketch.any_beyond:
         return
-    move(&sketch.state.helix, middle)
     for at in range(0, sketch.count, 4):
-        store(&sketch.path[at], load(&sketch.path[at]) - splat(middle))
-    sketch.first_path -= middle
-    sketch.last_path -= middle
+        path, beyond = load(&sketch.path[at]), load(&sketch.beyond[at])
+        weight = if_less(splat(0), quad_abs(beyond), load(&sketch.weight[at]), splat(0))
+        zz += weight
+        z_pull += weight * beyond
+        weight *= path
+        zs += weight
+        ss += weight * path
+        slope_pull += weight * beyond
+    sums[3][3] += end_weight * total(zz)
+    sums[3][4] += end_weight * total(zs)
+    sums[4][4] += end_weight * total(ss)
+    sums[3][5] -= end_weight * total(z_pull)
+    sums[4][5] -= end_weight * total(slope_pull)
+
+
+cdef inline bint invert(
+    const double (*m)[N_PARAMETERS + 1], double scale, double (*c)[N_PARAMETERS]
+) noexcept nogil:
+    """`scale` times the inverse of an upper triangle: the circle's block, then what z adds."""
+    cdef double circle[3][3]
+    cdef double mixed[2][3]
+    cdef int i, j
+    circle[0][0] = m[1][1] * m[2][2] - m[1][2] * m[1][2]
+    circle[0][1] = m[0][2] * m[1][2] - m[0][1] * m[2][2]
+    circle[0][2] = m[0][1] * m[1][2] - m[0][2] * m[1][1]
+    circle[1][1] = m[0][0] * m[2][2] - m[0][2] * m[0][2]
+    circle[1][2] = m[0][1] * m[0][2] - m[0][0] * m[1][2]
+    circle[2][2] = m[0][0] * m[1][1] - m[0][1] * m[0][1]
+    cdef double first = m[0][0] * circle[0][0] + m[0][1] * circle[0][1] + m[0][2] * circle[0][2]
+    cdef double factor = 1 / first
+    for i in range(3):
+        for j in range(i, 3):
+            circle[j][i] = circle[i][j] = factor * circle[i][j]
+    cdef double zz = m[3][3], zs = m[3][4], ss = m[4][4]
+    for i in range(3):
+        for j in range(2):
+            mixed[j][i] = (
+                circle[i][0] * m[0][3 + j] + circle[i][1] * m[1][3 + j] + circle[i][2] * m[2][3 + j]
+            )
+        zz -= m[i][3] * mixed[0][i]
+        zs -= m[i][3] * mixed[1][i]
+        ss -= m[i][4] * mixed[1][i]
+    cdef double second = zz * ss - zs * zs
+    factor = scale / second
+    c[3][3] = factor * ss
+    c[3][4] = c[4][3] = -factor * zs
+    c[4][4] = factor * zz
+    for i in range(3):
+        for j in range(3, 5):
+            c[i][j] = c[j][i] = -(mixed[0][i] * c[3][j] + mixed[1][i] * c[4][j])
+        for j in range(i + 1):
+            c[i][j] = c[j][i] = scale * circle[i][j] - c[i][3] * mixed[0][j] - c[i][4] * mixed[1][j]
+    return first > 0 and second > 0 and zz > 0
+
+
+cdef inline void add_priors(
+    const Helix* helix, const Tuning* tuning, double variance, double (*sums)[N_PARAMETERS + 1]
+) noexcept nogil:
+    """Weak beliefs that keep the curvature and z defined where the hits do not."""
+    cdef double weight = variance / (tuning.k_prior ** 2 + tuning.k_prior_growth * helix.k * helix.k)
+    sums[2][2] += weight
+    sums[2][5] -= weight * helix.k
+    weight = variance / tuning.z_prior ** 2
+    sums[3][3] += weight
+    sums[3][5] += weight * (tuning.z_mean - helix.z)
+    weight = variance / tuning.slope_prior ** 2
+    sums[4][4] += weight
+    sums[4][5] += weight * (
+        copysign(tuning.slope_mean, helix.x * helix.tx + helix.y * helix.ty) - helix.slope
+    )
 
 
 cdef bint fit(Sketch* sketch, const Tuning* tuning, double variance, int rounds) noexcept nogil:
     """Gauss-Newton steps from the sketch's helix; a hit of weight 1 has this `variance`.
 
-    Weak priors keep the curvature and z defined where the hits do not. False if it breaks down.
+    False if it breaks down.
     """
-    cdef Helix* helix = &sketch.state.helix
-    cdef double matrix[N_PARAMETERS][N_PARAMETERS]
-    cdef double vector[N_PARAMETERS]
+    cdef State* state = &sketch.state
+    cdef double sums[N_PARAMETERS + 1][N_PARAMETERS + 1]
     cdef double change[N_PARAMETERS]
-    cdef double weight, squares, gained, outwards
+    cdef double gained, pull, precision = 1 / variance
     cdef int i, j
-    centre(sketch)
     for _ in range(rounds):
         measure(sketch)
         (<Tuning*>tuning).x[3] += 1  # DEV
         (<Tuning*>tuning).x[4] += sketch.count  # DEV
-        squares = normal_equations(sketch, matrix, vector, tuning.end_weight)
-        weight = variance / (tuning.k_prior ** 2 + tuning.k_prior_growth * helix.k * helix.k)
-        matrix[2][2] += weight
-        vector[2] -= weight * helix.k
-        weight = variance / tuning.z_prior ** 2
-        matrix[3][3] += weight
-        vector[3] += weight * (tuning.z_mean - helix.z)
-        outwards = 1 if helix.x * helix.tx + helix.y * helix.ty > 0 else -1
-        weight = variance / tuning.slope_prior ** 2
-        matrix[4][4] += weight
-        vector[4] += weight * (tuning.slope_mean * outwards - helix.slope)
-        if not invert(matrix, variance):
+        normal_equations(sketch, sums, tuning.end_weight)
+        add_priors(&state.helix, tuning, variance, sums)
+        if not invert(sums, variance, state.covariance):
             return False
-        gained = 0
         for i in range(<int>N_PARAMETERS):
             change[i] = 0
-            for j in range(<int>N_PARAMETERS):
-                change[i] += matrix[j][i] * vector[j]
-            change[i] *= 1 / variance
-            gained += change[i] * vector[i]
+        for j in range(<int>N_PARAMETERS):
+            pull = sums[j][5] * precision
+            for i in range(<int>N_PARAMETERS):
+                change[i] += state.covariance[j][i] * pull
+        gained = 0
+        for i in range(<int>N_PARAMETERS):
+            gained += change[i] * sums[i][5]
         if not gained < 1e6:
             return False
-        correct(helix, change)
-        sketch.chi2 = max(squares - gained, 0) / variance
-        if gained < tuning.converged * variance * sketch.count:
+        correct(&state.helix, change)
+        sketch.chi2 = max(sums[5][5] - gained, 0.0) * precision
+        if gained * precision < max(tuning.converged * sketch.count, tuning.give_up * sketch.chi2):
             break
-    sketch.state.covariance = matrix
     return True
 
 

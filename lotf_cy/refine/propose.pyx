@@ -9,7 +9,7 @@ from lotf_cy.refine.appraise cimport appraise
 from lotf_cy.refine.follow cimport follow
 from lotf_cy.refine.helix cimport Helix
 from lotf_cy.refine.helix_fit cimport fit, measure, pull_to_origin
-from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, Sketch, Tuning, Workbench, add_hit, clear_sketch
+from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, Sketch, Tuning, Workbench, add_hit, centre_sketch, clear_sketch
 
 
 cdef int propose(
@@ -66,7 +66,7 @@ cdef void begin_sketch(Frame frame, Workbench bench, const int32_t* seed, int co
     cdef int at, middle = count // 2, last = count - 1
     clear_sketch(frame, sketch)
     for at in range(count):
-        add_hit(frame, bench, seed[at], at - count // 2)
+        add_hit(frame, bench, seed[at], at - middle)
     if frame.timed:
         for at in range(count):
             widen(&sketch.span, frame.nodes[seed[at]].time)
@@ -88,6 +88,7 @@ cdef void begin_sketch(Frame frame, Workbench bench, const int32_t* seed, int co
     sketch.state.helix = Helix(x, y, tx * scale, ty * scale, min(max(k, -1.0), 1.0), z, 0)
     sketch.first_path = -sqrt(aa)
     sketch.last_path = sqrt(bb)
+    centre_sketch(sketch, 0)
 
 
 cdef bint gather(Frame frame, Workbench bench) noexcept nogil:

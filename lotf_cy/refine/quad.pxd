@@ -6,7 +6,10 @@ cdef extern from *:
     typedef float lotf_quad __attribute__((vector_size(16), aligned(4), may_alias));
     typedef int lotf_mask __attribute__((vector_size(16)));
     static inline lotf_quad lotf_splat(float a) { return (lotf_quad){a, a, a, a}; }
-    static inline float lotf_total(lotf_quad a) { return (a[0] + a[2]) + (a[1] + a[3]); }
+    static inline float lotf_total(lotf_quad a) {
+        a += (lotf_quad){a[2], a[3], a[2], a[3]};
+        return a[0] + a[1];
+    }
     static inline lotf_quad lotf_if_less(lotf_quad a, lotf_quad b, lotf_quad yes, lotf_quad no) {
         lotf_mask less = a < b;
         return (lotf_quad)((less & (lotf_mask)yes) | (~less & (lotf_mask)no));

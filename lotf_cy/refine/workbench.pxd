@@ -5,7 +5,8 @@ from libc.stdint cimport int32_t
 
 from lotf_cy.phases.frame cimport Frame, Span, empty_span, new_mark
 from lotf_cy.phases.memory cimport Memory
-from lotf_cy.refine.helix cimport Helix, State
+from lotf_cy.refine.helix cimport Helix, State, move
+from lotf_cy.refine.quad cimport load, splat, store
 from lotf_cy.refine.straws cimport Straw, Straws, straw_of
 
 cdef enum:
@@ -118,6 +119,9 @@ cdef struct Tuning:
     double line_hits
     double line_z
     double regather
+    double probe
+    double probe_first
+    double give_up
     double x[16]
 
 cdef struct Sketch:  # the track being worked on, as columns for the vector loops
@@ -201,6 +205,17 @@ cdef inline void clear_sketch(Frame frame, Sketch* sketch) noexcept nogil:
     sketch.count = 0
     sketch.mark = new_mark(frame)
     sketch.span = empty_span()
+
+
+cdef inline void centre_sketch(Sketch* sketch, double helix_path) noexcept nogil:
+    """Moves the helix's point, now at `helix_path`, to the middle, and counts paths from there."""
+    cdef double middle = 0.5 * (sketch.first_path + sketch.last_path)
+    cdef Py_ssize_t at
+    move(&sketch.state.helix, middle - helix_path)
+    for at in range(0, sketch.count, 4):
+        store(&sketch.path[at], load(&sketch.path[at]) - splat(middle))
+    sketch.first_path -= middle
+    sketch.last_path -= middle
 
 
 cdef inline void keep_fit(const Sketch* sketch, Proposal* proposal) noexcept nogil:
