@@ -109,12 +109,12 @@ cdef class Burst(Memory):
         cdef float window = frame.cuts.drift_window
         cdef int first = self.first_waiting, stop, at, tube, node, count = 0
         cdef double previous
-        while 0 < first < self.n_timed and self.signals[first].tube == NONE:
+        while first < self.n_timed and self.signals[first].tube == NONE:
             first += 1
-        if first >= max(self.n_timed, min(self.n_signals, 1)):
+        if first >= self.n_timed:
             return False
 
-        previous = self.frame_start = self.signals[first].time if self.n_timed else NAN
+        previous = self.frame_start = self.signals[first].time
         self.frame_keeps = INFINITY
         stop = first
         while stop < self.n_timed and not self.signals[stop].time - previous > window:
@@ -126,7 +126,7 @@ cdef class Burst(Memory):
         at = first
         while at < stop and <float>(self.signals[at].time - self.frame_start) < self.frame_keeps:
             at += 1
-        self.first_waiting = max(at, 1)
+        self.first_waiting = at
 
         cdef int32_t* chosen = &frame.integers[0, 0]
         for at in range(first, stop):

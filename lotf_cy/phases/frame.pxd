@@ -72,8 +72,7 @@ cdef struct Position:
 
 @cython.final
 cdef class Frame(Memory):
-    cdef readonly int capacity  # nodes
-    cdef readonly bint timed
+    cdef bint timed  # whether the event in hand has times
     cdef Cuts cuts
 
     cdef uint32_t[::1] fired  # a bit for each tube; clear between frames

@@ -4,8 +4,6 @@ from lotf_cy.phases.detector import Detector
 
 @final
 class Frame:
-    capacity: int
-    timed: bool
     def __init__(
         self, detector: Detector, settings: dict[str, Any], capacity: int, timed: bool
     ) -> None: ...

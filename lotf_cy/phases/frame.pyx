@@ -11,8 +11,6 @@ from lotf_cy.phases.memory cimport Memory
 cdef class Frame(Memory):
     def __init__(self, Detector detector, settings, int capacity, bint timed):
         cdef int pooled = POOL_PER_NODE * capacity, size = capacity + 1
-        self.capacity = capacity
-        self.timed = timed
         self.cuts = settings
 
         self.fired = np.zeros(2 * (detector.n_tubes // 64 + 2), np.uint32)

@@ -1,5 +1,7 @@
 """The columns of a batch of events that reconstruction may read: no truth is among them."""
 cimport cython
+from libc.math cimport isnan
+from libc.stdint cimport int64_t
 
 
 @cython.final
@@ -11,3 +13,11 @@ cdef class Hits:
         self.time = time
         self.has_isochrones = isochrone is not None
         self.isochrone = isochrone
+
+    cdef bint is_timed(self, int64_t event) noexcept nogil:
+        cdef int64_t row
+        if self.has_times:
+            for row in range(self.offsets[event], self.offsets[event + 1]):
+                if not isnan(self.time[row]):
+                    return True
+        return False

@@ -79,7 +79,9 @@ cdef inline bint may_meet(
     cdef const Wire* second = wire_of(detector, frame.nodes[node_b].tube)
     cdef double reach = frame.cuts.max_distance + 10
     return (
-        (fabs(first.x - second.x) < reach) & (fabs(first.y - second.y) < reach)
+        (fabs(first.x - second.x) < reach)
+        & (fabs(first.y - second.y) < reach)
+        & (not fabs(frame.nodes[node_a].time - frame.nodes[node_b].time) > frame.cuts.drift_window)
         and a >> 1 != b >> 1
         and link_of(frame, b)[0] == NONE
         and share_window(

@@ -70,7 +70,8 @@ cdef class Pipeline:
                 self.seconds[phase] = 0
             for event in range(first, stop):
                 self.arithmetic.kernels.event = event
-                if hits.has_times:
+                self.frame.timed = hits.is_timed(event)
+                if self.frame.timed:
                     unknown = self.run_burst(hits, event, sink)
                 else:
                     unknown = self.run_event(hits, event, sink)

@@ -8,7 +8,7 @@ from lotf_cy.phases.frame cimport NONE, Frame, empty_span, fits_window, widen
 from lotf_cy.refine.drift cimport weigh_drift_times, weigh_isochrones
 from lotf_cy.refine.helix cimport Helix, move
 from lotf_cy.refine.quad cimport Quad, if_less, load, quad_abs, quad_max, splat, store
-from lotf_cy.refine.straws cimport ACTIVE, cell_at
+from lotf_cy.refine.silence cimport is_silent
 from lotf_cy.refine.workbench cimport (
     OFF_HELIX, SKETCH_LANES, TAKEN, Claim, Proposal, Sketch, Spot, Tuning, Workbench, keep_fit,
 )
@@ -22,7 +22,10 @@ cdef int appraise(Frame frame, Workbench bench) noexcept nogil:
     cdef Spot* spots = &bench.spots[bench.n_spots]
     cdef float rewards[SKETCH_LANES]
     reward_hits(sketch, tuning, rewards)
-    proposal.t0 = weigh_drift_times(frame, bench, rewards) if frame.timed else NAN
+    proposal.t0 = NAN
+    proposal.score = 0
+    if frame.timed:
+        weigh_drift_times(frame, bench, rewards, proposal)
     if tuning.isochrones:
         weigh_isochrones(frame, bench, rewards)
 
@@ -30,7 +33,7 @@ cdef int appraise(Frame frame, Workbench bench) noexcept nogil:
     cdef float running = 0, best = 0, longest_step = tuning.gap_from
     for at in range(count):
         if at and spots[at].path - spots[at - 1].path > longest_step:
-            running -= gap_cost(bench, spots[at - 1].path, spots[at].path, frame.timed)
+            running -= gap_cost(frame, bench, spots[at - 1].path, spots[at].path)
         if running <= 0:
             running = 0
             start = at
@@ -55,7 +58,7 @@ cdef int appraise(Frame frame, Workbench bench) noexcept nogil:
     cdef int loose_ends = (
         is_loose(frame, bench, &spots[first], -1) + is_loose(frame, bench, &spots[stop - 1], 1)
     )
-    proposal.score = best - tuning.loose_cost * loose_ends
+    proposal.score += best - tuning.loose_cost * loose_ends
     proposal.score += tuning.origin_bonus * max(1 - sketch.origin_chi2 / tuning.origin_cut, 0.0)
     proposal.is_clean = loose_ends == 0 and best > tuning.clean * proposal.count
     bench.n_spots += stop
@@ -107,8 +110,7 @@ cdef inline int list_spots(
     return count
 
 
-cdef float gap_cost(Workbench bench, double start, double stop, bint timed) noexcept nogil:
-    """In a burst silence says less: an earlier event may have left the tube dead."""
+cdef float gap_cost(Frame frame, Workbench bench, double start, double stop) noexcept nogil:
     cdef const Tuning* tuning = &bench.tuning
     cdef Helix probe = bench.sketch.state.helix
     cdef double length = max(stop - start - tuning.gap_free, 0.0)
@@ -118,8 +120,8 @@ cdef float gap_cost(Workbench bench, double start, double stop, bint timed) noex
     for sample in range(samples):
         if sample:
             move(&probe, stride)
-        silent += bench.straws.ground[cell_at(bench.straws, probe.x, probe.y)] == ACTIVE
-    cdef double per_silent_cm = tuning.silent_cost_timed if timed else tuning.silent_cost
+        silent += is_silent(frame, bench, &probe)
+    cdef double per_silent_cm = tuning.silent_cost_timed if frame.timed else tuning.silent_cost
     return per_silent_cm * silent * stride + tuning.gap_cost * length
 
 
@@ -130,7 +132,6 @@ cdef bint is_loose(Frame frame, Workbench bench, const Spot* spot, int sense) no
     cdef Helix probe = bench.sketch.state.helix
     cdef double margin = bench.tuning.cap_margin
     move(&probe, spot.path + 1.5 * sense)
-    return (
-        bench.straws.ground[cell_at(bench.straws, probe.x, probe.y)] == ACTIVE
-        and bench.straws.z_min + margin < probe.z < bench.straws.z_max - margin
-    )
+    if not bench.straws.z_min + margin < probe.z < bench.straws.z_max - margin:
+        return False
+    return is_silent(frame, bench, &probe)

@@ -1,5 +1,7 @@
 from lotf_cy.phases.frame cimport Frame
-from lotf_cy.refine.workbench cimport Workbench
+from lotf_cy.refine.workbench cimport Proposal, Workbench
 
-cdef float weigh_drift_times(Frame frame, Workbench bench, float* rewards) noexcept nogil
+cdef void weigh_drift_times(
+    Frame frame, Workbench bench, float* rewards, Proposal* proposal
+) noexcept nogil
 cdef void weigh_isochrones(Frame frame, Workbench bench, float* rewards) noexcept nogil

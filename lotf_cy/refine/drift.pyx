@@ -4,7 +4,9 @@ from libc.math cimport INFINITY, NAN, fabsf, sqrt
 from lotf_cy.phases.frame cimport Frame, empty_span
 from lotf_cy.refine.helix cimport Helix
 from lotf_cy.refine.straws cimport Straws
-from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, OFF_HELIX, Sketch, Tuning, Workbench
+from lotf_cy.refine.workbench cimport (
+    MAX_SKETCH_HITS, OFF_HELIX, Proposal, Sketch, Tuning, Workbench,
+)
 
 cdef enum:
     TRIALS = 3  # of the earliest hits, each is tried as the track's first
@@ -35,8 +37,10 @@ cdef inline float radius_at(Straws straws, float drift_time) noexcept nogil:
     return straws.drift_radii[<int>min(max(drift_time, <float>0), last)]
 
 
-cdef float weigh_drift_times(Frame frame, Workbench bench, float* rewards) noexcept nogil:
-    """Returns the event time that suits the hits best, and turns away those outside its window.
+cdef void weigh_drift_times(
+    Frame frame, Workbench bench, float* rewards, Proposal* proposal
+) noexcept nogil:
+    """Finds the event time that suits the hits best, and turns away those outside its window.
 
     Some hit of a track passes close to its wire, so the event is just before the earliest.
     """
@@ -59,15 +63,13 @@ cdef float weigh_drift_times(Frame frame, Workbench bench, float* rewards) noexc
         count += 1
         for trial in range(TRIALS):
             earliest[trial], time = min(earliest[trial], time), max(earliest[trial], time)
-    if not count:
-        return NAN
+    if not (count and tuning.use_drift):
+        return
     cdef float lead = tuning.time_lead / (count + 1)
-    if not tuning.use_drift:
-        return earliest[0] - lead - flight_time(&sketch.state.helix)
-    for trial in range(min(TRIALS, count)):
-        if trial and earliest[trial] < start + lead + tuning.time_same:
+    for trial in range(TRIALS):
+        if trial and not start + lead + tuning.time_same < earliest[trial] < INFINITY:
             continue
-        cost = 0
+        cost = tuning.time_trial * trial
         for at in range(count):
             time = times[at] - earliest[trial]
             if 0 <= time <= longest:
@@ -80,12 +82,12 @@ cdef float weigh_drift_times(Frame frame, Workbench bench, float* rewards) noexc
     for at in range(count):
         time = times[at] - start
         if lead - <float>0.01 <= time <= longest + lead:
-            rewards[hits[at]] += tuning.time_bonus - mismatch(
-                radius_at(bench.straws, time), lefts[at], precision, cap
-            )
+            cost = mismatch(radius_at(bench.straws, time), lefts[at], precision, cap)
+            rewards[hits[at]] += <float>tuning.time_hit * (<float>tuning.time_bonus - cost)
+            proposal.score += <float>tuning.time_track * (<float>tuning.time_bonus - cost)
         else:
             rewards[hits[at]] = OFF_HELIX
-    return start - flight_time(&sketch.state.helix)
+    proposal.t0 = start - flight_time(&sketch.state.helix)
 
 
 cdef inline float flight_time(const Helix* helix) noexcept nogil:

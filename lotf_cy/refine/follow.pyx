@@ -10,7 +10,8 @@ from lotf_cy.phases.frame cimport (
 from lotf_cy.refine.helix cimport (
     N_PARAMETERS, Arc, Helix, Measurement, State, absorb, arc_of, move, transport, travel,
 )
-from lotf_cy.refine.straws cimport ACTIVE, OUTSIDE, Straw, cell_at, cell_run, straw_of
+from lotf_cy.refine.silence cimport is_silent
+from lotf_cy.refine.straws cimport OUTSIDE, Straw, cell_at, cell_run, straw_of
 from lotf_cy.refine.workbench cimport (
     MAX_SKETCH_HITS, TAKEN, Sketch, Tuning, Workbench, add_hit, centre_sketch,
 )
@@ -210,10 +211,11 @@ cdef bint search_ahead(
             advance(walker, tuning, walker.last + gone - stride + tuning.probe_first - 0.8)
             if choose_step(frame, bench, walker, nearby, count, outlook, step):
                 return True
-        silent += stride * (bench.straws.ground[cell] == ACTIVE)
+        silent += stride * is_silent(frame, bench, &probe)
         if not (silent < tuning.silent and gone < tuning.coast and fabs(gone * probe.k) < 1.5):
             return False
         travel(&probe, arc)
+        probe.z += probe.slope * walker.sense * stride
         gone += stride
 
 

@@ -21,7 +21,7 @@ cdef void join_loopers(Frame frame, Workbench bench) noexcept nogil:
         a = &bench.proposals[pieces[first]]
         for second in range(first + 1, count):
             b = &bench.proposals[pieces[second]]
-            if share_window(frame, a.span, b.span) and (
+            if not fabs(a.t0 - b.t0) > tuning.time_join and (
                 are_one_circle(tuning, a, b) or are_in_line(tuning, a, b)
             ):
                 unite(frame, bench, a.leader, b.leader)

@@ -9,7 +9,10 @@ from lotf_cy.refine.appraise cimport appraise
 from lotf_cy.refine.follow cimport follow
 from lotf_cy.refine.helix cimport Helix
 from lotf_cy.refine.helix_fit cimport fit, measure, pull_to_origin
-from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, Sketch, Tuning, Workbench, add_hit, centre_sketch, clear_sketch
+from lotf_cy.refine.workbench cimport (
+    MAX_SKETCH_HITS, SPOTS_PER_NODE, Sketch, Tuning, Workbench, add_hit, centre_sketch,
+    clear_sketch,
+)
 
 
 cdef int propose(
@@ -21,9 +24,8 @@ cdef int propose(
     """
     cdef Sketch* sketch = &bench.sketch
     cdef const Tuning* tuning = &bench.tuning
-    if bench.n_proposals == bench.proposals.shape[0]:
-        return NONE
-    if bench.n_spots + MAX_SKETCH_HITS > bench.spots.shape[0]:
+    # The room is set by the frame, not by the scratch, so that the batch cannot change the result.
+    if bench.n_proposals >= frame.n_nodes or bench.n_spots > SPOTS_PER_NODE * frame.n_nodes:
         return NONE
     (<Tuning*>tuning).x[0] += 1  # DEV
     begin_sketch(frame, bench, seed, count)
@@ -42,7 +44,7 @@ cdef int propose(
     if follow(frame, bench, seed[0], -1) and not refit(sketch, tuning):
         return NONE
     sketch.n_followed = sketch.count
-    if sketch.count < 4:
+    if sketch.count + 1 < frame.cuts.min_track_tubes:
         return NONE
     if gather(frame, bench):
         if not refit(sketch, tuning):
@@ -104,7 +106,8 @@ cdef bint gather(Frame frame, Workbench bench) noexcept nogil:
         for index in range(nodes[sketch.node[at]].degree):
             node = around[index]
             if nodes[node].mark != mark and sketch.count < MAX_SKETCH_HITS:
-                add_hit(frame, bench, node, sketch.path[at])
+                if not frame.timed or fits_window(frame, sketch.span, nodes[node].time):
+                    add_hit(frame, bench, node, sketch.path[at])
     sketch.crowding = <float>(sketch.count - members) / members
     measure(sketch)
     cdef double turn = fabs(sketch.state.helix.k) * (sketch.last_path - sketch.first_path)
@@ -116,7 +119,6 @@ cdef bint gather(Frame frame, Workbench bench) noexcept nogil:
         changes += 1 - inside
     for at in range(members, sketch.count):
         inside = (fabsf(sketch.left[at]) < take) & (fabsf(sketch.beyond[at]) < beyond)
-        inside &= fits_window(frame, sketch.span, nodes[sketch.node[at]].time)
         sketch.weight[at] = inside
         changes += inside
     return changes > tuning.regather * members

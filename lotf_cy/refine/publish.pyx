@@ -3,7 +3,8 @@ from libc.math cimport NAN, atan2, fabs, fabsf
 from libc.stdint cimport int32_t
 
 from lotf_cy.phases.frame cimport (
-    NONE, Frame, Node, Parameters, Position, Track, new_chain, new_mark, start_parameters, widen,
+    NONE, Chain, Frame, Node, Parameters, Position, Track, neighbours_of, new_chain, new_mark,
+    start_parameters, widen,
 )
 from lotf_cy.phases.leftovers cimport group_leftovers
 from lotf_cy.refine.helix cimport Helix, move, reverse
@@ -24,11 +25,28 @@ cdef void publish(Frame frame, Workbench bench) noexcept nogil:
     for index in range(bench.n_chosen):
         if bench.proposals[bench.chosen[index]].leader == bench.chosen[index]:
             add_track(frame, bench, bench.chosen[index])
-    cdef int n_helices = frame.n_tracks
-    if frame.n_nodes - n_owned >= frame.cuts.min_leftover_tubes:
-        group_leftovers(frame)
-    for index in range(n_helices, frame.n_tracks):
-        place_group(frame, bench.straws, &frame.tracks[index])
+    if frame.n_nodes - n_owned < frame.cuts.min_leftover_tubes:
+        return
+    cdef int kept = frame.n_tracks
+    group_leftovers(frame)
+    for index in range(kept, frame.n_tracks):
+        if stands_apart(frame, bench, &frame.tracks[index].chain):
+            frame.tracks[kept] = frame.tracks[index]
+            place_group(frame, bench.straws, &frame.tracks[kept])
+            kept += 1
+    frame.n_tracks = kept
+
+
+cdef bint stands_apart(Frame frame, Workbench bench, const Chain* group) noexcept nogil:
+    """A tiny looper does; the crumbs between crossing tracks do not."""
+    cdef int at, index, contacts = 0, links = 0
+    cdef const int32_t* around
+    for at in range(group.first, group.first + group.count):
+        around = neighbours_of(frame, frame.pool[at])
+        links += frame.nodes[frame.pool[at]].degree
+        for index in range(frame.nodes[frame.pool[at]].degree):
+            contacts += bench.claims[around[index]].proposal != NONE
+    return contacts <= bench.tuning.group_contacts * (links - contacts)
 
 
 cdef void add_track(Frame frame, Workbench bench, int leader) noexcept nogil:

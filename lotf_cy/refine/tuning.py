@@ -16,3 +16,5 @@ P.update({"end_weight": 0.0054, "k_prior": 0.06, "k_prior_growth": 0.45, "z_prio
 P.update({"silent_cost_timed": 0.9, "time_outside": 1.0, "time_longest": 240, "time_lead": 62.0, "time_bonus": 0.1})
 P.update({'probe': 1.3, 'probe_first': 1.6, 'give_up': 3.0})
 P.update(give_up=10,regather=.1,converged=8)
+P.update({'time_dead': 0.7, 'time_join': 40, 'time_hit': 0.3, 'time_track': 0.7, 'group_contacts': 1.0, 'time_trial': 0.5})
+P.update({'time_lenient': 30, 'time_outside': 1.5})

@@ -122,6 +122,13 @@ cdef struct Tuning:
     double probe
     double probe_first
     double give_up
+    double time_dead
+    double time_join
+    double time_hit
+    double time_track
+    double group_contacts
+    double time_trial
+    double time_lenient
     double x[16]
 
 cdef struct Sketch:  # the track being worked on, as columns for the vector loops

@@ -10,7 +10,7 @@ from lotf_cy.refine.straws cimport Straws
 @cython.final
 cdef class Workbench(Memory):
     def __init__(self, Straws straws, tuning, int capacity):
-        cdef int spots = SPOTS_PER_NODE * capacity + 4 * SKETCH_LANES, size = 2 * capacity + 8
+        cdef int spots = SPOTS_PER_NODE * capacity + SKETCH_LANES, size = capacity + 1
         self.straws = straws
         self.tuning = tuning
         self.claims = <Claim[:size]><Claim*>self.reserve(size, sizeof(Claim))
