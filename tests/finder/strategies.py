@@ -75,7 +75,8 @@ def _tuples(elements, **sizes):
 
 def _spoils(values):
     odd = _tuples(st.sampled_from(values), min_size=1, max_size=3)
-    return st.just(Spoil()) | st.builds(Spoil, st.sampled_from([0.05, 0.5, 1]), odd)
+    none_or_all_absent = st.sampled_from([Spoil(), Spoil(), Spoil(share=1)])
+    return none_or_all_absent | st.builds(Spoil, st.sampled_from([0.05, 0.5, 1]), odd)
 
 
 seeds = st.integers(0, 2**32 - 1)
