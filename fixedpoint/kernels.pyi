@@ -1,11 +1,17 @@
+from typing import Self
+
 from numpy.typing import ArrayLike
+from typing_extensions import disjoint_base
 
 from fixedpoint.formats import Formats
+from fixedpoint.layout import KERNELS as KERNELS
+from fixedpoint.signals import ROUNDING_MODES as ROUNDING_MODES
 from fixedpoint.signals import Words
 from fixedpoint.tables import Tables
 
+@disjoint_base
 class IntegerKernels:
-    def __init__(self, formats: Formats | None = None, *, tables: Tables | None = None) -> None: ...
+    def __new__(cls, formats: Formats | None = None, *, tables: Tables | None = None) -> Self: ...
     @property
     def formats(self) -> Formats: ...
     @property

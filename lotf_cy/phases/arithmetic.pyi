@@ -1,5 +1,8 @@
+from typing import Self
+
 import numpy as np
 from numpy.typing import NDArray
+from typing_extensions import disjoint_base
 
 from fixedpoint import Formats
 from lotf_cy.phases.call_log import Recorder
@@ -8,16 +11,17 @@ TIE_MARGIN: float
 WIRE_SIGNALS: tuple[str, ...]
 NODE_SIGNALS: tuple[str, ...]
 
+@disjoint_base
 class Arithmetic:
-    def __init__(
-        self,
+    def __new__(
+        cls,
         *,
         quadratic: bool,
         cut: float,
         merge_angle: float,
         z_range: tuple[float, float] = ...,
         formats: Formats | None = None,
-    ) -> None: ...
+    ) -> Self: ...
     @property
     def formats(self) -> Formats | None: ...
     def quantise(

@@ -1,6 +1,12 @@
+from typing import Self
+
+from typing_extensions import disjoint_base
+
+from fixedpoint import KERNELS as KERNELS
 from fixedpoint import Formats
 from fixedpoint.signals import Words
 
+@disjoint_base
 class Recorder:
-    def __init__(self, formats: Formats) -> None: ...
+    def __new__(cls, formats: Formats) -> Self: ...
     def calls(self, kernel: str) -> tuple[Words, Words, Words, Words]: ...
