@@ -48,7 +48,6 @@ cdef int appraise(Frame frame, Workbench bench) noexcept nogil:
     keep_fit(sketch, proposal)
     proposal.first = bench.n_spots + first
     proposal.count = stop - first
-    proposal.crowding = sketch.crowding
     proposal.span = empty_span()
     for at in range(first, stop):
         claims[spots[at].node].covered = TAKEN

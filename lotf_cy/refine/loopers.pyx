@@ -3,7 +3,7 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
 from lotf_cy.phases.frame cimport NONE, Frame, share_window, widen
-from lotf_cy.refine.helix cimport Helix
+from lotf_cy.refine.helix cimport Helix, move
 from lotf_cy.refine.workbench cimport Proposal, Tuning, Workbench
 
 
@@ -21,30 +21,16 @@ cdef void join_loopers(Frame frame, Workbench bench) noexcept nogil:
         a = &bench.proposals[pieces[first]]
         for second in range(first + 1, count):
             b = &bench.proposals[pieces[second]]
-            if not fabs(a.t0 - b.t0) > tuning.time_join and (
-                are_one_circle(tuning, a, b) or are_in_line(tuning, a, b)
+            if fabs(a.t0 - b.t0) > tuning.time_join:
+                continue
+            if are_in_line(tuning, a, b) or (
+                are_one_circle(tuning, a, b) and not is_decay(bench, a, b)
             ):
                 unite(frame, bench, a.leader, b.leader)
-        if is_in_blob(tuning, a):
-            unite_blob(frame, bench, a)
 
 
 cdef inline bint is_primary(const Tuning* tuning, const Proposal* proposal) noexcept nogil:
     return proposal.origin_chi2 < tuning.origin_cut
-
-
-cdef inline bint is_in_blob(const Tuning* tuning, const Proposal* proposal) noexcept nogil:
-    return proposal.crowding > tuning.blob and not is_primary(tuning, proposal)
-
-
-cdef void unite_blob(Frame frame, Workbench bench, const Proposal* piece) noexcept nogil:
-    """Many turns fill an area with hits, and any helix fits there: join those that cross."""
-    cdef int at
-    cdef const Proposal* other
-    for at in range(piece.first, piece.first + piece.count):
-        other = &bench.proposals[bench.claims[bench.spots[at].node].proposal]
-        if other.leader != piece.leader and is_in_blob(&bench.tuning, other):
-            unite(frame, bench, piece.leader, other.leader)
 
 
 cdef inline bint are_in_line(
@@ -84,6 +70,33 @@ cdef inline bint are_one_circle(
     )
     cdef double limit = share * (min(smaller, tuning.join_cap) + tuning.join_floor)
     return dx * dx + dy * dy + tuning.join_dr * (fabs(rp) - fabs(rq)) ** 2 < limit * limit
+
+
+cdef bint is_decay(Workbench bench, const Proposal* a, const Proposal* b) noexcept nogil:
+    """Whether two long arcs meet end to end within one turn: there a daughter took over."""
+    cdef const Proposal* arcs[2]
+    cdef Helix ends[2][2]
+    cdef double paths[2]
+    cdef double turn = 0
+    cdef int arc, end
+    if min(a.count, b.count) < bench.tuning.veto_hits:
+        return False
+    arcs = [a, b]
+    for arc in range(2):
+        for end in range(2):
+            paths[end] = bench.spots[arcs[arc].first + end * (arcs[arc].count - 1)].path
+            ends[arc][end] = arcs[arc].helix
+            move(&ends[arc][end], paths[end])
+        turn += fabs(arcs[arc].helix.k) * (paths[1] - paths[0])
+    cdef int meetings = 0
+    for arc in range(2):
+        for end in range(2):
+            meetings += (
+                (ends[0][arc].x - ends[1][end].x) ** 2 + (ends[0][arc].y - ends[1][end].y) ** 2
+                < bench.tuning.veto ** 2
+                and (2 * arc - 1) * (2 * end - 1) * a.helix.k * b.helix.k < 0
+            )
+    return turn < 6 and meetings == 1
 
 
 cdef inline bint comes_first(const Tuning* tuning, const Proposal* a, const Proposal* b) noexcept nogil:

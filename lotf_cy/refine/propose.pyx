@@ -108,7 +108,6 @@ cdef bint gather(Frame frame, Workbench bench) noexcept nogil:
             if nodes[node].mark != mark and sketch.count < MAX_SKETCH_HITS:
                 if not frame.timed or fits_window(frame, sketch.span, nodes[node].time):
                     add_hit(frame, bench, node, sketch.path[at])
-    sketch.crowding = <float>(sketch.count - members) / members
     measure(sketch)
     cdef double turn = fabs(sketch.state.helix.k) * (sketch.last_path - sketch.first_path)
     cdef float keep = tuning.tube_radius + tuning.keep + tuning.keep_turn * turn

@@ -129,6 +129,10 @@ cdef struct Tuning:
     double group_contacts
     double time_trial
     double time_lenient
+    double blob_radius
+    double veto
+    double veto_hits
+    double veto_crowd
     double x[16]
 
 cdef struct Sketch:  # the track being worked on, as columns for the vector loops
@@ -144,7 +148,6 @@ cdef struct Sketch:  # the track being worked on, as columns for the vector loop
     double origin_chi2
     double origin_path
     bint any_beyond
-    float crowding  # neighbours off the track for each hit on it
     int32_t node[SKETCH_LANES]
     float x[SKETCH_LANES]  # the Straw
     float y[SKETCH_LANES]
@@ -179,7 +182,6 @@ cdef struct Proposal:  # a helix that may become a track
     float origin_chi2
     float origin_path
     float k_error
-    float crowding
     float t0
     int32_t is_clean
     int32_t has_z
