@@ -21,7 +21,6 @@ from lotf_cy.phases.hits import Hits
 from lotf_cy.phases.pipeline import Pipeline
 from lotf_cy.phases.sink import Sink
 from lotf_cy.refine.straws import Straws
-from lotf_cy.refine.tuning import P
 from lotf_cy.refine.workbench import Workbench
 from lotf_cy.settings import Settings
 
@@ -67,7 +66,12 @@ class Engine:
     """The tables of one finder, and the pipelines that no thread is using."""
 
     def __init__(
-        self, graph: Graph, settings: Settings, formats: "Formats | None", refined: bool, isochrones: bool
+        self,
+        graph: Graph,
+        settings: Settings,
+        formats: "Formats | None",
+        refined: bool,
+        isochrones: bool,
     ) -> None:
         self._graph = graph
         self._settings = settings
@@ -143,7 +147,8 @@ class Engine:
             place = row if events.source_row is None else events.source_row[row]
             raise InputError(
                 f"event {event}, hit {place}: tube_id {events.tube_id[row]} is not in the geometry "
-                f"{self._graph.name}, whose ids run from {ids.min()} to {ids.max()}"
+                f"{self._graph.name}, whose ids run from {ids.min()} to {ids.max()}; "
+                "if the hits belong to another geometry, name it (--geometry)"
             )
 
     @contextmanager
@@ -171,6 +176,5 @@ class Engine:
         frame = Frame(detector, asdict(self._settings), nodes, timed)
         bench = None
         if self._straws is not None:
-            tuning = {**asdict(self._settings), "isochrones": self._isochrones, **P}
-            bench = Workbench(self._straws, tuning, nodes)
+            bench = Workbench(self._straws, self._settings, self._isochrones, nodes)
         return Pipeline(detector, frame, burst, arithmetic, bench)

@@ -126,7 +126,8 @@ class TrackFinder:
 
     def __repr__(self) -> str:
         flags = [name for name in ("isochrones", "ignore_time") if getattr(self, name)]
-        return f"<TrackFinder: {', '.join([self.geometry.name, self.preset, self.arithmetic, *flags])}>"
+        words = [self.geometry.name, self.preset, self.arithmetic, *flags]
+        return f"<TrackFinder: {', '.join(words)}>"
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("a TrackFinder cannot be changed; make another")

@@ -46,7 +46,7 @@ class Settings:
     def __post_init__(self) -> None:
         for setting in fields(self):
             value = getattr(self, setting.name)
-            plain = type(setting.default)
+            plain: type[Any] = type(setting.default)
             kind, words = _KINDS[plain]
             if not isinstance(value, kind) or isinstance(value, bool) != (plain is bool):
                 raise InputError(f"setting {setting.name} must be {words}, not {value!r}")

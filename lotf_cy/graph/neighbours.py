@@ -25,7 +25,7 @@ class Graph:
         layer = _layers_from_inside(geometry)
         azimuth = np.arctan2(geometry.x, -geometry.y)
         order = np.lexsort((geometry.z, np.hypot(geometry.x, geometry.y), azimuth, layer))
-        self.tube_id = geometry.tube_id[order]
+        self.tube_id: NDArray[np.int32] = geometry.tube_id[order]
         self.layer = layer[order]
         self.wires = _wires(geometry)[order]
         x, y, z, slope_x, slope_y, half_z = self.wires.T
@@ -42,14 +42,14 @@ class Graph:
         later, earlier = found[:, :2].astype(np.int64).T
         kept = np.flatnonzero(later > earlier)
         kept = kept[np.argsort(later[kept] * len(order) + earlier[kept])]
-        self.edges = np.column_stack([later[kept], earlier[kept]])
+        self.edges: NDArray[np.int64] = np.column_stack([later[kept], earlier[kept]])
         self.max_neighbours = int(np.bincount(self.edges.ravel(), minlength=1).max())
         if self.max_neighbours > MAX_NEIGHBOURS:
             raise self._too_dense()
 
         tilted = self.skew[self.edges[:, 0]] != self.skew[self.edges[:, 1]]
-        self.is_virtual = tilted & is_near[kept]
-        self.midpoints = np.ascontiguousarray(found[kept, 3:])
+        self.is_virtual: NDArray[np.bool_] = tilted & is_near[kept]
+        self.midpoints: NDArray[np.float64] = np.ascontiguousarray(found[kept, 3:])
         self.is_limit = self._limits()
         for array in vars(self).values():
             if isinstance(array, np.ndarray):

@@ -9,7 +9,7 @@ RUN_BITS = 32
 def pack_runs(
     owner: NDArray[np.int64], tube: NDArray[np.int64], n_owners: int
 ) -> tuple[NDArray[np.uint32], NDArray[np.int32]]:
-    """Rows of the struct Run for pairs sorted by owner and then tube, and each owner's first row."""
+    """Rows of the struct Run for pairs sorted by owner and tube, and each owner's first row."""
     if not len(tube):
         return np.zeros((1, 2), np.uint32), np.zeros(n_owners + 1, np.int32)
     starts = np.ones(len(tube), bool)

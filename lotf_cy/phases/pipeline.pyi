@@ -6,12 +6,12 @@ from lotf_cy.phases.detector import Detector
 from lotf_cy.phases.frame import Frame
 from lotf_cy.phases.hits import Hits
 from lotf_cy.phases.sink import Sink
+from lotf_cy.refine.workbench import Workbench
 
 PHASES: tuple[str, ...]
 
 @final
 class Pipeline:
-    frame: Frame
     burst: Burst | None
     def __init__(
         self,
@@ -19,7 +19,7 @@ class Pipeline:
         frame: Frame,
         burst: Burst | None,
         arithmetic: Arithmetic,
-        refiner: None,
+        bench: Workbench | None,
     ) -> None: ...
     def run(
         self, hits: Hits, first: int, stop: int, sink: Sink, last_phase: str, profiling: bool

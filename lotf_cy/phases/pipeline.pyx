@@ -37,10 +37,10 @@ cdef class Pipeline:
     """One thread's scratch and kernels."""
 
     cdef Detector detector
-    cdef readonly Frame frame
+    cdef Frame frame
     cdef readonly Burst burst
     cdef Arithmetic arithmetic
-    cdef readonly Workbench bench
+    cdef Workbench bench
     cdef int last_phase
     cdef bint profiling
     cdef double clock

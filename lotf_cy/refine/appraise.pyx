@@ -10,8 +10,23 @@ from lotf_cy.refine.helix cimport Helix, move
 from lotf_cy.refine.quad cimport Quad, if_less, load, quad_abs, quad_max, splat, store
 from lotf_cy.refine.silence cimport is_silent
 from lotf_cy.refine.workbench cimport (
-    OFF_HELIX, SKETCH_LANES, TAKEN, Claim, Proposal, Sketch, Spot, Tuning, Workbench, keep_fit,
+    END_REACH, OFF_HELIX, ORIGIN_CUT, SKETCH_LANES, TAKEN, Claim, Proposal, Sketch, Spot, Tuning,
+    Workbench, keep_fit,
 )
+
+cdef const double SLACK = 0.2  # cm beyond the tube's wall within which a hit is on the helix,
+cdef const double SLACK_PER_TURN = 0.07  # for each radian turned
+cdef const double EDGE = 0.05  # cm inside the wall at which the reward starts to fall,
+cdef const double FALL = 0.9  # and by how much it has fallen at the end of the slack
+cdef const double CENTRING = 0.3  # what a wire would lose a diameter away
+cdef const double GAP = 1.6  # cm between hits
+cdef const double GAP_GRACE = 1.2  # cm of a gap that the hits at its ends explain
+cdef const double GAP_COST = 0.15  # per cm
+cdef const double SILENCE_COST = 2.7  # per cm through tubes that should have fired
+cdef const double LOOSE_END_COST = 2.2
+cdef const double END_CAP_MARGIN = 15.0  # cm; this near, a track may have left through an end cap
+cdef const double ORIGIN_BONUS = 3.0
+cdef const double CLEAN_REWARD = 0.8  # for each hit, above which no rival is tried
 
 
 cdef int appraise(Frame frame, Workbench bench) noexcept nogil:
@@ -30,9 +45,9 @@ cdef int appraise(Frame frame, Workbench bench) noexcept nogil:
         weigh_isochrones(frame, bench, rewards)
 
     cdef int at, start = 0, first = 0, stop = 0, count = list_spots(frame, sketch, rewards, spots)
-    cdef float running = 0, best = 0, longest_step = tuning.gap_from
+    cdef float running = 0, best = 0
     for at in range(count):
-        if at and spots[at].path - spots[at - 1].path > longest_step:
+        if at and spots[at].path - spots[at - 1].path > <float>GAP:
             running -= gap_cost(frame, bench, spots[at - 1].path, spots[at].path)
         if running <= 0:
             running = 0
@@ -57,9 +72,9 @@ cdef int appraise(Frame frame, Workbench bench) noexcept nogil:
     cdef int loose_ends = (
         is_loose(frame, bench, &spots[first], -1) + is_loose(frame, bench, &spots[stop - 1], 1)
     )
-    proposal.score += best - tuning.loose_cost * loose_ends
-    proposal.score += tuning.origin_bonus * max(1 - sketch.origin_chi2 / tuning.origin_cut, 0.0)
-    proposal.is_clean = loose_ends == 0 and best > tuning.clean * proposal.count
+    proposal.score += best - LOOSE_END_COST * loose_ends
+    proposal.score += ORIGIN_BONUS * max(1 - sketch.origin_chi2 / ORIGIN_CUT, 0.0)
+    proposal.is_clean = loose_ends == 0 and best > CLEAN_REWARD * proposal.count
     bench.n_spots += stop
     bench.n_proposals += 1
     return bench.n_proposals - 1
@@ -70,17 +85,17 @@ cdef inline void reward_hits(
 ) noexcept nogil:
     """The more a track turns, the further scattering may take it from one helix."""
     cdef double turn = fabs(sketch.state.helix.k) * (sketch.last_path - sketch.first_path)
-    cdef double reach = tuning.tube_radius + tuning.slack + tuning.slack_turn * fabs(turn)
-    cdef double edge = tuning.tube_radius - tuning.edge
-    cdef Quad steepness = splat(tuning.steep / (reach - edge) ** 2), off = splat(OFF_HELIX)
-    cdef Quad centring = splat(tuning.centring / (4 * tuning.tube_radius ** 2))
+    cdef double reach = tuning.tube_radius + SLACK + SLACK_PER_TURN * fabs(turn)
+    cdef double edge = tuning.tube_radius - EDGE
+    cdef Quad steepness = splat(FALL / (reach - edge) ** 2), off = splat(OFF_HELIX)
+    cdef Quad centring = splat(CENTRING / (4 * tuning.tube_radius ** 2))
     cdef Quad distance, outside, reward
     cdef int at
     for at in range(0, sketch.count, 4):
         distance = quad_abs(load(&sketch.left[at]))
         outside = quad_max(distance - splat(edge), splat(0))
         reward = splat(1) - steepness * outside * outside - centring * distance * distance
-        reward = if_less(quad_abs(load(&sketch.beyond[at])), splat(tuning.beyond), reward, off)
+        reward = if_less(quad_abs(load(&sketch.beyond[at])), splat(END_REACH), reward, off)
         store(&rewards[at], if_less(distance, splat(reach), reward, off))
 
 
@@ -110,9 +125,8 @@ cdef inline int list_spots(
 
 
 cdef float gap_cost(Frame frame, Workbench bench, double start, double stop) noexcept nogil:
-    cdef const Tuning* tuning = &bench.tuning
     cdef Helix probe = bench.sketch.state.helix
-    cdef double length = max(stop - start - tuning.gap_free, 0.0)
+    cdef double length = max(stop - start - GAP_GRACE, 0.0)
     cdef int silent = 0, samples = <int>min(length + 1, 32.0)
     cdef double stride = length / samples
     move(&probe, 0.5 * (start + stop - length + stride))
@@ -120,8 +134,7 @@ cdef float gap_cost(Frame frame, Workbench bench, double start, double stop) noe
         if sample:
             move(&probe, stride)
         silent += is_silent(frame, bench, &probe)
-    cdef double per_silent_cm = tuning.silent_cost_timed if frame.timed else tuning.silent_cost
-    return per_silent_cm * silent * stride + tuning.gap_cost * length
+    return SILENCE_COST * silent * stride + GAP_COST * length
 
 
 cdef bint is_loose(Frame frame, Workbench bench, const Spot* spot, int sense) noexcept nogil:
@@ -129,8 +142,7 @@ cdef bint is_loose(Frame frame, Workbench bench, const Spot* spot, int sense) no
     if frame.nodes[spot.node].traits.is_limit:
         return False
     cdef Helix probe = bench.sketch.state.helix
-    cdef double margin = bench.tuning.cap_margin
     move(&probe, spot.path + 1.5 * sense)
-    if not bench.straws.z_min + margin < probe.z < bench.straws.z_max - margin:
+    if not bench.straws.z_min + END_CAP_MARGIN < probe.z < bench.straws.z_max - END_CAP_MARGIN:
         return False
     return is_silent(frame, bench, &probe)

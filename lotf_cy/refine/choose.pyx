@@ -5,6 +5,11 @@ from libc.stdint cimport int32_t
 from lotf_cy.phases.frame cimport NONE, Frame
 from lotf_cy.refine.workbench cimport UNTOUCHED, Claim, Proposal, Spot, Workbench
 
+cdef const double MIN_GAIN = 3.5
+cdef const double TAKEN_COST = 1.1  # times the reward of a hit that is explained already
+cdef const int MIN_FREE_HITS = 2
+cdef const double MIN_FREE_SHARE = 0.1  # this also keeps all tracks within the pool
+
 
 cdef void choose(Frame frame, Workbench bench) noexcept nogil:
     """Starts afresh. A gain only falls as others are chosen, so only the top one is reckoned."""
@@ -23,10 +28,10 @@ cdef void choose(Frame frame, Workbench bench) noexcept nogil:
     while size:
         index = heap[0]
         gain = reckon(bench, &bench.proposals[index])
-        if bench.tuning.min_gain <= gain < bench.proposals[index].gain - 0.01:
+        if MIN_GAIN <= gain < bench.proposals[index].gain - 0.01:
             bench.proposals[index].gain = gain
         else:
-            if gain >= bench.tuning.min_gain:
+            if gain >= MIN_GAIN:
                 accept(bench, index)
             size -= 1
             heap[0] = heap[size]
@@ -50,16 +55,16 @@ cdef inline bint precedes(Workbench bench, int a, int b) noexcept nogil:
 
 
 cdef inline float reckon(Workbench bench, const Proposal* proposal) noexcept nogil:
-    cdef float gain = proposal.score, taken = bench.tuning.taken
+    cdef float gain = proposal.score
     cdef Py_ssize_t at
     cdef int free = proposal.count
     cdef const Spot* spots = &bench.spots[0]
     cdef const Claim* claims = &bench.claims[0]
     for at in range(proposal.first, proposal.first + proposal.count):
         if claims[spots[at].node].proposal != NONE:
-            gain -= taken * max(spots[at].reward, <float>0)
+            gain -= <float>TAKEN_COST * max(spots[at].reward, <float>0)
             free -= 1
-    return gain if free >= bench.tuning.min_free + bench.tuning.min_free_share * proposal.count else -INFINITY
+    return gain if free >= MIN_FREE_HITS + MIN_FREE_SHARE * proposal.count else -INFINITY
 
 
 cdef inline void accept(Workbench bench, int index) noexcept nogil:

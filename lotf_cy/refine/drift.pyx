@@ -8,10 +8,23 @@ from lotf_cy.refine.workbench cimport (
     MAX_SKETCH_HITS, OFF_HELIX, Proposal, Sketch, Tuning, Workbench,
 )
 
+cdef const double ISOCHRONE_BONUS = 0.08  # for a perfect match
+cdef const double ISOCHRONE_PRECISION = 10.0  # lost per cm^2 of mismatch,
+cdef const double ISOCHRONE_CAP = 0.25  # up to this
+cdef const double TIME_BONUS = 0.1  # the same for radii from times
+cdef const double TIME_PRECISION = 18.0
+cdef const double TIME_CAP = 1.0
+cdef const double HIT_SHARE = 0.3  # of that goes to the hit,
+cdef const double TRACK_SHARE = 0.47  # and this to the track as a whole
+cdef const double LONGEST_DRIFT = 240.0  # ns
+cdef const double LEAD = 62.0  # ns; over the number of hits, the least drift time to expect
+cdef const double SAME_TIME = 5.0  # ns; a trial this near the best is skipped
+cdef const double TRIAL_COST = 0.33  # for each earlier hit that is disowned
+
 cdef enum:
     TRIALS = 3  # of the earliest hits, each is tried as the track's first
 
-cdef double CM_PER_NS = 29.98
+cdef const double CM_PER_NS = 29.98
 
 
 cdef inline float mismatch(float radius, float left, float precision, float cap) noexcept nogil:
@@ -20,16 +33,16 @@ cdef inline float mismatch(float radius, float left, float precision, float cap)
 
 
 cdef void weigh_isochrones(Frame frame, Workbench bench, float* rewards) noexcept nogil:
-    """A radius that is too small costs less: another particle may have passed closer."""
     cdef const Sketch* sketch = &bench.sketch
     cdef const Tuning* tuning = &bench.tuning
-    cdef float radius, cap
+    cdef float radius
     cdef int at
     for at in range(sketch.count):
         radius = fabsf(frame.isochrones[sketch.node[at]])
         if rewards[at] > OFF_HELIX and radius < 2 * tuning.tube_radius:
-            cap = tuning.iso_cap_small if radius < fabsf(sketch.left[at]) else tuning.iso_cap
-            rewards[at] += tuning.iso_bonus - mismatch(radius, sketch.left[at], tuning.iso_precision, cap)
+            rewards[at] += ISOCHRONE_BONUS - mismatch(
+                radius, sketch.left[at], ISOCHRONE_PRECISION, ISOCHRONE_CAP
+            )
 
 
 cdef inline float radius_at(Straws straws, float drift_time) noexcept nogil:
@@ -45,14 +58,12 @@ cdef void weigh_drift_times(
     Some hit of a track passes close to its wire, so the event is just before the earliest.
     """
     cdef Sketch* sketch = &bench.sketch
-    cdef const Tuning* tuning = &bench.tuning
     cdef float times[MAX_SKETCH_HITS]
     cdef float lefts[MAX_SKETCH_HITS]
     cdef int hits[MAX_SKETCH_HITS]
     cdef float earliest[TRIALS]
-    cdef float time, cost, start = NAN, least = INFINITY
-    cdef float precision = tuning.time_precision, cap = tuning.time_cap, outside = tuning.time_outside
-    cdef float longest = min(frame.cuts.drift_window, <float>tuning.time_longest)
+    cdef float time, radius, cost, start = NAN, least = INFINITY
+    cdef float longest = min(frame.cuts.drift_window, <float>LONGEST_DRIFT)
     cdef int at, trial, count = 0
     earliest = [INFINITY, INFINITY, INFINITY]
     for at in range(sketch.count):
@@ -63,28 +74,29 @@ cdef void weigh_drift_times(
         count += 1
         for trial in range(TRIALS):
             earliest[trial], time = min(earliest[trial], time), max(earliest[trial], time)
-    if not (count and tuning.use_drift):
+    if not (count and bench.tuning.use_drift):
         return
-    cdef float lead = tuning.time_lead / (count + 1)
+    cdef float lead = LEAD / (count + 1)
     for trial in range(TRIALS):
-        if trial and not start + lead + tuning.time_same < earliest[trial] < INFINITY:
+        if trial and not start + lead + SAME_TIME < earliest[trial] < INFINITY:
             continue
-        cost = tuning.time_trial * trial
+        cost = TRIAL_COST * trial
         for at in range(count):
             time = times[at] - earliest[trial]
             if 0 <= time <= longest:
-                cost += mismatch(radius_at(bench.straws, time + lead), lefts[at], precision, cap)
+                radius = radius_at(bench.straws, time + lead)
+                cost += mismatch(radius, lefts[at], TIME_PRECISION, TIME_CAP)
             else:
-                cost += outside
+                cost += <float>TIME_CAP
         if cost < least:
             least, start = cost, earliest[trial] - lead
     sketch.span = empty_span()
     for at in range(count):
         time = times[at] - start
         if lead - <float>0.01 <= time <= longest + lead:
-            cost = mismatch(radius_at(bench.straws, time), lefts[at], precision, cap)
-            rewards[hits[at]] += <float>tuning.time_hit * (<float>tuning.time_bonus - cost)
-            proposal.score += <float>tuning.time_track * (<float>tuning.time_bonus - cost)
+            cost = mismatch(radius_at(bench.straws, time), lefts[at], TIME_PRECISION, TIME_CAP)
+            rewards[hits[at]] += <float>HIT_SHARE * (<float>TIME_BONUS - cost)
+            proposal.score += <float>TRACK_SHARE * (<float>TIME_BONUS - cost)
         else:
             rewards[hits[at]] = OFF_HELIX
     proposal.t0 = start - flight_time(&sketch.state.helix)

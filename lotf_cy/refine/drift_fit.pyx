@@ -5,8 +5,16 @@ from lotf_cy.phases.frame cimport Frame
 from lotf_cy.refine.helix cimport N_PARAMETERS, Measurement, State, absorb, correct, predict
 from lotf_cy.refine.helix_fit cimport fit, measure, pull_to_origin
 from lotf_cy.refine.workbench cimport (
-    MAX_SKETCH_HITS, Proposal, Sketch, Spot, Tuning, Workbench, add_hit, centre_sketch, clear_sketch, keep_fit,
+    MAX_SKETCH_HITS, ORIGIN_CUT, Proposal, Sketch, Spot, Tuning, Workbench, add_hit, centre_sketch,
+    clear_sketch, keep_fit,
 )
+
+cdef const double RESOLUTION = 0.025  # cm
+cdef const double SCATTER = 1.5e-05  # variance per squared curvature and cubed length
+cdef const double PRIOR_INFLATION = 4.0  # of the wires' covariance: the hits count twice
+cdef const double SKIP_COST = 10.0  # chi-square of setting an isochrone aside
+cdef const double HALF_WEIGHT = 14.0  # chi-square at which a hit counts half,
+cdef const double OUTLIER = 16.0  # and at which it counts as a bare wire
 
 cdef enum:
     BEAM = 24  # choices of sides that are followed at once
@@ -42,23 +50,23 @@ cdef void refit_proposal(Frame frame, Workbench bench, Proposal* proposal) noexc
     sketch.first_path = spots[0].path
     sketch.last_path = spots[proposal.count - 1].path
     centre_sketch(sketch, 0)
-    if known <= N_PARAMETERS or not fit(sketch, tuning, tuning.variance, 1):
+    if known <= N_PARAMETERS or not fit(sketch, tuning.wire_variance, 1):
         return
-    pull_to_origin(sketch, tuning, tuning.origin_cut)
+    pull_to_origin(sketch, tuning, ORIGIN_CUT)
     measure(sketch)
 
     # Scattering bends a slow track off any one helix.
     cdef double length = sketch.last_path - sketch.first_path
-    cdef double variance = tuning.iso_sigma ** 2 + tuning.iso_scatter * (
+    cdef double variance = RESOLUTION ** 2 + SCATTER * (
         sketch.state.helix.k ** 2 * length * length * fabs(length)
     )
     choose_sides(frame, sketch, tuning, radii, variance)
     for _ in range(3):
         measure(sketch)
         weigh(sketch, tuning, radii, variance)
-        if not fit(sketch, tuning, variance, 1):
+        if not fit(sketch, variance, 1):
             return
-    pull_to_origin(sketch, tuning, tuning.origin_cut)
+    pull_to_origin(sketch, tuning, ORIGIN_CUT)
     measure(sketch)
     keep_fit(sketch, proposal)
     for at in range(proposal.count):
@@ -74,12 +82,12 @@ cdef void weigh(
     cdef double pull
     for at in range(sketch.count):
         pull = (fabsf(sketch.left[at]) - fabsf(radii[at])) ** 2 / variance
-        if pull < tuning.iso_outlier:
+        if pull < OUTLIER:
             sketch.target[at] = fabsf(radii[at]) if sketch.left[at] > 0 else -fabsf(radii[at])
-            sketch.weight[at] = 1 / (1 + pull / tuning.iso_soft)
+            sketch.weight[at] = 1 / (1 + pull / HALF_WEIGHT)
         else:
             sketch.target[at] = 0
-            sketch.weight[at] = min(variance / tuning.variance, 1.0)
+            sketch.weight[at] = min(variance / tuning.wire_variance, 1.0)
 
 
 cdef void choose_sides(
@@ -102,7 +110,7 @@ cdef void choose_sides(
     for i in range(<int>N_PARAMETERS):
         beam[0].change[i] = 0
         for j in range(<int>N_PARAMETERS):
-            shared.covariance[i][j] *= tuning.iso_inflate
+            shared.covariance[i][j] *= PRIOR_INFLATION
     for skewed in range(2):
         for at in range(sketch.count):
             if (frame.nodes[sketch.node[at]].traits.skew != 0) != skewed:
@@ -126,7 +134,7 @@ cdef void choose_sides(
                         branches, count,
                         Branch(beam[i].cost + residual * residual * weight, residual, i),
                     )
-                count = rank(branches, count, Branch(beam[i].cost + tuning.iso_skip, 0, i))
+                count = rank(branches, count, Branch(beam[i].cost + SKIP_COST, 0, i))
             for i in range(count):
                 following[i] = beam[branches[i].parent]
                 following[i].cost = branches[i].cost

@@ -16,10 +16,23 @@ from lotf_cy.refine.workbench cimport (
     MAX_SKETCH_HITS, TAKEN, Sketch, Tuning, Workbench, add_hit, centre_sketch,
 )
 
-cdef double MAX_TURN = 5.8  # radians; within a whole turn, each place on the helix has one path
-
-cdef enum:
-    MAX_NEARBY = MAX_DEGREE
+cdef const double ADVANCE_EVERY = 4.5  # cm between moves of the state
+cdef const double SCATTER = 0.003  # variance of the direction, per cm and squared curvature
+cdef const double ENERGY_LOSS = 4.5e-05  # variance of the curvature, likewise
+cdef const double ENERGY_LOSS_GROWTH = 0.003  # with the squared curvature
+cdef const double GATE = 9.0  # chi-square by which a helix may miss a tube,
+cdef const double GATE_FLOOR = 0.005
+cdef const double Z_GATE = 4.0  # or its end
+cdef const double STEP_BACK = 0.6  # cm that a hit may lie behind the last,
+cdef const double STEP_AHEAD = 3.0  # or ahead
+cdef const double COST_PER_CM = 2.0  # against chi-square, so that no hit is skipped
+cdef const double TAKEN_COST = 0.5  # of a hit that another proposal has
+cdef const double FIRST_PROBE = 1.6  # cm beyond the last hit
+cdef const double PROBE_STRIDE = 1.3
+cdef const double MAX_SILENCE = 2.5  # cm through tubes that should have fired
+cdef const double MAX_COAST = 14.0  # cm without a hit
+cdef const double STRIDE = 0.8  # from one hit to the next, typically
+cdef const double MAX_TURN = 5.8  # radians; within a turn, each place on the helix has one path
 
 cdef struct Walker:
     State state
@@ -52,7 +65,7 @@ cdef int follow(Frame frame, Workbench bench, int node, int sense) noexcept nogi
     cdef Walker walker
     cdef Outlook outlook
     cdef Step step
-    cdef int32_t nearby[MAX_NEARBY + 1]
+    cdef int32_t nearby[MAX_DEGREE + 1]
     cdef int count, before = sketch.count
     walker.state = sketch.state
     walker.sense = sense
@@ -60,8 +73,8 @@ cdef int follow(Frame frame, Workbench bench, int node, int sense) noexcept nogi
     walker.last = sense * end
     while sketch.count < MAX_SKETCH_HITS:
         count = list_neighbours(frame, node, sketch.mark, nearby)
-        if count and fabs(walker.last) > min(tuning.advance, 0.25 / fabs(walker.state.helix.k)):
-            advance(&walker, tuning, walker.last)
+        if count and fabs(walker.last) > min(ADVANCE_EVERY, 0.25 / fabs(walker.state.helix.k)):
+            advance(&walker, walker.last)
         if not (
             count and choose_step(frame, bench, &walker, nearby, count, &outlook, &step)
             or search_ahead(frame, bench, &walker, nearby, &outlook, &step)
@@ -70,8 +83,7 @@ cdef int follow(Frame frame, Workbench bench, int node, int sense) noexcept nogi
         node = step.node
         if fabs((walker.start + sense * step.path - other_end) * walker.state.helix.k) > MAX_TURN:
             break
-        (<Tuning*>tuning).x[7] += 1  # DEV
-        take_step(&walker, &outlook, &step, tuning.variance)
+        take_step(&walker, &outlook, &step, tuning.wire_variance)
         add_hit(frame, bench, node, walker.start + sense * step.path)
         widen(&sketch.span, frame.nodes[node].time)
         end = walker.start + sense * walker.last
@@ -93,14 +105,13 @@ cdef inline int list_neighbours(Frame frame, int node, int mark, int32_t* nearby
     return count
 
 
-cdef void advance(Walker* walker, const Tuning* tuning, double distance) noexcept nogil:
+cdef void advance(Walker* walker, double distance) noexcept nogil:
     """Moves the state's point on; scattering and energy loss grow with the curvature."""
     cdef double k2 = walker.state.helix.k * walker.state.helix.k
     cdef double blur = k2 * min(fabs(distance), 6.0)
-    walker.state.covariance[1][1] += tuning.scatter * blur
-    walker.state.covariance[2][2] += (tuning.loss + tuning.loss2 * k2) * blur
-    walker.state.covariance[4][4] += tuning.scatter * blur
-    (<Tuning*>tuning).x[8] += 1  # DEV
+    walker.state.covariance[1][1] += SCATTER * blur
+    walker.state.covariance[2][2] += (ENERGY_LOSS + ENERGY_LOSS_GROWTH * k2) * blur
+    walker.state.covariance[4][4] += SCATTER * blur
     transport(&walker.state, walker.sense * distance)
     walker.start += walker.sense * distance
     walker.last -= distance
@@ -148,13 +159,11 @@ cdef bint choose_step(
     cdef double dx, dy, u, v, residual, along, stereo, z_gain, variance, miss, weight, rise, path
     cdef double z_variance, cost
     cdef Py_ssize_t at
-    (<Tuning*>tuning).x[6] += 1  # DEV
-    look_out(&walker.state, walker.sense * max(walker.last + 0.8, 0.0), outlook)
+    look_out(&walker.state, walker.sense * max(walker.last + STRIDE, 0.0), outlook)
     for at in range(count):
         node = &frame.nodes[nearby[at]]
         if frame.timed and not fits_window(frame, bench.sketch.span, node.time):
             continue
-        (<Tuning*>tuning).x[5] += 1  # DEV
         straw = straw_of(bench.straws, node.tube)
         dx = straw.x + straw.slope_x * outlook.z - helix.x
         dy = straw.y + straw.slope_y * outlook.z - helix.y
@@ -166,23 +175,23 @@ cdef bint choose_step(
         z_gain = outlook.side_z_covariance + stereo * outlook.z_variance
         variance = outlook.side_variance + stereo * (outlook.side_z_covariance + z_gain)
         miss = fabs(residual) - tuning.tube_radius
-        if miss * fabs(miss) > tuning.gate * variance + tuning.gate_floor:
+        if miss * fabs(miss) > GATE * variance + GATE_FLOOR:
             continue
 
-        weight = 1 / (variance + tuning.variance)
+        weight = 1 / (variance + tuning.wire_variance)
         rise = z_gain * weight * residual
         path = walker.sense * (u * (1 + k * v - k * k * u * u * (1.0 / 3)) + along * rise)
-        if (path < walker.last - tuning.back) | (path > from_here + tuning.reach):
+        if (path < walker.last - STEP_BACK) | (path > from_here + STEP_AHEAD):
             continue
         cost = (
             residual * residual * weight
-            + tuning.stride_cost * path
-            + tuning.covered_cost * (bench.claims[nearby[at]].covered == TAKEN)
+            + COST_PER_CM * path
+            + TAKEN_COST * (bench.claims[nearby[at]].covered == TAKEN)
         )
         miss = max(straw.z_min - outlook.z - rise, outlook.z + rise - straw.z_max)
         if miss > 0:
             z_variance = outlook.z_variance - z_gain * z_gain * weight + 4
-            if miss * miss > tuning.z_gate * z_variance:
+            if miss * miss > Z_GATE * z_variance:
                 continue
             cost += miss * miss / z_variance
         if cost < least:
@@ -195,24 +204,22 @@ cdef bint search_ahead(
     Frame frame, Workbench bench, Walker* walker, int32_t* nearby, Outlook* outlook, Step* step
 ) noexcept nogil:
     """Looks along the helix for a hit past a gap, until it has crossed too many silent tubes."""
-    cdef const Tuning* tuning = &bench.tuning
     cdef Helix probe = walker.state.helix
-    cdef double stride = tuning.probe, gone = stride, silent = 0
+    cdef double stride = PROBE_STRIDE, gone = stride, silent = 0
     cdef int cell, count
-    move(&probe, walker.sense * (walker.last + tuning.probe_first))
+    move(&probe, walker.sense * (walker.last + FIRST_PROBE))
     cdef Arc arc = arc_of(probe.k, walker.sense * stride)
     while True:
-        (<Tuning*>tuning).x[9] += 1  # DEV
         cell = cell_at(bench.straws, probe.x, probe.y)
         if bench.straws.ground[cell] == OUTSIDE:
             return False
         count = list_cell(frame, bench, cell, nearby)
         if count:
-            advance(walker, tuning, walker.last + gone - stride + tuning.probe_first - 0.8)
+            advance(walker, walker.last + gone - stride + FIRST_PROBE - STRIDE)
             if choose_step(frame, bench, walker, nearby, count, outlook, step):
                 return True
         silent += stride * is_silent(frame, bench, &probe)
-        if not (silent < tuning.silent and gone < tuning.coast and fabs(gone * probe.k) < 1.5):
+        if not (silent < MAX_SILENCE and gone < MAX_COAST and fabs(gone * probe.k) < 1.5):
             return False
         travel(&probe, arc)
         probe.z += probe.slope * walker.sense * stride
@@ -235,7 +242,7 @@ cdef inline int list_cell(Frame frame, Workbench bench, int cell, int32_t* nearb
                 nearby[count] = node
                 count += (
                     (frame.nodes[node].mark != bench.sketch.mark)
-                    & (count < MAX_NEARBY)
+                    & (count < MAX_DEGREE)
                     & fits_window(frame, bench.sketch.span, frame.nodes[node].time)
                 )
                 node += 1

@@ -9,6 +9,19 @@ from lotf_cy.refine.quad cimport (
 )
 from lotf_cy.refine.workbench cimport Sketch, Tuning
 
+cdef const double END_WEIGHT = 0.0054  # of z beyond the end of a wire, against a residual in x-y
+cdef const double CURVATURE_SPREAD = 0.06  # 1/cm; the priors are wide, and widen with the fit
+cdef const double CURVATURE_SPREAD_GROWTH = 0.45
+cdef const double TYPICAL_Z = 17.0
+cdef const double Z_SPREAD = 75.0
+cdef const double TYPICAL_SLOPE = 1.1  # dz/dpath outwards: most tracks go forward
+cdef const double SLOPE_SPREAD = 1.5
+cdef const double CONVERGED = 8.0  # chi-square that the last step may gain for each hit,
+cdef const double HOPELESS = 10.0  # or for each unit that remains
+cdef const double ORIGIN_SIZE = 0.1  # of the interaction region in x-y
+cdef const double ORIGIN_LENGTH = 0.67
+cdef const double ORIGIN_SCATTER = 0.4  # cm for each radian turned on the way out
+
 
 cdef void measure(Sketch* sketch) noexcept nogil:
     """place_of for every wire, each taken at the z of the path it had before."""
@@ -18,6 +31,7 @@ cdef void measure(Sketch* sketch) noexcept nogil:
     cdef Quad z0 = splat(helix.z), slope = splat(helix.slope), one = splat(1)
     cdef Quad half_turn = splat(M_PI / max(fabs(helix.k), 1e-6))
     cdef Quad z, slope_x, slope_y, dx, dy, u, v, w, ku, radius, scale, half, t, ratio, path
+    cdef Quad radius_squared = half_turn * half_turn * splat(1 / M_PI ** 2)
     cdef Quad beyond, overshoot = splat(0)
     cdef Py_ssize_t at
     pad(sketch)
@@ -53,10 +67,7 @@ cdef void measure(Sketch* sketch) noexcept nogil:
         u = u * scale
         store(&sketch.cosine[at], w)
         store(&sketch.ahead[at], u)
-        store(
-            &sketch.bend[at],
-            if_less(w, splat(0), (one - w) * half_turn * half_turn * splat(1 / M_PI ** 2), half * u),
-        )
+        store(&sketch.bend[at], if_less(w, splat(0), (one - w) * radius_squared, half * u))
         store(
             &sketch.stereo[at],
             k * u * (slope_x * tx + slope_y * ty) - w * (slope_y * tx - slope_x * ty),
@@ -106,11 +117,11 @@ cdef inline void sum_products(
 
 
 cdef inline void normal_equations(
-    const Sketch* sketch, double (*sums)[N_PARAMETERS + 1], double end_weight
+    const Sketch* sketch, double (*sums)[N_PARAMETERS + 1]
 ) noexcept nogil:
     """The weighted products of the five derivatives and the residual, summed over the hits.
 
-    A hit whose z is off the end of its wire also pulls z back, with `end_weight`.
+    A hit whose z is off the end of its wire also pulls z back.
     """
     cdef Quad weight, path, beyond
     cdef Quad zz = splat(0), zs = zz, ss = zz, z_pull = zz, slope_pull = zz
@@ -128,11 +139,11 @@ cdef inline void normal_equations(
         zs += weight
         ss += weight * path
         slope_pull += weight * beyond
-    sums[3][3] += end_weight * total(zz)
-    sums[3][4] += end_weight * total(zs)
-    sums[4][4] += end_weight * total(ss)
-    sums[3][5] -= end_weight * total(z_pull)
-    sums[4][5] -= end_weight * total(slope_pull)
+    sums[3][3] += END_WEIGHT * total(zz)
+    sums[3][4] += END_WEIGHT * total(zs)
+    sums[4][4] += END_WEIGHT * total(ss)
+    sums[3][5] -= END_WEIGHT * total(z_pull)
+    sums[4][5] -= END_WEIGHT * total(slope_pull)
 
 
 cdef inline bint invert(
@@ -176,23 +187,23 @@ cdef inline bint invert(
 
 
 cdef inline void add_priors(
-    const Helix* helix, const Tuning* tuning, double variance, double (*sums)[N_PARAMETERS + 1]
+    const Helix* helix, double variance, double (*sums)[N_PARAMETERS + 1]
 ) noexcept nogil:
     """Weak beliefs that keep the curvature and z defined where the hits do not."""
-    cdef double weight = variance / (tuning.k_prior ** 2 + tuning.k_prior_growth * helix.k * helix.k)
+    cdef double weight = variance / (CURVATURE_SPREAD ** 2 + CURVATURE_SPREAD_GROWTH * helix.k ** 2)
     sums[2][2] += weight
     sums[2][5] -= weight * helix.k
-    weight = variance / tuning.z_prior ** 2
+    weight = variance / Z_SPREAD ** 2
     sums[3][3] += weight
-    sums[3][5] += weight * (tuning.z_mean - helix.z)
-    weight = variance / tuning.slope_prior ** 2
+    sums[3][5] += weight * (TYPICAL_Z - helix.z)
+    weight = variance / SLOPE_SPREAD ** 2
     sums[4][4] += weight
     sums[4][5] += weight * (
-        copysign(tuning.slope_mean, helix.x * helix.tx + helix.y * helix.ty) - helix.slope
+        copysign(TYPICAL_SLOPE, helix.x * helix.tx + helix.y * helix.ty) - helix.slope
     )
 
 
-cdef bint fit(Sketch* sketch, const Tuning* tuning, double variance, int rounds) noexcept nogil:
+cdef bint fit(Sketch* sketch, double variance, int rounds) noexcept nogil:
     """Gauss-Newton steps from the sketch's helix; a hit of weight 1 has this `variance`.
 
     False if it breaks down.
@@ -204,10 +215,8 @@ cdef bint fit(Sketch* sketch, const Tuning* tuning, double variance, int rounds)
     cdef int i, j
     for _ in range(rounds):
         measure(sketch)
-        (<Tuning*>tuning).x[3] += 1  # DEV
-        (<Tuning*>tuning).x[4] += sketch.count  # DEV
-        normal_equations(sketch, sums, tuning.end_weight)
-        add_priors(&state.helix, tuning, variance, sums)
+        normal_equations(sketch, sums)
+        add_priors(&state.helix, variance, sums)
         if not invert(sums, variance, state.covariance):
             return False
         for i in range(<int>N_PARAMETERS):
@@ -223,7 +232,7 @@ cdef bint fit(Sketch* sketch, const Tuning* tuning, double variance, int rounds)
             return False
         correct(&state.helix, change)
         sketch.chi2 = max(sums[5][5] - gained, 0.0) * precision
-        if gained * precision < max(tuning.converged * sketch.count, tuning.give_up * sketch.chi2):
+        if gained * precision < max(CONVERGED * sketch.count, HOPELESS * sketch.chi2):
             break
     return True
 
@@ -235,15 +244,14 @@ cdef bint pull_to_origin(Sketch* sketch, const Tuning* tuning, double cut) noexc
     cdef Measurement across, along
     cdef double derivatives[N_PARAMETERS]
     cdef double turn = fabs(state.helix.k * place.path), path = place.path, other_way
-    cdef double noise = tuning.origin_xy ** 2 + (tuning.origin_scatter * turn) ** 2
-    cdef double z_noise = tuning.origin_z ** 2 * (1 + turn * turn)
+    cdef double noise = ORIGIN_SIZE ** 2 + (ORIGIN_SCATTER * turn) ** 2
+    cdef double z_noise = ORIGIN_LENGTH ** 2 * (1 + turn * turn)
     if turn > 2.4:  # the origin is about as near either way round, so z decides
         other_way = path * (1 - 2 * M_PI / turn)
         if fabs(state.helix.z + state.helix.slope * other_way) < fabs(
             state.helix.z + state.helix.slope * path
         ):
             path = other_way
-    (<Tuning*>tuning).x[10] += 1  # DEV
     sketch.origin_path = path
     derivatives = [place.arc.cosine, place.arc.ahead, place.arc.bend, 0, 0]
     predict(state, derivatives, HEIGHT, &across)

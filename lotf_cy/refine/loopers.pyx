@@ -4,11 +4,25 @@ from libc.stdint cimport int32_t
 
 from lotf_cy.phases.frame cimport NONE, Frame, share_window, widen
 from lotf_cy.refine.helix cimport Helix, move
-from lotf_cy.refine.workbench cimport Proposal, Tuning, Workbench
+from lotf_cy.refine.workbench cimport Proposal, Workbench, is_primary
+
+cdef const double MAX_RADIUS = 40.0  # cm; a wider circle does not come back
+cdef const double CENTRE_SHIFT = 0.45  # of the radius, between the centres of two arcs
+cdef const double CENTRE_SHIFT_ONE_PRIMARY = 0.28
+cdef const double CENTRE_SHIFT_TWO_PRIMARIES = 0.15
+cdef const double RADIUS_CAP = 13.0  # that radius counts up to this,
+cdef const double RADIUS_FLOOR = 4.5  # and this is added
+cdef const double SHRINK_WEIGHT = 0.3  # of the squared difference of the radii
+cdef const double MAX_T0_DIFFERENCE = 40.0  # ns
+cdef const int DECAY_HITS = 15  # on each arc
+cdef const double DECAY_DISTANCE = 5.0  # cm between their ends
+cdef const int LINE_HITS = 10  # on each piece that is joined across the bore
+cdef const double LINE_CURVATURE = 0.0047  # 1/cm
+cdef const double LINE_ANGLE = 0.023
+cdef const double LINE_Z = 25.0
 
 
 cdef void join_loopers(Frame frame, Workbench bench) noexcept nogil:
-    cdef const Tuning* tuning = &bench.tuning
     cdef int32_t* pieces = &bench.queue[0]
     cdef const Proposal* a
     cdef const Proposal* b
@@ -16,28 +30,22 @@ cdef void join_loopers(Frame frame, Workbench bench) noexcept nogil:
     for first in range(bench.n_chosen):
         a = &bench.proposals[bench.chosen[first]]
         pieces[count] = bench.chosen[first]
-        count += fabs(a.helix.k) * tuning.join_radius > 1 or not is_primary(tuning, a)
+        count += fabs(a.helix.k) * MAX_RADIUS > 1 or not is_primary(a)
     for first in range(count):
         a = &bench.proposals[pieces[first]]
         for second in range(first + 1, count):
             b = &bench.proposals[pieces[second]]
-            if fabs(a.t0 - b.t0) > tuning.time_join:
+            if fabs(a.t0 - b.t0) > MAX_T0_DIFFERENCE:
                 continue
-            if are_in_line(tuning, a, b) or (
-                are_one_circle(tuning, a, b) and not is_decay(bench, a, b)
+            if are_in_line(a, b) or (
+                are_one_circle(a, b) and not is_decay(bench, a, b)
             ):
                 unite(frame, bench, a.leader, b.leader)
 
 
-cdef inline bint is_primary(const Tuning* tuning, const Proposal* proposal) noexcept nogil:
-    return proposal.origin_chi2 < tuning.origin_cut
-
-
-cdef inline bint are_in_line(
-    const Tuning* tuning, const Proposal* a, const Proposal* b
-) noexcept nogil:
+cdef inline bint are_in_line(const Proposal* a, const Proposal* b) noexcept nogil:
     """Whether two helices continue each other across the bore: their chord suits them both."""
-    if is_primary(tuning, a) or is_primary(tuning, b) or min(a.count, b.count) < tuning.line_hits:
+    if is_primary(a) or is_primary(b) or min(a.count, b.count) < LINE_HITS:
         return False
     cdef const Helix* p = &a.helix
     cdef const Helix* q = &b.helix
@@ -47,29 +55,27 @@ cdef inline bint are_in_line(
     cdef double p_ahead = p.tx * dx + p.ty * dy, q_ahead = q.tx * dx + q.ty * dy
     cdef double sense = 1 if p_ahead * q_ahead > 0 else -1
     return (
-        fabs(p_bend - p.k) < tuning.line_k
-        and fabs(q_bend - q.k) < tuning.line_k
-        and (p_bend - sense * q_bend) ** 2 * squared < 4 * tuning.line_angle ** 2
-        and fabs(q.z - p.z - 0.5 * (p.slope * p_ahead + q.slope * q_ahead)) < tuning.line_z
+        fabs(p_bend - p.k) < LINE_CURVATURE
+        and fabs(q_bend - q.k) < LINE_CURVATURE
+        and (p_bend - sense * q_bend) ** 2 * squared < 4 * LINE_ANGLE ** 2
+        and fabs(q.z - p.z - 0.5 * (p.slope * p_ahead + q.slope * q_ahead)) < LINE_Z
     )
 
 
-cdef inline bint are_one_circle(
-    const Tuning* tuning, const Proposal* a, const Proposal* b
-) noexcept nogil:
+cdef inline bint are_one_circle(const Proposal* a, const Proposal* b) noexcept nogil:
     """Whether the centres nearly coincide. Only a particle's first arc points to the origin."""
     cdef const Helix* p = &a.helix
     cdef const Helix* q = &b.helix
-    if not min(fabs(p.k), fabs(q.k)) * tuning.join_radius > 1:
+    if not min(fabs(p.k), fabs(q.k)) * MAX_RADIUS > 1:
         return False
     cdef double rp = 1 / p.k, rq = 1 / q.k, smaller = min(fabs(rp), fabs(rq))
     cdef double dx = p.x - rp * p.ty - q.x + rq * q.ty, dy = p.y + rp * p.tx - q.y - rq * q.tx
-    cdef int primaries = (a.origin_chi2 < tuning.origin_cut) + (b.origin_chi2 < tuning.origin_cut)
-    cdef double share = (
-        tuning.join0 if primaries == 0 else tuning.join1 if primaries == 1 else tuning.join2
-    )
-    cdef double limit = share * (min(smaller, tuning.join_cap) + tuning.join_floor)
-    return dx * dx + dy * dy + tuning.join_dr * (fabs(rp) - fabs(rq)) ** 2 < limit * limit
+    cdef int primaries = is_primary(a) + is_primary(b)
+    cdef double share = CENTRE_SHIFT
+    if primaries:
+        share = CENTRE_SHIFT_ONE_PRIMARY if primaries == 1 else CENTRE_SHIFT_TWO_PRIMARIES
+    cdef double limit = share * (min(smaller, RADIUS_CAP) + RADIUS_FLOOR)
+    return dx * dx + dy * dy + SHRINK_WEIGHT * (fabs(rp) - fabs(rq)) ** 2 < limit * limit
 
 
 cdef bint is_decay(Workbench bench, const Proposal* a, const Proposal* b) noexcept nogil:
@@ -79,7 +85,7 @@ cdef bint is_decay(Workbench bench, const Proposal* a, const Proposal* b) noexce
     cdef double paths[2]
     cdef double turn = 0
     cdef int arc, end
-    if min(a.count, b.count) < bench.tuning.veto_hits:
+    if min(a.count, b.count) < DECAY_HITS:
         return False
     arcs = [a, b]
     for arc in range(2):
@@ -93,17 +99,16 @@ cdef bint is_decay(Workbench bench, const Proposal* a, const Proposal* b) noexce
         for end in range(2):
             meetings += (
                 (ends[0][arc].x - ends[1][end].x) ** 2 + (ends[0][arc].y - ends[1][end].y) ** 2
-                < bench.tuning.veto ** 2
+                < DECAY_DISTANCE ** 2
                 and (2 * arc - 1) * (2 * end - 1) * a.helix.k * b.helix.k < 0
             )
     return turn < 6 and meetings == 1
 
 
-cdef inline bint comes_first(const Tuning* tuning, const Proposal* a, const Proposal* b) noexcept nogil:
+cdef inline bint comes_first(const Proposal* a, const Proposal* b) noexcept nogil:
     """An arc from the origin leads; after it, the particle loses energy."""
-    cdef bint primary = a.origin_chi2 < tuning.origin_cut
-    if primary != (b.origin_chi2 < tuning.origin_cut):
-        return primary
+    if is_primary(a) != is_primary(b):
+        return is_primary(a)
     if (a.count < 12) != (b.count < 12):  # too short to trust its radius
         return b.count < 12
     return fabs(a.helix.k) < fabs(b.helix.k)
@@ -118,7 +123,7 @@ cdef void unite(Frame frame, Workbench bench, int a, int b) noexcept nogil:
         return
     while a != NONE or b != NONE:
         if a == NONE or (
-            b != NONE and comes_first(&bench.tuning, &bench.proposals[b], &bench.proposals[a])
+            b != NONE and comes_first(&bench.proposals[b], &bench.proposals[a])
         ):
             a, b = b, a
         piece = link[0] = a

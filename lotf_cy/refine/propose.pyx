@@ -10,9 +10,16 @@ from lotf_cy.refine.follow cimport follow
 from lotf_cy.refine.helix cimport Helix
 from lotf_cy.refine.helix_fit cimport fit, measure, pull_to_origin
 from lotf_cy.refine.workbench cimport (
-    MAX_SKETCH_HITS, SPOTS_PER_NODE, Sketch, Tuning, Workbench, add_hit, centre_sketch,
-    clear_sketch,
+    END_REACH, LONG_SEED, MAX_SKETCH_HITS, ORIGIN_CUT, SPOTS_PER_NODE, Sketch, Tuning, Workbench,
+    add_hit, centre_sketch, clear_sketch,
 )
+
+cdef const double SEED_CHI2 = 1.6  # for each hit; a seed that fits worse is no helix
+cdef const double SEED_ORIGIN_CUT = 8.0  # chi-square
+cdef const double TAKE_MARGIN = 0.03  # cm beyond the wall at which a neighbour enters the fit
+cdef const double KEEP_MARGIN = 0.22  # and at which a followed hit leaves it,
+cdef const double KEEP_MARGIN_PER_TURN = 0.05  # for each radian turned
+cdef const double REFIT_SHARE = 0.1  # of the hits must change for the helix to be refitted
 
 
 cdef int propose(
@@ -27,17 +34,16 @@ cdef int propose(
     # The room is set by the frame, not by the scratch, so that the batch cannot change the result.
     if bench.n_proposals >= frame.n_nodes or bench.n_spots > SPOTS_PER_NODE * frame.n_nodes:
         return NONE
-    (<Tuning*>tuning).x[0] += 1  # DEV
     begin_sketch(frame, bench, seed, count)
-    if not fit(sketch, tuning, tuning.variance, 4) or sketch.chi2 > tuning.seed_chi2 * (count - 1):
+    if not fit(sketch, tuning.wire_variance, 4) or sketch.chi2 > SEED_CHI2 * (count - 1):
         return NONE
     sketch.first_path = sketch.path[0]
     sketch.last_path = sketch.path[count - 1]
     if from_origin:
-        if not pull_to_origin(sketch, tuning, tuning.seed_origin):
+        if not pull_to_origin(sketch, tuning, SEED_ORIGIN_CUT):
             return NONE
     else:
-        pull_to_origin(sketch, tuning, tuning.origin_cut if count > tuning.long_seed else 0)
+        pull_to_origin(sketch, tuning, ORIGIN_CUT if count > LONG_SEED else 0)
     if follow(frame, bench, seed[count - 1], 1) and not refit(sketch, tuning):
         return NONE
     sketch.n_forwards = sketch.count
@@ -50,15 +56,13 @@ cdef int propose(
         if not refit(sketch, tuning):
             return NONE
         measure(sketch)
-    (<Tuning*>tuning).x[1] += 1  # DEV
-    (<Tuning*>tuning).x[2] += sketch.count  # DEV
     return appraise(frame, bench)
 
 
 cdef inline bint refit(Sketch* sketch, const Tuning* tuning) noexcept nogil:
-    if not fit(sketch, tuning, tuning.variance, 3):
+    if not fit(sketch, tuning.wire_variance, 3):
         return False
-    pull_to_origin(sketch, tuning, tuning.origin_cut)
+    pull_to_origin(sketch, tuning, ORIGIN_CUT)
     return True
 
 
@@ -110,8 +114,8 @@ cdef bint gather(Frame frame, Workbench bench) noexcept nogil:
                     add_hit(frame, bench, node, sketch.path[at])
     measure(sketch)
     cdef double turn = fabs(sketch.state.helix.k) * (sketch.last_path - sketch.first_path)
-    cdef float keep = tuning.tube_radius + tuning.keep + tuning.keep_turn * turn
-    cdef float take = tuning.tube_radius + tuning.take, beyond = tuning.beyond
+    cdef float keep = tuning.tube_radius + KEEP_MARGIN + KEEP_MARGIN_PER_TURN * turn
+    cdef float take = tuning.tube_radius + TAKE_MARGIN, beyond = END_REACH
     for at in range(members):
         inside = (fabsf(sketch.left[at]) < keep) & (fabsf(sketch.beyond[at]) < beyond)
         sketch.weight[at] = inside
@@ -120,4 +124,4 @@ cdef bint gather(Frame frame, Workbench bench) noexcept nogil:
         inside = (fabsf(sketch.left[at]) < take) & (fabsf(sketch.beyond[at]) < beyond)
         sketch.weight[at] = inside
         changes += inside
-    return changes > tuning.regather * members
+    return changes > REFIT_SHARE * members

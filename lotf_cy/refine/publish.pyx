@@ -11,8 +11,9 @@ from lotf_cy.refine.helix cimport Helix, move, reverse
 from lotf_cy.refine.straws cimport Straw, Straws, straw_of
 from lotf_cy.refine.workbench cimport Claim, Proposal, Spot, Tuning, Workbench
 
-cdef double GEV_PER_TESLA_CM = 0.00299792458
-cdef double CHARGE_SIGNIFICANCE = 2  # standard deviations of curvature that tell the charge
+cdef const double MAX_CONTACTS = 1.5  # of a group with tracks, for each link within it
+cdef const double GEV_PER_TESLA_CM = 0.00299792458
+cdef const double CHARGE_SIGNIFICANCE = 2  # standard deviations of curvature that tell the charge
 
 
 cdef void publish(Frame frame, Workbench bench) noexcept nogil:
@@ -46,7 +47,7 @@ cdef bint stands_apart(Frame frame, Workbench bench, const Chain* group) noexcep
         links += frame.nodes[frame.pool[at]].degree
         for index in range(frame.nodes[frame.pool[at]].degree):
             contacts += bench.claims[around[index]].proposal != NONE
-    return contacts <= bench.tuning.group_contacts * (links - contacts)
+    return contacts <= MAX_CONTACTS * (links - contacts)
 
 
 cdef void add_track(Frame frame, Workbench bench, int leader) noexcept nogil:
@@ -84,7 +85,7 @@ cdef inline void add_piece(Frame frame, Workbench bench, int piece, int mark) no
     cdef Position* positions = &frame.positions[0]
     cdef float k = helix.k, z0 = helix.z, slope = helix.slope, x, y, z, shift
     cdef float to_centre_x = k * helix.x - helix.ty, to_centre_y = k * helix.y + helix.tx
-    cdef float shared_within = bench.tuning.tube_radius + bench.tuning.share
+    cdef float shared_within = bench.tuning.tube_radius
     cdef int node, skews = 0
     for _ in range(proposal.count):
         node = spot.node

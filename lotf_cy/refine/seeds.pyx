@@ -5,11 +5,12 @@ from lotf_cy.phases.frame cimport (
     NONE, Chain, Frame, Span, empty_span, fits_window, neighbours_of, widen,
 )
 from lotf_cy.refine.propose cimport propose
-from lotf_cy.refine.workbench cimport MAX_SKETCH_HITS, TAKEN, TRIED, Workbench
+from lotf_cy.refine.workbench cimport LONG_SEED, MAX_SKETCH_HITS, TAKEN, TRIED, Workbench
 
 cdef enum:
-    MIN_SEED = 3
-    MAX_SEED = 16
+    PIECE_TUBES = 8  # the most in a seed of axial hits
+    MIN_SEED_TUBES = 2
+    WALK_TUBES = 6  # the most in a seed of leftovers
 
 
 cdef void seed_from_tracks(Frame frame, Workbench bench) noexcept nogil:
@@ -22,7 +23,7 @@ cdef void seed_from_tracks(Frame frame, Workbench bench) noexcept nogil:
         covered = 0
         for at in range(chain.count):
             covered += bench.claims[nodes[at]].covered != 0
-        if 2 * covered < chain.count <= MAX_SKETCH_HITS // 2 and chain.count > bench.tuning.long_seed:
+        if 2 * covered < chain.count <= MAX_SKETCH_HITS // 2 and chain.count > LONG_SEED:
             propose(frame, bench, nodes, chain.count, False)
     for index in range(frame.n_tracks):
         chain = &frame.tracks[index].chain
@@ -37,12 +38,12 @@ cdef void seed_from_pieces(
     while start < count:
         stop = start
         while (
-            stop < min(count, start + <int>bench.tuning.piece)
+            stop < min(count, start + PIECE_TUBES)
             and not bench.claims[nodes[stop]].covered
             and not frame.nodes[nodes[stop]].traits.skew
         ):
             stop += 1
-        if stop - start >= bench.tuning.min_piece:
+        if stop - start >= MIN_SEED_TUBES:
             try_seed(frame, bench, nodes + start, stop - start)
         start = max(stop, start + 1)
 
@@ -58,7 +59,7 @@ cdef void try_seed(Frame frame, Workbench bench, const int32_t* seed, int count)
 
 cdef void seed_from_leftovers(Frame frame, Workbench bench) noexcept nogil:
     """Walks through the unclaimed hits from the outside in, where tracks lie furthest apart."""
-    cdef int32_t seed[MAX_SEED]
+    cdef int32_t seed[WALK_TUBES]
     cdef int32_t* left = &bench.queue[0]
     cdef int node, count, n_left = 0
     for node in range(frame.n_nodes):
@@ -70,7 +71,7 @@ cdef void seed_from_leftovers(Frame frame, Workbench bench) noexcept nogil:
         node = left[n_left]
         if not bench.claims[node].covered:
             count = walk(frame, bench, node, seed)
-            if count >= bench.tuning.min_walk:
+            if count >= MIN_SEED_TUBES:
                 try_seed(frame, bench, seed, count)
 
 
@@ -79,7 +80,7 @@ cdef int walk(Frame frame, Workbench bench, int node, int32_t* seed) noexcept no
     cdef int at, other, count = 0
     cdef Span span = empty_span()
     cdef const int32_t* around
-    while node != NONE and count < bench.tuning.walk:
+    while node != NONE and count < WALK_TUBES:
         seed[count] = node
         count += 1
         bench.claims[node].covered = TRIED
@@ -88,7 +89,9 @@ cdef int walk(Frame frame, Workbench bench, int node, int32_t* seed) noexcept no
         node = NONE
         for at in range(frame.nodes[seed[count - 1]].degree):
             other = around[at]
-            if not bench.claims[other].covered and fits_window(frame, span, frame.nodes[other].time):
+            if bench.claims[other].covered:
+                continue
+            if fits_window(frame, span, frame.nodes[other].time):
                 node = other
                 break
     return count

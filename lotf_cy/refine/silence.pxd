@@ -19,7 +19,7 @@ cdef inline bint is_silent(Frame frame, Workbench bench, const Helix* probe) noe
 cdef inline bint is_dead(Frame frame, Workbench bench, int cell, const Helix* probe) noexcept nogil:
     """Whether an earlier particle has fired a tube at the probe, which is then blind a while."""
     cdef float since = bench.sketch.span.earliest - frame.cuts.drift_window
-    cdef double dx, dy, reach = bench.tuning.time_dead
+    cdef double dx, dy, reach = 1.4 * bench.tuning.tube_radius
     cdef int index, tube
     cdef uint32_t members
     cdef const Run* run

@@ -3,9 +3,9 @@ from lotf_cy.phases.frame cimport Frame
 from lotf_cy.refine.choose cimport choose
 from lotf_cy.refine.drift_fit cimport fit_isochrones
 from lotf_cy.refine.loopers cimport join_loopers
-from lotf_cy.refine.strays cimport attach_strays
 from lotf_cy.refine.publish cimport publish
 from lotf_cy.refine.seeds cimport seed_from_leftovers, seed_from_tracks
+from lotf_cy.refine.strays cimport attach_strays
 from lotf_cy.refine.workbench cimport Workbench
 
 
@@ -16,14 +16,12 @@ cdef void refine(Frame frame, Workbench bench) noexcept nogil:
         bench.claims[node].covered = 0
     seed_from_tracks(frame, bench)
     choose(frame, bench)
-    for _ in range(<int>bench.tuning.rounds):
-        before = bench.n_proposals
-        seed_from_leftovers(frame, bench)
-        if bench.n_proposals == before:
-            break
+    before = bench.n_proposals
+    seed_from_leftovers(frame, bench)
+    if bench.n_proposals > before:
         choose(frame, bench)
-    if bench.tuning.isochrones:
-        fit_isochrones(frame, bench)
     join_loopers(frame, bench)
     attach_strays(frame, bench)
+    if bench.tuning.isochrones:
+        fit_isochrones(frame, bench)
     publish(frame, bench)

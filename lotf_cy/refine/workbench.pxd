@@ -12,7 +12,10 @@ from lotf_cy.refine.straws cimport Straw, Straws, straw_of
 cdef enum:
     MAX_SKETCH_HITS = 124
     SKETCH_LANES = 128  # with padding to whole quads
-    SPOTS_PER_NODE = 12
+    SPOTS_PER_NODE = 12  # proposing stops when they are used up
+    LONG_SEED = 11  # hits; a longer row is tried whole, and can tell if it suits the origin
+    ORIGIN_CUT = 9  # chi-square
+    END_REACH = 15  # cm by which a helix may miss the end of a wire in z
     OFF_HELIX = -100  # the reward of a hit that is not on the helix at all
 
 cdef enum Cover:
@@ -20,120 +23,13 @@ cdef enum Cover:
     TRIED  # as a seed
     TAKEN  # by a proposal
 
-cdef struct Tuning:
+cdef struct Tuning:  # what the stage takes from the settings
     double tube_radius
+    double wire_variance  # of a track about the wire of a tube that it fires
     double field
     bint use_origin
     bint use_drift
     bint isochrones
-    double end_weight
-    double k_prior
-    double k_prior_growth
-    double z_prior
-    double z_mean
-    double slope_prior
-    double slope_mean
-    double converged
-    double origin_xy
-    double origin_scatter
-    double origin_z
-    double variance
-    double advance
-    double scatter
-    double loss
-    double loss2
-    double gate
-    double gate_floor
-    double back
-    double reach
-    double z_gate
-    double stride_cost
-    double covered_cost
-    double silent
-    double coast
-    double seed_chi2
-    double long_seed
-    double seed_origin
-    double origin_cut
-    double keep
-    double keep_turn
-    double take
-    double beyond
-    double gap_from
-    double origin_bonus
-    double loose_cost
-    double clean
-    double slack
-    double slack_turn
-    double edge
-    double steep
-    double centring
-    double gap_free
-    double silent_cost
-    double silent_cost_timed
-    double gap_cost
-    double cap_margin
-    double piece
-    double min_piece
-    double min_walk
-    double walk
-    double min_gain
-    double taken
-    double min_free
-    double min_free_share
-    double share
-    double rounds
-    double join_radius
-    double join0
-    double join1
-    double join2
-    double join_cap
-    double join_floor
-    double join_dr
-    double stray_radius
-    double stray_radius_primary
-    double stray_short
-    double stray_band
-    double stray_skew
-    double min_group
-    double iso_sigma
-    double iso_scatter
-    double iso_outlier
-    double iso_soft
-    double iso_inflate
-    double iso_skip
-    double iso_cap
-    double iso_cap_small
-    double iso_bonus
-    double iso_precision
-    double time_precision
-    double time_cap
-    double time_outside
-    double time_longest
-    double time_lead
-    double time_same
-    double time_bonus
-    double blob
-    double line_angle
-    double line_k
-    double line_hits
-    double line_z
-    double regather
-    double probe
-    double probe_first
-    double give_up
-    double time_dead
-    double time_join
-    double time_hit
-    double time_track
-    double group_contacts
-    double time_trial
-    double time_lenient
-    double blob_radius
-    double veto
-    double veto_hits
-    double veto_crowd
-    double x[16]
 
 cdef struct Sketch:  # the track being worked on, as columns for the vector loops
     State state  # with its point near the middle of the hits
@@ -198,7 +94,7 @@ cdef struct Claim:  # what the stage knows of a node
 @cython.final
 cdef class Workbench(Memory):
     cdef Straws straws
-    cdef public Tuning tuning
+    cdef Tuning tuning
     cdef Sketch sketch
     cdef Claim[::1] claims
     cdef int n_spots
@@ -208,6 +104,10 @@ cdef class Workbench(Memory):
     cdef int n_chosen
     cdef int32_t[::1] chosen
     cdef int32_t[::1] queue
+
+
+cdef inline bint is_primary(const Proposal* proposal) noexcept nogil:
+    return proposal.origin_chi2 < ORIGIN_CUT
 
 
 cdef inline void clear_sketch(Frame frame, Sketch* sketch) noexcept nogil:

@@ -9,10 +9,17 @@ from lotf_cy.refine.straws cimport Straws
 
 @cython.final
 cdef class Workbench(Memory):
-    def __init__(self, Straws straws, tuning, int capacity):
+    def __init__(self, Straws straws, settings, bint isochrones, int capacity):
         cdef int spots = SPOTS_PER_NODE * capacity + SKETCH_LANES, size = capacity + 1
         self.straws = straws
-        self.tuning = tuning
+        self.tuning = Tuning(
+            tube_radius=settings.tube_radius,
+            wire_variance=settings.tube_radius ** 2 / 3,
+            field=settings.field,
+            use_origin=settings.use_origin,
+            use_drift=settings.use_drift,
+            isochrones=isochrones,
+        )
         self.claims = <Claim[:size]><Claim*>self.reserve(size, sizeof(Claim))
         self.spots = <Spot[:spots]><Spot*>self.reserve(spots, sizeof(Spot))
         self.proposals = <Proposal[:size]><Proposal*>self.reserve(size, sizeof(Proposal))
