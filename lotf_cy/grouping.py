@@ -15,7 +15,8 @@ def group_by_time(
     order = np.lexsort((t0, np.repeat(np.arange(len(sizes)), sizes)))
     times = t0[order]
     opens = np.zeros(len(t0), bool)
-    opens[1:] = ~(np.diff(times) <= gap) & ~np.isnan(times[:-1])
+    with np.errstate(over="ignore"):
+        opens[1:] = ~(np.diff(times) <= gap) & ~np.isnan(times[:-1])
     running = np.cumsum(opens)
     groups = np.empty(len(t0), np.int32)
     groups[order] = running - running[np.repeat(event_offsets[:-1], sizes)]

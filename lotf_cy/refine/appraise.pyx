@@ -5,7 +5,7 @@ A hit earns about 1, less the further its wire lies. A stretch of silent tubes c
 from libc.math cimport NAN, fabs
 
 from lotf_cy.phases.frame cimport NONE, Frame, empty_span, fits_window, widen
-from lotf_cy.refine.drift cimport weigh_drift_times, weigh_isochrones
+from lotf_cy.refine.drift cimport weigh_drift_times
 from lotf_cy.refine.helix cimport Helix, move
 from lotf_cy.refine.quad cimport Quad, if_less, load, quad_abs, quad_max, splat, store
 from lotf_cy.refine.silence cimport is_silent
@@ -41,8 +41,6 @@ cdef int appraise(Frame frame, Workbench bench) noexcept nogil:
     proposal.score = 0
     if frame.timed:
         weigh_drift_times(frame, bench, rewards, proposal)
-    if tuning.isochrones:
-        weigh_isochrones(frame, bench, rewards)
 
     cdef int at, start = 0, first = 0, stop = 0, count = list_spots(frame, sketch, rewards, spots)
     cdef float running = 0, best = 0

@@ -4,4 +4,3 @@ from lotf_cy.refine.workbench cimport Proposal, Workbench
 cdef void weigh_drift_times(
     Frame frame, Workbench bench, float* rewards, Proposal* proposal
 ) noexcept nogil
-cdef void weigh_isochrones(Frame frame, Workbench bench, float* rewards) noexcept nogil

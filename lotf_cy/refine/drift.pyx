@@ -1,19 +1,16 @@
-"""Rewards hits whose drift radius, measured or from their time, is their distance from a helix."""
+"""Finds the event time of a sketch, and rewards hits whose drift time suits their distance."""
 from libc.math cimport INFINITY, NAN, fabsf, sqrt
 
 from lotf_cy.phases.frame cimport Frame, empty_span
 from lotf_cy.refine.helix cimport Helix
 from lotf_cy.refine.straws cimport Straws
 from lotf_cy.refine.workbench cimport (
-    MAX_SKETCH_HITS, OFF_HELIX, Proposal, Sketch, Tuning, Workbench,
+    MAX_SKETCH_HITS, OFF_HELIX, Proposal, Sketch, Workbench,
 )
 
-cdef const double ISOCHRONE_BONUS = 0.08  # for a perfect match
-cdef const double ISOCHRONE_PRECISION = 10.0  # lost per cm^2 of mismatch,
-cdef const double ISOCHRONE_CAP = 0.25  # up to this
-cdef const double TIME_BONUS = 0.1  # the same for radii from times
-cdef const double TIME_PRECISION = 18.0
-cdef const double TIME_CAP = 1.0
+cdef const double TIME_BONUS = 0.1  # for a perfect match
+cdef const double TIME_PRECISION = 18.0  # lost per cm^2 of mismatch,
+cdef const double TIME_CAP = 1.0  # up to this
 cdef const double HIT_SHARE = 0.3  # of that goes to the hit,
 cdef const double TRACK_SHARE = 0.47  # and this to the track as a whole
 cdef const double LONGEST_DRIFT = 240.0  # ns
@@ -27,27 +24,10 @@ cdef enum:
 cdef const double CM_PER_NS = 29.98
 
 
-cdef inline float mismatch(float radius, float left, float precision, float cap) noexcept nogil:
-    cdef float difference = radius - fabsf(left)
-    return min(difference * difference * precision, cap)
-
-
-cdef void weigh_isochrones(Frame frame, Workbench bench, float* rewards) noexcept nogil:
-    cdef const Sketch* sketch = &bench.sketch
-    cdef const Tuning* tuning = &bench.tuning
-    cdef float radius
-    cdef int at
-    for at in range(sketch.count):
-        radius = fabsf(frame.isochrones[sketch.node[at]])
-        if rewards[at] > OFF_HELIX and radius < 2 * tuning.tube_radius:
-            rewards[at] += ISOCHRONE_BONUS - mismatch(
-                radius, sketch.left[at], ISOCHRONE_PRECISION, ISOCHRONE_CAP
-            )
-
-
-cdef inline float radius_at(Straws straws, float drift_time) noexcept nogil:
+cdef inline float mismatch(Straws straws, float drift_time, float left) noexcept nogil:
     cdef float last = straws.drift_radii.shape[0] - 1
-    return straws.drift_radii[<int>min(max(drift_time, <float>0), last)]
+    cdef float difference = straws.drift_radii[<int>min(max(drift_time, <float>0), last)] - left
+    return min(difference * difference * <float>TIME_PRECISION, <float>TIME_CAP)
 
 
 cdef void weigh_drift_times(
@@ -62,7 +42,7 @@ cdef void weigh_drift_times(
     cdef float lefts[MAX_SKETCH_HITS]
     cdef int hits[MAX_SKETCH_HITS]
     cdef float earliest[TRIALS]
-    cdef float time, radius, cost, start = NAN, least = INFINITY
+    cdef float time, cost, start = NAN, least = INFINITY
     cdef float longest = min(frame.cuts.drift_window, <float>LONGEST_DRIFT)
     cdef int at, trial, count = 0
     earliest = [INFINITY, INFINITY, INFINITY]
@@ -70,7 +50,7 @@ cdef void weigh_drift_times(
         time = frame.nodes[sketch.node[at]].time
         if not (rewards[at] > OFF_HELIX and time == time):
             continue
-        times[count], lefts[count], hits[count] = time, sketch.left[at], at
+        times[count], lefts[count], hits[count] = time, fabsf(sketch.left[at]), at
         count += 1
         for trial in range(TRIALS):
             earliest[trial], time = min(earliest[trial], time), max(earliest[trial], time)
@@ -84,8 +64,7 @@ cdef void weigh_drift_times(
         for at in range(count):
             time = times[at] - earliest[trial]
             if 0 <= time <= longest:
-                radius = radius_at(bench.straws, time + lead)
-                cost += mismatch(radius, lefts[at], TIME_PRECISION, TIME_CAP)
+                cost += mismatch(bench.straws, time + lead, lefts[at])
             else:
                 cost += <float>TIME_CAP
         if cost < least:
@@ -94,7 +73,7 @@ cdef void weigh_drift_times(
     for at in range(count):
         time = times[at] - start
         if lead - <float>0.01 <= time <= longest + lead:
-            cost = mismatch(radius_at(bench.straws, time), lefts[at], TIME_PRECISION, TIME_CAP)
+            cost = mismatch(bench.straws, time, lefts[at])
             rewards[hits[at]] += <float>HIT_SHARE * (<float>TIME_BONUS - cost)
             proposal.score += <float>TRACK_SHARE * (<float>TIME_BONUS - cost)
         else:

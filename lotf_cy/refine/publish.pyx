@@ -85,19 +85,20 @@ cdef inline void add_piece(Frame frame, Workbench bench, int piece, int mark) no
     cdef Position* positions = &frame.positions[0]
     cdef float k = helix.k, z0 = helix.z, slope = helix.slope, x, y, z, shift
     cdef float to_centre_x = k * helix.x - helix.ty, to_centre_y = k * helix.y + helix.tx
-    cdef float shared_within = bench.tuning.tube_radius
+    cdef float radius = bench.tuning.tube_radius
     cdef int node, skews = 0
     for _ in range(proposal.count):
         node = spot.node
         if nodes[node].mark != mark and (
-            claims[node].proposal == piece or fabsf(spot.left) < shared_within
+            claims[node].proposal == piece or fabsf(spot.left) < radius
         ):
             straw = &straws[nodes[node].tube]
             z = z0 + slope * spot.path
             z = min(max(z, straw.z_min), straw.z_max)
             x = straw.x + straw.slope_x * z
             y = straw.y + straw.slope_y * z
-            shift = spot.left / max(<float>1 - k * spot.left, <float>0.5)
+            shift = min(max(spot.left, -radius), radius)  # the particle was inside the tube
+            shift /= max(<float>1 - k * spot.left, <float>0.5)
             positions[top] = Position(
                 x - shift * (to_centre_x - k * x), y - shift * (to_centre_y - k * y), z
             )

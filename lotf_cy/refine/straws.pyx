@@ -1,16 +1,15 @@
 """Builds the helix stage's view of a geometry. It never changes, so threads share it."""
 import numpy as np
 
-from lotf_cy.drift import TUBE_RADIUS, drift_time
+from lotf_cy import drift
 from lotf_cy.graph.runs import pack_runs
 
 cimport cython
 
-MAX_CELLS_PER_SIDE = 256
-WEDGES = 72
-# In tube radii from a cell's centre:
-LISTED_WITHIN = 3.0
-COVERED_WITHIN = 1.5
+cdef const int MAX_CELLS_PER_SIDE = 256
+cdef const int WEDGES = 72
+cdef const double LISTED_WITHIN = 3.0  # half cells from the centre of a cell
+cdef const double COVERED_WITHIN = 1.5  # tube radii
 
 
 def _is_among(x, y, tube_x, tube_y, margin):
@@ -34,8 +33,9 @@ cdef class Straws:
             [x - slope_x * z, y - slope_y * z, slope_x, slope_y, z - half_z, z + half_z]
         ).astype(np.float32)
         self.z_min, self.z_max = graph.z_range
-        drift = np.linspace(0, TUBE_RADIUS, 101)
-        self.drift_radii = np.interp(np.arange(256) + 0.5, drift_time(drift), drift).astype("f4")
+        radii = np.linspace(0, drift.TUBE_RADIUS, 101)
+        times = np.arange(256) + 0.5
+        self.drift_radii = np.interp(times, drift.drift_time(radii), radii).astype(np.float32)
 
         radii = np.hypot(x, y)
         extent = radii.max() + 4 * tube_radius
