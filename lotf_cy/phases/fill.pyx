@@ -3,8 +3,8 @@ from libc.math cimport NAN, fabsf
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memset
 
-from lotf_cy.phases.bits cimport lowest_bit
-from lotf_cy.phases.detector cimport Detector, Run, Tube, run_at, tube_with_id
+from lotf_cy.phases.bits cimport lowest_bit, prefetch
+from lotf_cy.phases.detector cimport Detector, Run, Tube, run_at, tube_with_id, wire_of
 from lotf_cy.phases.frame cimport NONE, Frame, Node, fired_among
 from lotf_cy.phases.hits cimport Hits
 
@@ -20,6 +20,7 @@ cdef int64_t fill_event(Detector detector, Frame frame, Hits hits, int64_t event
         if tube < 0:
             unknown = first + row
             continue
+        prefetch(&detector.tubes[tube])
         fire(frame, tube)
         frame.node_of_tube[tube] = row
     list_nodes(detector, frame, False)
@@ -138,6 +139,7 @@ cdef inline void link_all(Detector detector, Frame frame, bint timed) noexcept n
     cdef uint64_t members
     for node in range(frame.n_nodes):
         tube = &tubes[links.nodes[node].tube]
+        prefetch(wire_of(detector, links.nodes[node].tube))  # for the later phases
         run = <const Run*>tube.runs
         members = <uint64_t>fired_among(fired, run + 1) << 32 | fired_among(fired, run)
         link_runs(&links, node, run, members, timed)
