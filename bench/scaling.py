@@ -14,7 +14,7 @@ from lotf_cy import Events, TrackFinder
 def threads(source: str, events: Events, effort: Effort) -> str:
     cores = os.cpu_count() or 1
     counts = sorted({2, cores, *(2**power for power in range(cores.bit_length()))})
-    sample = sample_of(events, 2 * effort.hits * cores)
+    sample = sample_of(events, 4 * effort.hits * cores)
     jobs = {
         (preset, count): partial(TrackFinder(preset=preset).reconstruct, sample.events, count)
         for preset in PRESETS

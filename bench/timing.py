@@ -15,7 +15,7 @@ class Effort:
     file_hits: int
 
 
-FULL = Effort(hits=500_000, repeats=7, file_hits=20_000_000)
+FULL = Effort(hits=200_000, repeats=7, file_hits=20_000_000)
 QUICK = Effort(hits=20_000, repeats=2, file_hits=200_000)
 
 

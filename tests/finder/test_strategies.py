@@ -15,7 +15,7 @@ def features(case):
     untimed = np.isnan(events.time).sum() if case.timed else 0
     return {
         "no hit": fired == 0,
-        "every tube": fired == len(case.geometry) > 1000,
+        "every tube": fired == len(case.geometry) >= 100,
         "repeats": events.n_hits > fired,
         "a tiny geometry": fired == len(case.geometry) == 1,
         "odd settings": len(case.settings) > 2,

@@ -13,7 +13,10 @@ ROOT = Path(lotf_cy.__file__).parents[1]
 IMPORT = re.compile(r"^\s*(?:from\s+([\w.]+)\s+)?c?import\s+(\([^)]*\)|.*)", re.MULTILINE)
 CORE = (
     "fixedpoint",
-    *(f"lotf_cy.{n}" for n in ("phases", "refine", "graph", "geometry", "drift", "errors")),
+    *(
+        f"lotf_cy.{n}"
+        for n in ("phases", "refine", "graph", "geometry", "drift", "settings", "errors")
+    ),
 )
 ALLOWED = {
     "fixedpoint": ("fixedpoint",),
