@@ -14,9 +14,13 @@ cdef inline bint is_fired(Frame frame, int tube) noexcept nogil:
     return frame.fired[tube >> 5] >> (tube & 31) & 1
 
 
+cdef inline void set_bits(uint32_t* fired, uint64_t* fired_words, size_t tube) noexcept nogil:
+    fired[tube >> 5] |= <uint32_t>1 << (tube & 31)
+    fired_words[tube >> 12] |= <uint64_t>1 << (tube >> 6 & 63)
+
+
 cdef inline void fire(Frame frame, int tube) noexcept nogil:
-    frame.fired[tube >> 5] |= <uint32_t>1 << (tube & 31)
-    frame.fired_words[tube >> 12] |= <uint64_t>1 << (tube >> 6 & 63)
+    set_bits(&frame.fired[0], &frame.fired_words[0], tube)
 
 
 cdef inline bint is_closer(float isochrone, float other) noexcept nogil:

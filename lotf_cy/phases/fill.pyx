@@ -13,16 +13,20 @@ cdef int64_t fill_event(Detector detector, Frame frame, Hits hits, int64_t event
     """Makes the nodes of an event without times. Returns a row of an unknown tube, or NONE."""
     cdef int64_t first = hits.offsets[event], unknown = NONE
     cdef Py_ssize_t row, n_rows = hits.offsets[event + 1] - first
-    cdef int tube, node
+    cdef Py_ssize_t tube, node
     cdef const int32_t* ids = &hits.tube_id[first] if n_rows else NULL
+    cdef const Tube* tubes = &detector.tubes[0]
+    cdef uint32_t* fired = &frame.fired[0]
+    cdef uint64_t* fired_words = &frame.fired_words[0]
+    cdef int32_t* row_of_tube = &frame.node_of_tube[0]
     for row in range(n_rows - 1, -1, -1):  # backwards, so that a tube keeps its first row
         tube = tube_with_id(detector, ids[row])
         if tube < 0:
             unknown = first + row
             continue
-        prefetch(&detector.tubes[tube])
-        fire(frame, tube)
-        frame.node_of_tube[tube] = row
+        prefetch(tubes + tube)
+        set_bits(fired, fired_words, tube)
+        row_of_tube[tube] = row
     list_nodes(detector, frame, False)
     if hits.has_isochrones and unknown == NONE:
         for node in range(frame.n_nodes):

@@ -8,7 +8,8 @@ from lotf_cy.phases.choice cimport Choice, decide, offer
 from lotf_cy.phases.detector cimport Detector, wire_of
 from lotf_cy.phases.float_kernels cimport Point, Wire
 from lotf_cy.phases.frame cimport (
-    NONE, Candidate, Chain, Frame, Track, append, new_chain, new_mark, node_from_end, share_window,
+    NONE, Candidate, Chain, Frame, Node, Track, append, new_chain, new_mark, node_from_end,
+    share_window,
 )
 from lotf_cy.phases.leftovers cimport place_leftovers
 
@@ -148,26 +149,30 @@ cdef void join_from(Frame frame, int end) noexcept nogil:
 cdef void drop_repeated(Frame frame) noexcept nogil:
     """Drops a track that shares over two thirds of its tubes with a longer one; sets owners."""
     cdef int32_t* shared = &frame.integers[0, 0]
-    cdef int index, at, owner, most, kept = 0
+    cdef Py_ssize_t at
+    cdef int index, owner, most, kept = 0
     cdef Track track
+    cdef Node* nodes = &frame.nodes[0]
+    cdef const int32_t* members
     for at in range(frame.n_nodes):
-        frame.nodes[at].owner = NONE
+        nodes[at].owner = NONE
     for index in range(frame.n_tracks):
         track = frame.tracks[index]
+        members = &frame.pool[track.chain.first]
         most = shared[kept] = 0
-        for at in range(track.chain.first, track.chain.first + track.chain.count):
-            owner = frame.nodes[frame.pool[at]].owner
+        for at in range(track.chain.count):
+            owner = nodes[members[at]].owner
             if owner == NONE:
-                frame.nodes[frame.pool[at]].owner = kept
+                nodes[members[at]].owner = kept
             else:
                 shared[owner] += 1
                 most = max(most, shared[owner])
         if most:
-            for at in range(track.chain.first, track.chain.first + track.chain.count):
-                owner = frame.nodes[frame.pool[at]].owner
+            for at in range(track.chain.count):
+                owner = nodes[members[at]].owner
                 shared[owner] = 0
                 if owner == kept and 3 * most > 2 * track.chain.count:
-                    frame.nodes[frame.pool[at]].owner = NONE
+                    nodes[members[at]].owner = NONE
         if 3 * most <= 2 * track.chain.count:
             frame.tracks[kept] = track
             kept += 1

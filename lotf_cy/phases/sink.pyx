@@ -4,6 +4,7 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
+from lotf_cy.phases.bits cimport prefetch
 from lotf_cy.phases.detector cimport Detector, Tube
 from lotf_cy.phases.frame cimport NONE, Chain, Frame, Node, Position, Track
 
@@ -92,7 +93,12 @@ cdef class Sink:
         cdef float* y = &self.y[hit]
         cdef float* z = &self.z[hit]
         cdef Py_ssize_t at
+        prefetch(tube_id + 48)  # what the next tracks will write
+        prefetch(x + 48)
+        prefetch(y + 48)
+        prefetch(z + 48)
         for at in range(chain.count):
+            prefetch(row + at + 48)
             row[at] = first_row + nodes[members[at]].row
             tube_id[at] = tubes[nodes[members[at]].tube].id
             x[at] = positions[at].x

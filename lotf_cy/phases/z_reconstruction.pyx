@@ -128,10 +128,10 @@ cdef inline void interpolate_z(
     cdef double paths[MAX_Z_POINTS]
     cdef double zs[MAX_Z_POINTS]
     cdef ZLine line
-    cdef Py_ssize_t at, hit, count = min(walk.n_measured, MAX_Z_POINTS)
+    cdef Py_ssize_t at, hit, size = walk.count, count = min(walk.n_measured, MAX_Z_POINTS)
     if count:
         hits[0].path = path_length(kernels, 0, Point(0, 0), hits[0].point) if from_origin else 0
-        for at in range(1, walk.count):
+        for at in range(1, size):
             start = &hits[(at - 1) & -CHORD_TUBES]
             hits[at].path = path_length(kernels, start.path, start.point, hits[at].point)
         for at in range(count):
@@ -139,10 +139,10 @@ cdef inline void interpolate_z(
             paths[at] = hits[hit].path
             zs[at] = hits[hit].z
     if count and z_line(kernels, paths, zs, count, from_origin, &line):
-        for at in range(walk.count):
+        for at in range(size):
             positions[at] = Position(
                 hits[at].point.x, hits[at].point.y, z_at(kernels, &line, hits[at].path)
             )
     else:
-        for at in range(walk.count):
+        for at in range(size):
             positions[at] = Position(hits[at].point.x, hits[at].point.y, NAN)

@@ -101,25 +101,32 @@ cdef inline int list_spots(
     Frame frame, Sketch* sketch, const float* rewards, Spot* spots
 ) noexcept nogil:
     """The hits on the helix in order of path. Those found backwards come first, to spare moves."""
-    cdef Py_ssize_t step, at, slot, count = 0, backwards = sketch.n_followed - sketch.n_forwards
-    cdef float path
-    for step in range(sketch.count):
-        at = sketch.n_followed - 1 - step if step < backwards else step - backwards
-        at = step if step >= sketch.n_followed else at
-        if not rewards[at] > OFF_HELIX:
-            continue
-        if frame.timed:
-            if not fits_window(frame, sketch.span, frame.nodes[sketch.node[at]].time):
-                continue
-            widen(&sketch.span, frame.nodes[sketch.node[at]].time)
-        path = sketch.path[at]
-        slot = count
-        while slot and spots[slot - 1].path > path:
-            spots[slot] = spots[slot - 1]
-            slot -= 1
-        spots[slot] = Spot(sketch.node[at], path, sketch.left[at], rewards[at])
-        count += 1
+    cdef Py_ssize_t at, count = 0
+    for at in range(sketch.n_followed - 1, sketch.n_forwards - 1, -1):
+        count = insert_spot(frame, sketch, at, rewards[at], spots, count)
+    for at in range(sketch.n_forwards):
+        count = insert_spot(frame, sketch, at, rewards[at], spots, count)
+    for at in range(sketch.n_followed, sketch.count):
+        count = insert_spot(frame, sketch, at, rewards[at], spots, count)
     return count
+
+
+cdef inline Py_ssize_t insert_spot(
+    Frame frame, Sketch* sketch, Py_ssize_t at, float reward, Spot* spots, Py_ssize_t count
+) noexcept nogil:
+    cdef Spot* slot = spots + count
+    cdef float path = sketch.path[at]
+    if not reward > OFF_HELIX:
+        return count
+    if frame.timed:
+        if not fits_window(frame, sketch.span, frame.nodes[sketch.node[at]].time):
+            return count
+        widen(&sketch.span, frame.nodes[sketch.node[at]].time)
+    while slot != spots and (slot - 1).path > path:
+        slot[0] = (slot - 1)[0]
+        slot -= 1
+    slot[0] = Spot(sketch.node[at], path, sketch.left[at], reward)
+    return count + 1
 
 
 cdef float gap_cost(Frame frame, Workbench bench, double start, double stop) noexcept nogil:

@@ -98,7 +98,7 @@ cdef inline void add_piece(Frame frame, Workbench bench, int piece, int mark) no
             x = straw.x + straw.slope_x * z
             y = straw.y + straw.slope_y * z
             shift = min(max(spot.left, -radius), radius)  # the particle was inside the tube
-            shift /= max(<float>1 - k * spot.left, <float>0.5)
+            shift *= <float>1 + k * shift
             positions[top] = Position(
                 x - shift * (to_centre_x - k * x), y - shift * (to_centre_y - k * y), z
             )

@@ -5,7 +5,7 @@ from lotf_cy.phases.frame cimport (
     NONE, Chain, Frame, Span, empty_span, fits_window, neighbours_of, widen,
 )
 from lotf_cy.refine.propose cimport propose
-from lotf_cy.refine.workbench cimport LONG_SEED, MAX_SKETCH_HITS, TAKEN, TRIED, Workbench
+from lotf_cy.refine.workbench cimport LONG_SEED, MAX_SKETCH_HITS, TAKEN, TRIED, Claim, Workbench
 
 cdef enum:
     PIECE_TUBES = 8  # the most in a seed of axial hits
@@ -34,12 +34,16 @@ cdef void seed_from_pieces(
     Frame frame, Workbench bench, const int32_t* nodes, int count
 ) noexcept nogil:
     """Tries each run of axial hits that no proposal covers."""
-    cdef int start = 0, stop
+    cdef const Claim* claims = &bench.claims[0]
+    cdef Py_ssize_t start = 0, stop
     while start < count:
+        if claims[nodes[start]].covered:
+            start += 1
+            continue
         stop = start
         while (
             stop < min(count, start + PIECE_TUBES)
-            and not bench.claims[nodes[stop]].covered
+            and not claims[nodes[stop]].covered
             and not frame.nodes[nodes[stop]].traits.skew
         ):
             stop += 1
