@@ -2,7 +2,6 @@
 
 from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict
 from itertools import pairwise
@@ -27,7 +26,7 @@ from lotf_cy.settings import Settings
 if TYPE_CHECKING:
     from fixedpoint import Formats
 
-CHUNK_ROWS = 60_000  # a few milliseconds: Ctrl-C is heard, and a chunk's tracks stay in cache
+CHUNK_ROWS = 30_000  # a few milliseconds: Ctrl-C is heard, and a chunk's tracks stay in cache
 SMALLEST_SCRATCH = 8192
 
 
@@ -105,6 +104,8 @@ class Engine:
         chunks = batch.chunks()
         if min(threads, len(chunks)) <= 1:
             return self.run(batch, self.last_phase)
+
+        from concurrent.futures import ThreadPoolExecutor
 
         def run_chunk(chunk: tuple[int, int]) -> Sink:
             part = batch.new_sink(*chunk)

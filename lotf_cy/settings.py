@@ -2,12 +2,9 @@
 
 import numbers
 import os
-import tomllib
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any
-
-import tomli_w
 
 from lotf_cy.errors import InputError
 
@@ -60,6 +57,8 @@ class Settings:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Settings":
         """Read a TOML file of `name = value` lines. What it leaves out keeps its default."""
+        import tomllib
+
         try:
             values = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
             version = values.pop("format_version", FORMAT_VERSION)
@@ -78,6 +77,8 @@ class Settings:
 
     def to_toml(self) -> str:
         """The text of a file that `load` reads."""
+        import tomli_w
+
         return tomli_w.dumps({"format_version": FORMAT_VERSION, **asdict(self)})
 
 

@@ -33,11 +33,20 @@ cdef double closest_approach(const Wire* a, const Wire* b, double* midpoint) noe
     return sqrt(dx * dx + dy * dy + dz * dz)
 
 
-def close_pairs(first, second, double reach, Py_ssize_t most):
+cdef inline bint lie_apart(const Wire* a, const Wire* b, double reach) noexcept nogil:
+    """A quick test in x-y, along y and across b's skew, that spares most exact ones."""
+    if fabs(a.y - b.y) > reach + fabs(a.slope_y) * a.half_z + fabs(b.slope_y) * b.half_z:
+        return True
+    cdef double across = fabs((a.x - b.x) * b.slope_y - (a.y - b.y) * b.slope_x)
+    across -= fabs(a.slope_x * b.slope_y - a.slope_y * b.slope_x) * a.half_z
+    return across * fabs(across) > reach * reach * (b.slope_x * b.slope_x + b.slope_y * b.slope_y)
+
+
+def close_pairs(first, second, double reach, Py_ssize_t most, groups=None):
     """Rows (i, j, distance, x, y, z) of the wires first[i] and second[j] that come within `reach`.
 
     Wires are rows of the struct Wire, and x, y, z is the midpoint of their closest approach.
-    None if there are over `most` pairs.
+    With `groups`, only pairs whose i is in a higher group than j. None if there are over `most`.
     """
     order = np.argsort(second[:, 0], kind="stable")
     by_x = np.ascontiguousarray(second[order])
@@ -48,6 +57,8 @@ def close_pairs(first, second, double reach, Py_ssize_t most):
     cdef const Py_ssize_t[::1] starts = np.searchsorted(by_x[:, 0], first[:, 0] - sweep)
     cdef const Py_ssize_t[::1] stops = np.searchsorted(by_x[:, 0], first[:, 0] + sweep, "right")
     cdef double[:, ::1] pairs = found
+    cdef bint grouped = groups is not None
+    cdef const Py_ssize_t[::1] group = groups
     cdef const Wire* a
     cdef const Wire* b
     cdef Py_ssize_t i, j, count = 0
@@ -56,7 +67,7 @@ def close_pairs(first, second, double reach, Py_ssize_t most):
         a = <const Wire*>&firsts[i, 0]
         for j in range(starts[i], stops[i]):
             b = <const Wire*>&seconds[j, 0]
-            if fabs(a.y - b.y) > reach + fabs(a.slope_y) * a.half_z + fabs(b.slope_y) * b.half_z:
+            if grouped and group[i] <= group[rows[j]] or lie_apart(a, b, reach):
                 continue
             if count == most:
                 return None

@@ -33,15 +33,14 @@ class Graph:
         skewed = np.hypot(slope_x, slope_y) > 0
         self.skew = np.where(skewed, np.where(x * slope_y > y * slope_x, 1, -1), 0)
 
-        found = self.close_pairs(self.wires, self.wires, neighbour_distance)
+        found = self.close_pairs(self.wires, self.wires, neighbour_distance, np.arange(len(order)))
         near = len(found)
         if skewed.any():
             across = self._sector_links(geometry.sector[order], sector_link_distance)
             found = np.concatenate([found, across[across[:, 2] > neighbour_distance]])
         is_near = np.arange(len(found)) < near
-        later, earlier = found[:, :2].astype(np.int64).T
-        kept = np.flatnonzero(later > earlier)
-        kept = kept[np.argsort(later[kept] * len(order) + earlier[kept])]
+        earlier, later = np.sort(found[:, :2].astype(np.int64), axis=1).T
+        kept = np.argsort(later * len(order) + earlier)
         self.edges: NDArray[np.int64] = np.column_stack([later[kept], earlier[kept]])
         self.max_neighbours = int(np.bincount(self.edges.ravel(), minlength=1).max())
         if self.max_neighbours > MAX_NEIGHBOURS:
@@ -76,9 +75,13 @@ class Graph:
         return self.midpoints[self.is_virtual]
 
     def close_pairs(
-        self, first: NDArray[np.float64], second: NDArray[np.float64], reach: float
+        self,
+        first: NDArray[np.float64],
+        second: NDArray[np.float64],
+        reach: float,
+        groups: NDArray[np.intp] | None = None,
     ) -> NDArray[np.float64]:
-        found = close_pairs(first, second, reach, most=2 * MAX_NEIGHBOURS * len(first))
+        found = close_pairs(first, second, reach, MAX_NEIGHBOURS * len(first), groups)
         if found is None:
             raise self._too_dense()
         return found
@@ -89,11 +92,12 @@ class Graph:
     def _sector_links(self, sector: NDArray[np.integer], reach: float) -> NDArray[np.float64]:
         """Skewed tubes that face each other over the empty wedge between two sectors."""
         rows = np.flatnonzero(self.skew)
-        found = self.close_pairs(self.wires[rows], self.wires[rows], reach)
+        found = self.close_pairs(
+            self.wires[rows], self.wires[rows], reach, sector[rows].astype(np.intp)
+        )
         a, b = rows[found[:, :2].astype(np.int64).T]
         found[:, 0], found[:, 1] = a, b
-        facing = (sector[a] != sector[b]) & (np.abs(self.layer[a] - self.layer[b]) <= 1)
-        return found[np.flatnonzero(facing)]
+        return found[np.flatnonzero(np.abs(self.layer[a] - self.layer[b]) <= 1)]
 
     def _limits(self) -> NDArray[np.bool_]:
         later, earlier = self.edges.T

@@ -1,5 +1,5 @@
 """The merging phase: join candidates across gaps, and make tracks of them."""
-from libc.math cimport fabs
+from libc.math cimport fabsf
 from libc.stdint cimport int32_t
 
 from lotf_cy.phases.anchors cimport Trail, oldest_of, tip_of, trail_to_end
@@ -15,6 +15,14 @@ from lotf_cy.phases.leftovers cimport place_leftovers
 
 cdef enum:
     STUB_TUBES = 10  # a shorter candidate may run along a limit, so its end there is still open
+    SKEW_REACH = 8  # cm by which the hits on two skewed tubes may be closer than their centres
+
+cdef struct OpenEnds:
+    int count
+    int32_t* end
+    float* x  # of its tube's centre
+    float* y
+    float* time
 
 cdef struct End:
     Point inner
@@ -29,65 +37,81 @@ cdef void merge_tracks(Detector detector, Frame frame, Kernels* kernels) noexcep
 
 
 cdef void bridge_gaps(Detector detector, Frame frame, Kernels* kernels) noexcept nogil:
-    """Links each end inside the tracker to the nearest that faces it."""
-    cdef int32_t* ends = &frame.integers[0, 0]
-    cdef int32_t* nodes = &frame.integers[1, 0]
+    """Links each open end to the nearest that faces it."""
+    cdef OpenEnds ends = OpenEnds(
+        0, &frame.integers[0, 0], <float*>&frame.reals[4, 0], NULL, NULL
+    )
+    cdef int32_t* nearby = &frame.integers[1, 0]
     cdef int32_t* known = &frame.integers[2, 0]
     cdef End* shapes = <End*>&frame.reals[0, 0]
     cdef Choice choice
-    cdef int a, b, node, size, count = 0
-    for a in range(2 * frame.n_candidates):
-        node = node_from_end(frame, &frame.candidates[a >> 1].chain, a & 1, 0)
-        size = frame.candidates[a >> 1].chain.count
-        ends[count] = a
-        nodes[count] = node
-        known[count] = False
-        count += (
-            (link_of(frame, a)[0] == NONE)
-            & (size > 1)
-            & ((size < STUB_TUBES) | (frame.nodes[node].traits.is_limit == 0))
-        )
-    for a in range(count):
-        choice.count = 0
-        if link_of(frame, ends[a])[0] != NONE:
+    cdef int a, b, at
+    list_open_ends(detector, frame, &ends)
+    for a in range(ends.count):
+        known[a] = False
+    for a in range(ends.count - 1):
+        if link_of(frame, ends.end[a])[0] != NONE:
             continue
-        kernels.candidate = ends[a] >> 1
-        for b in range(a + 1, count):
-            if not may_meet(detector, frame, ends[a], nodes[a], ends[b], nodes[b]):
+        choice.count = 0
+        kernels.candidate = ends.end[a] >> 1
+        for at in range(sieve(frame, &ends, a, nearby)):
+            b = nearby[at]
+            if not may_link(frame, ends.end[a], ends.end[b]):
                 continue
             if not known[a]:
-                known[a] = measure_end(detector, frame, kernels, ends[a], &shapes[a])
+                known[a] = measure_end(detector, frame, kernels, ends.end[a], &shapes[a])
             if not known[b]:
-                known[b] = measure_end(detector, frame, kernels, ends[b], &shapes[b])
+                known[b] = measure_end(detector, frame, kernels, ends.end[b], &shapes[b])
             choice.target = shapes[a].tip
             if merge_test(kernels, shapes[a].inner, shapes[a].tip, shapes[b].inner, shapes[b].tip):
-                offer(kernels, &choice, shapes[b].tip, ends[b])
+                offer(kernels, &choice, shapes[b].tip, ends.end[b])
         b = decide(kernels, &choice)
         if b != NONE:
-            link_of(frame, ends[a])[0] = b
-            link_of(frame, b)[0] = ends[a]
+            link_of(frame, ends.end[a])[0] = b
+            link_of(frame, b)[0] = ends.end[a]
 
 
 cdef inline int32_t* link_of(Frame frame, int end) noexcept nogil:
     return &frame.candidates[end >> 1].link[end & 1]
 
 
-cdef inline bint may_meet(
-    Detector detector, Frame frame, int a, int node_a, int b, int node_b
-) noexcept nogil:
-    """A cheap sieve that passes every pair of ends that the kernels could accept."""
-    cdef const Wire* first = wire_of(detector, frame.nodes[node_a].tube)
-    cdef const Wire* second = wire_of(detector, frame.nodes[node_b].tube)
-    cdef double reach = frame.cuts.max_distance + 10
-    return (
-        (fabs(first.x - second.x) < reach)
-        & (fabs(first.y - second.y) < reach)
-        & (not fabs(frame.nodes[node_a].time - frame.nodes[node_b].time) > frame.cuts.drift_window)
-        and a >> 1 != b >> 1
-        and link_of(frame, b)[0] == NONE
-        and share_window(
-            frame, frame.candidates[a >> 1].chain.span, frame.candidates[b >> 1].chain.span
+cdef inline void list_open_ends(Detector detector, Frame frame, OpenEnds* ends) noexcept nogil:
+    cdef const Chain* chain
+    cdef const Node* node
+    cdef const Wire* wire
+    cdef int end, count = 0
+    ends.y = ends.x + 2 * frame.n_candidates
+    ends.time = ends.y + 2 * frame.n_candidates
+    for end in range(2 * frame.n_candidates):
+        chain = &frame.candidates[end >> 1].chain
+        node = &frame.nodes[node_from_end(frame, chain, end & 1, 0)]
+        wire = wire_of(detector, node.tube)
+        ends.end[count] = end
+        ends.x[count], ends.y[count], ends.time[count] = wire.x, wire.y, node.time
+        count += (
+            (link_of(frame, end)[0] == NONE)
+            & (chain.count > 1)
+            & ((chain.count < STUB_TUBES) | (node.traits.is_limit == 0))
         )
+    ends.count = count
+
+
+cdef inline int sieve(Frame frame, const OpenEnds* ends, int a, int32_t* nearby) noexcept nogil:
+    """Lists the later ends whose tubes are near enough in space and time for the kernels to try."""
+    cdef float reach = frame.cuts.max_distance + SKEW_REACH, window = frame.cuts.drift_window
+    cdef float x = ends.x[a], y = ends.y[a], time = ends.time[a]
+    cdef Py_ssize_t b, count = 0
+    for b in range(a + 1, ends.count):
+        nearby[count] = b
+        count += (max(fabsf(ends.x[b] - x), fabsf(ends.y[b] - y)) < reach) & (
+            not fabsf(ends.time[b] - time) > window
+        )
+    return count
+
+
+cdef inline bint may_link(Frame frame, int a, int b) noexcept nogil:
+    return a >> 1 != b >> 1 and link_of(frame, b)[0] == NONE and share_window(
+        frame, frame.candidates[a >> 1].chain.span, frame.candidates[b >> 1].chain.span
     )
 
 

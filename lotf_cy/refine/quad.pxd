@@ -15,6 +15,9 @@ cdef extern from *:
         return (lotf_quad)((less & (lotf_mask)yes) | (~less & (lotf_mask)no));
     }
     static inline lotf_quad lotf_abs(lotf_quad a) { return (lotf_quad)((lotf_mask)a & 0x7fffffff); }
+    static inline lotf_quad lotf_look_up(const float* t, lotf_quad at) {
+        return (lotf_quad){t[(int)at[0]], t[(int)at[1]], t[(int)at[2]], t[(int)at[3]]};
+    }
     #ifdef __SSE__
     #include <xmmintrin.h>
     #define lotf_sqrt _mm_sqrt_ps
@@ -33,6 +36,7 @@ cdef extern from *:
     Quad splat "lotf_splat"(float a) noexcept nogil
     float total "lotf_total"(Quad a) noexcept nogil
     Quad if_less "lotf_if_less"(Quad a, Quad b, Quad yes, Quad no) noexcept nogil
+    Quad look_up "lotf_look_up"(const float* table, Quad indices) noexcept nogil
     Quad quad_abs "lotf_abs"(Quad a) noexcept nogil
     Quad quad_sqrt "lotf_sqrt"(Quad a) noexcept nogil
     Quad quad_min "lotf_min"(Quad a, Quad b) noexcept nogil
