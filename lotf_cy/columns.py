@@ -100,7 +100,8 @@ def same_columns(a: Mapping[str, Column | None], b: Mapping[str, Column | None])
 
 
 def as_numbers(name: str, values: ArrayLike) -> Column:
-    if type(values) is not np.ndarray and isinstance(values, np.ma.MaskedArray):
+    subclassed = isinstance(values, np.ndarray) and type(values) is not np.ndarray
+    if subclassed and isinstance(values, np.ma.MaskedArray):  # np.ma is slow to import
         gaps = values.mask
         values = np.where(gaps, np.nan, values.data) if gaps.any() else values.data
     try:
