@@ -57,8 +57,12 @@ class Batch:
         cuts = np.searchsorted(offsets, np.arange(CHUNK_ROWS, offsets[-1], CHUNK_ROWS))
         return list(pairwise(sorted({0, *cuts.tolist(), len(self.events)})))
 
-    def new_sink(self, first: int, stop: int) -> Sink:
-        return Sink(stop - first, int(self.events.offsets[stop] - self.events.offsets[first]))
+    def size(self, first: int, stop: int) -> tuple[int, int]:
+        """The events and rows of a chunk."""
+        return stop - first, int(self.events.offsets[stop] - self.events.offsets[first])
+
+    def new_sink(self) -> Sink:
+        return Sink(len(self.events), self.events.n_hits)
 
 
 class Engine:
@@ -94,7 +98,7 @@ class Engine:
         self, batch: Batch, last_phase: str, arithmetic: Arithmetic | None = None
     ) -> dict[str, Any]:
         """The columns of the tracks after a phase, on this thread."""
-        sink = batch.new_sink(0, len(batch.events))
+        sink = batch.new_sink()
         with self._pipeline(batch, arithmetic) as pipeline:
             for first, stop in batch.chunks():
                 self._run(pipeline, batch, first, stop, sink, last_phase)
@@ -107,17 +111,24 @@ class Engine:
 
         from concurrent.futures import ThreadPoolExecutor
 
+        emptied: list[Sink] = []  # fresh memory for each chunk would cost page faults
+
         def run_chunk(chunk: tuple[int, int]) -> Sink:
-            part = batch.new_sink(*chunk)
+            try:
+                part = emptied.pop()
+                part.restart(*batch.size(*chunk))
+            except IndexError:
+                part = Sink(*batch.size(*chunk))
             with self._pipeline(batch) as pipeline:
                 self._run(pipeline, batch, *chunk, part, self.last_phase)
             return part
 
-        sink = batch.new_sink(0, len(batch.events))
+        sink = batch.new_sink()
         pool = ThreadPoolExecutor(threads)
         try:
             for part in pool.map(run_chunk, chunks):
                 sink.extend(part)
+                emptied.append(part)
         finally:
             pool.shutdown(cancel_futures=True)
         return sink.columns()
@@ -125,7 +136,7 @@ class Engine:
     def profile(self, batch: Batch) -> dict[str, float]:
         count = len(batch.events)
         with self._pipeline(batch) as pipeline:
-            self._run(pipeline, batch, 0, count, batch.new_sink(0, count), self.last_phase, True)
+            self._run(pipeline, batch, 0, count, batch.new_sink(), self.last_phase, True)
             seconds = pipeline.phase_seconds()
         del seconds["z" if self.last_phase == "refine" else "refine"]
         return seconds

@@ -34,6 +34,11 @@ cdef class Sink:
             "t0": np.empty(0),
             "parameters": np.empty((len(PARAMETERS), 0), np.float32),
         }
+        self.restart(n_events, n_rows)
+
+    def restart(self, Py_ssize_t n_events, Py_ssize_t n_rows):
+        """Empties it for other events. It keeps its memory, so no result may be using that."""
+        self.n_hits = self.n_tracks = self.n_events = 0
         self.event_offsets = np.zeros(n_events + 1, np.int64)
         self.make_room(n_rows + n_rows // 8 + 64, n_rows // 16 + 16)
 

@@ -9,7 +9,7 @@ from lotf_cy.refine.workbench cimport LONG_SEED, MAX_SKETCH_HITS, TAKEN, TRIED, 
 
 cdef enum:
     PIECE_TUBES = 8  # the most in a seed of axial hits
-    MIN_SEED_TUBES = 2
+    MIN_SEED_TUBES = 2  # one more in a burst, where two neighbours are often chance
     WALK_TUBES = 6  # the most in a seed of leftovers
 
 
@@ -47,7 +47,7 @@ cdef void seed_from_pieces(
             and not frame.nodes[nodes[stop]].traits.skew
         ):
             stop += 1
-        if stop - start >= MIN_SEED_TUBES:
+        if stop - start >= MIN_SEED_TUBES + frame.timed:
             try_seed(frame, bench, nodes + start, stop - start)
         start = max(stop, start + 1)
 
@@ -75,7 +75,7 @@ cdef void seed_from_leftovers(Frame frame, Workbench bench) noexcept nogil:
         node = left[n_left]
         if not bench.claims[node].covered:
             count = walk(frame, bench, node, seed)
-            if count >= MIN_SEED_TUBES:
+            if count >= MIN_SEED_TUBES + frame.timed:
                 try_seed(frame, bench, seed, count)
 
 
