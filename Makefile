@@ -7,7 +7,7 @@ ARGS ?=
 
 BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
-PIP_INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check
+PIP_INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-compile
 PYTEST := "$(BIN)/python" -m pytest --numprocesses auto --dist worksteal
 
 .PHONY: demo test long sanitize lint bench installs build clean
