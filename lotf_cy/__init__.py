@@ -22,6 +22,7 @@ if TYPE_CHECKING:
         write_geometry,
         write_tracks,
     )
+    from lotf_cy.regression import TrackComparison, compare
     from lotf_cy.scoring import Score, evaluate
     from lotf_cy.simulation import simulate
     from lotf_cy.streaming import iter_tracks, reconstruct_files
@@ -42,7 +43,7 @@ else:
         return sorted({*globals(), *__all__})
 
 
-_LATER = ("files", "scoring", "simulation", "streaming")
+_LATER = ("files", "scoring", "simulation", "streaming", "regression")
 
 __all__ = [
     "Events",
@@ -51,10 +52,12 @@ __all__ = [
     "InputError",
     "Score",
     "Settings",
+    "TrackComparison",
     "TrackFinder",
     "Tracks",
     "__version__",
     "as_events",
+    "compare",
     "evaluate",
     "iter_events",
     "iter_tracks",

@@ -23,10 +23,6 @@ class BadValueError(InputError):
         return f"{self.column}[{self.index}] {self.cause}"
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
 def read_only(array: Column) -> Column:
     view = array.view()
     view.flags.writeable = False

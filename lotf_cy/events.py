@@ -14,7 +14,6 @@ from lotf_cy.columns import (
     as_column,
     as_numbers,
     as_offsets,
-    counted,
     join_offsets,
     read_only,
     refuse_where,
@@ -22,6 +21,7 @@ from lotf_cy.columns import (
     same_columns,
 )
 from lotf_cy.errors import InputError
+from lotf_cy.text import counted
 
 MAX_HITS_PER_EVENT = 1_000_000
 NO_PARTICLE = -1

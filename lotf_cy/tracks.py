@@ -12,12 +12,12 @@ from lotf_cy.columns import (
     Columns,
     as_column,
     as_offsets,
-    counted,
     join_offsets,
     run_offsets,
     same_columns,
 )
 from lotf_cy.errors import InputError
+from lotf_cy.text import counted
 
 TRACK_COLUMNS = ("event_id", "track_id", "tube_id", "x", "y", "z")
 PARAMETER_COLUMNS: dict[str, type[np.generic]] = {

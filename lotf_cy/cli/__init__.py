@@ -23,6 +23,8 @@ COMMANDS: list[str] = [
 
     "evaluate",
 
+    "compare",
+
     "plot",
 
     "geometry",

@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from lotf_cy.cli import options
-from lotf_cy.columns import counted
 from lotf_cy.streaming import reconstruct_files
+from lotf_cy.text import counted
 
 DESCRIPTION = """\
 Find the tracks in files of hits. PandaRoot _digi.root, other ROOT trees, Parquet, CSV and

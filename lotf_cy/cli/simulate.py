@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 from lotf_cy.cli import options
-from lotf_cy.columns import counted
 from lotf_cy.events import Events
 from lotf_cy.files import write_events
 from lotf_cy.geometry import load_geometry
@@ -15,6 +14,7 @@ from lotf_cy.simulation import simulate
 from lotf_cy.simulation.detector import MATERIALS
 from lotf_cy.simulation.options import Options
 from lotf_cy.simulation.run import simulate_chunks
+from lotf_cy.text import counted
 
 DESCRIPTION = """\
 Simulate antiproton-proton interactions, and write their hits with the truth. This is a fast

@@ -1,17 +1,17 @@
 """Hits from a table with one row per hit, in which an event's rows may lie anywhere."""
 
-import tempfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
-from lotf_cy.columns import Column, Columns, offsets_from_counts, run_offsets
+from lotf_cy.columns import Column, Columns, run_offsets
 from lotf_cy.events import Events, has_repeats
 from lotf_cy.files.layouts import Layout
 from lotf_cy.files.ledger import IdLedger
 from lotf_cy.files.metadata import insert_empty_events, no_empty_events
+from lotf_cy.files.ordering import by_event, count_rows, sort_through_file
 from lotf_cy.files.sources import HitSource, check_hits, check_sizes, make_events
 from lotf_cy.files.tables import BLOCK_ROWS, Table, join_rows, no_rows
 
@@ -35,7 +35,7 @@ class FlatSource(HitSource):
         rows = join_rows([self._no_rows(), *self._rows(BLOCK_ROWS)])
         ids = rows["event_id"]
         if has_repeats(ids[run_offsets(ids)[:-1]]):
-            return self._events(_by_event(rows), no_empty_events())
+            return self._events(by_event(rows), no_empty_events())
         return self._events(rows, self._empty)
 
     def pieces(self, hits: int, span: range | None = None) -> Iterator[Events]:
@@ -90,45 +90,13 @@ class FlatSource(HitSource):
         yield self._events(held, empty_events(start, span.stop + is_last), start)
 
     def _scattered(self, hits: int) -> Iterator[Events]:
-        """Sort by event id through a temporary file with a stretch for each range of ids."""
-        ids, counts = self._count_rows()
+        ids, counts = count_rows({"event_id": ids} for ids in self._event_ids(BLOCK_ROWS))
         check_sizes(self._table.label, ids, counts)
-        before = offsets_from_counts(counts)
-        firsts = run_offsets(before[:-1] // max(hits, int(before[-1]) // 1024))
-        first_ids, edges = ids[firsts[:-1]], before[firsts]
-        record = np.dtype([(name, column.dtype) for name, column in self._no_rows().items()])
-        with tempfile.TemporaryFile(prefix="lotf-") as spill:
-            filled = edges[:-1].copy()
-            for rows in self._rows(BLOCK_ROWS):
-                stretch = np.searchsorted(first_ids, rows["event_id"], side="right") - 1
-                order = np.argsort(stretch, kind="stable")
-                records = np.empty(len(order), record)
-                for name, column in rows.items():
-                    records[name] = column[order]
-                for low, high in pairwise(run_offsets(stretch[order])):
-                    target = stretch[order[low]]
-                    try:
-                        spill.seek(filled[target] * record.itemsize)
-                        spill.write(records[low:high].tobytes())
-                        spill.flush()
-                    except OSError as error:
-                        raise OSError(error.errno, error.strerror, tempfile.gettempdir()) from None
-                    filled[target] += high - low
-            spill.seek(0)
-            for low, high in pairwise(edges):
-                records = np.frombuffer(spill.read((high - low) * record.itemsize), record)
-                self.done = high / edges[-1]
-                rows = {name: records[name] for name in record.names or ()}
-                yield self._events(_by_event(rows), no_empty_events())
-
-    def _count_rows(self) -> tuple[Column, Column]:
-        """The sorted event ids, and how many rows each has."""
-        ids: Column = np.empty(0, np.int64)
-        counts: Column = np.empty(0)
-        for block in self._event_ids(BLOCK_ROWS):
-            ids, slot = np.unique(np.concatenate([ids, block]), return_inverse=True)
-            counts = np.bincount(slot, np.concatenate([counts, np.ones(len(block))]))
-        return ids, counts.astype(np.int64)
+        read = 0
+        for rows in sort_through_file(self._rows(BLOCK_ROWS), ids, counts, hits):
+            read += len(rows["event_id"])
+            self.done = read / counts.sum()
+            yield self._events(rows, no_empty_events())
 
     def _event_ids(self, entries: int) -> Iterator[Column]:
         for block in self._table.blocks({"event_id": self._wanted["event_id"]}, entries):
@@ -149,8 +117,3 @@ class FlatSource(HitSource):
         ids = rows["event_id"][offsets[:-1]]
         offsets, keys = insert_empty_events(offsets + first_row, ids[np.newaxis], empty)
         return make_events(self._table.label, self._layout, keys[0], offsets - first_row, rows)
-
-
-def _by_event(rows: Columns) -> Columns:
-    order = np.argsort(rows["event_id"], kind="stable")
-    return {name: column[order] for name, column in rows.items()}

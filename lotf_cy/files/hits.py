@@ -17,11 +17,10 @@ from lotf_cy.files.formats import input_format, open_table
 from lotf_cy.files.jagged import Companion, JaggedSource
 from lotf_cy.files.pandaroot import SimulatedPoints
 from lotf_cy.files.sources import HitSource
-from lotf_cy.files.tables import Table
+from lotf_cy.files.tables import MIN_BLOCK_ROWS, Table
 from lotf_cy.files.writer import at_least_one, table_writers
 
 CHUNK_HITS = 1 << 18
-MIN_BLOCK_ROWS = 256
 
 
 @dataclass(frozen=True)

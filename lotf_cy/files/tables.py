@@ -16,6 +16,7 @@ from lotf_cy.events import HIT_COLUMNS, hit_column
 from lotf_cy.files.metadata import Metadata
 
 BLOCK_ROWS = 1 << 18
+MIN_BLOCK_ROWS = 256
 INTEGER_COLUMNS = {
     **dict.fromkeys(("tube_id", "track_id", "file_index", "layer", "sector"), np.int32),
     **dict.fromkeys(("hit_id", "t0_group", "detector", "point"), np.int32),

@@ -1,9 +1,11 @@
 """Reading and writing tracks and their parameters."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,7 +14,9 @@ from lotf_cy.columns import Column, Columns
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.formats import open_table, output_format
-from lotf_cy.files.metadata import insert_empty_events
+from lotf_cy.files.metadata import insert_empty_events, no_empty_events
+from lotf_cy.files.ordering import by_event, in_event_order, in_step
+from lotf_cy.files.tables import BLOCK_ROWS, MIN_BLOCK_ROWS, Table, no_rows
 from lotf_cy.files.writer import TableWriter, at_least_one, table_writers
 from lotf_cy.tracks import PARAMETER_COLUMNS, TRACK_COLUMNS, Tracks
 
@@ -75,14 +79,84 @@ def write_tracks(
 
 def read_tracks(path: PathLike, parameters: PathLike | None = None) -> Tracks:
     """The tracks in a file, with their parameters if that file is given too."""
-    with open_table(path, TRACK_COLUMNS) as table:
-        table.expect("tracks")
-        tracks = Tracks.from_table(table.read(table.match(TRACK_COLUMNS, ("row", "file_index"))))
-        if table.metadata and table.metadata.empty_events.size:
-            tracks = _with_empty_events(tracks, table.metadata.empty_events)
-    if parameters is None:
-        return tracks
-    return tracks.replace(parameters=_read_parameters(parameters, tracks, path))
+    with TrackReader.open(path, parameters) as reader:
+        tracks = reader.tracks_of([table.read(wanted) for table, wanted in reader.tables])
+        return _with_empty_events(tracks, reader.empty_events)
+
+
+class TrackReader:
+    """An open file of tracks, and perhaps that of their parameters, with the columns to read."""
+
+    def __init__(self, hits: Table, parameters: Table | None) -> None:
+        hits.expect("tracks")
+        self.tables = [(hits, hits.match(TRACK_COLUMNS, ("row", "file_index")))]
+        self.empty_events = hits.metadata.empty_events if hits.metadata else no_empty_events()
+        # Tracks that have been through a CSV file have lost their empty events.
+        record = hits.metadata.description if hits.metadata else {}
+        self.lists_all_events = "inputs" in record and record["rows"] == hits.n_entries
+        if parameters is not None:
+            parameters.expect("parameters")
+            keys = [name for name in KEYS if name in self.tables[0][1]]
+            wanted = parameters.match([*keys, "n_hits"], PARAMETER_COLUMNS)
+            self.tables.append((parameters, wanted | _other_parameters(parameters, wanted)))
+
+    @classmethod
+    @contextmanager
+    def open(cls, path: PathLike, parameters: PathLike | None) -> Iterator["TrackReader"]:
+        with ExitStack() as stack:
+            hits, others = stack.enter_context(open_table(path, TRACK_COLUMNS)), None
+            if parameters is not None:
+                others = stack.enter_context(open_table(parameters, (*KEYS, *PARAMETER_COLUMNS)))
+            yield cls(hits, others)
+
+    def tracks_of(self, rows: Sequence[Columns]) -> Tracks:
+        """From the rows of the same events in each table."""
+        tracks = Tracks.from_table(rows[0])
+        if len(rows) == 1:
+            return tracks
+        hits, parameters = (table.label for table, _ in self.tables)
+        unrelated = f"{parameters}: these are not the parameters of {hits}"
+        return tracks.replace(parameters=_fitted_to(tracks, rows[1], unrelated))
+
+
+def read_in_step(readers: Sequence[TrackReader], size: int) -> Iterator[list[Tracks]]:
+    """The tracks of the same events from each reader, in order of event, `size` rows at a time."""
+    streams, nothing = [], []
+    for reader in readers:
+        _, ids, files = reader.empty_events
+        empty = {"event_id": ids}
+        if "file_index" in reader.tables[0][1]:
+            empty["file_index"] = files
+        streams.append(iter([by_event(empty)] if len(ids) else []))
+        nothing.append(no_rows(empty))
+        for table, wanted in reader.tables:
+            keys = partial(_blocks, table, {name: wanted[name] for name in empty}, size)
+            streams.append(in_event_order(keys, _blocks(table, wanted, size), size))
+            nothing.append(no_rows(wanted))
+    for step in map(iter, in_step(streams, nothing)):
+        chunks = []
+        for reader in readers:
+            empty, *rows = islice(step, 1 + len(reader.tables))
+            ids = empty["event_id"]
+            first = np.array([np.zeros_like(ids), ids, empty.get("file_index", ids)])
+            chunks.append(_with_empty_events(reader.tracks_of(rows), first))
+        yield chunks
+
+
+def _blocks(table: Table, wanted: Mapping[str, str], size: int) -> Iterator[Columns]:
+    blocks = table.blocks(wanted, max(size, MIN_BLOCK_ROWS))
+    return (block.checked().flat_columns() for block in blocks if len(block))
+
+
+def _other_parameters(table: Table, wanted: Mapping[str, str]) -> dict[str, str]:
+    """Numbers that a user or a later release has added."""
+    others = {}
+    for name in table.names:
+        if name.isidentifier() and name[0] != "_" and name not in (*wanted.values(), *KEYS):
+            with suppress(InputError):  # a column of remarks is no parameter
+                deque(_blocks(table, {name: name}, BLOCK_ROWS), maxlen=0)
+                others[name] = name
+    return others
 
 
 def _with_empty_events(tracks: Tracks, empty: Column) -> Tracks:
@@ -93,21 +167,17 @@ def _with_empty_events(tracks: Tracks, empty: Column) -> Tracks:
     return tracks.replace(event_offsets=offsets, event_id=filled[0], file_index=files)
 
 
-def _read_parameters(path: PathLike, tracks: Tracks, tracks_path: PathLike) -> Columns:
+def _fitted_to(tracks: Tracks, columns: Columns, unrelated: str) -> Columns:
+    """The rows of a table of parameters in the order of their tracks."""
     own = tracks.parameter_table()
     keys = [name for name in KEYS if name in own]
-    with open_table(path, (*KEYS, *PARAMETER_COLUMNS)) as table:
-        table.expect("parameters")
-        wanted = table.match([*keys, "n_hits"], (*KEYS, *PARAMETER_COLUMNS))
-        columns = table.read(wanted)
-        for name in table.names:
-            if name.isidentifier() and name[0] != "_" and name not in wanted.values():
-                with suppress(InputError):  # a column of remarks is no parameter
-                    columns |= table.read({name: name})
     order, own_order = (np.lexsort([t[name] for name in keys[::-1]]) for t in (columns, own))
-    unrelated = f"{path}: these are not the parameters of {tracks_path}"
     if len(order) != len(tracks):
-        raise InputError(f"{unrelated}: {len(order):,} rows for {len(tracks):,} tracks")
+        ids = np.concatenate([columns["event_id"], own["event_id"]])
+        raise InputError(
+            f"{unrelated}: {len(order):,} rows for {len(tracks):,} tracks"
+            f" in the events {ids.min()} to {ids.max()}"
+        )
     rows = np.empty_like(order)
     rows[own_order] = order
     for name in (*keys, "n_hits"):

@@ -1,7 +1,7 @@
 """What the firmware commands share: their arguments, their errors, tables and output folders."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -79,17 +79,6 @@ def with_formats(finder: TrackFinder | None, formats: Formats | None) -> TrackFi
         ignore_time=finder.ignore_time,
         settings=finder.settings,
         formats=formats,
-    )
-
-
-def text_table(rows: Sequence[Sequence[object]], left: int = 1) -> str:
-    """Aligned columns: the first `left` to the left, the others to the right. None is a dash."""
-    cells = [["-" if cell is None else str(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    sides = ["<"] * left + [">"] * (len(widths) - left)
-    return "\n".join(
-        "  ".join(f"{c:{s}{w}}" for c, s, w in zip(row, sides, widths, strict=True)).rstrip()
-        for row in cells
     )
 
 

@@ -13,8 +13,9 @@ from fixedpoint.signals import Words
 from hls_reference.hexfile import Dump, read_hex
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
-from lotf_cy.firmware.common import FormatsLike, input_errors, text_table
+from lotf_cy.firmware.common import FormatsLike, input_errors
 from lotf_cy.firmware.vector_set import RESPONSE, VectorSet
+from lotf_cy.text import text_table
 
 PADDING = Field("(bits above status)", "flag", 0, 1, 0, False)
 

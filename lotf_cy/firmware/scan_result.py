@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from fixedpoint import Formats, multipliers
 from fixedpoint.tables import table_sizes
 from lotf_cy.errors import InputError
-from lotf_cy.firmware.common import text_table
+from lotf_cy.text import text_table
 
 KIND, FORMAT_VERSION = "lotf-scan", 1
 TOGETHER = "all"  # in place of a signal: all narrowed by the same number of bits

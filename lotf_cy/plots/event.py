@@ -11,7 +11,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from lotf_cy.columns import counted
 from lotf_cy.drift import TUBE_RADIUS
 from lotf_cy.errors import InputError
 from lotf_cy.events import Events, as_events
@@ -19,6 +18,7 @@ from lotf_cy.finder import TrackFinder
 from lotf_cy.geometry import Geometry, GeometryLike
 from lotf_cy.graph import Graph
 from lotf_cy.plausibility import check_positions, warn_if_implausible
+from lotf_cy.text import counted
 from lotf_cy.tracks import Tracks
 
 Table = dict[str, NDArray[Any]]

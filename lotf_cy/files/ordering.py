@@ -1,0 +1,113 @@
+"""Putting the rows of tables in order of event, in bounded memory."""
+
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from lotf_cy.columns import Column, Columns, offsets_from_counts, run_offsets
+from lotf_cy.files.tables import join_rows
+
+MAX_STRETCHES = 1024
+
+
+def event_keys(rows: Columns) -> Column:
+    """A value for each row that sorts by file, and then by event id."""
+    if "file_index" not in rows:
+        return rows["event_id"]
+    keys = np.empty(len(rows["event_id"]), [("file_index", np.int32), ("event_id", np.int64)])
+    keys["file_index"], keys["event_id"] = rows["file_index"], rows["event_id"]
+    return keys
+
+
+def by_event(rows: Columns) -> Columns:
+    order = np.argsort(event_keys(rows), kind="stable")
+    return {name: column[order] for name, column in rows.items()}
+
+
+def count_rows(blocks: Iterable[Columns]) -> tuple[Column, Column]:
+    """The sorted keys of the events, and how many rows each has."""
+    keys: list[Column] = []
+    counts: Column = np.empty(0)
+    for rows in blocks:
+        distinct, slot = np.unique(np.concatenate([*keys, event_keys(rows)]), return_inverse=True)
+        counts = np.bincount(slot, np.concatenate([counts, np.ones(len(rows["event_id"]))]))
+        keys = [distinct]
+    return keys[0], counts.astype(np.int64)
+
+
+def sort_through_file(
+    blocks: Iterable[Columns], keys: Column, counts: Column, size: int
+) -> Iterator[Columns]:
+    """Whole events in order, about `size` rows at a time. `count_rows` gives keys and counts.
+
+    A temporary file has a stretch for each range of keys.
+    """
+    before = offsets_from_counts(counts)
+    firsts = run_offsets(before[:-1] // max(size, int(before[-1]) // MAX_STRETCHES))
+    first_keys, edges = keys[firsts[:-1]], before[firsts]
+    with tempfile.TemporaryFile(prefix="lotf-") as spill:
+        filled = edges[:-1].copy()
+        for rows in blocks:
+            record = np.dtype([(name, column.dtype) for name, column in rows.items()])
+            stretch = np.searchsorted(first_keys, event_keys(rows), side="right") - 1
+            order = np.argsort(stretch, kind="stable")
+            records = np.empty(len(order), record)
+            for name, column in rows.items():
+                records[name] = column[order]
+            for low, high in pairwise(run_offsets(stretch[order])):
+                target = stretch[order[low]]
+                try:
+                    spill.seek(filled[target] * record.itemsize)
+                    spill.write(records[low:high].tobytes())
+                    spill.flush()
+                except OSError as error:
+                    raise OSError(error.errno, error.strerror, tempfile.gettempdir()) from None
+                filled[target] += high - low
+        spill.seek(0)
+        for low, high in pairwise(edges):
+            records = np.frombuffer(spill.read((high - low) * record.itemsize), record)
+            yield by_event({name: records[name] for name in record.names or ()})
+
+
+def in_event_order(
+    keys: Callable[[], Iterator[Columns]], blocks: Iterator[Columns], size: int
+) -> Iterator[Columns]:
+    """The blocks, sorted unless they are in order. `keys` reads their event columns alone."""
+    last = None
+    for rows in keys():
+        file, event = rows.get("file_index", np.zeros(len(rows["event_id"]))), rows["event_id"]
+        falls = np.where(file[1:] == file[:-1], event[1:] < event[:-1], file[1:] < file[:-1])
+        if falls.any() or (last is not None and _key_at(rows, 0) < last):
+            return sort_through_file(blocks, *count_rows(keys()), size)
+        last = _key_at(rows, -1)
+    return blocks
+
+
+def in_step(streams: Sequence[Iterator[Columns]], empty: list[Columns]) -> Iterator[list[Columns]]:
+    """The rows of the same whole events from each of several streams that are in event order."""
+    held = list(empty)
+    reached: dict[int, tuple[int, int]] = dict.fromkeys(range(len(streams)), (-(2**31), -(2**63)))
+    while reached:
+        behind = min(reached, key=reached.__getitem__)
+        if (block := next(streams[behind], None)) is None:
+            del reached[behind]
+        else:
+            held[behind], reached[behind] = join_rows([held[behind], block]), _key_at(block, -1)
+        cuts = [_rows_before(rows, min(reached.values(), default=None)) for rows in held]
+        if any(cuts):
+            parts = list(zip(held, cuts, strict=True))
+            held = [{name: column[cut:] for name, column in rows.items()} for rows, cut in parts]
+            yield [{name: column[:cut] for name, column in rows.items()} for rows, cut in parts]
+
+
+def _key_at(rows: Columns, row: int) -> tuple[int, int]:
+    return int(rows["file_index"][row]) if "file_index" in rows else 0, int(rows["event_id"][row])
+
+
+def _rows_before(rows: Columns, key: tuple[int, int] | None) -> int:
+    if key is None:
+        return len(rows["event_id"])
+    file = rows.get("file_index", 0)
+    return int(((file < key[0]) | ((file == key[0]) & (rows["event_id"] < key[1]))).sum())
