@@ -1,7 +1,7 @@
 """Checked, read-only NumPy columns and offsets: what Events and Tracks are made of."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, TypeAlias
+from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -29,6 +29,28 @@ def read_only(array: Column) -> Column:
     return view
 
 
+def private(array: Column) -> Column:
+    """A column that nobody can write to, so that what was checked stays true. Slices are free."""
+    owner = array if array.base is None else array.base
+    if not (isinstance(owner, np.ndarray) and owner.flags.owndata) or owner.flags.writeable:
+        array = array.copy()
+        array.flags.writeable = False
+    return array.view()
+
+
+class FrozenColumns(dict[str, Column]):
+    """A dict that cannot be changed. `copy` and `|` give plain ones."""
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        raise TypeError("these columns cannot be changed; replace() makes a changed copy")
+
+    __setitem__ = __delitem__ = __ior__ = _refuse
+    clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
 def refuse_where(bad: NDArray[np.bool_], name: str, values: Column, cause: str) -> None:
     """Raise for the first bad value; `cause` has a {} for it."""
     if bad.any():
@@ -54,7 +76,7 @@ def as_column(name: str, values: ArrayLike, dtype: DTypeLike, length: int | None
 
 def as_offsets(name: str, values: ArrayLike, total: int, items: str) -> Column:
     """Offsets that cut `total` items into groups."""
-    offsets = as_column(name, values, np.int64)
+    offsets = private(as_column(name, values, np.int64))
     if len(offsets) == 0 or offsets[0] != 0:
         found = f"start at {offsets[0]}" if len(offsets) else "are empty"
         raise InputError(f"{name} must start at 0, but {found}")

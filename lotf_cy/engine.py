@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lotf_cy.errors import InputError
-from lotf_cy.events import MAX_HITS_PER_EVENT, Events
+from lotf_cy.events import MAX_HITS_PER_EVENT, Events, as_events
 from lotf_cy.graph import Graph
 from lotf_cy.phases.arithmetic import Arithmetic
 from lotf_cy.phases.burst import MAX_NODES_PER_TUBE, Burst
@@ -33,7 +33,9 @@ SMALLEST_SCRATCH = 8192
 class Batch:
     """Events checked against the limits, with the columns that the phases may read."""
 
-    def __init__(self, events: Events, *, times: bool, isochrones: bool) -> None:
+    def __init__(self, given: object, *, times: bool, isochrones: bool) -> None:
+        events: Events = as_events(given)
+        self.is_converted = events is not given  # its `source_row` then counts the rows given
         sizes = events.offsets[1:] - events.offsets[:-1]
         self.events = events
         self.largest = int(sizes.max(initial=0))
@@ -140,6 +142,12 @@ class Engine:
             seconds = pipeline.phase_seconds()
         del seconds["z" if self.last_phase == "refine" else "refine"]
         return seconds
+
+    def count_nodes(self, batch: Batch) -> int:
+        """The work on a batch, which tests can bound where they must not measure time."""
+        with self._pipeline(batch) as pipeline:
+            self._run(pipeline, batch, 0, len(batch.events), batch.new_sink(), self.last_phase)
+            return pipeline.nodes_worked
 
     def _run(
         self,

@@ -1,5 +1,6 @@
 """Fired tubes, event by event, as flat columns with offsets."""
 
+import os
 import sys
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -15,6 +16,7 @@ from lotf_cy.columns import (
     as_numbers,
     as_offsets,
     join_offsets,
+    private,
     read_only,
     refuse_where,
     run_offsets,
@@ -25,6 +27,7 @@ from lotf_cy.text import counted
 
 MAX_HITS_PER_EVENT = 1_000_000
 NO_PARTICLE = -1
+FINITE_COLUMNS = ("time", "isochrone")
 NO_TIME = -1.0  # PandaRoot's mark for a hit without a time stamp
 
 HIT_COLUMNS: dict[str, type[np.generic]] = {
@@ -39,9 +42,10 @@ HIT_COLUMNS: dict[str, type[np.generic]] = {
 class Events:
     """A batch of events: event i is the rows `offsets[i]:offsets[i + 1]` of each hit column.
 
-    Columns are read-only, and share memory with arguments that already have their type. An absent
-    column is None and an unknown value is NaN; a time of -1 becomes NaN. `source_row` is each
-    hit's row in the table it came from, or None if that is its row here. `tube_centres` has rows
+    Columns are read-only. Offsets, times and isochrones are copied; the others share memory with
+    arguments that already have their type. An absent column is None and an unknown value is NaN;
+    a time of -1 becomes NaN. `source` is the file that the hits were read from. `source_row` is
+    each hit's row in that file or table, or None if that is its row here. `tube_centres` has rows
     of (tube id, x, y, z) as a file states them, against which a finder checks its geometry.
     """
 
@@ -58,6 +62,7 @@ class Events:
     true_py: NDArray[np.float64] | None
     true_pz: NDArray[np.float64] | None
     true_t0: NDArray[np.float64] | None
+    source: str | None
     source_row: NDArray[np.int64] | None
     tube_centres: NDArray[np.float64] | None
 
@@ -77,14 +82,12 @@ class Events:
         true_py: ArrayLike | None = None,
         true_pz: ArrayLike | None = None,
         true_t0: ArrayLike | None = None,
+        source: Any = None,
         source_row: ArrayLike | None = None,
         tube_centres: ArrayLike | None = None,
     ) -> None:
         tubes = as_column("tube_id", tube_id, np.int32)
-        # Compiled code trusts the offsets, so the caller must not be able to change them later.
-        private = as_column("offsets", offsets, np.int64).copy()
-        private.flags.writeable = False
-        checked = as_offsets("offsets", private, len(tubes), "hits")
+        checked = as_offsets("offsets", offsets, len(tubes), "hits")
         n_events = len(checked) - 1
         ids = np.arange(n_events) if event_id is None else event_id
         fields = vars(self)
@@ -106,6 +109,9 @@ class Events:
         }
         for name, values in optional.items():
             fields[name] = None if values is None else hit_column(name, values, len(tubes))
+        for name in FINITE_COLUMNS:
+            fields[name] = None if fields[name] is None else private(fields[name])
+        fields["source"] = None if source is None else os.fspath(source)
         fields["tube_centres"] = None if tube_centres is None else _distinct_centres(tube_centres)
 
     @classmethod
@@ -149,13 +155,16 @@ class Events:
                     for batch, piece in zip(filled, pieces, strict=True)
                 ]
             )
-        if any(batch.source_row is not None for batch in filled):
+        sources = {batch.source for batch in batches}
+        source = sources.pop() if len(sources) == 1 else None
+        if source is not None or any(batch.source_row is not None for batch in filled):
             columns["source_row"] = np.concatenate([batch._source_rows() for batch in filled])
         if centres := [batch.tube_centres for batch in batches if batch.tube_centres is not None]:
             columns["tube_centres"] = np.concatenate(centres)
         return cls(
             offsets=join_offsets([batch.offsets for batch in batches]),
             event_id=np.concatenate([batch.event_id for batch in batches]),
+            source=source,
             **columns,
         )
 
@@ -185,7 +194,7 @@ class Events:
 
         return table_to_pandas(self.to_table())
 
-    def replace(self, **changes: ArrayLike | None) -> "Events":
+    def replace(self, **changes: Any) -> "Events":
         """A copy with some constructor arguments changed; None removes a column."""
         return Events(**{**vars(self), **changes})
 
@@ -201,10 +210,14 @@ class Events:
             return Events.concatenate([self[:0], *(self[position] for position in chosen)])
         start, stop = chosen.start, max(chosen.start, chosen.stop)
         rows = slice(self.offsets[start], self.offsets[stop])
+        source_row = None if self.source_row is None else self.source_row[rows]
+        if source_row is None and self.source is not None and rows.start:
+            source_row = np.arange(rows.start, rows.stop)
         return Events(
             offsets=self.offsets[start : stop + 1] - rows.start,
             event_id=self.event_id[start:stop],
-            source_row=None if self.source_row is None else self.source_row[rows],
+            source=self.source,
+            source_row=source_row,
             tube_centres=self.tube_centres,
             **{name: column[rows] for name, column in self.columns.items()},
         )
@@ -213,7 +226,7 @@ class Events:
         """The same events and hits, wherever they came from. NaN equals NaN."""
         if not isinstance(other, Events):
             return NotImplemented
-        unplaced = {"source_row": None, "tube_centres": None}
+        unplaced = dict.fromkeys(("source", "source_row", "tube_centres"))
         return same_columns(vars(self) | unplaced, vars(other) | unplaced)
 
     def __repr__(self) -> str:
@@ -264,7 +277,7 @@ def hit_column(name: str, values: ArrayLike, length: int) -> Column:
         if values.dtype.kind == "f":
             values = np.where(np.isnan(values), NO_PARTICLE, values)
     column = as_column(name, values, HIT_COLUMNS.get(name, np.int64), length)
-    if name in ("time", "isochrone"):
+    if name in FINITE_COLUMNS:
         refuse_where(np.isinf(column), name, column, "is infinite; use NaN where there is none")
     if name == "time" and (absent := column == NO_TIME).any():
         column = read_only(np.where(absent, np.nan, column))
@@ -278,4 +291,4 @@ def _distinct_centres(values: ArrayLike) -> Column:
     ids = as_column("tube_centres", centres[:, 0], np.int32)
     if not (ids[1:] > ids[:-1]).all():
         centres = centres[np.unique(ids, return_index=True)[1]]
-    return read_only(centres)
+    return private(centres)

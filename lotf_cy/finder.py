@@ -9,7 +9,6 @@ import numpy as np
 
 from lotf_cy.engine import Batch, Engine
 from lotf_cy.errors import InputError
-from lotf_cy.events import as_events
 from lotf_cy.geometry import Geometry, GeometryLike, load_geometry
 from lotf_cy.graph import Graph
 from lotf_cy.grouping import group_by_time
@@ -87,8 +86,6 @@ class TrackFinder:
         check_positions(batch.events, self.geometry)
         tracks = self._tracks(batch, self._engine.run_threaded(batch, threads))
         warn_if_implausible(batch.events, self.graph)
-        if batch.events is not events and batch.events.source_row is not None:
-            return tracks.replace(row=batch.events.source_row[tracks.row])
         return tracks
 
     def trace(self, events: object) -> dict[str, Tracks]:
@@ -141,7 +138,7 @@ class TrackFinder:
         return partial(TrackFinder, **arguments), ()
 
     def _batch(self, events: object) -> Batch:
-        return Batch(as_events(events), times=not self.ignore_time, isochrones=self.isochrones)
+        return Batch(events, times=not self.ignore_time, isochrones=self.isochrones)
 
     def _tracks(self, batch: Batch, columns: dict[str, Any]) -> Tracks:
         parameters = columns["parameters"]
@@ -152,6 +149,8 @@ class TrackFinder:
         else:
             groups = np.zeros(len(parameters["t0"]), np.int32)
         parameters["t0_group"] = groups
+        if (source_row := batch.events.source_row) is not None:
+            columns["row" if batch.is_converted else "source_row"] = source_row[columns["row"]]
         return Tracks(event_id=batch.events.event_id, **columns)
 
 

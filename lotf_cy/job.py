@@ -51,11 +51,9 @@ class Job:
 
     def _reconstruct(self, events: Events) -> Tracks:
         try:
-            tracks = self.finder.reconstruct(events, self.threads)
+            tracks = self.finder.reconstruct(events, self.threads).in_source_rows()
         except InputError as error:
             raise InputError(f"{self.file.path}: {error}") from None
-        if events.source_row is not None and tracks.row is not None:
-            tracks = tracks.replace(row=events.source_row[tracks.row])
         if self.file_index is not None:
             tracks = tracks.replace(file_index=np.full(len(events), self.file_index, np.int32))
         return tracks

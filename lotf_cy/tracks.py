@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from lotf_cy.columns import (
     Column,
     Columns,
+    FrozenColumns,
     as_column,
     as_offsets,
     join_offsets,
@@ -36,7 +37,8 @@ class Tracks:
 
     Per event: `event_id`, and `file_index` if the events came from several files.
     Per track: `track_id`, `n_hits`, and the `parameters`, which are attributes too (`tracks.pt`).
-    Per hit: `tube_id`, `x`, `y`, `z`, and `row`, its row in the input (None if unknown).
+    Per hit: `tube_id`, `x`, `y`, `z`, and `row`, its row in what the finder was given (None if
+    unknown). `source_row` is its row in the file that those events came from, if that is another.
     """
 
     event_id: NDArray[np.int64]
@@ -50,6 +52,7 @@ class Tracks:
     y: NDArray[np.float32]
     z: NDArray[np.float32]
     row: NDArray[np.int64] | None
+    source_row: NDArray[np.int64] | None
 
     def __init__(
         self,
@@ -62,6 +65,7 @@ class Tracks:
         y: ArrayLike,
         z: ArrayLike,
         row: ArrayLike | None = None,
+        source_row: ArrayLike | None = None,
         track_id: ArrayLike | None = None,
         parameters: Mapping[str, ArrayLike] | None = None,
         file_index: ArrayLike | None = None,
@@ -82,15 +86,18 @@ class Tracks:
             file_index=file_index,
             track_id=as_column("track_id", track_id, np.int32, n_tracks),
             offsets=by_track,
-            parameters={
-                name: as_column(name, values, PARAMETER_COLUMNS.get(name, np.float64), n_tracks)
+            parameters=FrozenColumns(
+                (name, as_column(name, values, PARAMETER_COLUMNS.get(name, np.float64), n_tracks))
                 for name, values in (parameters or {}).items()
-            },
+            ),
             tube_id=tubes,
             x=as_column("x", x, np.float32, len(tubes)),
             y=as_column("y", y, np.float32, len(tubes)),
             z=as_column("z", z, np.float32, len(tubes)),
             row=None if row is None else as_column("row", row, np.int64, len(tubes)),
+            source_row=None
+            if source_row is None
+            else as_column("source_row", source_row, np.int64, len(tubes)),
         )
 
     @classmethod
@@ -136,6 +143,9 @@ class Tracks:
                 columns[name] = np.concatenate(pieces)
             elif name == "file_index" and any(piece is not None for piece in pieces):
                 raise InputError("cannot join tracks that have a file_index with ones that do not")
+        if "row" in columns and any(batch.source_row is not None for batch in batches):
+            pieces = [batch.in_source_rows().row for batch in batches]
+            columns["source_row"] = np.concatenate(pieces)
         return cls(
             event_offsets=join_offsets([batch.event_offsets for batch in batches]),
             offsets=join_offsets([batch.offsets for batch in batches]),
@@ -197,8 +207,14 @@ class Tracks:
         return table_to_pandas(self.parameter_table() if parameters else self.to_table())
 
     def replace(self, **changes: Any) -> "Tracks":
-        """A copy with some constructor arguments changed."""
+        """A copy with some constructor arguments changed. New rows replace `source_row` too."""
+        if "row" in changes:
+            changes.setdefault("source_row", None)
         return Tracks(**{**vars(self), **changes})
+
+    def in_source_rows(self) -> "Tracks":
+        """The same tracks, whose `row` is the row in the file or frame that the hits came from."""
+        return self if self.source_row is None else self.replace(row=self.source_row)
 
     def __len__(self) -> int:
         return len(self.track_id)
@@ -216,7 +232,7 @@ class Tracks:
         """The same tracks and parameters, whichever rows they came from. NaN equals NaN."""
         if not isinstance(other, Tracks):
             return NotImplemented
-        flat = {"parameters": None, "row": None}
+        flat = dict.fromkeys(("parameters", "row", "source_row"))
         return same_columns(vars(self) | flat, vars(other) | flat) and same_columns(
             self.parameters, other.parameters
         )

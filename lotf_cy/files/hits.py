@@ -101,11 +101,9 @@ def read_events(
     """
     with HitFile(path, truth, columns or {}, tree).open() as source:
         events = source.whole()
-    if events.source_row is not None and np.array_equal(
-        events.source_row, np.arange(events.n_hits)
-    ):
-        events = events.replace(source_row=None)
-    return events
+    rows = events.source_row
+    in_place = rows is None or np.array_equal(rows, np.arange(events.n_hits))
+    return events.replace(source=path, source_row=None if in_place else rows)
 
 
 def iter_events(
@@ -121,7 +119,8 @@ def iter_events(
     A chunk holds whole events: at most `chunk_hits` hits, or a single event.
     """
     with HitFile(path, truth, columns or {}, tree).open() as source:
-        yield from chunks(source, chunk_hits)
+        for events in chunks(source, chunk_hits):
+            yield events.replace(source=path)
 
 
 def chunks(

@@ -53,7 +53,7 @@ class TrackFiles:
             raise InputError("these tracks do not know their rows in the input")
         hits = writers["tracks"]
         hits.note_events(tracks.event_id, tracks.offsets[tracks.event_offsets], tracks.file_index)
-        hits.write({n: v for n, v in tracks.to_table().items() if n != "row" or self.rows})
+        hits.write((tracks.in_source_rows() if self.rows else tracks.replace(row=None)).to_table())
         if "parameters" in writers:
             writers["parameters"].write(tracks.parameter_table())
 
@@ -68,7 +68,8 @@ def write_tracks(
 ) -> None:
     """Write tracks, or chunks of them, with one row per hit. The ending picks the format.
 
-    `parameters` names a second file, with one row per track. `rows` adds the column `row`.
+    `parameters` names a second file, with one row per track. `rows` adds the column `row`: each
+    hit's row in the file that it was read from.
     Parquet and ROOT also keep events without tracks, and `metadata` such as `finder.describe()`.
     """
     parts = tracks if isinstance(tracks, Iterator | Sequence) else [tracks]

@@ -86,6 +86,11 @@ class Graph:
             raise self._too_dense()
         return found
 
+    def __setattr__(self, name: str, value: object) -> None:
+        if "is_limit" in vars(self):  # the last that is set; finders share one graph
+            raise AttributeError("a Graph cannot be changed")
+        super().__setattr__(name, value)
+
     def __repr__(self) -> str:
         return f"<Graph of {self.name}: {len(self.tube_id):,} tubes, {len(self.edges):,} pairs>"
 

@@ -8,6 +8,7 @@ from lotf_cy.phases.memory cimport Memory
 
 cdef enum:
     FRAME_WINDOWS = 8  # drift windows in a frame; the last overlaps the next frame
+    UNTIMED_PER_TIMED = 32  # hits in a frame, beyond which it looks for no more without a time
 
 cdef struct Signal:
     double time  # infinite for none, which sorts last
@@ -22,6 +23,7 @@ cdef class Burst(Memory):
     cdef Signal[::1] signals  # in order of time, one for each firing of a tube
     cdef Signal[::1] spare
     cdef int32_t[::1] last_signal_of_tube
+    cdef int32_t[::1] untimed_signal_of_tube  # valid only where that signal names the tube
     cdef int32_t[::1] signal_of_node
     cdef int n_timed
     cdef int n_signals
@@ -33,4 +35,7 @@ cdef class Burst(Memory):
     cdef void sort(self, int count) noexcept nogil
     cdef void merge_repeats(self, int count, float window) noexcept nogil
     cdef bint fill_next_frame(self, Detector detector, Frame frame) noexcept nogil
+    cdef int add_untimed_nearby(
+        self, Detector detector, Frame frame, int32_t* chosen, int count
+    ) noexcept nogil
     cdef void keep_finished_tracks(self, Frame frame) noexcept nogil

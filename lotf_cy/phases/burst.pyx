@@ -2,7 +2,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, rint
+from libc.math cimport INFINITY, NAN, fabs, isfinite, rint
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
@@ -17,7 +17,7 @@ MAX_NODES_PER_TUBE = FRAME_WINDOWS + 1
 
 cdef inline double on_clock(double time) noexcept nogil:
     """Rounded as a double rounds it an hour into the run, so that a shift changes nothing."""
-    if time != time:
+    if not isfinite(time):
         return INFINITY
     return rint(time * 2048) / 2048 if fabs(time) < 1e15 else time
 
@@ -29,6 +29,7 @@ cdef class Burst(Memory):
         self.signals = <Signal[:capacity]><Signal*>self.reserve(capacity, sizeof(Signal))
         self.spare = <Signal[:capacity]><Signal*>self.reserve(capacity, sizeof(Signal))
         self.last_signal_of_tube = np.full(detector.n_tubes, NONE, np.int32)
+        self.untimed_signal_of_tube = np.full(detector.n_tubes, NONE, np.int32)
         self.signal_of_node = np.zeros(capacity, np.int32)
 
     cdef int64_t load(
@@ -92,6 +93,7 @@ cdef class Burst(Memory):
             if last != NONE and not <float>(signal.time - self.signals[last].time) > window:
                 if is_closer(signal.isochrone, self.signals[last].isochrone):
                     self.signals[last].isochrone = signal.isochrone
+                    self.signals[last].row = signal.row
                 continue
             self.last_signal_of_tube[signal.tube] = kept
             self.signals[kept] = signal
@@ -100,11 +102,13 @@ cdef class Burst(Memory):
         self.n_signals = kept
         for at in range(kept):
             self.last_signal_of_tube[self.signals[at].tube] = NONE
+        for at in range(self.n_timed, kept):
+            self.untimed_signal_of_tube[self.signals[at].tube] = at
 
     cdef bint fill_next_frame(self, Detector detector, Frame frame) noexcept nogil:
         """Makes the nodes of the next frame; False if there is none.
 
-        Signals without a time take part in every frame in which their tube has no other.
+        Signals without a time take part in the frames that they touch, and in the last.
         """
         cdef float window = frame.cuts.drift_window
         cdef int first = self.first_waiting, stop, at, tube, node, count = 0
@@ -136,13 +140,17 @@ cdef class Burst(Memory):
                 fire(frame, tube)
                 chosen[count] = at
                 count += 1
-        for at in range(self.n_timed, self.n_signals):
-            tube = self.signals[at].tube
-            if tube != NONE and not is_fired(frame, tube):
-                frame.node_of_tube[tube] = 1
-                fire(frame, tube)
-                chosen[count] = at
-                count += 1
+        if stop < self.n_timed:
+            if self.n_signals > self.n_timed:
+                count = self.add_untimed_nearby(detector, frame, chosen, count)
+        else:
+            for at in range(self.n_timed, self.n_signals):
+                tube = self.signals[at].tube
+                if tube != NONE and not is_fired(frame, tube):
+                    frame.node_of_tube[tube] = 1
+                    fire(frame, tube)
+                    chosen[count] = at
+                    count += 1
         list_fired_tubes(detector, frame)
 
         cdef const Signal* signal
@@ -157,6 +165,29 @@ cdef class Burst(Memory):
             frame.isochrones[node] = signal.isochrone
             self.signal_of_node[node] = chosen[at]
         return True
+
+    cdef int add_untimed_nearby(
+        self, Detector detector, Frame frame, int32_t* chosen, int count
+    ) noexcept nogil:
+        """Adds them ring by ring around the chosen, so that their order cannot matter."""
+        cdef int at, link, tube, signal, ring = 0, stop, enough = count * (1 + UNTIMED_PER_TIMED)
+        cdef const int32_t* first_link = &detector.first_neighbour[0]
+        while ring < count < enough:
+            stop = count
+            for at in range(ring, stop):
+                tube = self.signals[chosen[at]].tube
+                for link in range(first_link[tube], first_link[tube + 1]):
+                    tube = detector.neighbours[link]
+                    signal = self.untimed_signal_of_tube[tube]
+                    if not self.n_timed <= signal < self.n_signals:
+                        continue
+                    if self.signals[signal].tube == tube and not is_fired(frame, tube):
+                        frame.node_of_tube[tube] = 1
+                        fire(frame, tube)
+                        chosen[count] = signal
+                        count += 1
+            ring = stop
+        return count
 
     cdef void keep_finished_tracks(self, Frame frame) noexcept nogil:
         """Empties the tracks that the frame's end may have cut; the others use up their signals."""

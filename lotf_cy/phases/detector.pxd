@@ -39,6 +39,8 @@ cdef class Detector(Memory):
     cdef readonly int max_neighbours
     cdef Tube[::1] tubes
     cdef const uint32_t[:, ::1] runs
+    cdef const int32_t[::1] first_neighbour  # of each tube, in `neighbours`, which lists all
+    cdef const int32_t[::1] neighbours
     cdef const double[:, ::1] wires
     cdef const double[:, ::1] virtual_nodes
     cdef const int32_t[:, ::1] partners

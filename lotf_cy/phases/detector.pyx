@@ -36,6 +36,11 @@ cdef class Detector(Memory):
         self.n_tubes = size
         self.max_neighbours = graph.max_neighbours
         self.runs, bounds = pack_runs(graph.edges[:, 0], graph.edges[:, 1], size)
+        tube_of_link = graph.edges.ravel()
+        degrees = np.bincount(tube_of_link, None, size)
+        self.first_neighbour = np.append(0, degrees.cumsum()).astype(np.int32)
+        links = np.argsort(tube_of_link.astype(np.uint16), kind="stable")
+        self.neighbours = tube_of_link[links ^ 1].astype(np.int32)
         self.wires, self.virtual_nodes = arithmetic.quantise(graph.wires, graph.virtual_nodes)
         self.partners, self.virtual_node_slots = _virtual_node_table(graph)
 

@@ -1,6 +1,6 @@
 """The columns of a batch of events that reconstruction may read: no truth is among them."""
 cimport cython
-from libc.math cimport isnan
+from libc.math cimport isfinite
 from libc.stdint cimport int64_t
 
 
@@ -18,6 +18,6 @@ cdef class Hits:
         cdef int64_t row
         if self.has_times:
             for row in range(self.offsets[event], self.offsets[event + 1]):
-                if not isnan(self.time[row]):
+                if isfinite(self.time[row]):
                     return True
         return False

@@ -13,6 +13,7 @@ PHASES: tuple[str, ...]
 @final
 class Pipeline:
     burst: Burst | None
+    nodes_worked: int
     def __init__(
         self,
         detector: Detector,

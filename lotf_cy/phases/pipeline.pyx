@@ -43,6 +43,7 @@ cdef class Pipeline:
     cdef Workbench bench
     cdef int last_phase
     cdef bint profiling
+    cdef readonly int64_t nodes_worked  # by the last run
     cdef double clock
     cdef double seconds[<int>N_PHASES]
 
@@ -64,6 +65,7 @@ cdef class Pipeline:
         cdef int phase
         self.last_phase = PHASES.index(last_phase)
         self.profiling = profiling
+        self.nodes_worked = 0
         with nogil:
             self.lap(FILL)
             for phase in range(<int>N_PHASES):
@@ -101,6 +103,7 @@ cdef class Pipeline:
     cdef void run_phases(self) noexcept nogil:
         cdef Kernels* kernels = &self.arithmetic.kernels
         cdef int index
+        self.nodes_worked += self.frame.n_nodes
         link_neighbours(self.detector, self.frame)
         self.lap(FILL)
         find_tracklets(self.frame)

@@ -3,30 +3,13 @@
 import numpy as np
 import pytest
 
-from lotf_cy import Events, Settings, TrackFinder, load_geometry, read_events
+from lotf_cy import Settings, TrackFinder, read_events
+from lotf_cy.testing import CleanTrack
 
-STT = load_geometry("panda-stt1")
 
-
-def helix_event(charge, pt, pz, phi, *, field=2.0, start=(0, 0, 0), length=60):
-    """The tubes that the helix crosses, with isochrones, and its z in each."""
-    k = -charge * 0.00299792458 * field / pt
-    path = np.arange(0, length, 0.01)
-    x = start[0] + (np.sin(phi + k * path) - np.sin(phi)) / k
-    y = start[1] - (np.cos(phi + k * path) - np.cos(phi)) / k
-    z = start[2] + path * pz / pt
-    near = np.flatnonzero(
-        np.hypot(STT.x[:, None] - x[::100], STT.y[:, None] - y[::100]).min(axis=1) < 6
-    )
-    along = (z - STT.z[near, None]) / STT.dir_z[near, None]
-    distance = np.hypot(
-        STT.x[near, None] + along * STT.dir_x[near, None] - x,
-        STT.y[near, None] + along * STT.dir_y[near, None] - y,
-    )
-    distance[np.abs(along) > STT.half_length[near, None]] = np.inf
-    hit = distance.min(axis=1) < 0.5
-    events = Events(STT.tube_id[near[hit]], [0, hit.sum()], isochrone=distance.min(axis=1)[hit])
-    return events, z[distance.argmin(axis=1)[hit]]
+def helix_event(*state, **options):
+    events = CleanTrack(*state, **options).event()
+    return events, events.true_z
 
 
 @pytest.mark.parametrize("field", [2.0, 1.0, -2.0])

@@ -117,3 +117,30 @@ def test_parameters_of_other_tracks_are_refused(finder, events, tmp_path):
         lotf_cy.write_tracks(tracks, paths[0])
         with pytest.raises(InputError, match="not the parameters of"):
             lotf_cy.read_tracks(*paths)
+
+
+@given(seed=st.integers(0, 2**32), scattered=st.booleans(), start=st.integers(0, 20))
+def test_written_rows_are_rows_of_the_file(finder, events, tmp_path, seed, scattered, start):
+    table = events.to_table()
+    order = (np.random.default_rng(seed).permutation if scattered else np.arange)(events.n_hits)
+    in_file = np.column_stack([table["event_id"], table["tube_id"]])[order]
+    hits, output = tmp_path / "hits.csv", tmp_path / "tracks.csv"
+    np.savetxt(hits, in_file, "%d", ",", header="event_id,tube_id", comments="")
+    read = lotf_cy.read_events(hits)
+    for parts in (
+        [read],
+        [read[start:]],
+        [read[start::3]],
+        [read[:start], read[start:]],
+        list(lotf_cy.iter_events(hits, chunk_hits=1500)),
+    ):
+        results = [finder.reconstruct(part) for part in parts]
+        for part, tracks in zip(parts, results, strict=True):
+            assert np.array_equal(part.tube_id[tracks.row], tracks.tube_id)
+        for tracks in (results, Tracks.concatenate(results), finder.trace(parts[-1])["merging"]):
+            lotf_cy.write_tracks(tracks, output, rows=True)
+            written = lotf_cy.read_tracks(output).to_table()
+            assert len(written["row"])
+            assert np.array_equal(
+                in_file[written["row"]].T, [written["event_id"], written["tube_id"]]
+            )

@@ -14,9 +14,10 @@ from hypothesis import strategies as st
 from fixedpoint import Formats, Signal
 from lotf_cy import Events, InputError, Settings, TrackFinder, simulate
 from lotf_cy.events import MAX_HITS_PER_EVENT
-from tests.finder.checks import assert_hits_are_the_events, assert_same, assert_sound
-from tests.finder.geometries import STT, WEDGE
-from tests.finder.strategies import NO_WARNINGS, cases
+from lotf_cy.testing import assert_same
+from lotf_cy.testing.checks import assert_hits_are_the_events
+from lotf_cy.testing.odd_geometries import STT, WEDGE
+from tests.finder.strategies import NO_WARNINGS, assert_sound, cases
 
 pytestmark = NO_WARNINGS
 

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from lotf_cy import Geometry, InputError, Settings, TrackFinder
-from tests.finder.geometries import DISTINCT, STT, changed, hexagonal, relabelled
+from lotf_cy.testing.odd_geometries import DISTINCT, STT, changed, hexagonal, relabelled
 
 
 def graph_of(geometry, **settings):

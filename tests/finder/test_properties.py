@@ -6,11 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fixedpoint import OVERFLOW_MODES, Formats, Signal
-from lotf_cy import Events, InputError, TrackFinder, Tracks
+from lotf_cy import Events, InputError, TrackFinder, Tracks, testing
 from lotf_cy.events import HIT_COLUMNS
-from tests.finder.checks import assert_hits_are_the_events, assert_same, assert_sound, pick_rows
-from tests.finder.geometries import DISTINCT, OVERSIZED, SMALL, STT, relabelled
-from tests.finder.strategies import NO_WARNINGS, cases, seeds
+from lotf_cy.testing import assert_same, pick_rows
+from lotf_cy.testing.checks import assert_hits_are_the_events
+from lotf_cy.testing.odd_geometries import DISTINCT, OVERSIZED, SMALL, STT, relabelled
+from tests.finder.strategies import NO_WARNINGS, assert_sound, cases, seeds
 
 pytestmark = NO_WARNINGS
 
@@ -20,6 +21,16 @@ pytestmark = NO_WARNINGS
 def test_tracks_are_sound(preset, arithmetic, timed, case):
     finder, events = case._replace(arithmetic=arithmetic, timed=timed).build(preset)
     assert_sound(finder.reconstruct(events), events, finder)
+
+
+@given(case=cases(geometries=[STT], max_events=2), track=testing.tracks())
+def test_a_clean_track_is_found_after_any_events(preset, case, track):
+    finder, events = case._replace(settings={}).build(preset)
+    tracks = finder.reconstruct(
+        Events.concatenate([events, track.event().replace(particle_id=None)])
+    )
+    last = tracks.tube_id[tracks.offsets[tracks.event_offsets[-2]] :]
+    assert len(set(last)) > 0.5 * track.event().n_hits
 
 
 @given(case=cases(geometries=OVERSIZED, max_events=1))

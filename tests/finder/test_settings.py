@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 
 from lotf_cy import InputError, Settings, TrackFinder, simulate
-from tests.finder.strategies import changed_settings
+from lotf_cy.testing import changed_settings
 
 RANGED = [setting for setting in fields(Settings) if "range" in setting.metadata]
 
@@ -40,7 +40,7 @@ def test_numpy_numbers_become_plain_ones():
     assert repr(settings) == repr(Settings(anchor_tubes=2, field=1.5, max_distance=4.0))
 
 
-@given(changes=changed_settings)
+@given(changes=changed_settings())
 def test_a_saved_file_loads_equal(tmp_path, changes):
     settings = Settings(**changes)
     path = tmp_path / "settings.toml"

@@ -4,22 +4,23 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lotf_cy import Events, Settings, TrackFinder, Tracks, simulate
-from tests.finder.checks import assert_same, assert_sound, hits_of_tracks, pick_rows
-from tests.finder.geometries import STT
-from tests.finder.recipes import arc, arrival
-from tests.finder.strategies import NO_WARNINGS, cases, seeds
+from lotf_cy.testing import assert_same, pick_rows
+from lotf_cy.testing.checks import hits_of_tracks
+from lotf_cy.testing.helices import arrival, crossings
+from lotf_cy.testing.odd_geometries import STT
+from tests.finder.strategies import NO_WARNINGS, assert_sound, cases, seeds
 
 pytestmark = NO_WARNINGS
 
 HOUR = 3_600_000_000_000  # ns
 TICK = 1e-3  # ns; a little over the precision of a time an hour into the run
 TIMED_EVENT = cases(timed=True, odd_times=False, max_events=1)
-ROWS, RADII = arc(STT, through=40, turn=0.1, curvature=0.004, slope=0.5, reach=100)
+ROWS, RADII, _ = crossings(STT, (0, 0, 0), phi=-2.1, curvature=0.004, slope=0.5, paths=(0, 60))
 
 
 def one_track_at(*starts):
@@ -119,6 +120,44 @@ def test_the_same_tubes_make_a_track_each_time_they_fire(finder, period):
     assert_array_equal(tracks.n_hits, len(ROWS))
     assert_allclose(tracks.t0, starts, atol=15)
     assert_array_equal(tracks.t0_group, np.arange(60))
+
+
+@given(case=cases(timed=True, odd_times=False, max_events=1), seed=seeds)
+def test_a_hit_names_the_row_whose_isochrone_counted(case, seed):
+    """Every row comes twice, a nanosecond apart; only the isochrone of the named one matters."""
+    random = np.random.default_rng(seed)
+    finder, events = case._replace(isochrones=True, settings={}).build("refined")
+    events = pick_rows(events, np.unique(events.tube_id, return_index=True)[1].repeat(2))
+    radii = random.uniform(0, 0.5, events.n_hits)
+    for time in (None, events.time + np.arange(events.n_hits) % 2):
+        tracks = finder.reconstruct(events.replace(isochrone=radii, time=time))
+        assert (radii[tracks.row] <= radii[tracks.row ^ 1]).all()
+
+
+@given(
+    untimed=st.sampled_from([1, 300, 2000, len(STT)]),
+    pause=st.sampled_from([30, 240, 300, 1e4]),
+    seed=seeds,
+)
+@settings(max_examples=max(settings().max_examples // 4, 10))
+def test_hits_without_a_time_are_not_worked_again_and_again(preset, untimed, pause, seed):
+    random, timed = np.random.default_rng(seed), 3000
+    tubes = [*random.choice(STT.tube_id, timed), *random.permutation(STT.tube_id)[:untimed]]
+    time = np.append(pause * np.arange(timed), np.full(untimed, np.nan))
+    finder = TrackFinder(preset=preset)
+    work = finder._engine.count_nodes(finder._batch(Events(tubes, [0, len(time)], time=time)))
+    assert work <= untimed + timed * (2.5 if untimed <= 300 else 100)
+
+
+@given(missing=st.sets(st.integers(0, len(ROWS) - 1), max_size=len(ROWS) - 1))
+def test_hits_without_a_time_join_their_track_anywhere_in_a_burst(preset, missing):
+    track = one_track_at(50_000)
+    time = np.where(np.isin(np.arange(len(ROWS)), list(missing)), np.nan, track.time)
+    far = STT.tube_id[STT.y > 20][::40]
+    noise = np.linspace(0, 100_000, len(far))
+    events = Events([*track.tube_id, *far], [0, len(time) + len(far)], time=[*time, *noise])
+    tracks = TrackFinder(preset=preset).reconstruct(events)
+    assert sorted(tracks.row) == list(range(len(ROWS))) and len(tracks) == 1
 
 
 def test_the_drift_window_decides_whether_halves_are_joined(preset):

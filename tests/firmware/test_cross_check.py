@@ -16,6 +16,7 @@ from fixedpoint import (
     IntegerKernels,
     Status,
     ports,
+    strategies,
 )
 from fixedpoint.oracle import Oracle
 from fixedpoint.stimuli import corner_cases
@@ -24,10 +25,8 @@ from hls_reference import CSimulation
 from tests.firmware.strategies import (
     EVERY_MODE,
     batches,
-    batches_of,
     in_modes,
     sample,
-    specifications,
 )
 
 COUNTED = Status.TOO_FEW | Status.TOO_MANY
@@ -57,23 +56,28 @@ def caught(kernel, *models, inputs=None):
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
-def test_all_three_agree(design, kernel):
-    models = IntegerKernels(design.formats), Oracle(design.formats), design
+@batches
+@given(data=st.data())
+def test_all_three_agree(design, kernel, data):
+    inputs = data.draw(strategies.kernel_inputs(design.formats, kernel))
+    assert_same_words(
+        kernel, inputs, IntegerKernels(design.formats), Oracle(design.formats), design
+    )
 
-    @batches
-    @given(batches_of(design.formats, kernel))
-    def agree(inputs):
-        assert_same_words(kernel, inputs, *models)
 
-    agree()
-    assert_same_words(kernel, corner_cases(design.formats, kernel), *models)
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_all_three_agree_on_the_corner_cases(design, kernel):
+    inputs = corner_cases(design.formats, kernel)
+    assert_same_words(
+        kernel, inputs, IntegerKernels(design.formats), Oracle(design.formats), design
+    )
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
 @batches
-@given(formats=specifications(), data=st.data())
+@given(formats=strategies.formats(), data=st.data())
 def test_cython_equals_fxpmath_in_any_specification(kernel, formats, data):
-    inputs = data.draw(batches_of(formats, kernel))
+    inputs = data.draw(strategies.kernel_inputs(formats, kernel))
     assert_same_words(kernel, inputs, IntegerKernels(formats), Oracle(formats))
 
 

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from fixedpoint import KERNELS, Formats, IntegerKernels, Status, ports
 from fixedpoint.stimuli import random_inputs
+from fixedpoint.strategies import physical_rows
 from tests.firmware.bounds import Budget
-from tests.firmware.strategies import EVERY_MODE, in_modes, physical_rows
+from tests.firmware.strategies import EVERY_MODE, in_modes
 
 SPECIFICATIONS = {
     "default": Formats(),
@@ -31,14 +32,12 @@ def differences_and_bounds(formats, kernel, rows):
 
 @pytest.mark.parametrize("kernel", KERNELS)
 @pytest.mark.parametrize("formats", SPECIFICATIONS.values(), ids=SPECIFICATIONS)
-def test_differences_stay_within_the_bound(formats, kernel):
-    @given(physical_rows(formats, kernel), st.integers(0, 2**32))
-    def within(row, seed):
-        others = random_inputs(formats, kernel, "physical", 5, np.random.default_rng(seed))
-        differences, bounds = differences_and_bounds(formats, kernel, np.vstack([row, others]))
-        assert (differences <= bounds + DOUBLE_ROUNDING).all()
-
-    within()
+@given(data=st.data(), seed=st.integers(0, 2**32))
+def test_differences_stay_within_the_bound(formats, kernel, data, seed):
+    row = data.draw(physical_rows(formats, kernel))
+    others = random_inputs(formats, kernel, "physical", 5, np.random.default_rng(seed))
+    differences, bounds = differences_and_bounds(formats, kernel, np.vstack([row, others]))
+    assert (differences <= bounds + DOUBLE_ROUNDING).all()
 
 
 @pytest.mark.parametrize("kernel", KERNELS)

@@ -2,19 +2,30 @@
 
 import numpy as np
 
-from lotf_cy import Geometry, load_geometry
+from lotf_cy.columns import Column
+from lotf_cy.geometry import Geometry, load_geometry
 
 STT = load_geometry("panda-stt1")
 LARGEST_ID = 2**31 - 1
 
 
-def changed(geometry, name, rows=slice(None), **columns):
+def changed(
+    geometry: Geometry, name: str, rows: Column | slice = np.s_[:], **columns: Column
+) -> Geometry:
     """Some rows of a geometry, with some columns replaced."""
     kept = {column: values[rows] for column, values in geometry.columns.items()}
     return Geometry(**kept | columns, name=name)
 
 
-def hexagonal(name, layers, tubes, *, start=20.0, slope=0.0, half_length=50.0):
+def hexagonal(
+    name: str,
+    layers: int,
+    tubes: int,
+    *,
+    start: float = 20.0,
+    slope: float = 0.0,
+    half_length: float = 50.0,
+) -> Geometry:
     """A close-packed block above the beam. With a slope, layers are tilted in turn by +, 0, -."""
     layer, place = np.divmod(np.arange(layers * tubes), tubes)
     zero = np.zeros(len(layer))
@@ -33,7 +44,7 @@ def hexagonal(name, layers, tubes, *, start=20.0, slope=0.0, half_length=50.0):
     )
 
 
-def relabelled(geometry, seed, *, sparse):
+def relabelled(geometry: Geometry, seed: int, *, sparse: bool) -> tuple[Geometry, Column]:
     """The same wires under other ids and layer numbers, in another order. Also gives the ids."""
     random = np.random.default_rng(seed)
     size = len(geometry)
@@ -41,7 +52,11 @@ def relabelled(geometry, seed, *, sparse):
     if sparse:
         ids[ids.argmax()] = LARGEST_ID
     rows = random.permutation(size)
-    labels = {"tube_id": ids, "layer": 1000 - 7 * geometry.layer, "sector": 99 - geometry.sector}
+    labels: dict[str, Column] = {
+        "tube_id": ids,
+        "layer": 1000 - 7 * geometry.layer,
+        "sector": 99 - geometry.sector,
+    }
     return changed(geometry, "relabelled", rows, **{n: v[rows] for n, v in labels.items()}), ids
 
 

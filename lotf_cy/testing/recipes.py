@@ -1,13 +1,17 @@
 """Events made from a few numbers: quick for hypothesis to draw, and easy to read in a failure."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
+from numpy.typing import ArrayLike
 
-from lotf_cy import Events
-from lotf_cy.drift import TUBE_RADIUS, drift_time
-
-TICKS_PER_NS = 2048  # the finder's clock
+from lotf_cy.columns import Column
+from lotf_cy.drift import TUBE_RADIUS
+from lotf_cy.events import Events
+from lotf_cy.geometry import Geometry
+from lotf_cy.testing.helices import TICKS_PER_NS, arrival, crossings
 
 
 class Shower(NamedTuple):
@@ -23,12 +27,14 @@ class Spoil(NamedTuple):
     share: float = 0
     values: tuple[float, ...] = (np.nan,)
 
-    def apply(self, column, random):
+    def apply(self, column: Column, random: Generator) -> Column:
         replaced = random.random(len(column)) < self.share
         return np.where(replaced, random.choice(self.values, len(column)), column)
 
 
 class Recipe(NamedTuple):
+    """Arcs, showers and noise, in any geometry."""
+
     seed: int = 0
     arcs: int = 0
     showers: tuple[Shower, ...] = ()
@@ -40,7 +46,8 @@ class Recipe(NamedTuple):
     isochrones: Spoil = Spoil()
     times: Spoil = Spoil()
 
-    def event(self, geometry):
+    def event(self, geometry: Geometry) -> Events:
+        """One event, with isochrones and times."""
         random = np.random.default_rng(self.seed)
         shapes = [_any_arc(geometry, random) for _ in range(self.arcs)]
         clutter = [_shower(geometry, shower, random) for shower in self.showers]
@@ -64,45 +71,38 @@ class Recipe(NamedTuple):
         )
 
 
-def arrival(radii):
-    """Flight and drift, in ns."""
-    return 2 + drift_time(radii)
+def batch_of(recipes: Iterable[Recipe], geometry: Geometry, timed: bool) -> Events:
+    """An event for each recipe, under ids that are not their positions."""
+    events = Events.concatenate(recipe.event(geometry) for recipe in recipes)
+    ids = 100 - 3 * np.arange(len(events))
+    return events.replace(event_id=ids, time=events.time if timed else None)
 
 
-def arc(geometry, through, turn, curvature, slope, reach):
-    """The rows and drift radii of a helix through a tube, at `turn` radians to the radial.
-
-    It runs `reach` cm to either side, and for one turn at most.
-    """
-    x, y = geometry.x - geometry.x[through], geometry.y - geometry.y[through]
-    phi = np.arctan2(geometry.y[through], geometry.x[through]) + turn
-    lead = np.hypot(geometry.x[through], geometry.y[through])
-
-    def path_and_distance(x, y):
-        along, across = x * np.cos(phi) + y * np.sin(phi), y * np.cos(phi) - x * np.sin(phi)
-        a, b = curvature * along, 1 - curvature * across
-        return np.arctan2(a, b) / curvature, np.abs((np.sqrt(a * a + b * b) - 1) / curvature)
-
-    z = slope * (lead + path_and_distance(x, y)[0]) - geometry.z
-    path, distance = path_and_distance(x + z * geometry.dir_x, y + z * geometry.dir_y)
-    crossed = (distance < TUBE_RADIUS) & (np.abs(z) < geometry.half_length)
-    rows = np.flatnonzero(crossed & (path > -min(lead, reach)) & (path < reach))
-    return rows, distance[rows]
-
-
-def _any_arc(geometry, random):
-    """From stiff tracks to loopers, most of them pointing roughly at the beam."""
-    return arc(
-        geometry,
-        through=random.integers(len(geometry)),
-        turn=random.uniform(-1, 1) * random.choice([0.05, 0.4, np.pi]),
-        curvature=random.choice([-1, 1]) / 10 ** random.uniform(0.3, 3.5),
-        slope=random.uniform(-1, 2.5),
-        reach=random.choice([200, 200, 30, 8]),
+def pick_rows(events: Events, rows: ArrayLike) -> Events:
+    """The events made of these rows, each of which stays in its event."""
+    event = np.repeat(np.arange(len(events)), np.diff(events.offsets))
+    chosen = np.asarray(rows, np.intp)
+    chosen = chosen[np.argsort(event[chosen], kind="stable")]
+    return Events(
+        offsets=np.searchsorted(event[chosen], np.arange(len(events) + 1)),
+        event_id=events.event_id,
+        **{name: column[chosen] for name, column in events.columns.items()},
     )
 
 
-def _shower(geometry, shower, random):
+def _any_arc(geometry: Geometry, random: Generator) -> tuple[Column, Column]:
+    """Through a tube; from stiff tracks to loopers, most of them pointing roughly at the beam."""
+    through = random.integers(len(geometry))
+    x, y = geometry.x[through], geometry.y[through]
+    phi = np.arctan2(y, x) + random.uniform(-1, 1) * random.choice([0.05, 0.4, np.pi])
+    curvature = random.choice([-1, 1]) / 10 ** random.uniform(0.3, 3.5)
+    slope, lead = random.uniform(-1, 2.5), np.hypot(x, y)
+    reach = min(random.choice([200, 200, 30, 8]), np.pi / abs(curvature))
+    paths = (-min(lead, reach), reach)
+    return crossings(geometry, (x, y, slope * lead), phi, curvature, slope, paths)[:2]
+
+
+def _shower(geometry: Geometry, shower: Shower, random: Generator) -> Column:
     centre = random.integers(len(geometry))
     if shower.radius:
         distance = np.hypot(geometry.x - geometry.x[centre], geometry.y - geometry.y[centre])
