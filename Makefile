@@ -2,7 +2,6 @@
 
 PYTHON ?= python3
 VENV ?= .venv
-EXAMPLES ?= 1000
 ARGS ?=
 
 BIN := $(abspath $(VENV))/bin
@@ -10,7 +9,7 @@ export PATH := $(BIN):$(PATH)
 PIP_INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-compile
 PYTEST := "$(BIN)/python" -m pytest --numprocesses auto --dist worksteal
 
-.PHONY: demo test long sanitize lint bench installs build clean
+.PHONY: demo test long explore sanitize golden faults lint bench installs build clean
 .NOTPARALLEL:
 
 demo: $(VENV)/has-runtime build
@@ -19,12 +18,26 @@ demo: $(VENV)/has-runtime build
 test: $(VENV)/has-test build
 	$(PYTEST) $(ARGS)
 
+long: EXAMPLES ?= 1000
 long: $(VENV)/has-test build
 	HYPOTHESIS_PROFILE=long HYPOTHESIS_EXAMPLES=$(EXAMPLES) $(PYTEST) $(ARGS)
 
+explore: EXAMPLES ?= 30
+explore: SEED ?= $(shell git rev-parse HEAD)
+explore: $(VENV)/has-test
+	HYPOTHESIS_EXAMPLES=$(EXAMPLES) PYTEST_ADDOPTS="-m hypothesis --hypothesis-seed=$(SEED)" \
+		bash .ci/test-instrumented checked $(ARGS)
+
+sanitize: EXAMPLES ?= 100
 sanitize: $(VENV)/has-test
 	HYPOTHESIS_EXAMPLES=$(EXAMPLES) bash .ci/test-instrumented checked $(ARGS)
 	HYPOTHESIS_EXAMPLES=$(EXAMPLES) bash .ci/test-instrumented sanitize $(ARGS)
+
+golden: $(VENV)/has-runtime build
+	"$(BIN)/python" -m tests.golden.regenerate
+
+faults: $(VENV)/has-test
+	"$(BIN)/python" -m tests.faults.plant $(ARGS)
 
 lint: $(VENV)/has-test build
 	bash .ci/lint

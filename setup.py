@@ -17,7 +17,7 @@ if MODE not in ("release", "checked", "sanitize", "none"):
 
 # No fused multiply-add, so that every machine rounds alike.
 COMPILE_FLAGS = [
-    "-O3",
+    "-O3" if MODE == "release" else "-O1",
     "-ffp-contract=off",
     "-fno-math-errno",
     "-fno-wrapv",

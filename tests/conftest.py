@@ -2,23 +2,41 @@ import os
 from pathlib import Path
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
+
+from tests.stored_cases import pytest_runtest_call  # noqa: F401 (a hook)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
 COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=40, derandomize=True, **COMMON)
 LONG = int(os.environ.get("HYPOTHESIS_EXAMPLES", 2000))
-settings.register_profile("long", max_examples=LONG, derandomize=False, print_blob=True, **COMMON)
+settings.register_profile("long", max_examples=LONG, derandomize=False, **COMMON)
+# For `make faults`, where only the verdict counts.
+UNSHRUNK = (Phase.explicit, Phase.generate)
+settings.register_profile("unshrunk", settings.get_profile("quick"), phases=UNSHRUNK)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _without_skips_in_ci((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _without_skips_in_ci((yield))
+
+
+def _without_skips_in_ci(report):
+    if report.skipped and os.environ.get("CI") == "true":
+        report.outcome, report.longrepr = "failed", f"no test may skip in CI: {report.longrepr}"
+    return report
 
 
 @pytest.fixture(scope="session")
 def data():
     """The folder of PandaRoot samples, which are not part of the project."""
     if not (SHARED / "data").is_dir():
-        reason = "the PandaRoot samples are not in ../shared/data"
-        if os.environ.get("CI") == "true":
-            pytest.fail(reason)
-        pytest.skip(reason)
+        pytest.skip("the PandaRoot samples are not in ../shared/data")
     return SHARED / "data"

@@ -1,75 +1,115 @@
-"""Floors under the scores, on PandaRoot's events and on the simulator's."""
+"""Floors under the scores, each one standard error below the figure that is listed here.
 
-from functools import cache
+A figure may not rise by two standard errors either: then its floor is due to be raised.
+"""
 
+import math
+
+import numpy as np
 import pytest
 
-from lotf_cy import TrackFinder, evaluate, read_events, simulate
+from lotf_cy import Settings, TrackFinder, evaluate, read_events, simulate
 
-SINGLE, MIXED, FAST, BURSTS = "stt1_1.5gev", "stt1_1.5gev_mix4", "stt2_15gev", "stt1_20mhz_bursts"
-CEILINGS = {"ghosts", "clones", "pt_error_p68"}
-
-
-@cache
-def real_score(data, name, preset, isochrones=False):
-    geometry = data / "stt2_geometry.csv" if name.startswith("stt2") else "panda-stt1"
-    events = read_events(data / f"{name}.csv")
-    tracks = TrackFinder(geometry, preset, isochrones=isochrones).reconstruct(events)
-    return evaluate(events, tracks, geometry).as_dict(full=True)
-
-
-def simulated_score(count, **options):
-    events = simulate(count, seed=77, **options)
-    return evaluate(events, TrackFinder().reconstruct(events)).as_dict()
-
-
-def shortfalls(score, **limits):
-    figures = {name: score[f"{name}_pct"] for name in limits}
-    return {
-        name: figure
-        for name, figure in figures.items()
-        if (figure > limits[name] if name in CEILINGS else figure < limits[name])
-    }
-
-
-@pytest.mark.parametrize(
-    ("preset", "name", "limits"),
-    [
-        ("paper", SINGLE, {"found": 86, "whole": 76, "fully_pure": 60, "z_within_10cm": 75}),
-        ("paper", SINGLE, {"ghosts": 13, "clones": 15}),
-        ("paper", MIXED, {"found": 73}),
-        ("paper", FAST, {"found": 82, "whole": 63}),
-        ("refined", SINGLE, {"found": 94, "whole": 87, "fully_pure": 72, "z_within_10cm": 84}),
-        ("refined", SINGLE, {"ghosts": 4, "clones": 6}),
-        ("refined", MIXED, {"found": 87, "whole": 76, "ghosts": 10, "clones": 10}),
-        ("refined", FAST, {"found": 90, "whole": 76, "ghosts": 8, "clones": 20}),
-        ("refined", BURSTS, {"found": 85, "whole": 72, "ghosts": 12, "t0_within_10ns": 68}),
-    ],
+NAMES = (
+    *("found", "whole", "fully_pure", "ghosts", "clones"),
+    *("z_within_10cm", "z_within_2cm", "pt_error_p68", "t0_within_10ns"),
 )
-def test_real_events(data, preset, name, limits):
-    assert shortfalls(real_score(data, name, preset), **limits) == {}
+LOWER_IS_BETTER = {"ghosts", "clones", "pt_error_p68"}
+FINDERS = {
+    "paper": {"preset": "paper"},
+    "refined": {},
+    "isochrones": {"isochrones": True},
+}
+# Of 10,000 to 35,000 particles each, so that a standard error is 0.1 to 0.5 points.
+SIMULATED = {
+    "single": {"events": 12_000, "beam": 1.5},
+    "mixed": {"events": 5000, "mix": 4},
+    "bursts": {"events": 6000, "beam": 1.5, "rate": 20e6},
+    "long bursts": {"events": 4000, "beam": 1.5, "rate": 10e6, "burst_length": 20_000},
+    "displaced": {"events": 3000, "vertex_radius": (5, 15)},
+    "spoilt": {"events": 3000, "beam": 15, "dead_fraction": 0.02, "noise": 20},
+}
+# Sample, finder, and the NAMES in per cent. The real samples are small, and only confirm.
+TABLE = """
+single            | paper      | 87.92 79.14 69.34 10.78 13.14 85.93 46.83     -     -
+single            | refined    | 94.53 91.05 75.09  2.92  5.28 91.77 57.34 10.85     -
+single            | isochrones | 94.56 91.14 77.30  2.88  5.29 94.34 86.56  4.08     -
+mixed             | paper      | 64.52 47.75 32.05 55.08 19.90 75.46 35.09     -     -
+mixed             | refined    | 87.07 78.60 46.47  9.89  8.49 87.53 49.60  7.48     -
+mixed             | isochrones | 87.22 79.00 53.07  9.66  8.51 91.11 80.73  2.56     -
+bursts            | paper      | 64.80 44.42 26.79 65.60 19.50 77.00 38.03     - 77.51
+bursts            | refined    | 84.65 75.95 38.22 12.84  6.39 88.46 50.24 15.24 87.17
+long bursts       | paper      | 75.57 58.17 40.67 36.37 19.54 81.65 42.38     - 83.26
+long bursts       | refined    | 90.31 83.68 50.18  7.14  6.13 90.65 54.13 12.53 90.77
+displaced         | paper      | 85.06 71.39 57.89 15.53 21.32 76.49 25.90     -     -
+displaced         | refined    | 91.97 86.21 65.21  5.14  7.69 85.37 35.71 13.67     -
+displaced         | isochrones | 92.07 86.45 67.48  5.03  7.68 91.88 79.60  2.53     -
+spoilt            | paper      | 82.39 65.86 41.58 20.40 25.16 74.65 34.44     -     -
+spoilt            | refined    | 92.32 86.52 57.73  4.92  8.05 88.33 50.94  6.32     -
+spoilt            | isochrones | 92.29 86.57 60.03  5.01  8.01 92.55 82.60  2.49     -
+stt1_1.5gev       | paper      | 90.91 79.29 61.11  9.44 13.33 85.43 44.89     -     -
+stt1_1.5gev       | refined    | 94.44 93.43 79.14  2.67  2.14 93.38 53.72     -     -
+stt1_1.5gev       | isochrones | 94.44 93.43 82.35  2.67  2.14 94.77 86.43     -     -
+stt1_1.5gev_mix4  | paper      | 79.68 66.31 48.32 24.83 14.77 84.06 41.91     -     -
+stt1_1.5gev_mix4  | refined    | 90.91 87.70 64.12  4.12  2.35 91.54 54.68     -     -
+stt1_1.5gev_mix4  | isochrones | 90.91 87.70 66.47  4.12  2.35 92.31 82.24     -     -
+stt1_20mhz_bursts | paper      | 73.27 51.15 27.03 43.83 21.78 80.53 39.67     - 86.09
+stt1_20mhz_bursts | refined    | 87.69 79.81 42.76  8.99  5.70 88.62 51.17     - 89.47
+stt2_15gev        | paper      | 85.60 68.80 59.81 21.50 38.32 76.31 32.57     -     -
+stt2_15gev        | refined    | 93.60 89.60 72.65  3.42 10.26 78.94 38.84  4.48     -
+stt2_15gev        | isochrones | 93.60 89.60 73.50  3.42 10.26 84.75 73.22  3.02     -
+"""
+ROWS = [[cell.strip() for cell in line.split("|")] for line in TABLE.strip().splitlines()]
+FIGURES = {(sample, finder): numbers.split() for sample, finder, numbers in ROWS}
+
+
+def figures_and_errors(events, finder):
+    score = evaluate(events, finder.reconstruct(events), finder.geometry)
+    figures = score.as_dict(full=True)
+    count = max((~np.isnan(score.particles["pt_error"])).sum(), 1)
+    # That of a 68th percentile, for tails somewhat wider than a Gaussian's.
+    pt_error = 1.3 * (figures["pt_error_p68_pct"] or 0) / math.sqrt(count)
+    errors = figures["errors"] | {"pt_error_p68_pct": pt_error}
+    return [(figures[f"{name}_pct"], errors[f"{name}_pct"]) for name in NAMES]
+
+
+def departures(listed, measured):
+    for name, text, (figure, error) in zip(NAMES, listed, measured, strict=True):
+        if text != "-":
+            gain = (figure - float(text)) * (-1 if name in LOWER_IS_BETTER else 1)
+            if not -error <= gain <= 2 * error:
+                yield f"{name} has {'risen above' if gain > 0 else 'fallen below'} {text}: {figure}"
+
+
+def assert_as_listed(sample, events, geometry="panda-stt1", field=2.0):
+    finders = [finder for listed, finder in FIGURES if listed == sample]
+    assert finders
+    found = {}
+    for name in finders:
+        finder = TrackFinder(geometry, **FINDERS[name], settings=Settings(field=field))
+        found[name] = list(departures(FIGURES[sample, name], figures_and_errors(events, finder)))
+    assert not any(found.values()), found
+
+
+@pytest.mark.parametrize("sample", SIMULATED)
+def test_simulated_events(sample):
+    options = SIMULATED[sample]
+    assert_as_listed(sample, simulate(**options, seed=77), field=1 + (options.get("beam", 3) >= 3))
+
+
+@pytest.mark.parametrize("sample", sorted({name for name, _ in FIGURES} - SIMULATED.keys()))
+def test_real_events(data, sample):
+    detector = (data / "stt2_geometry.csv", 2.0) if "stt2" in sample else ("panda-stt1", 1.0)
+    assert_as_listed(sample, read_events(data / f"{sample}.csv"), *detector)
+
+
+def test_the_floors_notice_a_parabola_in_place_of_the_line():
+    events = simulate(**SIMULATED["mixed"], seed=77)
+    finder = TrackFinder(preset="paper", settings=Settings(quadratic=True))
+    found = departures(FIGURES["mixed", "paper"], figures_and_errors(events, finder))
+    assert any("fallen" in departure for departure in found)
 
 
 def test_z_is_unbiased(data):
-    assert abs(real_score(data, SINGLE, "refined")["z_median_cm"]) <= 0.7
-
-
-@pytest.mark.parametrize("name", [SINGLE, MIXED, FAST])
-def test_isochrones_lose_no_particles(data, name):
-    wires = real_score(data, name, "refined")
-    drift = real_score(data, name, "refined", isochrones=True)
-    assert shortfalls(drift, found=wires["found_pct"], whole=wires["whole_pct"]) == {}
-
-
-def test_isochrones_sharpen_z_and_pt(data):
-    assert shortfalls(real_score(data, SINGLE, "refined", isochrones=True), z_within_2cm=70) == {}
-    assert shortfalls(real_score(data, FAST, "refined", isochrones=True), pt_error_p68=4) == {}
-
-
-def test_tracks_from_displaced_vertices_are_found():
-    assert simulated_score(1500, vertex_radius=(5, 15))["found_pct"] > 90
-
-
-def test_dead_tubes_and_noise_cost_little():
-    clean, spoilt = simulated_score(600), simulated_score(600, dead_fraction=0.02, noise=20)
-    assert spoilt["whole_pct"] >= clean["whole_pct"] - 5
+    events = read_events(data / "stt1_1.5gev.csv")
+    assert abs(evaluate(events, TrackFinder().reconstruct(events)).as_dict()["z_median_cm"]) <= 0.7

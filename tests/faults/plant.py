@@ -1,0 +1,111 @@
+"""Plants small faults one at a time in a copy of the source, and runs the tests on each.
+
+make faults [ARGS="PART_OF_A_NAME..."]
+"""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.faults.catalogue import FAULTS
+
+ROOT = Path(__file__).parents[2]
+TREE = ROOT / "build" / "faults" / "tree"
+COPIED = ("lotf_cy", "fixedpoint", "hls_reference", "tests", "bench")
+TIME_LIMIT = 600  # s; a fault may make the finder loop for ever
+# In this order, until one fails. The golden tracks notice any change, right or wrong.
+SUITES = {
+    "right answers": ["tests/finder/test_right_answers.py", "tests/finder/test_times.py"],
+    "accuracy": ["tests/accuracy"],
+    "other properties": [
+        "tests/finder",
+        *(f"--ignore=tests/finder/test_{name}.py" for name in ("right_answers", "times")),
+    ],
+    "golden tracks": ["tests/golden"],
+}
+
+
+def copy_source():
+    """Only what differs, so that the last run's build serves again."""
+
+    def copy_if_changed(source, target):
+        if not Path(target).exists() or Path(source).read_bytes() != Path(target).read_bytes():
+            shutil.copyfile(source, target)
+
+    ignored = shutil.ignore_patterns("*.so", "__pycache__")
+    for folder in COPIED:
+        for path in (TREE / folder).rglob("*.p*"):
+            if not (ROOT / path.relative_to(TREE)).exists():
+                path.unlink()
+        shutil.copytree(
+            ROOT / folder,
+            TREE / folder,
+            ignore=ignored,
+            copy_function=copy_if_changed,
+            dirs_exist_ok=True,
+        )
+    for name in ("setup.py", "pyproject.toml", "README.md", "LICENSE"):
+        copy_if_changed(ROOT / name, TREE / name)
+    if not (link := TREE.with_name("shared")).is_symlink():
+        link.symlink_to(ROOT.with_name("shared"))
+
+
+def first_failure():
+    """Builds the copy. Gives the suite and the test that fail first, or None."""
+    build = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
+    subprocess.run(build, cwd=TREE, check=True, stdout=subprocess.DEVNULL)
+    variables = {
+        "HYPOTHESIS_PROFILE": "unshrunk",
+        "LOTF_STORED_CASES": str(TREE.with_name("stored")),
+    }
+    shutil.rmtree(variables["LOTF_STORED_CASES"], ignore_errors=True)
+    if (stored := ROOT / "tests" / "stored").exists():
+        shutil.copytree(stored, variables["LOTF_STORED_CASES"])
+    for suite, paths in SUITES.items():
+        command = [sys.executable, "-m", "pytest", "-qx", "-n", "auto", "--dist=worksteal", *paths]
+        with subprocess.Popen(
+            command,
+            cwd=TREE,
+            env=os.environ | variables,
+            stdout=subprocess.PIPE,
+            text=True,
+            process_group=0,
+        ) as tests:
+            try:
+                output, _ = tests.communicate(timeout=TIME_LIMIT)
+            except BaseException as error:
+                os.killpg(tests.pid, 9)
+                if isinstance(error, subprocess.TimeoutExpired):
+                    return suite, "it never ends"
+                raise
+        if failed := re.search(r"^FAILED \S+::(\w+)", output, re.MULTILINE):
+            return suite, failed[1]
+        if tests.returncode:
+            sys.exit(f"the tests did not run:\n{output}")
+    return None
+
+
+def main(patterns):
+    faults = [f for f in FAULTS if not patterns or any(part in f.name for part in patterns)]
+    copy_source()
+    if failure := first_failure():
+        sys.exit(f"the tests fail without any fault: {failure[1]}")
+    suites = []
+    for fault in faults:
+        source = (ROOT / fault.path).read_text()
+        (TREE / fault.path).write_text(source.replace(fault.right, fault.wrong))
+        suite, test = first_failure() or ("MISSED", "")
+        (TREE / fault.path).write_text(source)
+        suites.append(suite)
+        print(f"{fault.name:52} {suite:17} {test}", flush=True)
+    caught = len(faults) - suites.count("MISSED")
+    without_golden = caught - suites.count("golden tracks")
+    print(f"{caught} of {len(faults)} caught, {without_golden} without the golden tracks")
+    return 0 if faults and caught == len(faults) and 3 * without_golden >= 2 * caught else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

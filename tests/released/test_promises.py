@@ -1,0 +1,118 @@
+"""A program written against a release keeps working, and a file written by one still opens."""
+
+import json
+from dataclasses import asdict
+from pathlib import Path
+
+import pytest
+from numpy.testing import assert_array_equal
+
+import lotf_cy
+from fixedpoint import Formats
+from lotf_cy import firmware
+from tests.released import record
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
+BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
+def recorded(release, name):
+    return json.loads((release / f"{name}.json").read_text())
+
+
+def breaks(old, new):
+    """Why a call that suited the `old` arguments might fail, or mean something else, now."""
+    now = {name: (at, kind, default) for at, (name, kind, default) in enumerate(new or ())}
+    for at, (name, kind, default) in enumerate(old or ()):
+        if name not in now:
+            yield f"{name} is gone"
+        elif kind in BY_POSITION and now[name][:2] != (at, kind):
+            yield f"{name} has moved"
+        elif default is not None and now[name][2] != default:
+            yield f"{name} has another default"
+        now.pop(name, None)
+    if old is not None:
+        needed = (n for n, (_, kind, default) in now.items() if not (default or "VAR" in kind))
+        yield from (f"{name} is now needed" for name in needed)
+
+
+def test_the_first_release_is_recorded():
+    assert "bbe35ba" in [release.name for release in RELEASES]
+
+
+def test_each_kind_of_break_would_be_seen():
+    old = record.arguments_of(lambda a, b=1, *, c=2: None)
+    for function, expected in [
+        (lambda a, b=1, d=0, *, e=0, c=2, **others: None, []),
+        (lambda a, b=1: None, ["c is gone"]),
+        (lambda a, *, b=1, c=2: None, ["b has moved"]),
+        (lambda a, b=1, *, c=3: None, ["c has another default"]),
+        (lambda a, b=1, *, c=2, d: None, ["d is now needed"]),
+    ]:
+        assert list(breaks(old, record.arguments_of(function))) == expected
+
+
+def test_public_names_keep_their_arguments(release):
+    old, new = recorded(release, "interface")["python"], record.python_interface()
+    assert sorted(old.keys() - new.keys()) == []
+    assert [f"{name}: {cause}" for name in old for cause in breaks(old[name], new[name])] == []
+
+
+def test_commands_keep_their_options(release):
+    old, new = recorded(release, "interface")["commands"], record.command_interface()
+    assert sorted(old.keys() - new.keys()) == []
+    for name, was in old.items():
+        now = new[name]
+        assert now["values"] == was["values"] or (was["values"], now["values"]) == (None, "+"), name
+        assert now["required"] <= was["required"], name
+        assert not now["choices"] or set(now["choices"]) >= set(was["choices"]), name
+    commands = {name.rpartition(" --help")[0] for name in old}
+    added = (name for name in new.keys() - old.keys() if new[name]["required"])
+    assert [n for n in added if n.partition(" -")[0].partition(" argument")[0] in commands] == []
+
+
+def test_json_keeps_its_keys(release):
+    new = record.json_keys(release)
+    for command, keys in recorded(release, "interface")["json"].items():
+        assert set(keys) <= set(new[command])
+
+
+@pytest.mark.parametrize("ending", record.ENDINGS)
+def test_tables_open_whole(release, ending):
+    contents = recorded(release, "contents")
+    events = lotf_cy.read_events(release / f"hits.{ending}")
+    tracks = lotf_cy.read_tracks(release / f"tracks.{ending}", release / f"parameters.{ending}")
+    tables = {
+        "hits": events.to_table(),
+        "tracks": tracks.to_table(),
+        "parameters": tracks.parameter_table(),
+        "geometry": lotf_cy.read_geometry(release / f"geometry.{ending}").columns,
+    }
+    for table, columns in tables.items():
+        for name, expected in contents[table].items():
+            assert len(expected)
+            assert_array_equal(columns[name], expected, f"{table}: {name}")
+    if ending in ("parquet", "root"):
+        assert events.event_id.tolist() == tracks.event_id.tolist() == contents["event_id"]
+        assert lotf_cy.read_metadata(release / f"hits.{ending}")["note"] == "mine"
+        description = lotf_cy.read_metadata(release / f"tracks.{ending}")
+        assert description.items() >= contents["description"].items()
+
+
+def test_settings_and_formats_open_whole(release):
+    contents = recorded(release, "contents")
+    settings = lotf_cy.Settings.load(release / "settings.toml")
+    assert asdict(settings).items() >= contents["settings"].items()
+    assert asdict(Formats.load(release / "formats.toml")).items() >= contents["formats"].items()
+
+
+def test_vectors_and_their_response_still_check(release):
+    vectors = firmware.VectorSet.open(release / "vectors", release / "formats.toml")
+    for kernel, count in recorded(release, "contents")["vectors"].items():
+        assert len(vectors.inputs(kernel)) == len(vectors.expected(kernel)) == count
+    assert firmware.check(release / "vectors").passed
