@@ -6,8 +6,12 @@ LOTF_BUILD=none compiles nothing, for an editable install that is compiled in pl
 
 import multiprocessing
 import os
+import sys
 from pathlib import Path
+from types import ModuleType
+from unittest import mock
 
+from Cython import Tempita
 from Cython.Build import cythonize
 from setuptools import Extension, setup
 
@@ -15,6 +19,7 @@ MODE = os.environ.get("LOTF_BUILD", "release")
 if MODE not in ("release", "checked", "sanitize", "none"):
     raise SystemExit(f"LOTF_BUILD must be release, checked, sanitize or none, not {MODE!r}")
 
+PACKAGES = ("fixedpoint", "lotf_cy")
 # No fused multiply-add, so that every machine rounds alike.
 COMPILE_FLAGS = [
     "-O3" if MODE == "release" else "-O1",
@@ -27,6 +32,19 @@ SANITIZERS = ["-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize
 MODE_FLAGS = SANITIZERS if MODE == "sanitize" else []
 # A process that is not forked would run this file again.
 CYTHON_PROCESSES = os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0
+
+
+def render_templates() -> None:
+    """Makes NAME of each NAME.tp, which spells in Cython what a Python module declares."""
+    packages = {name: ModuleType(name) for name in PACKAGES}
+    for name, package in packages.items():
+        package.__path__ = [name]  # without its __init__.py, which needs the compiled modules
+    with mock.patch.dict(sys.modules, packages):
+        for template in (path for name in PACKAGES for path in Path(name).rglob("*.tp")):
+            text = f"# Made from {template.name} by setup.py.\n{Tempita.sub(template.read_text())}"
+            target = template.with_suffix("")
+            if not target.exists() or target.read_text() != text:
+                target.write_text(text)
 
 
 def extension(source: Path) -> Extension:
@@ -58,7 +76,8 @@ def modules(package: str) -> list[Extension]:
     )
 
 
+render_templates()
 setup(
-    ext_modules=[] if MODE == "none" else [*modules("fixedpoint"), *modules("lotf_cy")],
+    ext_modules=[] if MODE == "none" else [it for package in PACKAGES for it in modules(package)],
     options={"build": {"build_base": f"build/{MODE}"}, "build_ext": {"parallel": os.cpu_count()}},
 )

@@ -21,6 +21,7 @@ from bench.timing import FULL, QUICK, Effort
 from lotf_cy import Events, __version__, simulate
 
 SECTIONS = ("rates", "phases", "bursts", "latency", "threads", "files")
+DATA = Path(__file__).resolve().parents[2] / "shared/data"
 HITS_PER_EVENT = 100  # roughly, to size the simulation
 
 
@@ -85,7 +86,7 @@ def main() -> None:
     parser.add_argument(
         "--data",
         type=Path,
-        default=Path(__file__).resolve().parents[2] / "shared/data",
+        default=DATA,
         help="the folder of PandaRoot samples",
     )
     args = parser.parse_args()

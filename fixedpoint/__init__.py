@@ -5,7 +5,7 @@ package's name; the two cannot share an environment.
 """
 
 from fixedpoint.constants import Status
-from fixedpoint.datapath import multipliers
+from fixedpoint.costs import multipliers
 from fixedpoint.formats import Formats
 from fixedpoint.kernels import IntegerKernels
 from fixedpoint.layout import KERNELS, ports

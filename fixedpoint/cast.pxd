@@ -1,34 +1,13 @@
 # The only way in which the integer kernels lose bits: a cast to a signal's format.
-from libc.stdint cimport int64_t, uint64_t
+from libc.stdint cimport uint64_t
+
+from fixedpoint.declared cimport (
+    AP_RND, AP_RND_CONV, AP_RND_INF, AP_RND_ZERO, AP_TRN, AP_TRN_ZERO, OVERFLOW, RawSignal, Usage,
+    word,
+)
 
 cdef extern from *:
     bint unlikely(bint condition) noexcept nogil
-
-ctypedef int64_t word
-
-cdef enum:
-    OVERFLOW_BIT = 1
-
-cdef struct Usage:  # of one signal, after rounding and before overflow, in raw words
-    double lowest
-    double highest
-    double overflows
-
-cdef enum Rounding:  # in the order of ROUNDING_MODES
-    AP_TRN
-    AP_TRN_ZERO
-    AP_RND
-    AP_RND_ZERO
-    AP_RND_MIN_INF
-    AP_RND_INF
-    AP_RND_CONV
-
-cdef struct Signal:
-    int width
-    int fraction
-    Rounding rounding
-    bint saturate
-    Usage* usage  # NULL unless somebody watches
 
 cdef struct Cast:  # from an exact value with `shift` more fraction bits than the signal
     word bias
@@ -46,7 +25,7 @@ cdef struct Cast:  # from an exact value with `shift` more fraction bits than th
 cdef word narrow_fully(Cast cast, word base, word exact, word* status) noexcept nogil
 
 
-cdef inline void make_cast(Cast* cast, const Signal* to, int source_fraction) noexcept nogil:
+cdef inline void make_cast(Cast* cast, const RawSignal* to, int source_fraction) noexcept nogil:
     # Exact values have at most 53 bits, so any longer shift gives the same result as this one.
     cast.shift = min(source_fraction - to.fraction, 56)
     cast.highest = (<word>1 << (to.width - 1)) - 1
@@ -78,7 +57,7 @@ cdef inline word add_narrow(const Cast* cast, word base, word exact, word* statu
     if unlikely(<uint64_t>(rounded - cast.lowest) >= cast.quick_span):
         if cast.quick_span == 0 or not cast.saturate:
             return narrow_fully(cast[0], base, exact, status)
-        status[0] |= OVERFLOW_BIT
+        status[0] |= OVERFLOW
         return cast.lowest if rounded < 0 else cast.highest
     return rounded
 

@@ -24,7 +24,7 @@ cdef word narrow_fully(Cast cast, word base, word exact, word* status) noexcept 
         cast.usage.overflows += overflows
     if not overflows:
         return <word>rounded
-    status[0] |= OVERFLOW_BIT
+    status[0] |= OVERFLOW
     if cast.saturate:
         return cast.lowest if rounded < 0 else cast.highest
     return cast.lowest + <word>((rounded - cast.lowest) & (cast.highest - cast.lowest))

@@ -1,4 +1,4 @@
-"""What the design fixes, whatever the formats. The .pxd files repeat these as C constants."""
+"""What the design fixes, whatever the formats. The Cython and C++ constants are made of these."""
 
 import enum
 
@@ -13,6 +13,8 @@ STATUS_BITS = 8
 # The smallest divisors are powers of two, so that testing for them needs no comparator.
 MIN_CROSSING_LOG2 = -6  # cm
 MIN_SPREAD_LOG2 = 2  # cm^2
+
+NUMBERS = {name: value for name, value in vars().items() if name.isupper()}
 
 
 class Status(enum.IntFlag):

@@ -1,18 +1,13 @@
-"""How wide the exact intermediates and the multipliers of each kernel grow for given formats."""
+"""How wide the exact intermediates of each kernel grow for given formats."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from math import ceil
-from typing import TYPE_CHECKING, NamedTuple
 
 from fixedpoint.constants import MAX_Z_POINTS, MIN_CROSSING_LOG2, MIN_SPREAD_LOG2
 from fixedpoint.signals import Signal
 
-if TYPE_CHECKING:
-    from fixedpoint.formats import Formats
-
-DSP_PORTS = (27, 18)
 SUM_GROWTH = (MAX_Z_POINTS - 1).bit_length()
 
 
@@ -40,42 +35,16 @@ class Exact:
         return Exact(self.integer + log2, self.fraction - log2)
 
 
-class Multiplier(NamedTuple):
-    """`copies` multipliers of one kernel, with the signed widths of their operands."""
-
-    kernel: str
-    product: str
-    copies: int
-    wide: int
-    narrow: int
-
-    @property
-    def dsps(self) -> int:
-        """DSP48E2 slices for all of them, at most: synthesis may put small ones in logic."""
-        return self.copies * ceil(self.wide / DSP_PORTS[0]) * ceil(self.narrow / DSP_PORTS[1])
-
-
-def _exact(signal: Signal) -> Exact:
-    return Exact(signal.integer, signal.fraction)
-
-
-def intermediates(formats: Formats) -> dict[str, Exact]:
+def intermediates(signals: Mapping[str, Signal]) -> dict[str, Exact]:
     """The widest exact value of each step, named by the signals that make it."""
-    position, step, area, coefficient, wire_slope, z, path, lever, z_slope, intercept, table = (
-        _exact(formats.position),
-        _exact(formats.step),
-        _exact(formats.area),
-        _exact(formats.coefficient),
-        _exact(formats.wire_slope),
-        _exact(formats.z),
-        _exact(formats.path),
-        _exact(formats.lever),
-        _exact(formats.z_slope),
-        _exact(formats.intercept),
-        _exact(formats.table),
+    exact = {name: Exact(signal.integer, signal.fraction) for name, signal in signals.items()}
+    position, step, area, z, path = map(
+        exact.__getitem__, ("position", "step", "area", "z", "path")
     )
+    coefficient, wire_slope, table = exact["coefficient"], exact["wire_slope"], exact["table"]
+    lever, z_slope, intercept = exact["lever"], exact["z_slope"], exact["intercept"]
     along = (area * table).scaled(-MIN_CROSSING_LOG2)
-    slope = (_exact(formats.covariance) * table).scaled(-MIN_SPREAD_LOG2)
+    slope = (exact["covariance"] * table).scaled(-MIN_SPREAD_LOG2)
     root = Exact(table.integer + step.integer + 1, table.fraction + step.fraction)
     return {
         "position + position * coefficient": position + position.grown(2) * coefficient,
@@ -94,46 +63,3 @@ def intermediates(formats: Formats) -> dict[str, Exact]:
         "z - z_slope * path": z + z_slope * path,
         "intercept + z_slope * path, against z": intercept + z_slope * path + z,
     }
-
-
-def multipliers(formats: Formats) -> list[Multiplier]:
-    """Every multiplier of the design. Loops over candidates and points reuse theirs."""
-    width = {name: signal.width for name, signal in formats.signals().items()}
-    width |= {
-        "position offsets": width["position"] + 2,
-        "z offset": width["z"] + 1,
-        "path sum": width["path"] + SUM_GROWTH,
-        "z sum": width["z"] + SUM_GROWTH,
-        "table difference": width["table"] + 1,
-        "table remainder": formats.table.fraction - formats.table_bits + 1,
-    }
-    interpolation = ("table difference", "table remainder", 1)
-    products = {
-        "anchor": [("position offsets", "coefficient", 2)],
-        "predict": [("position offsets", "coefficient", 2)],
-        "nearest": [("step", "step", 2)],
-        "merge_test": [("step", "step", 4), ("area", "coefficient", 2)],
-        "wire_point": [("wire_slope", "z", 2)],
-        "intersect": [
-            ("wire_slope", "step", 2),
-            ("step", "step", 2),
-            interpolation,
-            ("area", "table", 1),
-        ],
-        "path_length": [("step", "step", 2), interpolation],
-        "z_line": [
-            ("path sum", "coefficient", 1),
-            ("z sum", "coefficient", 1),
-            ("lever", "lever", 1),
-            ("z offset", "lever", 1),
-            interpolation,
-            ("covariance", "table", 1),
-            ("path", "z_slope", 1),
-        ],
-        "z_at": [("path", "z_slope", 1)],
-    }
-    return [
-        Multiplier(kernel, f"{a} * {b}", count, max(width[a], width[b]), min(width[a], width[b]))
-        for kernel, rows in products.items()
-        for a, b, count in rows
-    ]

@@ -1,29 +1,10 @@
-# A Formats in C, and the shifts and limits that the kernels derive from it.
+# The shifts and limits that the kernels derive from a Design.
 from libc.stdint cimport int32_t
 
-from fixedpoint.cast cimport AP_RND, Cast, Signal, make_cast, word
+from fixedpoint.cast cimport Cast, make_cast
+from fixedpoint.declared cimport MIN_CROSSING_LOG2, MIN_SPREAD_LOG2, Design, word
 
-cdef enum:
-    MIN_CROSSING_LOG2 = -6
-    MIN_SPREAD_LOG2 = 2
-
-cdef struct Design:  # in the order of Formats
-    Signal position
-    Signal step
-    Signal area
-    Signal coefficient
-    Signal wire_slope
-    Signal crossing
-    Signal z
-    Signal path
-    Signal lever
-    Signal covariance
-    Signal z_slope
-    Signal intercept
-    Signal table
-    word table_bits
-
-cdef struct Tables:
+cdef struct RawTables:
     const int32_t* inverse
     const int32_t* reciprocal
     const int32_t* root
@@ -44,7 +25,7 @@ cdef struct Datapath:  # a Design, as the kernels use it; each cast is named aft
     Cast covariance
     Cast slope
     Cast intercept
-    const Tables* tables
+    const RawTables* tables
     int mantissa_bits
     int remainder_bits
     int min_crossing_bit
@@ -55,36 +36,13 @@ cdef struct Datapath:  # a Design, as the kernels use it; each cast is named aft
     word line_per_intercept, line_per_product, line_per_z
 
 
-cdef inline void rounded_signal(Signal* signal, int width, int integer) noexcept nogil:
-    signal[0] = Signal(width, width - integer, AP_RND, True, NULL)
-
-
-cdef inline void built_in_design(Design* f) noexcept nogil:
-    """Formats() as constants, so that the compiler can fold them into a copy of the kernels.
-
-    That copy is used only for a specification that compares equal to this.
-    """
-    rounded_signal(&f.position, 18, 7)
-    rounded_signal(&f.step, 18, 7)
-    rounded_signal(&f.area, 27, 12)
-    rounded_signal(&f.coefficient, 18, 2)
-    rounded_signal(&f.wire_slope, 18, -1)
-    rounded_signal(&f.crossing, 24, 4)
-    rounded_signal(&f.z, 18, 9)
-    rounded_signal(&f.path, 22, 11)
-    rounded_signal(&f.lever, 18, 9)
-    rounded_signal(&f.covariance, 27, 19)
-    rounded_signal(&f.z_slope, 18, 7)
-    rounded_signal(&f.intercept, 25, 16)
-    rounded_signal(&f.table, 18, 2)
-    f.table_bits = 7
-
-
 cdef inline word power_of_two(int exponent) noexcept nogil:
     return <word>1 << exponent
 
 
-cdef inline void make_datapath(Datapath* d, const Design* f, const Tables* tables) noexcept nogil:
+cdef inline void make_datapath(
+    Datapath* d, const Design* f, const RawTables* tables
+) noexcept nogil:
     """The integers here are numbers of fraction bits."""
     d.tables = tables
     d.mantissa_bits = f.table.fraction

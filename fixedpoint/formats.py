@@ -51,7 +51,7 @@ class Formats:
                 raise FixedPointError(f"{name} must be a Signal, not {signal!r}")
         require_int("table_bits", self.table_bits, 1, MAX_TABLE_BITS)
         self._check_constants_fit()
-        for step, exact in intermediates(self).items():
+        for step, exact in intermediates(self.signals()).items():
             if exact.width > MAX_EXACT_BITS:
                 raise FixedPointError(
                     f"{step} needs {exact.width} bits, and only {MAX_EXACT_BITS} can be computed "

@@ -3,34 +3,14 @@ import numpy as np
 
 from libc.string cimport memcmp
 
-from fixedpoint.cast cimport Signal, Usage
-from fixedpoint.design cimport built_in_design, make_datapath
+from fixedpoint.calling cimport call
+from fixedpoint.declared cimport Kernel, RawSignal, Usage, built_in_design, word
+from fixedpoint.design cimport make_datapath
 
 from fixedpoint.formats import Formats
 from fixedpoint.layout import KERNELS, checked_rows, ports
 from fixedpoint.signals import ROUNDING_MODES, FixedPointError
 from fixedpoint.tables import make_tables
-
-
-cdef void call(const Datapath* d, Kernel kernel, const word* i, word* o) noexcept nogil:
-    if kernel == ANCHOR:
-        anchor(d, <const AnchorIn*>i, <PointOut*>o)
-    elif kernel == PREDICT:
-        predict(d, <const PredictIn*>i, <PointOut*>o)
-    elif kernel == NEAREST:
-        nearest(d, <const NearestIn*>i, <NearestOut*>o)
-    elif kernel == MERGE_TEST:
-        merge_test(d, <const MergeTestIn*>i, <ValueOut*>o)
-    elif kernel == WIRE_POINT:
-        wire_point(d, <const WirePointIn*>i, <PointOut*>o)
-    elif kernel == INTERSECT:
-        intersect(d, <const IntersectIn*>i, <ValueOut*>o)
-    elif kernel == PATH_LENGTH:
-        path_length(d, <const PathLengthIn*>i, <ValueOut*>o)
-    elif kernel == Z_LINE:
-        z_line(d, <const ZLineIn*>i, <ZLineOut*>o)
-    elif kernel == Z_AT:
-        z_at(d, <const ZAtIn*>i, <ValueOut*>o)
 
 
 cdef run_batch(const Datapath* d, formats, kernel, inputs):
@@ -48,9 +28,9 @@ cdef run_batch(const Datapath* d, formats, kernel, inputs):
 
 cdef int describe(Design* design, formats, Usage* usages) except -1:
     cdef int index
-    cdef Signal* described
+    cdef RawSignal* described
     for index, signal in enumerate(formats.signals().values()):
-        described = <Signal*>design + index
+        described = <RawSignal*>design + index
         described.width, described.fraction = signal.width, signal.fraction
         described.rounding = ROUNDING_MODES.index(signal.rounding)
         described.saturate = signal.overflow == "AP_SAT"

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from fixedpoint import constants
 from fixedpoint.constants import Status
 from fixedpoint.formats import Formats
-from fixedpoint.layout import checked_rows, ports
+from fixedpoint.layout import KERNELS, checked_rows, ports
 from fixedpoint.signals import Signal, Words
 from fixedpoint.tables import make_tables
 
@@ -32,14 +32,14 @@ OVERFLOW = {"AP_SAT": "saturate", "AP_WRAP": "wrap"}
 Mask = NDArray[np.bool_]
 
 
-class Vector(NamedTuple):
+class FxpVector(NamedTuple):
     x: Fxp
     y: Fxp
 
-    def dot(self, other: "Vector") -> Fxp:
+    def dot(self, other: "FxpVector") -> Fxp:
         return self.x * other.x + self.y * other.y
 
-    def cross(self, other: "Vector") -> Fxp:
+    def cross(self, other: "FxpVector") -> Fxp:
         return self.x * other.y - self.y * other.x
 
 
@@ -74,7 +74,7 @@ def negated(number: Fxp) -> Fxp:
     return holding(-value(number), number, growth=1)
 
 
-class Batch:
+class OracleCalls:
     """The calls of one kernel: their inputs and status, and the shared building blocks."""
 
     def __init__(self, formats: Formats, kernel: str, inputs: Words) -> None:
@@ -89,8 +89,8 @@ class Batch:
         signal = getattr(self.formats, self.fields[names[0]].signal)
         return self.constant(np.hstack([self.raw[name] for name in names]), signal)
 
-    def point(self, *names: str) -> Vector:
-        return Vector(*(self.read(*(f"{name}_{axis}" for name in names)) for axis in "xy"))
+    def point(self, *names: str) -> FxpVector:
+        return FxpVector(*(self.read(*(f"{name}_{axis}" for name in names)) for axis in "xy"))
 
     def constant(self, words: ArrayLike, signal: Signal) -> Fxp:
         return exact(np.asarray(words) * signal.lsb, signal.integer, signal.fraction)
@@ -130,9 +130,9 @@ class Batch:
         self.flag(Status.CLAMPED, value(held) != value(number))
         return held
 
-    def step(self, start: Vector, stop: Vector, used: Any = True) -> Vector:
+    def step(self, start: FxpVector, stop: FxpVector, used: Any = True) -> FxpVector:
         pairs = zip(start, stop, strict=True)
-        return Vector(*(self.cast(b - a, self.formats.step, used) for a, b in pairs))
+        return FxpVector(*(self.cast(b - a, self.formats.step, used) for a, b in pairs))
 
     def look_up(self, table: tuple[int, ...], mantissa: Any, first: Any = 0) -> Fxp:
         """Interpolates at a mantissa in [1, 2), of which it sees as many bits as an entry has."""
@@ -159,7 +159,7 @@ class Batch:
         return exact(length, step.integer + 2, entry.n_frac + step.fraction)
 
 
-def anchor(batch: Batch) -> list[Fxp]:
+def anchor(batch: OracleCalls) -> list[Fxp]:
     count = batch.count(constants.MAX_ANCHOR_TUBES)
     others = range(1, constants.MAX_ANCHOR_TUBES)
     used = np.array(others) < count
@@ -168,7 +168,7 @@ def anchor(batch: Batch) -> list[Fxp]:
     return [batch.cast(mean, batch.formats.position) for mean in means]
 
 
-def predict(batch: Batch) -> list[Fxp]:
+def predict(batch: OracleCalls) -> list[Fxp]:
     count = batch.count(constants.MAX_ANCHORS)
     ahead, moved = [], np.zeros_like(batch.running)
     for a, b, c in zip(*(batch.point(f"anchor{i}") for i in range(3)), strict=True):
@@ -182,7 +182,7 @@ def predict(batch: Batch) -> list[Fxp]:
     return [batch.cast(coordinate, batch.formats.position) for coordinate in ahead]
 
 
-def nearest(batch: Batch) -> list[Fxp]:
+def nearest(batch: OracleCalls) -> list[Fxp]:
     slots = range(constants.MAX_CANDIDATES)
     used = np.array(slots) < batch.count(constants.MAX_CANDIDATES)
     offsets = batch.step(
@@ -198,7 +198,7 @@ def nearest(batch: Batch) -> list[Fxp]:
     return [exact(best >= 0, 2, 0), exact(np.maximum(best, 0), constants.COUNT_BITS, 0)]
 
 
-def merge_test(batch: Batch) -> list[Fxp]:
+def merge_test(batch: OracleCalls) -> list[Fxp]:
     a = batch.step(batch.point("inner_a"), batch.point("end_a"))
     b = batch.step(batch.point("inner_b"), batch.point("end_b"))
     cross = a.cross(b)
@@ -208,7 +208,7 @@ def merge_test(batch: Batch) -> list[Fxp]:
     return [exact(value(along * batch.read("sine")) < value(across * batch.read("cosine")), 2, 0)]
 
 
-def wire_point(batch: Batch) -> list[Fxp]:
+def wire_point(batch: OracleCalls) -> list[Fxp]:
     half = batch.read("half_z")
     held = batch.clamp(batch.read("z") - batch.read("wire_z"), negated(half), half)
     along = holding(value(held), half)
@@ -216,7 +216,7 @@ def wire_point(batch: Batch) -> list[Fxp]:
     return [batch.cast(centre + slope * along, batch.formats.position) for centre, slope in pairs]
 
 
-def intersect(batch: Batch) -> list[Fxp]:
+def intersect(batch: OracleCalls) -> list[Fxp]:
     formats, start, half = batch.formats, batch.point("start"), batch.read("half_z")
     segment = batch.step(start, batch.point("stop"))
     crossing = batch.cast(batch.point("slope").cross(segment), formats.crossing)
@@ -227,14 +227,14 @@ def intersect(batch: Batch) -> list[Fxp]:
     return [batch.cast(batch.read("wire_z") + along, formats.z)]
 
 
-def path_length(batch: Batch) -> list[Fxp]:
+def path_length(batch: OracleCalls) -> list[Fxp]:
     segment = batch.step(batch.point("start"), batch.point("stop"))
     squared = segment.dot(segment)
     batch.flag(Status.DEGENERATE, value(squared) == 0)
     return [batch.cast(batch.read("at_start") + batch.root(squared), batch.formats.path)]
 
 
-def z_line(batch: Batch) -> list[Fxp]:
+def z_line(batch: OracleCalls) -> list[Fxp]:
     formats, slots = batch.formats, range(constants.MAX_Z_POINTS)
     count, origin = batch.count(constants.MAX_Z_POINTS), batch.raw["origin"]
     used = np.array(slots) < count
@@ -254,18 +254,12 @@ def z_line(batch: Batch) -> list[Fxp]:
     return [batch.cast(mean_z - slope * mean_path, formats.intercept), slope]
 
 
-def z_at(batch: Batch) -> list[Fxp]:
+def z_at(batch: OracleCalls) -> list[Fxp]:
     z = batch.read("z0") + batch.read("slope") * batch.read("path")
     return [batch.cast(batch.clamp(z, batch.read("z_min"), batch.read("z_max")), batch.formats.z)]
 
 
-_MODELS: dict[str, Callable[[Batch], list[Fxp]]] = {
-    model.__name__: model
-    for model in (
-        *(anchor, predict, nearest, merge_test),
-        *(wire_point, intersect, path_length, z_line, z_at),
-    )
-}
+_MODELS: dict[str, Callable[[OracleCalls], list[Fxp]]] = {name: globals()[name] for name in KERNELS}
 
 
 class Oracle:
@@ -280,6 +274,6 @@ class Oracle:
         rows = checked_rows(layout.inputs, inputs)
         if len(rows) == 0:
             return np.empty((0, len(layout.outputs)), dtype=np.int64)
-        batch = Batch(self.formats, kernel, rows)
+        batch = OracleCalls(self.formats, kernel, rows)
         outputs = np.hstack([output.val for output in _MODELS[kernel](batch)])
         return np.hstack([np.where(batch.running, outputs, 0), batch.status]).astype(np.int64)

@@ -9,13 +9,9 @@ from fixedpoint import constants
 from fixedpoint.formats import Formats
 from fixedpoint.layout import Field, Layout, ports
 from fixedpoint.signals import Words
+from fixedpoint.signatures import SIGNATURES
 
-CAPACITY = {
-    "anchor": constants.MAX_ANCHOR_TUBES,
-    "predict": constants.MAX_ANCHORS,
-    "nearest": constants.MAX_CANDIDATES,
-    "z_line": constants.MAX_Z_POINTS,
-}
+CAPACITY = {name: kernel.capacity for name, kernel in SIGNATURES.items() if kernel.capacity}
 
 # Where a field lies in the detector, by its name or else by its signal.
 PHYSICAL = {

@@ -19,16 +19,17 @@ from fixedpoint.signals import Words
 from hls_reference.errors import HlsError
 from hls_reference.header import HEADER_NAME, formats_header
 from hls_reference.hexfile import header_line, read_hex, to_hex
+from hls_reference.tops import TOP_SOURCE, top_sources
 
-TOP_SOURCE, BENCH_SOURCE = "lotf_top.cpp", "lotf_bench.cpp"
+BENCH_SOURCE = "lotf_bench.cpp"
 FLAGS = ("-std=c++14", "-O1")  # -O2 compiles for much longer and runs little faster
 
 
 def design_sources(formats: Formats) -> dict[str, str]:
-    """Every C++ file by name, the generated header among them."""
+    """Every C++ file by name, the generated ones among them."""
     files = sorted((resources.files("hls_reference") / "design").iterdir(), key=lambda f: f.name)
     written = {f.name: f.read_text("utf-8") for f in files if f.name.endswith((".h", ".cpp"))}
-    return {**written, HEADER_NAME: formats_header(formats)}
+    return {**written, **top_sources(formats), HEADER_NAME: formats_header(formats)}
 
 
 def hls4ml_include() -> Path | None:

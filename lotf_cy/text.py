@@ -16,3 +16,9 @@ def text_table(rows: Sequence[Sequence[object]], left: int = 1) -> str:
         "  ".join(f"{c:{s}{w}}" for c, s, w in zip(row, sides, widths, strict=True)).rstrip()
         for row in cells
     )
+
+
+def printable(text: str) -> str:
+    """Text from a file, made short and safe for a message."""
+    short = text if len(text) <= 40 else f"{text[:37]}..."
+    return short if short.isprintable() else repr(short)

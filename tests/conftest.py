@@ -1,4 +1,8 @@
 import os
+import shutil
+import subprocess
+import sys
+from importlib import import_module
 from pathlib import Path
 
 import pytest
@@ -40,3 +44,23 @@ def data():
     if not (SHARED / "data").is_dir():
         pytest.skip("the PandaRoot samples are not in ../shared/data")
     return SHARED / "data"
+
+
+@pytest.fixture(scope="session")
+def probe(tmp_path_factory):
+    """probe.pyx, compiled against the modules under test."""
+    folder, tests = tmp_path_factory.mktemp("probe"), Path(__file__).parent
+    shutil.copy(tests / "probe.pyx", folder)
+    command = [
+        sys.executable,
+        "-m",
+        "Cython.Build.Cythonize",
+        "-i3",
+        "-Xcdivision=True",
+        "probe.pyx",
+    ]
+    variables = {"PYTHONPATH": str(tests.parent), "CFLAGS": "-O0 -g0", "LD_PRELOAD": ""}
+    subprocess.run(command, cwd=folder, env=os.environ | variables, check=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.syspath_prepend(folder)
+        return import_module("probe")

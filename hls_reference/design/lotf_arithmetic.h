@@ -29,7 +29,6 @@ template <class T>
 struct Pair {
   T x, y;
 };
-using Point = Pair<position_t>;
 using Step = Pair<step_t>;
 
 template <class T, class Raw>

@@ -7,7 +7,7 @@
 namespace lotf {
 
 // The mean position. Averaging offsets from the first tube keeps the error of 1/3 small.
-inline Point anchor(const Point (&tubes)[MAX_ANCHOR_TUBES], count_t given, status_t& status) {
+inline Point anchor(count_t given, const Point (&tubes)[MAX_ANCHOR_TUBES], status_t& status) {
 #pragma HLS inline
   const count_t count = usable(given, MAX_ANCHOR_TUBES, status);
   Point mean = {0, 0};
@@ -36,7 +36,7 @@ inline position_t extrapolate(position_t a, position_t b, position_t c, count_t 
   return narrow<position_t>(c + ((b - a) + (c - a)) * inverse(3), status);
 }
 
-inline Point predict(const Point (&anchors)[MAX_ANCHORS], count_t given, bool quadratic,
+inline Point predict(count_t given, bool quadratic, const Point (&anchors)[MAX_ANCHORS],
                      status_t& status) {
 #pragma HLS inline
   const count_t count = usable(given, MAX_ANCHORS, status);
@@ -54,14 +54,9 @@ find_direction:
   return ahead;
 }
 
-struct Choice {
-  flag_t found;
-  count_t index;
-};
-
 // The closest candidate within the cut. A later one has to win by the tie margin.
-inline Choice nearest(const Point& target, const Point (&candidates)[MAX_CANDIDATES],
-                      count_t given, area_t cut_squared, area_t tie_margin, status_t& status) {
+inline Choice nearest(count_t given, area_t cut_squared, area_t tie_margin, const Point& target,
+                      const Point (&candidates)[MAX_CANDIDATES], status_t& status) {
 #pragma HLS inline
   const count_t count = usable(given, MAX_CANDIDATES, status);
   Choice best = {0, 0};
@@ -83,8 +78,8 @@ compare_candidates:
 }
 
 // Whether the two ends open wider than an angle: sin(angle - opening) < 0.
-inline flag_t merge_test(const Point& inner_a, const Point& end_a, const Point& inner_b,
-                         const Point& end_b, coefficient_t sine, coefficient_t cosine,
+inline flag_t merge_test(coefficient_t sine, coefficient_t cosine, const Point& inner_a,
+                         const Point& end_a, const Point& inner_b, const Point& end_b,
                          status_t& status) {
 #pragma HLS inline
   const Step a = step(inner_a, end_a, status);

@@ -6,23 +6,6 @@
 
 namespace lotf {
 
-struct Wire {
-  Point centre;
-  z_t z;
-  Pair<wire_slope_t> slope;
-  z_t half_z;
-};
-
-struct Sample {
-  path_t path;
-  z_t z;
-};
-
-struct ZLine {
-  intercept_t z0;
-  z_slope_t slope;
-};
-
 template <class T>
 either<T, grown<z_t, 1>> keep_on_wire(const T& along, const Wire& wire, status_t& status) {
 #pragma HLS inline
@@ -34,8 +17,8 @@ inline Point wire_point(const Wire& wire, z_t z, status_t& status) {
 #pragma HLS inline
   const ap_fixed<z_t::width, z_t::iwidth> along = keep_on_wire(z - wire.z, wire, status);
   Point point;
-  point.x = narrow<position_t>(wire.centre.x + wire.slope.x * along, status);
-  point.y = narrow<position_t>(wire.centre.y + wire.slope.y * along, status);
+  point.x = narrow<position_t>(wire.x + wire.slope_x * along, status);
+  point.y = narrow<position_t>(wire.y + wire.slope_y * along, status);
   return point;
 }
 
@@ -43,12 +26,13 @@ inline Point wire_point(const Wire& wire, z_t z, status_t& status) {
 inline z_t intersect(const Point& start, const Point& stop, const Wire& wire, status_t& status) {
 #pragma HLS inline
   const Step segment = step(start, stop, status);
-  const crossing_t crossing = narrow<crossing_t>(cross(wire.slope, segment), status);
+  const Pair<wire_slope_t> slope = {wire.slope_x, wire.slope_y};
+  const crossing_t crossing = narrow<crossing_t>(cross(slope, segment), status);
   if (!can_divide_by<MIN_CROSSING_LOG2>(crossing)) {
     status |= STATUS_DEGENERATE;
     return 0;
   }
-  const Step offset = step(wire.centre, start, status);
+  const Step offset = step(Point{wire.x, wire.y}, start, status);
   const area_t area = narrow<area_t>(cross(offset, segment), status);
   const auto crossed = divide<MIN_CROSSING_LOG2>(area, crossing, status);
   const auto along = keep_on_wire(crossed, wire, status);
@@ -69,7 +53,7 @@ inline path_t path_length(path_t at_start, const Point& start, const Point& stop
 }
 
 // The least-squares line in two passes: the means, then the sums about them.
-inline ZLine z_line(const Sample (&samples)[MAX_Z_POINTS], count_t given, bool origin,
+inline ZLine z_line(count_t given, bool origin, const Sample (&samples)[MAX_Z_POINTS],
                     status_t& status) {
 #pragma HLS inline
   const count_t count = usable(given, MAX_Z_POINTS, status);

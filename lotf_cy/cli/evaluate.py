@@ -8,10 +8,10 @@ from typing import Any
 
 from lotf_cy.cli import options
 from lotf_cy.errors import InputError
-from lotf_cy.files import read_tracks
-from lotf_cy.finder import TrackFinder
-from lotf_cy.geometry import load_geometry
-from lotf_cy.plausibility import warn_if_implausible
+from lotf_cy.files.geometry import load_geometry
+from lotf_cy.files.tracks import read_tracks
+from lotf_cy.finder.plausibility import warn_if_implausible
+from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.scoring import evaluate
 
 DESCRIPTION = """\

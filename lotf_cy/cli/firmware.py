@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from lotf_cy.cli import options
-from lotf_cy.events import Events
-from lotf_cy.files import iter_events
-from lotf_cy.finder import TrackFinder
+from lotf_cy.data.events import Events
+from lotf_cy.files.hits import iter_events
+from lotf_cy.finder.track_finder import TrackFinder
 
 EXAMPLES = """\
 examples:

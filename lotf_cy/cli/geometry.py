@@ -5,8 +5,7 @@ import sys
 from typing import Any
 
 from lotf_cy.cli import options
-from lotf_cy.files import write_geometry
-from lotf_cy.geometry import load_geometry
+from lotf_cy.files.geometry import load_geometry, write_geometry
 
 EXAMPLES = """\
 examples:

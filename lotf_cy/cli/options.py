@@ -6,11 +6,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
-from lotf_cy.events import Events
 from lotf_cy.files.atomic import PathLike, check_outputs
 from lotf_cy.files.hits import files_behind, read_events
-from lotf_cy.finder import ARITHMETICS, PRESETS, TrackFinder
+from lotf_cy.finder.track_finder import ARITHMETICS, PRESETS, TrackFinder
 from lotf_cy.geometry import BUILT_IN
 from lotf_cy.settings import Settings
 

@@ -6,8 +6,8 @@ from typing import Any
 
 from lotf_cy.cli import options
 from lotf_cy.errors import InputError
-from lotf_cy.files import read_tracks
-from lotf_cy.finder import TrackFinder
+from lotf_cy.files.tracks import read_tracks
+from lotf_cy.finder.track_finder import TrackFinder
 
 DESCRIPTION = """\
 Draw one event along the beam and from the sides: tubes, hits, virtual nodes, any truth, and

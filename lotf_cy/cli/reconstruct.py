@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from lotf_cy.cli import options
-from lotf_cy.streaming import reconstruct_files
+from lotf_cy.runner.streaming import reconstruct_files
 from lotf_cy.text import counted
 
 DESCRIPTION = """\

@@ -7,11 +7,11 @@ from dataclasses import replace
 from typing import Any
 
 from lotf_cy.cli import options
-from lotf_cy.events import Events
-from lotf_cy.files import write_events
-from lotf_cy.geometry import load_geometry
+from lotf_cy.data.events import Events
+from lotf_cy.files.geometry import load_geometry
+from lotf_cy.files.hits import write_events
 from lotf_cy.simulation import simulate
-from lotf_cy.simulation.detector import MATERIALS
+from lotf_cy.simulation.apparatus import MATERIALS
 from lotf_cy.simulation.options import Options
 from lotf_cy.simulation.run import simulate_chunks
 from lotf_cy.text import counted

@@ -6,7 +6,7 @@ Through buffers, because Arrow's own conversions import pandas, which doubles a 
 import numpy as np
 import pyarrow as pa
 
-from lotf_cy.columns import Column, Columns
+from lotf_cy.data.columns import Column, Columns
 
 
 def to_arrow(columns: Columns, *, nan_as_null: bool = False) -> pa.Table:

@@ -10,12 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from lotf_cy.columns import Column, Columns
+from lotf_cy.data.blocks import INTEGER_COLUMNS, Block
+from lotf_cy.data.columns import Column, Columns
 from lotf_cy.errors import InputError
 from lotf_cy.files import text
 from lotf_cy.files.arrow import to_arrow, to_numpy
 from lotf_cy.files.metadata import Metadata
-from lotf_cy.files.tables import BLOCK_ROWS, INTEGER_COLUMNS, Block, Table, printable
+from lotf_cy.files.tables import BLOCK_ROWS, Table
+from lotf_cy.text import printable
 
 HEAD_SIZE = 1 << 16
 MAX_BLOCK_SIZE = 1 << 23
@@ -167,7 +169,7 @@ class CsvTable(Table):
         return np.array(values)
 
 
-class CsvSink:
+class CsvWriter:
     """Writes the shortest digits that read back equal, and NaN as an empty cell."""
 
     def __init__(self, file: IO[bytes], columns: Columns, separator: str, gzipped: bool) -> None:

@@ -6,14 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from lotf_cy.columns import Column, Columns, run_offsets
-from lotf_cy.events import Events, has_repeats
-from lotf_cy.files.layouts import Layout
+from lotf_cy.data.blocks import join_rows, no_rows
+from lotf_cy.data.columns import Column, Columns, run_offsets
+from lotf_cy.data.events import Events, has_repeats
+from lotf_cy.files.layouts import Naming
 from lotf_cy.files.ledger import IdLedger
 from lotf_cy.files.metadata import insert_empty_events, no_empty_events
 from lotf_cy.files.ordering import by_event, count_rows, sort_through_file
 from lotf_cy.files.sources import HitSource, check_hits, check_sizes, make_events
-from lotf_cy.files.tables import BLOCK_ROWS, Table, join_rows, no_rows
+from lotf_cy.files.tables import BLOCK_ROWS, Table
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Survey:
 
 
 class FlatSource(HitSource):
-    def __init__(self, table: Table, layout: Layout, wanted: dict[str, str]) -> None:
+    def __init__(self, table: Table, layout: Naming, wanted: dict[str, str]) -> None:
         self._table, self._layout, self._wanted = table, layout, wanted
         self._empty = no_empty_events()
         if table.metadata and wanted["event_id"] == "event_id":

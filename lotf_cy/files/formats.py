@@ -6,11 +6,12 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import IO, Any, Protocol
 
-from lotf_cy.columns import Columns
+from lotf_cy.data.columns import Columns
+from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.metadata import Metadata
-from lotf_cy.files.tables import Table, plain_name
+from lotf_cy.files.tables import Table
 
 ENDINGS = {
     ".csv": "csv",
@@ -24,7 +25,7 @@ ENDINGS = {
 MAGIC = {b"PAR1": "parquet", b"root": "root", b"PK\x03\x04": "zip"}
 
 
-class Sink(Protocol):
+class FormatWriter(Protocol):
     """Writes one table in one format."""
 
     def write(self, columns: Columns) -> None: ...
@@ -87,20 +88,20 @@ def read_metadata(path: PathLike) -> dict[str, Any]:
         return table.metadata.description if table.metadata else {}
 
 
-def open_sink(file: IO[bytes], path: PathLike, table: str, columns: Columns) -> Sink:
+def open_writer(file: IO[bytes], path: PathLike, table: str, columns: Columns) -> FormatWriter:
     """A writer of columns like these to `file`, in the format that `path` names."""
     kind, ending = output_format(path), _ending(path)
     if kind == "root":
-        from lotf_cy.files.root_format import RootSink
+        from lotf_cy.files.root_format import RootWriter
 
-        return RootSink(file, columns, table)
+        return RootWriter(file, columns, table)
     if kind == "parquet":
-        from lotf_cy.files.parquet_format import ParquetSink
+        from lotf_cy.files.parquet_format import ParquetWriter
 
-        return ParquetSink(file, columns)
-    from lotf_cy.files.csv_format import CsvSink
+        return ParquetWriter(file, columns)
+    from lotf_cy.files.csv_format import CsvWriter
 
-    return CsvSink(file, columns, "\t" if "tsv" in ending else ",", ending.endswith(".gz"))
+    return CsvWriter(file, columns, "\t" if "tsv" in ending else ",", ending.endswith(".gz"))
 
 
 def _ending(path: PathLike) -> str:

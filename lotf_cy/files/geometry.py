@@ -1,15 +1,34 @@
 """Reading and writing tables of tubes."""
 
+import os
 from pathlib import Path
 
 import numpy as np
 
+from lotf_cy.data.blocks import join_rows, no_rows
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.formats import open_table
-from lotf_cy.files.tables import join_rows, no_rows
 from lotf_cy.files.writer import table_writers
-from lotf_cy.geometry import COLUMNS, MAX_TUBES, Geometry
+from lotf_cy.geometry import BUILT_IN, COLUMNS, MAX_TUBES, Geometry, GeometryLike
+
+
+def load_geometry(geometry: GeometryLike = "panda-stt1") -> Geometry:
+    """The built-in geometry of that name, or the table at that path. A `Geometry` passes."""
+    if isinstance(geometry, Geometry):
+        return geometry
+    if not isinstance(geometry, str | os.PathLike):
+        raise InputError(
+            f"geometry must be a name, a path or a Geometry, not {type(geometry).__name__}"
+        )
+    if isinstance(geometry, str) and geometry in BUILT_IN:
+        return BUILT_IN[geometry]()
+    if not os.fspath(geometry) or not Path(geometry).exists():
+        raise InputError(
+            f"geometry {os.fspath(geometry)!r} is neither a file nor built in"
+            f" ({', '.join(BUILT_IN)})"
+        )
+    return read_geometry(geometry)
 
 
 def read_geometry(path: PathLike) -> Geometry:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from lotf_cy.data.conversion import as_events
+from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
-from lotf_cy.events import Events, as_events
 from lotf_cy.files import layouts, trackml
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.flat import FlatSource

@@ -5,13 +5,14 @@ from typing import Protocol
 
 import numpy as np
 
-from lotf_cy.columns import Column, Columns
+from lotf_cy.data.blocks import Block, event_ids, hit_rows, no_rows
+from lotf_cy.data.columns import Columns
+from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
-from lotf_cy.events import Events
-from lotf_cy.files.layouts import PANDAROOT, Layout
+from lotf_cy.files.layouts import PANDAROOT, Naming
 from lotf_cy.files.ledger import IdLedger
 from lotf_cy.files.sources import HitSource, check_hits, make_events
-from lotf_cy.files.tables import Block, Table, no_rows
+from lotf_cy.files.tables import Table
 
 PROBE_ENTRIES = 64
 MAX_ENTRIES = 1 << 16  # per block, in case the first events are far smaller than the rest
@@ -30,7 +31,7 @@ class JaggedSource(HitSource):
     """`source_row` counts hits through all entries, from the start of the span being read."""
 
     def __init__(
-        self, table: Table, layout: Layout, wanted: dict[str, str], companions: Sequence[Companion]
+        self, table: Table, layout: Naming, wanted: dict[str, str], companions: Sequence[Companion]
     ) -> None:
         self._table, self._layout, self._wanted = table, layout, wanted
         self._companions = companions
@@ -79,23 +80,3 @@ class JaggedSource(HitSource):
         probe = self._all[:PROBE_ENTRIES]
         blocks = self._table.blocks({"tube_id": self._wanted["tube_id"]}, PROBE_ENTRIES, probe)
         return max(1, hits * len(probe) // max(sum(map(len, blocks)), len(probe), 1))
-
-
-def hit_rows(block: Block) -> Columns:
-    """The hit columns of a jagged block. A `time` with one value per event is no hit's time."""
-    unfit = {"event_id", *block.per_entry.keys() & {"time", "isochrone"}}
-    return {name: column for name, column in block.flat_columns().items() if name not in unfit}
-
-
-def event_ids(block: Block) -> tuple[Column, Column]:
-    """The id of each event of a jagged block, and the offsets of its rows."""
-    assert block.offsets is not None
-    offsets = block.offsets
-    if "event_id" not in block.columns:
-        entries = block.first_entry + np.arange(len(offsets) - 1)
-        return block.per_entry.get("event_id", entries), offsets
-    offsets = np.unique(offsets)  # an entry without hits has no id here
-    ids = block.columns["event_id"][offsets[:-1]]
-    if (differs := np.repeat(ids, np.diff(offsets)) != block.columns["event_id"]).any():
-        raise InputError(f"{block.place(int(differs.argmax()))}: event_id changes within an entry")
-    return ids, offsets

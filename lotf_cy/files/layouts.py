@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
+from lotf_cy.data.events import HIT_COLUMNS
 from lotf_cy.errors import InputError
-from lotf_cy.events import HIT_COLUMNS
 from lotf_cy.files.tables import Table
 
 CENTRE_COLUMNS = ("tube_x", "tube_y", "tube_z")
@@ -13,7 +13,7 @@ ADVICE = "; name yours with --column {}=NAME (columns= in Python)"
 
 
 @dataclass(frozen=True)
-class Layout:
+class Naming:
     names: Mapping[str, str]  # theirs for each of ours
     sign: str  # a column that tells this layout from others
     stt_code: int | None = None  # in the column `detector`
@@ -23,8 +23,8 @@ def _names(ours: str, theirs: str) -> dict[str, str]:
     return dict(zip(ours.split(), theirs.split(), strict=True))
 
 
-OWN = Layout({name: name for name in MAPPABLE}, sign="tube_id")
-AUTHORS = Layout(
+OWN = Naming({name: name for name in MAPPABLE}, sign="tube_id")
+AUTHORS = Naming(
     _names(
         "event_id tube_id isochrone particle_id true_x true_y true_z tube_x tube_y tube_z detector",
         "EvtNum   detID   isochrone trackID     mx     my     mz     x      y      z      type",
@@ -32,7 +32,7 @@ AUTHORS = Layout(
     sign="EvtNum",
     stt_code=1,
 )
-TRACKML = Layout(
+TRACKML = Naming(
     _names(
         "event_id tube_id   hit_id detector  tube_x tube_y tube_z isochrone time particle_id",
         "event_id module_id hit_id volume_id x      y      z      isochrone time particle_id",
@@ -41,7 +41,7 @@ TRACKML = Layout(
     sign="volume_id",
     stt_code=9,
 )
-PANDAROOT = Layout(
+PANDAROOT = Naming(
     {
         name: f"STTHit.{member}"
         for name, member in _names(
@@ -73,7 +73,7 @@ def check_mapping(mapping: Mapping[str, str | None]) -> None:
             raise InputError(f"cannot map {name!r}: the columns of hits are {', '.join(MAPPABLE)}")
 
 
-def recognise(table: Table, mapping: Mapping[str, str | None]) -> Layout:
+def recognise(table: Table, mapping: Mapping[str, str | None]) -> Naming:
     tube = mapping.get("tube_id")
     for layout in LAYOUTS:
         own = table.find(layout.names["tube_id"])
@@ -88,7 +88,7 @@ def recognise(table: Table, mapping: Mapping[str, str | None]) -> Layout:
 
 
 def select(
-    table: Table, layout: Layout, mapping: Mapping[str, str | None], skipped: Collection[str]
+    table: Table, layout: Naming, mapping: Mapping[str, str | None], skipped: Collection[str]
 ) -> dict[str, str]:
     """The table's name for each of our columns that it has and that is not skipped."""
     wanted = {}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lotf_cy.columns import Column, run_offsets
+from lotf_cy.data.columns import Column, run_offsets
 
 
 class IdLedger:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lotf_cy.columns import Column
+from lotf_cy.data.columns import Column
 from lotf_cy.errors import InputError
 from lotf_cy.version import __version__
 

@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from lotf_cy.columns import Column, Columns, offsets_from_counts, run_offsets
-from lotf_cy.files.tables import join_rows
+from lotf_cy.data.blocks import join_rows
+from lotf_cy.data.columns import Column, Columns, offsets_from_counts, run_offsets
 
 MAX_STRETCHES = 1024
 

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from lotf_cy.columns import Columns
+from lotf_cy.data.blocks import Block
+from lotf_cy.data.columns import Columns
 from lotf_cy.errors import InputError
 from lotf_cy.files.layouts import PANDAROOT_TRUTH
 from lotf_cy.files.sources import take_or_unknown
-from lotf_cy.files.tables import Block, Table
+from lotf_cy.files.tables import Table
 
 
 class SimulatedPoints:

@@ -10,10 +10,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from lotf_cy.columns import Columns, offsets_from_counts
+from lotf_cy.data.blocks import Block, awkward_block
+from lotf_cy.data.columns import Columns, offsets_from_counts
 from lotf_cy.files.arrow import to_arrow, to_numpy
 from lotf_cy.files.metadata import KEYS, Metadata
-from lotf_cy.files.tables import BLOCK_ROWS, Block, Table, awkward_block, decoding
+from lotf_cy.files.tables import BLOCK_ROWS, Table, decoding
 
 KIND = "a Parquet file"
 STEPPING = ("tube_id", "row")  # close to the value before, but seldom equal to it
@@ -87,7 +88,7 @@ class ParquetTable(Table):
         return ak.from_arrow(batch[column])[tuple(fields)]
 
 
-class ParquetSink:
+class ParquetWriter:
     def __init__(self, file: IO[bytes], columns: Columns) -> None:
         self._writer = pq.ParquetWriter(
             file,

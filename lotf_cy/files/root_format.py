@@ -7,18 +7,13 @@ from typing import IO, Any
 
 import uproot
 
-from lotf_cy.columns import Columns
+from lotf_cy.data.blocks import Block, awkward_block
+from lotf_cy.data.columns import Columns
+from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
 from lotf_cy.files.metadata import KEYS, Metadata
-from lotf_cy.files.tables import (
-    BLOCK_ROWS,
-    Block,
-    Table,
-    awkward_block,
-    decoding,
-    plain_name,
-    printable,
-)
+from lotf_cy.files.tables import BLOCK_ROWS, Table, decoding
+from lotf_cy.text import printable
 
 KIND = "a ROOT file"
 TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
@@ -99,7 +94,7 @@ class RootTable(Table):
             yield {name: self._branches[name].array(**rows) for name in names}
 
 
-class RootSink:
+class RootWriter:
     def __init__(self, file: IO[bytes], columns: Columns, tree: str) -> None:
         # ROOT has checksums only in baskets that zlib or LZ4 shrank. zlib shrinks any, but would
         # take longer over the tracks than finding them did.

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lotf_cy.columns import Column, Columns, as_numbers, offsets_from_counts
+from lotf_cy.data.blocks import Block
+from lotf_cy.data.columns import Column, Columns, as_numbers, offsets_from_counts
+from lotf_cy.data.events import HIT_COLUMNS, MAX_HITS_PER_EVENT, Events
 from lotf_cy.errors import InputError
-from lotf_cy.events import HIT_COLUMNS, MAX_HITS_PER_EVENT, Events
-from lotf_cy.files.layouts import CENTRE_COLUMNS, Layout
-from lotf_cy.files.tables import Block
+from lotf_cy.files.layouts import CENTRE_COLUMNS, Naming
 
 CENTRE_SAMPLE = 4096  # hits per chunk whose tube position is kept for the geometry check
 
@@ -33,7 +33,7 @@ class HitSource(ABC):
         return Events.concatenate(self.pieces(1 << 20))
 
 
-def check_hits(block: Block, layout: Layout) -> Block:
+def check_hits(block: Block, layout: Naming) -> Block:
     """Check a block, except for the rows of other detectors, which may hold anything."""
     if "detector" in block.columns:
         codes = replace(block, columns={"detector": block.columns["detector"]}).checked()
@@ -48,7 +48,7 @@ def check_hits(block: Block, layout: Layout) -> Block:
     return block.checked()
 
 
-def make_events(label: str, layout: Layout, ids: Column, offsets: Column, rows: Columns) -> Events:
+def make_events(label: str, layout: Naming, ids: Column, offsets: Column, rows: Columns) -> Events:
     """Events from checked and grouped rows, without those of other detectors."""
     if "detector" in rows:
         ours = rows["detector"] == layout.stt_code

@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, NamedTuple, TypeAlias
 
+from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
-from lotf_cy.files.tables import decoding, plain_name
+from lotf_cy.files.tables import decoding
 
 Opener: TypeAlias = Callable[[], IO[bytes]]
 
@@ -25,7 +26,7 @@ WORD = re.compile(r"[^\W\d]")
 COMMENT = re.compile(r"""\s*"?(#(?!N/A|[A-Z/0]+[!?])|//|%|```)""")
 
 
-class Rank(NamedTuple):
+class Merit(NamedTuple):
     """How much a line looks like the header; earlier fields count more."""
 
     is_sure: bool
@@ -93,7 +94,7 @@ def split_line(line: str, separator: str) -> list[str]:
 
 def find_header(lines: list[str], known: Collection[str], label: str) -> Header:
     """The line above the data that best names columns; `known` has plain names to look for."""
-    best: tuple[Rank, Header] | None = None
+    best: tuple[Merit, Header] | None = None
     for number, line in enumerate(lines, start=1):
         if best and best[0].is_sure and _is_data(line, best[1]):
             break
@@ -112,7 +113,7 @@ def find_header(lines: list[str], known: Collection[str], label: str) -> Header:
     return header
 
 
-def _candidates(number: int, line: str, known: Collection[str]) -> Iterator[tuple[Rank, Header]]:
+def _candidates(number: int, line: str, known: Collection[str]) -> Iterator[tuple[Merit, Header]]:
     """The line as a header, with each separator."""
     comment = COMMENT.match(line)  # numpy.savetxt writes its header as a comment
     for separator in SEPARATORS:
@@ -120,7 +121,7 @@ def _candidates(number: int, line: str, known: Collection[str]) -> Iterator[tupl
         words = [name for name in names if WORD.search(name) and not NUMBER.fullmatch(name)]
         found = sum(plain_name(word) in known for word in words)
         if words:
-            rank = Rank(
+            rank = Merit(
                 is_sure=found >= 2,
                 is_likely=found >= 1,
                 has_several_words=len(words) > 1,

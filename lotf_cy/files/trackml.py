@@ -9,12 +9,14 @@ from pathlib import Path
 
 import numpy as np
 
-from lotf_cy.columns import Column, Columns
+from lotf_cy.data.blocks import Block, join_rows, no_rows
+from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.events import HIT_COLUMNS, Events
+from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
-from lotf_cy.events import HIT_COLUMNS, Events
 from lotf_cy.files.layouts import TRACKML, known_names, select
 from lotf_cy.files.sources import HitSource, check_hits, make_events, take_or_unknown
-from lotf_cy.files.tables import Block, Table, decoding, join_rows, no_rows, plain_name
+from lotf_cy.files.tables import Table, decoding
 from lotf_cy.files.text import Opener, open_bytes
 
 MEMBER = re.compile(r"event(\d{1,18})-(hits|cells|truth)\.csv(\.gz)?", re.IGNORECASE)

@@ -10,15 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from lotf_cy.columns import Column, Columns
+from lotf_cy.data.blocks import no_rows
+from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.parameters import PARAMETER_COLUMNS
+from lotf_cy.data.tracks import TRACK_COLUMNS, Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.formats import open_table, output_format
 from lotf_cy.files.metadata import insert_empty_events, no_empty_events
 from lotf_cy.files.ordering import by_event, in_event_order, in_step
-from lotf_cy.files.tables import BLOCK_ROWS, MIN_BLOCK_ROWS, Table, no_rows
+from lotf_cy.files.tables import BLOCK_ROWS, MIN_BLOCK_ROWS, Table
 from lotf_cy.files.writer import TableWriter, at_least_one, table_writers
-from lotf_cy.tracks import PARAMETER_COLUMNS, TRACK_COLUMNS, Tracks
 
 KEYS = ("file_index", "event_id", "track_id")
 

@@ -9,10 +9,10 @@ from typing import IO, Any, TypeVar
 
 import numpy as np
 
-from lotf_cy.columns import Column, Columns
+from lotf_cy.data.columns import Column, Columns
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike, atomic_output, check_outputs
-from lotf_cy.files.formats import Sink, open_sink, output_format
+from lotf_cy.files.formats import FormatWriter, open_writer, output_format
 from lotf_cy.files.ledger import IdLedger
 from lotf_cy.files.metadata import Metadata, no_empty_events
 
@@ -27,7 +27,7 @@ class TableWriter:
     def __init__(self, path: PathLike, temporary: Path, table: str) -> None:
         self._path, self._table = path, table
         self._file: IO[bytes] = temporary.open("w+b")
-        self._sink: Sink | None = None
+        self._writer: FormatWriter | None = None
         self._group: Columns = {}
         self._group_rows = GROUP_ROWS // (HITS_PER_TRACK if table == "parameters" else 1)
         self._filled = self._rows = 0
@@ -36,11 +36,11 @@ class TableWriter:
 
     def write(self, columns: Columns) -> None:
         with self._naming_errors():
-            if self._sink is None:
+            if self._writer is None:
                 self._group = {
                     name: np.empty(self._group_rows, v.dtype) for name, v in columns.items()
                 }
-                self._sink = open_sink(self._file, self._path, self._table, self._group)
+                self._writer = open_writer(self._file, self._path, self._table, self._group)
             if columns.keys() != self._group.keys():
                 raise InputError(
                     f"{self._path}: a chunk has the columns {', '.join(columns)},"
@@ -52,7 +52,7 @@ class TableWriter:
                     self._group[name][self._filled :][:count] = column[start : start + count]
                 start, self._filled = start + count, self._filled + count
                 if self._filled == self._group_rows:
-                    self._flush(self._sink)
+                    self._flush(self._writer)
             self._rows += size
 
     def note_events(self, ids: Column, offsets: Column, file_index: Column | None = None) -> None:
@@ -68,26 +68,26 @@ class TableWriter:
                 f"{self._path}: two events have the id {repeated} and would read back as one;"
                 " give each its own event_id"
             )
-        assert self._sink is not None, "an empty chunk must be written to define the columns"
+        assert self._writer is not None, "an empty chunk must be written to define the columns"
         empty_events = np.concatenate(self._empty_events, axis=1)
         with self._naming_errors():
-            self._flush(self._sink)
-            self._sink.annotate(Metadata.describe(self._table, self._rows, details, empty_events))
-            sink, self._sink = self._sink, None
-            sink.close()
+            self._flush(self._writer)
+            self._writer.annotate(Metadata.describe(self._table, self._rows, details, empty_events))
+            writer, self._writer = self._writer, None
+            writer.close()
             self._file.close()
 
     def release(self) -> None:
         """Let go of the file. After a failure, further errors would only hide the first."""
         with suppress(Exception):
-            if self._sink is not None:
-                self._sink.close()
+            if self._writer is not None:
+                self._writer.close()
         with suppress(OSError):
             self._file.close()
 
-    def _flush(self, sink: Sink) -> None:
+    def _flush(self, writer: FormatWriter) -> None:
         if self._filled:
-            sink.write({name: column[: self._filled] for name, column in self._group.items()})
+            writer.write({name: column[: self._filled] for name, column in self._group.items()})
             self._filled = 0
 
     @contextmanager

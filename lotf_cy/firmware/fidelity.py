@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.regression.pairing import Side, pair_hits, pair_identical
-from lotf_cy.tracks import Tracks
 
 
 class Agreement(NamedTuple):

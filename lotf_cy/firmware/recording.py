@@ -4,12 +4,12 @@ import numpy as np
 
 from fixedpoint import KERNELS, IntegerKernels
 from fixedpoint.stimuli import corner_cases
-from lotf_cy.events import Events
+from lotf_cy.data.events import Events
 from lotf_cy.files.atomic import PathLike
-from lotf_cy.finder import TrackFinder
+from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.firmware import common
 from lotf_cy.firmware.vector_set import MANIFEST, Calls, VectorSet, vector_files
-from lotf_cy.phases.call_log import Recorder
+from lotf_cy.kernels.recorder import Recorder
 
 
 def record(finder: TrackFinder, events: Events) -> Recorder:

@@ -1,6 +1,13 @@
-"""Where the tubes are: the built-in detector, or any other from a table."""
+"""Where the tubes are, which are neighbours, and how they measure."""
 
-from lotf_cy.geometry.loading import BUILT_IN, GeometryLike, load_geometry
+import os
+from typing import TypeAlias
+
+from lotf_cy.geometry.panda_stt1 import panda_stt1
 from lotf_cy.geometry.table import COLUMNS, MAX_TUBES, Geometry
 
-__all__ = ["BUILT_IN", "COLUMNS", "MAX_TUBES", "Geometry", "GeometryLike", "load_geometry"]
+GeometryLike: TypeAlias = str | os.PathLike[str] | Geometry
+
+BUILT_IN = {"panda-stt1": panda_stt1}
+
+__all__ = ["BUILT_IN", "COLUMNS", "MAX_TUBES", "Geometry", "GeometryLike"]

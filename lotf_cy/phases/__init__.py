@@ -1,1 +1,1 @@
-"""The compiled reconstruction, a module for each phase. Internal: use TrackFinder."""
+"""LOTF as its paper describes it (arXiv:2301.10055), a module for each step."""

@@ -1,17 +1,19 @@
-# The anchors at the end of a candidate, which the fit and the merge test read.
+# The anchors (section 3.1.2) at the end of a tracklet, which the fit and the merge test read.
 from libc.stdint cimport int32_t
 
-from lotf_cy.phases.arithmetic cimport Kernels, anchor, wire_point
-from lotf_cy.phases.detector cimport Detector, VirtualNode, virtual_node, wire_of
-from lotf_cy.phases.float_kernels cimport MAX_ANCHOR_TUBES, MAX_ANCHORS, Point, Wire
-from lotf_cy.phases.frame cimport Chain, Frame, Node
+from fixedpoint.declared cimport MAX_ANCHOR_TUBES, MAX_ANCHORS
+
+from lotf_cy.core.detector cimport Detector, VirtualNode, virtual_node, wire_of
+from lotf_cy.core.time_slice cimport Chain, Node, TimeSlice
+from lotf_cy.kernels.dispatch cimport Kernels, anchor, wire_point
+from lotf_cy.kernels.records cimport Point, Wire
 
 cdef enum:
     LOOK_BACK = 6  # nodes searched for the virtual node that gives an end its z
 
-cdef struct Trail:
-    Point anchors[MAX_ANCHORS]  # the last n_anchors of them; the newest is last
-    int n_anchors
+cdef struct Anchors:
+    Point points[MAX_ANCHORS]  # the last count of them; the newest is last
+    int count
     Point tubes[MAX_ANCHOR_TUBES]  # of the newest anchor
     int n_tubes
     const Node* node  # the newest
@@ -27,7 +29,7 @@ cdef inline const VirtualNode* virtual_node_between(
     return virtual_node(detector, a.tube, b.tube)
 
 
-cdef inline Point place(
+cdef inline Point tube_position(
     Detector detector, Kernels* kernels, const Node* node, double z
 ) noexcept nogil:
     cdef const Wire* wire = wire_of(detector, node.tube)
@@ -35,79 +37,80 @@ cdef inline Point place(
 
 
 cdef inline double z_on_reaching(
-    Detector detector, const Trail* trail, const Node* node
+    Detector detector, const Anchors* anchors, const Node* node
 ) noexcept nogil:
-    cdef const VirtualNode* crossing = virtual_node_between(detector, trail.node, node)
-    return trail.z if crossing == NULL else crossing.z
+    cdef const VirtualNode* crossing = virtual_node_between(detector, anchors.node, node)
+    return anchors.z if crossing == NULL else crossing.z
 
 
-cdef inline void advance(
-    Kernels* kernels, Trail* trail, const Node* node, Point point, int anchor_tubes
+cdef inline void add_to_anchors(
+    Kernels* kernels, Anchors* anchors, const Node* node, Point point, int anchor_tubes
 ) noexcept nogil:
     """Adds a node to the newest anchor, or opens another if that is full or on another layer."""
-    cdef int step = node.traits.layer - trail.node.traits.layer
-    trail.node = node
-    if step == 0 and trail.n_tubes < anchor_tubes:
-        trail.tubes[trail.n_tubes] = point
-        trail.n_tubes += 1
-        trail.anchors[MAX_ANCHORS - 1] = anchor(kernels, trail.tubes, trail.n_tubes)
+    cdef int step = node.traits.layer - anchors.node.traits.layer
+    anchors.node = node
+    if step == 0 and anchors.n_tubes < anchor_tubes:
+        anchors.tubes[anchors.n_tubes] = point
+        anchors.n_tubes += 1
+        anchors.points[MAX_ANCHORS - 1] = anchor(kernels, anchors.n_tubes, anchors.tubes)
         return
-    trail.anchors[0] = trail.anchors[1]
-    trail.anchors[1] = trail.anchors[2]
-    trail.anchors[2] = trail.tubes[0] = point
-    trail.n_anchors = min(trail.n_anchors + 1, MAX_ANCHORS)
-    trail.n_tubes = 1
-    trail.heading = (step > 0) - (step < 0)
+    anchors.points[0] = anchors.points[1]
+    anchors.points[1] = anchors.points[2]
+    anchors.points[2] = anchors.tubes[0] = point
+    anchors.count = min(anchors.count + 1, MAX_ANCHORS)
+    anchors.n_tubes = 1
+    anchors.heading = (step > 0) - (step < 0)
 
 
-cdef inline void trail_to_end(
-    Detector detector, Frame frame, Kernels* kernels, const Chain* chain, int end, Trail* trail
+cdef inline void extract_anchors(
+    Detector detector, TimeSlice slice, Kernels* kernels, const Chain* chain, int end,
+    Anchors* anchors,
 ) noexcept nogil:
-    """Builds the anchors at one end of a chain, from the end inwards."""
-    cdef const Node* nodes = &frame.nodes[0]
-    cdef const int32_t* tip = &frame.pool[chain.first + (chain.count - 1 if end else 0)]
+    """ExtractLast3Anc of Algorithm 2: the anchors at one end of a chain, from the end inwards."""
+    cdef const Node* nodes = &slice.nodes[0]
+    cdef const int32_t* tip = &slice.pool[chain.first + (chain.count - 1 if end else 0)]
     cdef Py_ssize_t depth, inwards = -1 if end else 1
     cdef const VirtualNode* crossing
     cdef const Node* node
     cdef Point older[MAX_ANCHOR_TUBES]
-    cdef Point* tubes = trail.tubes
+    cdef Point* tubes = anchors.tubes
     cdef int count, layer, slot = MAX_ANCHORS
-    trail.node = &nodes[tip[0]]
-    trail.z = wire_of(detector, trail.node.tube).z
+    anchors.node = &nodes[tip[0]]
+    anchors.z = wire_of(detector, anchors.node.tube).z
     for depth in range(min(chain.count, LOOK_BACK) - 1):
         crossing = virtual_node_between(
             detector, &nodes[tip[depth * inwards]], &nodes[tip[(depth + 1) * inwards]]
         )
         if crossing != NULL:
-            trail.z = crossing.z
+            anchors.z = crossing.z
             break
-    depth = trail.heading = 0
+    depth = anchors.heading = 0
     while slot and depth < chain.count:
         slot -= 1
         count = 0
         node = &nodes[tip[depth * inwards]]
         layer = node.traits.layer
         while True:
-            tubes[count] = place(detector, kernels, node, trail.z)
+            tubes[count] = tube_position(detector, kernels, node, anchors.z)
             count += 1
             depth += 1
-            if depth == chain.count or count == frame.cuts.anchor_tubes:
+            if depth == chain.count or count == slice.cuts.anchor_tubes:
                 break
             node = &nodes[tip[depth * inwards]]
             if node.traits.layer != layer:
                 break
-        trail.anchors[slot] = tubes[0] if count == 1 else anchor(kernels, tubes, count)
+        anchors.points[slot] = tubes[0] if count == 1 else anchor(kernels, count, tubes)
         if slot == MAX_ANCHORS - 1:
-            trail.n_tubes = count
+            anchors.n_tubes = count
             tubes = older
         elif slot == MAX_ANCHORS - 2:
-            trail.heading = (trail.node.traits.layer > layer) - (trail.node.traits.layer < layer)
-    trail.n_anchors = MAX_ANCHORS - slot
+            anchors.heading = min(max(anchors.node.traits.layer - layer, -1), 1)
+    anchors.count = MAX_ANCHORS - slot
 
 
-cdef inline const Point* oldest_of(const Trail* trail) noexcept nogil:
-    return &trail.anchors[MAX_ANCHORS - trail.n_anchors]
+cdef inline const Point* oldest_of(const Anchors* anchors) noexcept nogil:
+    return &anchors.points[MAX_ANCHORS - anchors.count]
 
 
-cdef inline Point tip_of(const Trail* trail) noexcept nogil:
-    return trail.anchors[MAX_ANCHORS - 1]
+cdef inline Point tip_of(const Anchors* anchors) noexcept nogil:
+    return anchors.points[MAX_ANCHORS - 1]

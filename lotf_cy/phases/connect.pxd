@@ -1,3 +1,3 @@
-from lotf_cy.phases.frame cimport Frame
+from lotf_cy.core.time_slice cimport TimeSlice
 
-cdef void find_tracklets(Frame frame) noexcept nogil
+cdef void find_tracklets(TimeSlice slice) noexcept nogil

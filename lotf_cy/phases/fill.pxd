@@ -1,28 +1,4 @@
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from lotf_cy.core.detector cimport Detector
+from lotf_cy.core.time_slice cimport TimeSlice
 
-from lotf_cy.phases.detector cimport Detector
-from lotf_cy.phases.frame cimport Frame
-from lotf_cy.phases.hits cimport Hits
-
-cdef int64_t fill_event(Detector detector, Frame frame, Hits hits, int64_t event) noexcept nogil
-cdef void list_fired_tubes(Detector detector, Frame frame) noexcept nogil
-cdef void link_neighbours(Detector detector, Frame frame) noexcept nogil
-cdef void clear(Frame frame) noexcept nogil
-
-
-cdef inline bint is_fired(Frame frame, int tube) noexcept nogil:
-    return frame.fired[tube >> 5] >> (tube & 31) & 1
-
-
-cdef inline void set_bits(uint32_t* fired, uint64_t* fired_words, size_t tube) noexcept nogil:
-    fired[tube >> 5] |= <uint32_t>1 << (tube & 31)
-    fired_words[tube >> 12] |= <uint64_t>1 << (tube >> 6 & 63)
-
-
-cdef inline void fire(Frame frame, int tube) noexcept nogil:
-    set_bits(&frame.fired[0], &frame.fired_words[0], tube)
-
-
-cdef inline bint is_closer(float isochrone, float other) noexcept nogil:
-    """Of a tube's repeated rows the smallest isochrone counts: that signal arrives first."""
-    return isochrone < other or (other != other and isochrone == isochrone)
+cdef void fill_graph(Detector detector, TimeSlice slice) noexcept nogil

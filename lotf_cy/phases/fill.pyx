@@ -1,90 +1,12 @@
-"""Filling the graph: an event's rows become nodes that know their fired neighbours."""
-from libc.math cimport NAN, fabsf
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
-from libc.string cimport memset
+"""Filling the graph (section 4.3): each fired tube learns its fired neighbours."""
+from libc.math cimport fabsf
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 
-from lotf_cy.phases.bits cimport lowest_bit, prefetch
-from lotf_cy.phases.detector cimport Detector, Run, Tube, run_at, tube_with_id, wire_of
-from lotf_cy.phases.frame cimport NONE, Frame, Node, fired_among
-from lotf_cy.phases.hits cimport Hits
+from lotf_cy.core.bits cimport lowest_bit, prefetch
+from lotf_cy.core.detector cimport Detector, Run, Tube, run_at, wire_of
+from lotf_cy.core.time_slice cimport Node, TimeSlice, fired_among
 
-
-cdef int64_t fill_event(Detector detector, Frame frame, Hits hits, int64_t event) noexcept nogil:
-    """Makes the nodes of an event without times. Returns a row of an unknown tube, or NONE."""
-    cdef int64_t first = hits.offsets[event], unknown = NONE
-    cdef Py_ssize_t row, n_rows = hits.offsets[event + 1] - first
-    cdef Py_ssize_t tube, node
-    cdef const int32_t* ids = &hits.tube_id[first] if n_rows else NULL
-    cdef const Tube* tubes = &detector.tubes[0]
-    cdef uint32_t* fired = &frame.fired[0]
-    cdef uint64_t* fired_words = &frame.fired_words[0]
-    cdef int32_t* row_of_tube = &frame.node_of_tube[0]
-    for row in range(n_rows - 1, -1, -1):  # backwards, so that a tube keeps its first row
-        tube = tube_with_id(detector, ids[row])
-        if tube < 0:
-            unknown = first + row
-            continue
-        prefetch(tubes + tube)
-        set_bits(fired, fired_words, tube)
-        row_of_tube[tube] = row
-    list_nodes(detector, frame, False)
-    if hits.has_isochrones and unknown == NONE:
-        for node in range(frame.n_nodes):
-            frame.isochrones[node] = NAN
-        for row in range(n_rows):
-            tube = tube_with_id(detector, hits.tube_id[first + row])
-            if tube < 0 or not is_fired(frame, tube):  # the caller's array changed under us
-                return first + row
-            node = frame.node_of_tube[tube]
-            if is_closer(hits.isochrone[first + row], frame.isochrones[node]):
-                frame.isochrones[node] = hits.isochrone[first + row]
-                frame.nodes[node].row = row
-    return unknown
-
-
-cdef void list_fired_tubes(Detector detector, Frame frame) noexcept nogil:
-    list_nodes(detector, frame, True)
-
-
-cdef inline void list_nodes(Detector detector, Frame frame, bint repeats) noexcept nogil:
-    """Makes nodes in order of tube, whatever the order of the rows.
-
-    On entry `node_of_tube` holds each fired tube's row or, with `repeats`, its number of nodes.
-    """
-    cdef Py_ssize_t group, pair, tube
-    cdef int value, count = 0
-    cdef uint64_t pairs, bits
-    cdef const Tube* tubes = &detector.tubes[0]
-    cdef const uint32_t* fired = &frame.fired[0]
-    cdef int32_t* node_of_tube = &frame.node_of_tube[0]
-    cdef Node* node = &frame.nodes[0]
-    for group in range(frame.fired_words.shape[0]):
-        pairs = frame.fired_words[group]
-        frame.fired_words[group] = 0
-        while pairs:
-            pair = 64 * group + lowest_bit(pairs)
-            pairs &= pairs - 1
-            bits = <uint64_t>(fired + 2 * pair)[1] << 32 | (fired + 2 * pair)[0]
-            while True:
-                tube = 64 * pair + lowest_bit(bits)
-                value = node_of_tube[tube]
-                node_of_tube[tube] = count
-                while True:
-                    node[0] = Node(tube, tubes[tube].traits, value, NAN, NONE, 0, 0, 0)
-                    node += 1
-                    count += 1
-                    value -= 1
-                    if not (repeats and value):
-                        break
-                bits &= bits - 1
-                if not bits:
-                    break
-    frame.nodes[count].tube = NONE
-    frame.n_nodes = count
-    frame.newest_mark = frame.n_pooled = frame.n_candidates = frame.n_tracks = 0
-
-
-cdef struct Links:  # the frame's views as plain pointers, which stay in registers
+cdef struct Links:  # the slice's views as plain pointers, which stay in registers
     Node* nodes
     int32_t* neighbours
     Py_ssize_t stride
@@ -129,19 +51,19 @@ cdef inline void link_runs(
             link(links, node, links.node_of_tube[tube])
 
 
-cdef inline void link_all(Detector detector, Frame frame, bint timed) noexcept nogil:
+cdef inline void link_all(Detector detector, TimeSlice slice, bint timed) noexcept nogil:
     cdef Links links = Links(
-        &frame.nodes[0], &frame.neighbours[0], frame.stride, &frame.node_of_tube[0],
-        frame.cuts.drift_window,
+        &slice.nodes[0], &slice.neighbours[0], slice.stride, &slice.node_of_tube[0],
+        slice.cuts.drift_window,
     )
-    cdef const uint32_t* fired = &frame.fired[0]
+    cdef const uint32_t* fired = &slice.fired[0]
     cdef const Tube* tubes = &detector.tubes[0]
     cdef const Tube* tube
     cdef const Run* run
     cdef Py_ssize_t node
     cdef int extra
     cdef uint64_t members
-    for node in range(frame.n_nodes):
+    for node in range(slice.n_nodes):
         tube = &tubes[links.nodes[node].tube]
         prefetch(wire_of(detector, links.nodes[node].tube))  # for the later phases
         run = <const Run*>tube.runs
@@ -152,17 +74,8 @@ cdef inline void link_all(Detector detector, Frame frame, bint timed) noexcept n
             link_runs(&links, node, run, fired_among(fired, run), timed)
 
 
-cdef void link_neighbours(Detector detector, Frame frame) noexcept nogil:
-    if frame.timed:  # a constant argument, so that each case is compiled on its own
-        link_all(detector, frame, True)
+cdef void fill_graph(Detector detector, TimeSlice slice) noexcept nogil:
+    if slice.timed:  # a constant argument, so that each case is compiled on its own
+        link_all(detector, slice, True)
     else:
-        link_all(detector, frame, False)
-
-
-cdef void clear(Frame frame) noexcept nogil:
-    cdef int node
-    if frame.fired.shape[0] < 16 * frame.n_nodes:
-        memset(&frame.fired[0], 0, frame.fired.shape[0] * sizeof(uint32_t))
-        return
-    for node in range(frame.n_nodes):
-        frame.fired[frame.nodes[node].tube >> 5] = 0
+        link_all(detector, slice, False)

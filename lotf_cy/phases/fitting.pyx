@@ -1,156 +1,160 @@
-"""The fitting phase: carry unfinished candidates through crowded places along their anchors."""
+"""The fitting phase (section 3.1.2): carry unfinished tracklets on along their anchors."""
 from libc.stdint cimport int32_t
 
-from lotf_cy.phases.anchors cimport (
-    Trail, advance, oldest_of, place, tip_of, trail_to_end, z_on_reaching,
+from fixedpoint.declared cimport MAX_ANCHOR_TUBES
+
+from lotf_cy.core.detector cimport Detector
+from lotf_cy.core.time_slice cimport (
+    MAX_DEGREE, MAX_USERS, NONE, Chain, Node, TimeSlice, Tracklet, append, fits_window,
+    neighbours_of, new_mark, node_from_end, share_window,
 )
-from lotf_cy.phases.arithmetic cimport Kernels, merge_test, predict
-from lotf_cy.phases.choice cimport Choice, decide, offer
-from lotf_cy.phases.detector cimport Detector
-from lotf_cy.phases.float_kernels cimport MAX_ANCHOR_TUBES
-from lotf_cy.phases.frame cimport (
-    MAX_DEGREE, MAX_USERS, NONE, Candidate, Chain, Frame, Node, append, fits_window, neighbours_of,
-    new_mark, node_from_end, share_window,
+from lotf_cy.kernels.dispatch cimport Kernels, merge_test, predict
+from lotf_cy.kernels.shortlist cimport Shortlist, decide, offer
+from lotf_cy.phases.anchors cimport (
+    Anchors, add_to_anchors, extract_anchors, oldest_of, tip_of, tube_position, z_on_reaching,
 )
 
 cdef enum:
     HEAD = 1
-    END_DEPTH = 7  # a hit this deep in another candidate still counts as its end
+    END_DEPTH = 7  # a hit this deep in another tracklet still counts as its end
     MIN_FITTED_TUBES = 3
 
 
-cdef void fit_next_hits(Detector detector, Frame frame, Kernels* kernels) noexcept nogil:
-    """Extends the head of each unfinished candidate; its tail is the seed, where it begins."""
+cdef void fit_next_hits(Detector detector, TimeSlice slice, Kernels* kernels) noexcept nogil:
+    """Algorithm 2, FitNextHit. It extends each unfinished tracklet away from its seed."""
     cdef int index
-    cdef Candidate* candidate
-    for index in range(frame.n_candidates):
-        candidate = &frame.candidates[index]
-        if candidate.finished or candidate.link[HEAD] != NONE:
+    cdef Tracklet* tracklet
+    for index in range(slice.n_tracklets):
+        tracklet = &slice.tracklets[index]
+        if tracklet.finished or tracklet.link[HEAD] != NONE:
             continue
-        if candidate.chain.count < MIN_FITTED_TUBES and not is_free_ahead(frame, candidate):
+        if tracklet.chain.count < MIN_FITTED_TUBES and not is_free_ahead(slice, tracklet):
             continue
-        if has_way_on(frame, index):
-            kernels.candidate = index
-            extend(detector, frame, kernels, index)
+        if has_way_on(slice, index):
+            kernels.tracklet = index
+            extend(detector, slice, kernels, index)
 
 
-cdef inline bint is_free_ahead(Frame frame, const Candidate* candidate) noexcept nogil:
-    cdef int at, head = node_from_end(frame, &candidate.chain, HEAD, 0)
-    cdef const int32_t* around = neighbours_of(frame, head)
-    for at in range(frame.nodes[head].degree):
-        if frame.nodes[around[at]].owner == NONE:
+cdef inline bint is_free_ahead(TimeSlice slice, const Tracklet* tracklet) noexcept nogil:
+    cdef int at, head = node_from_end(slice, &tracklet.chain, HEAD, 0)
+    cdef const int32_t* around = neighbours_of(slice, head)
+    for at in range(slice.nodes[head].degree):
+        if slice.nodes[around[at]].owner == NONE:
             return True
     return False
 
 
-cdef inline bint has_way_on(Frame frame, int index) noexcept nogil:
-    cdef int at, head = node_from_end(frame, &frame.candidates[index].chain, HEAD, 0)
-    cdef const int32_t* around = neighbours_of(frame, head)
+cdef inline bint has_way_on(TimeSlice slice, int index) noexcept nogil:
+    cdef int at, head = node_from_end(slice, &slice.tracklets[index].chain, HEAD, 0)
+    cdef const int32_t* around = neighbours_of(slice, head)
     cdef bint found = False
-    for at in range(frame.nodes[head].degree):
-        found |= frame.nodes[around[at]].owner != index
-    if not found and frame.candidates[index].chain.count > 1:
-        head = node_from_end(frame, &frame.candidates[index].chain, HEAD, 1)
-        around = neighbours_of(frame, head)
-        for at in range(frame.nodes[head].degree):
-            found |= frame.nodes[around[at]].owner != index
+    for at in range(slice.nodes[head].degree):
+        found |= slice.nodes[around[at]].owner != index
+    if not found and slice.tracklets[index].chain.count > 1:
+        head = node_from_end(slice, &slice.tracklets[index].chain, HEAD, 1)
+        around = neighbours_of(slice, head)
+        for at in range(slice.nodes[head].degree):
+            found |= slice.nodes[around[at]].owner != index
     return found
 
 
-cdef void extend(Detector detector, Frame frame, Kernels* kernels, int index) noexcept nogil:
-    cdef Chain* chain = &frame.candidates[index].chain
-    cdef Node* nodes = &frame.nodes[0]
-    cdef int32_t* pool = &frame.pool[0]
-    cdef Trail trail
-    cdef Choice choice
+cdef void extend(Detector detector, TimeSlice slice, Kernels* kernels, int index) noexcept nogil:
+    """The inner loop of Algorithm 2."""
+    cdef Chain* chain = &slice.tracklets[index].chain
+    cdef Node* nodes = &slice.nodes[0]
+    cdef int32_t* pool = &slice.pool[0]
+    cdef Anchors anchors
+    cdef Shortlist shortlist
     cdef Node* node
-    cdef Py_ssize_t at, old = chain.first, first = frame.n_pooled
-    cdef int best, mark = new_mark(frame)
+    cdef Py_ssize_t at, old = chain.first, first = slice.n_pooled
+    cdef int best, mark = new_mark(slice)
     for at in range(chain.count):  # to the end of the pool, where it can grow
         pool[first + at] = pool[old + at]
         nodes[pool[old + at]].mark = mark
     chain.first = first
-    frame.n_pooled += chain.count
-    trail_to_end(detector, frame, kernels, chain, HEAD, &trail)
+    slice.n_pooled += chain.count
+    extract_anchors(detector, slice, kernels, chain, HEAD, &anchors)
     while True:
-        best = find_best_hit(detector, frame, kernels, chain, &trail, mark, &choice)
+        best = find_best_hit(detector, slice, kernels, chain, &anchors, mark, &shortlist)
         if best == NONE:
             return
         node = &nodes[best]
         if node.owner == NONE:
             node.owner = index
-        elif check_merging(detector, frame, kernels, index, &trail, best):
+        elif check_merging(detector, slice, kernels, index, &anchors, best):
             return
         node.users += 1
         node.mark = mark
-        append(frame, chain, best)
-        trail.z = z_on_reaching(detector, &trail, node)
-        advance(kernels, &trail, node, choice.points[0], frame.cuts.anchor_tubes)
+        append(slice, chain, best)
+        anchors.z = z_on_reaching(detector, &anchors, node)
+        add_to_anchors(kernels, &anchors, node, shortlist.points[0], slice.cuts.anchor_tubes)
 
 
 cdef inline int find_best_hit(
-    Detector detector, Frame frame, Kernels* kernels, const Chain* chain, const Trail* trail,
-    int mark, Choice* choice,
+    Detector detector, TimeSlice slice, Kernels* kernels, const Chain* chain,
+    const Anchors* anchors, int mark, Shortlist* shortlist,
 ) noexcept nogil:
-    """Of the newest anchor's neighbours that do not turn back, the one nearest the prediction.
+    """FindBestHit of Algorithm 2; `predict` is its FitXYLine and HitPos.
 
+    Of the newest anchor's neighbours that do not turn back, it takes the nearest to the prediction.
     On a limit the track is leaving, so there it does not run on along another's hits.
     """
-    cdef const Node* nodes = &frame.nodes[0]
+    cdef const Node* nodes = &slice.nodes[0]
     cdef const Node* other
     cdef const int32_t* around
     cdef int32_t onward[MAX_ANCHOR_TUBES * MAX_DEGREE + 1]
     cdef Py_ssize_t depth, at, source, count = 0
-    cdef int step, layer = trail.node.traits.layer, leaving = trail.node.traits.is_limit
-    for depth in range(trail.n_tubes):
-        source = frame.pool[frame.n_pooled - 1 - depth]
-        around = neighbours_of(frame, source)
+    cdef int step, layer = anchors.node.traits.layer, leaving = anchors.node.traits.is_limit
+    for depth in range(anchors.n_tubes):
+        source = slice.pool[slice.n_pooled - 1 - depth]
+        around = neighbours_of(slice, source)
         for at in range(nodes[source].degree):
             other = &nodes[around[at]]
             step = other.traits.layer - layer
             onward[count] = around[at]
             count += (
                 (other.mark != mark)
-                & (step * trail.heading >= 0)
+                & (step * anchors.heading >= 0)
                 & (other.users < (1 if leaving & (step == 0) else MAX_USERS))
             )
     if not count:
         return NONE
-    choice.count = 0
-    choice.target = predict(kernels, oldest_of(trail), trail.n_anchors)
+    shortlist.count = 0
+    shortlist.target = predict(kernels, anchors.count, oldest_of(anchors))
     for at in range(count):
         other = &nodes[onward[at]]
-        if not frame.timed or fits_window(frame, chain.span, other.time):
+        if not slice.timed or fits_window(slice, chain.span, other.time):
             offer(
                 kernels,
-                choice,
-                place(detector, kernels, other, z_on_reaching(detector, trail, other)),
+                shortlist,
+                tube_position(detector, kernels, other, z_on_reaching(detector, anchors, other)),
                 onward[at],
             )
-    return decide(kernels, choice)
+    return decide(kernels, shortlist)
 
 
 cdef bint check_merging(
-    Detector detector, Frame frame, Kernels* kernels, int index, const Trail* trail, int node
+    Detector detector, TimeSlice slice, Kernels* kernels, int index, const Anchors* anchors,
+    int node,
 ) noexcept nogil:
-    """Flags two candidates to be merged if `node` is at a free end of its own that faces ours."""
-    cdef int depth, end, owner = frame.nodes[node].owner
-    cdef Candidate* ours = &frame.candidates[index]
-    cdef Candidate* theirs = &frame.candidates[owner]
-    cdef Trail facing
-    if theirs.finished or not share_window(frame, ours.chain.span, theirs.chain.span):
+    """CheckMerging and AddTrackForMerging of Algorithm 2, if `node` is at a free end of its own."""
+    cdef int depth, end, owner = slice.nodes[node].owner
+    cdef Tracklet* ours = &slice.tracklets[index]
+    cdef Tracklet* theirs = &slice.tracklets[owner]
+    cdef Anchors facing
+    if theirs.finished or not share_window(slice, ours.chain.span, theirs.chain.span):
         return False
     for end in range(2):
         if theirs.link[end] != NONE:
             continue
         for depth in range(min(END_DEPTH, theirs.chain.count)):
-            if node_from_end(frame, &theirs.chain, end, depth) == node:
+            if node_from_end(slice, &theirs.chain, end, depth) == node:
                 break
         else:
             continue
-        trail_to_end(detector, frame, kernels, &theirs.chain, end, &facing)
+        extract_anchors(detector, slice, kernels, &theirs.chain, end, &facing)
         if merge_test(
-            kernels, oldest_of(trail)[0], tip_of(trail), oldest_of(&facing)[0], tip_of(&facing)
+            kernels, oldest_of(anchors)[0], tip_of(anchors), oldest_of(&facing)[0], tip_of(&facing)
         ):
             ours.link[HEAD] = 2 * owner + end
             theirs.link[end] = 2 * index + HEAD

@@ -1,20 +1,19 @@
-"""The merging phase: join candidates across gaps, and make tracks of them."""
+"""The merging phase (section 3.1.3): join tracklets across gaps, and make tracks of them."""
 from libc.math cimport fabsf
 from libc.stdint cimport int32_t
 
-from lotf_cy.phases.anchors cimport Trail, oldest_of, tip_of, trail_to_end
-from lotf_cy.phases.arithmetic cimport Kernels, merge_test
-from lotf_cy.phases.choice cimport Choice, decide, offer
-from lotf_cy.phases.detector cimport Detector, wire_of
-from lotf_cy.phases.float_kernels cimport Point, Wire
-from lotf_cy.phases.frame cimport (
-    NONE, Candidate, Chain, Frame, Node, Track, append, new_chain, new_mark, node_from_end,
+from lotf_cy.core.detector cimport Detector, wire_of
+from lotf_cy.core.time_slice cimport (
+    NONE, Chain, EndShape, Node, TimeSlice, Tracklet, append, new_chain, new_mark, node_from_end,
     share_window,
 )
-from lotf_cy.phases.leftovers cimport place_leftovers
+from lotf_cy.kernels.dispatch cimport Kernels, merge_test
+from lotf_cy.kernels.records cimport Wire
+from lotf_cy.kernels.shortlist cimport Shortlist, decide, offer
+from lotf_cy.phases.anchors cimport Anchors, extract_anchors, oldest_of, tip_of
 
 cdef enum:
-    STUB_TUBES = 10  # a shorter candidate may run along a limit, so its end there is still open
+    STUB_TUBES = 10  # a shorter tracklet may run along a limit, so its end there is still open
     SKEW_REACH = 8  # cm by which the hits on two skewed tubes may be closer than their centres
 
 cdef struct OpenEnds:
@@ -24,81 +23,73 @@ cdef struct OpenEnds:
     float* y
     float* time
 
-cdef struct End:
-    Point inner
-    Point tip
+
+cdef void merge_tracklets(Detector detector, TimeSlice slice, Kernels* kernels) noexcept nogil:
+    bridge_gaps(detector, slice, kernels)
+    join_linked(slice)
 
 
-cdef void merge_tracks(Detector detector, Frame frame, Kernels* kernels) noexcept nogil:
-    bridge_gaps(detector, frame, kernels)
-    join_linked(frame)
-    drop_repeated(frame)
-    place_leftovers(frame)
-
-
-cdef void bridge_gaps(Detector detector, Frame frame, Kernels* kernels) noexcept nogil:
-    """Links each open end to the nearest that faces it."""
+cdef void bridge_gaps(Detector detector, TimeSlice slice, Kernels* kernels) noexcept nogil:
+    """The global check of section 3.1.3: links each open end to the nearest that faces it."""
     cdef OpenEnds ends = OpenEnds(
-        0, &frame.integers[0, 0], <float*>&frame.reals[4, 0], NULL, NULL
+        0, &slice.open_ends[0], &slice.end_x[0], &slice.end_y[0], &slice.end_time[0]
     )
-    cdef int32_t* nearby = &frame.integers[1, 0]
-    cdef int32_t* known = &frame.integers[2, 0]
-    cdef End* shapes = <End*>&frame.reals[0, 0]
-    cdef Choice choice
+    cdef int32_t* nearby = &slice.nearby_ends[0]
+    cdef int32_t* known = &slice.has_shape[0]
+    cdef EndShape* shapes = &slice.end_shapes[0]
+    cdef Shortlist shortlist
     cdef int a, b, at
-    list_open_ends(detector, frame, &ends)
+    list_open_ends(detector, slice, &ends)
     for a in range(ends.count):
         known[a] = False
     for a in range(ends.count - 1):
-        if link_of(frame, ends.end[a])[0] != NONE:
+        if link_of(slice, ends.end[a])[0] != NONE:
             continue
-        choice.count = 0
-        kernels.candidate = ends.end[a] >> 1
-        for at in range(sieve(frame, &ends, a, nearby)):
+        shortlist.count = 0
+        kernels.tracklet = ends.end[a] >> 1
+        for at in range(sieve(slice, &ends, a, nearby)):
             b = nearby[at]
-            if not may_link(frame, ends.end[a], ends.end[b]):
+            if not may_link(slice, ends.end[a], ends.end[b]):
                 continue
             if not known[a]:
-                known[a] = measure_end(detector, frame, kernels, ends.end[a], &shapes[a])
+                known[a] = measure_end(detector, slice, kernels, ends.end[a], &shapes[a])
             if not known[b]:
-                known[b] = measure_end(detector, frame, kernels, ends.end[b], &shapes[b])
-            choice.target = shapes[a].tip
+                known[b] = measure_end(detector, slice, kernels, ends.end[b], &shapes[b])
+            shortlist.target = shapes[a].tip
             if merge_test(kernels, shapes[a].inner, shapes[a].tip, shapes[b].inner, shapes[b].tip):
-                offer(kernels, &choice, shapes[b].tip, ends.end[b])
-        b = decide(kernels, &choice)
+                offer(kernels, &shortlist, shapes[b].tip, ends.end[b])
+        b = decide(kernels, &shortlist)
         if b != NONE:
-            link_of(frame, ends.end[a])[0] = b
-            link_of(frame, b)[0] = ends.end[a]
+            link_of(slice, ends.end[a])[0] = b
+            link_of(slice, b)[0] = ends.end[a]
 
 
-cdef inline int32_t* link_of(Frame frame, int end) noexcept nogil:
-    return &frame.candidates[end >> 1].link[end & 1]
+cdef inline int32_t* link_of(TimeSlice slice, int end) noexcept nogil:
+    return &slice.tracklets[end >> 1].link[end & 1]
 
 
-cdef inline void list_open_ends(Detector detector, Frame frame, OpenEnds* ends) noexcept nogil:
+cdef inline void list_open_ends(Detector detector, TimeSlice slice, OpenEnds* ends) noexcept nogil:
     cdef const Chain* chain
     cdef const Node* node
     cdef const Wire* wire
     cdef int end, count = 0
-    ends.y = ends.x + 2 * frame.n_candidates
-    ends.time = ends.y + 2 * frame.n_candidates
-    for end in range(2 * frame.n_candidates):
-        chain = &frame.candidates[end >> 1].chain
-        node = &frame.nodes[node_from_end(frame, chain, end & 1, 0)]
+    for end in range(2 * slice.n_tracklets):
+        chain = &slice.tracklets[end >> 1].chain
+        node = &slice.nodes[node_from_end(slice, chain, end & 1, 0)]
         wire = wire_of(detector, node.tube)
         ends.end[count] = end
         ends.x[count], ends.y[count], ends.time[count] = wire.x, wire.y, node.time
         count += (
-            (link_of(frame, end)[0] == NONE)
+            (link_of(slice, end)[0] == NONE)
             & (chain.count > 1)
             & ((chain.count < STUB_TUBES) | (node.traits.is_limit == 0))
         )
     ends.count = count
 
 
-cdef inline int sieve(Frame frame, const OpenEnds* ends, int a, int32_t* nearby) noexcept nogil:
+cdef inline int sieve(TimeSlice slice, const OpenEnds* ends, int a, int32_t* nearby) noexcept nogil:
     """Lists the later ends whose tubes are near enough in space and time for the kernels to try."""
-    cdef float reach = frame.cuts.max_distance + SKEW_REACH, window = frame.cuts.drift_window
+    cdef float reach = slice.cuts.max_distance + SKEW_REACH, window = slice.cuts.drift_window
     cdef float x = ends.x[a], y = ends.y[a], time = ends.time[a]
     cdef Py_ssize_t b, count = 0
     for b in range(a + 1, ends.count):
@@ -109,95 +100,62 @@ cdef inline int sieve(Frame frame, const OpenEnds* ends, int a, int32_t* nearby)
     return count
 
 
-cdef inline bint may_link(Frame frame, int a, int b) noexcept nogil:
-    return a >> 1 != b >> 1 and link_of(frame, b)[0] == NONE and share_window(
-        frame, frame.candidates[a >> 1].chain.span, frame.candidates[b >> 1].chain.span
+cdef inline bint may_link(TimeSlice slice, int a, int b) noexcept nogil:
+    return a >> 1 != b >> 1 and link_of(slice, b)[0] == NONE and share_window(
+        slice, slice.tracklets[a >> 1].chain.span, slice.tracklets[b >> 1].chain.span
     )
 
 
 cdef bint measure_end(
-    Detector detector, Frame frame, Kernels* kernels, int end, End* shape
+    Detector detector, TimeSlice slice, Kernels* kernels, int end, EndShape* shape
 ) noexcept nogil:
-    cdef Trail trail
-    trail_to_end(detector, frame, kernels, &frame.candidates[end >> 1].chain, end & 1, &trail)
-    shape[0] = End(oldest_of(&trail)[0], tip_of(&trail))
+    cdef Anchors anchors
+    extract_anchors(detector, slice, kernels, &slice.tracklets[end >> 1].chain, end & 1, &anchors)
+    shape[0] = EndShape(oldest_of(&anchors)[0], tip_of(&anchors))
     return True
 
 
-cdef void join_linked(Frame frame) noexcept nogil:
-    """Makes a track of each row of linked candidates, longest first."""
+cdef void join_linked(TimeSlice slice) noexcept nogil:
+    """The merge of section 3.1.3: makes a track of each row of linked tracklets, longest first."""
     cdef int index, end
-    for index in range(frame.n_candidates):
-        frame.track_of_candidate[index] = NONE
-    for end in range(2 * frame.n_candidates):
-        if link_of(frame, end)[0] == NONE and frame.track_of_candidate[end >> 1] == NONE:
-            join_from(frame, end)
-    for index in range(frame.n_candidates):  # rings, and rows that outlast a drift window
-        if frame.track_of_candidate[index] == NONE:
-            join_from(frame, 2 * index)
+    for index in range(slice.n_tracklets):
+        slice.first_tracklet[index] = NONE
+    for end in range(2 * slice.n_tracklets):
+        if link_of(slice, end)[0] == NONE and slice.first_tracklet[end >> 1] == NONE:
+            join_from(slice, end)
+    for index in range(slice.n_tracklets):  # rings, and rows that outlast a drift window
+        if slice.first_tracklet[index] == NONE:
+            join_from(slice, 2 * index)
 
 
-cdef void join_from(Frame frame, int end) noexcept nogil:
+cdef void join_from(TimeSlice slice, int end) noexcept nogil:
     cdef int depth, node, mark, first = end >> 1
-    cdef const Candidate* candidate = &frame.candidates[first]
-    cdef Chain chain = candidate.chain
-    frame.track_of_candidate[first] = first
-    if candidate.link[0] != NONE or candidate.link[1] != NONE:
-        chain = new_chain(frame)
-        mark = new_mark(frame)
+    cdef const Tracklet* tracklet = &slice.tracklets[first]
+    cdef Chain chain = tracklet.chain
+    slice.first_tracklet[first] = first
+    if tracklet.link[0] != NONE or tracklet.link[1] != NONE:
+        chain = new_chain(slice)
+        mark = new_mark(slice)
         while True:
-            for depth in range(candidate.chain.count):
-                node = node_from_end(frame, &candidate.chain, end & 1, depth)
-                if frame.nodes[node].mark != mark:
-                    frame.nodes[node].mark = mark
-                    append(frame, &chain, node)
-            end = link_of(frame, end ^ 1)[0]
-            if end == NONE or frame.track_of_candidate[end >> 1] != NONE:
+            for depth in range(tracklet.chain.count):
+                node = node_from_end(slice, &tracklet.chain, end & 1, depth)
+                if slice.nodes[node].mark != mark:
+                    slice.nodes[node].mark = mark
+                    append(slice, &chain, node)
+            end = link_of(slice, end ^ 1)[0]
+            if end == NONE or slice.first_tracklet[end >> 1] != NONE:
                 break
-            candidate = &frame.candidates[end >> 1]
-            if not share_window(frame, chain.span, candidate.chain.span):
+            tracklet = &slice.tracklets[end >> 1]
+            if not share_window(slice, chain.span, tracklet.chain.span):
                 break
-            frame.track_of_candidate[end >> 1] = first
-    if chain.count < frame.cuts.min_track_tubes:
+            slice.first_tracklet[end >> 1] = first
+    if chain.count < slice.cuts.min_track_tubes:
         return
-    cdef int slot = frame.n_tracks
-    while slot and frame.tracks[slot - 1].chain.count < chain.count:
-        frame.tracks[slot].chain = frame.tracks[slot - 1].chain
-        frame.tracks[slot].candidate = frame.tracks[slot - 1].candidate
+    cdef int slot = slice.n_tracks
+    while slot and slice.tracks[slot - 1].chain.count < chain.count:
+        slice.tracks[slot].chain = slice.tracks[slot - 1].chain
+        slice.tracks[slot].tracklet = slice.tracks[slot - 1].tracklet
         slot -= 1
-    frame.tracks[slot].chain = chain
-    frame.tracks[slot].candidate = first
-    frame.n_tracks += 1
-
-
-cdef void drop_repeated(Frame frame) noexcept nogil:
-    """Drops a track that shares over two thirds of its tubes with a longer one; sets owners."""
-    cdef int32_t* shared = &frame.integers[0, 0]
-    cdef Py_ssize_t at
-    cdef int index, owner, most, kept = 0
-    cdef Track track
-    cdef Node* nodes = &frame.nodes[0]
-    cdef const int32_t* members
-    for at in range(frame.n_nodes):
-        nodes[at].owner = NONE
-    for index in range(frame.n_tracks):
-        track = frame.tracks[index]
-        members = &frame.pool[track.chain.first]
-        most = shared[kept] = 0
-        for at in range(track.chain.count):
-            owner = nodes[members[at]].owner
-            if owner == NONE:
-                nodes[members[at]].owner = kept
-            else:
-                shared[owner] += 1
-                most = max(most, shared[owner])
-        if most:
-            for at in range(track.chain.count):
-                owner = nodes[members[at]].owner
-                shared[owner] = 0
-                if owner == kept and 3 * most > 2 * track.chain.count:
-                    nodes[members[at]].owner = NONE
-        if 3 * most <= 2 * track.chain.count:
-            frame.tracks[kept] = track
-            kept += 1
-    frame.n_tracks = kept
+    slice.tracks[slot].chain = chain
+    slice.tracks[slot].tracklet = first
+    slice.n_tracks += 1

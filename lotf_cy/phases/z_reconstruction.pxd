@@ -1,5 +1,5 @@
-from lotf_cy.phases.arithmetic cimport Kernels
-from lotf_cy.phases.detector cimport Detector
-from lotf_cy.phases.frame cimport Frame
+from lotf_cy.core.detector cimport Detector
+from lotf_cy.core.time_slice cimport TimeSlice
+from lotf_cy.kernels.dispatch cimport Kernels
 
-cdef void reconstruct_z(Detector detector, Frame frame, Kernels* kernels) noexcept nogil
+cdef void reconstruct_z(Detector detector, TimeSlice slice, Kernels* kernels) noexcept nogil

@@ -11,17 +11,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from numpy.typing import NDArray
 
-from lotf_cy.drift import TUBE_RADIUS
+from lotf_cy.data.conversion import as_events
+from lotf_cy.data.events import Events
+from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
-from lotf_cy.events import Events, as_events
-from lotf_cy.finder import TrackFinder
+from lotf_cy.finder.plausibility import check_positions, warn_if_implausible
+from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.geometry import Geometry, GeometryLike
-from lotf_cy.graph import Graph
-from lotf_cy.plausibility import check_positions, warn_if_implausible
+from lotf_cy.geometry.drift_relation import TUBE_RADIUS
+from lotf_cy.geometry.graph import Graph
 from lotf_cy.text import counted
-from lotf_cy.tracks import Tracks
 
-Table = dict[str, NDArray[Any]]
+HitTable = dict[str, NDArray[Any]]
 
 AXIAL, SKEWED, FIRED, NODE, TRUTH = "#e9e9e9", "#dbe6f3", "#8c8c8c", "#5c3d00", "black"
 TRACK_COLOURS = [colormaps["tab10"](index) for index in (0, 1, 2, 3, 4, 9, 6, 8, 5)]
@@ -98,7 +99,7 @@ def _select(events: Events, event_id: int, finder: TrackFinder) -> Events:
     return events[int(places[0])]
 
 
-def _tracks_of(tracks: Tracks, event_id: int) -> list[Table]:
+def _tracks_of(tracks: Tracks, event_id: int) -> list[HitTable]:
     places = np.flatnonzero(tracks.event_id == event_id)
     if len(places) > 1:
         raise InputError(f"the tracks have an event {event_id} from each of {len(places)} files")
@@ -115,7 +116,7 @@ def _tracks_of(tracks: Tracks, event_id: int) -> list[Table]:
 
 
 def _draw_front(
-    axes: Axes, event: Events, tracks: list[Table], geometry: Geometry, graph: Graph
+    axes: Axes, event: Events, tracks: list[HitTable], geometry: Geometry, graph: Graph
 ) -> None:
     """Skewed tubes are drawn at their centres; the fired ones also show their whole wire."""
     fired = geometry.rows_of(np.unique(event.tube_id))
@@ -148,7 +149,7 @@ def _draw_tubes(axes: Axes, centres: NDArray[np.float64], colours: Any) -> None:
 
 
 def _draw_side(
-    axes: Axes, axis: str, event: Events, tracks: list[Table], geometry: Geometry
+    axes: Axes, axis: str, event: Events, tracks: list[HitTable], geometry: Geometry
 ) -> None:
     back = float((geometry.z - geometry.half_length * geometry.dir_z).min())
     front = float((geometry.z + geometry.half_length * geometry.dir_z).max())
@@ -158,7 +159,9 @@ def _draw_side(
     axes.set(xlim=(min(back, 0) - 5, max(front, 0) + 5), ylim=(-1.07 * reach, 1.07 * reach))
 
 
-def _draw_particles(axes: Axes, across: str, up: str, event: Events, tracks: list[Table]) -> None:
+def _draw_particles(
+    axes: Axes, across: str, up: str, event: Events, tracks: list[HitTable]
+) -> None:
     """The target, the tracks, and the true hits on top of them."""
     axes.plot(0, 0, "+", color=FIRED)
     for track, colour in zip(tracks, cycle(TRACK_COLOURS)):

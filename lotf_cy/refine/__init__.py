@@ -1,1 +1,1 @@
-"""The helix stage of the preset "refined". Internal: use TrackFinder."""
+"""The helix stage: it builds track candidates from LOTF's tracks, and keeps the best."""

@@ -1,4 +1,4 @@
-from lotf_cy.phases.frame cimport Frame
-from lotf_cy.refine.workbench cimport Workbench
+from lotf_cy.core.time_slice cimport TimeSlice
+from lotf_cy.refine.workspace cimport Workspace
 
-cdef void refine(Frame frame, Workbench bench) noexcept nogil
+cdef void refine(TimeSlice slice, Workspace work) noexcept nogil

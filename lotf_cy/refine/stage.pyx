@@ -1,27 +1,27 @@
-"""The helix stage: replaces LOTF's tracks by the helices that best explain the frame."""
-from lotf_cy.phases.frame cimport Frame
-from lotf_cy.refine.choose cimport choose
-from lotf_cy.refine.drift_fit cimport fit_isochrones
+"""The helix stage: replaces LOTF's tracks by the helices that best explain the slice."""
+from lotf_cy.core.time_slice cimport TimeSlice
+from lotf_cy.refine.ambiguity cimport resolve_ambiguities
+from lotf_cy.refine.isochrones cimport fit_isochrones
+from lotf_cy.refine.looper_bands cimport fill_looper_bands
 from lotf_cy.refine.loopers cimport join_loopers
-from lotf_cy.refine.publish cimport publish
-from lotf_cy.refine.seeds cimport seed_from_leftovers, seed_from_tracks
-from lotf_cy.refine.strays cimport attach_strays
-from lotf_cy.refine.workbench cimport Workbench
+from lotf_cy.refine.seeding cimport seed_from_tracks, seed_from_unassigned
+from lotf_cy.refine.track_making cimport make_tracks
+from lotf_cy.refine.workspace cimport Workspace
 
 
-cdef void refine(Frame frame, Workbench bench) noexcept nogil:
+cdef void refine(TimeSlice slice, Workspace work) noexcept nogil:
     cdef int node, before
-    bench.n_spots = bench.n_proposals = 0
-    for node in range(frame.n_nodes):
-        bench.claims[node].covered = 0
-    seed_from_tracks(frame, bench)
-    choose(frame, bench)
-    before = bench.n_proposals
-    seed_from_leftovers(frame, bench)
-    if bench.n_proposals > before:
-        choose(frame, bench)
-    join_loopers(frame, bench)
-    attach_strays(frame, bench)
-    if bench.tuning.isochrones:
-        fit_isochrones(frame, bench)
-    publish(frame, bench)
+    work.n_hits = work.n_candidates = 0
+    for node in range(slice.n_nodes):
+        work.assignments[node].covered = 0
+    seed_from_tracks(slice, work)
+    resolve_ambiguities(slice, work)
+    before = work.n_candidates
+    seed_from_unassigned(slice, work)
+    if work.n_candidates > before:
+        resolve_ambiguities(slice, work)
+    join_loopers(slice, work)
+    fill_looper_bands(slice, work)
+    if work.tuning.isochrones:
+        fit_isochrones(slice, work)
+    make_tracks(slice, work)

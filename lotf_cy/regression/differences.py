@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 
-from lotf_cy.columns import Column
+from lotf_cy.data.columns import Column
+from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.hits import CHUNK_HITS, check_count
@@ -19,7 +20,6 @@ from lotf_cy.files.ordering import event_keys
 from lotf_cy.files.tracks import TrackReader, read_in_step, read_tracks
 from lotf_cy.regression.outcome import SHOWN_EVENTS, EventDifferences, Largest, TrackComparison
 from lotf_cy.regression.pairing import Pairs, Side, pair_hits, pair_identical, pair_similar
-from lotf_cy.tracks import Tracks
 
 LENGTHS = ("position", "x0", "y0", "z0")
 # Any two finders use mostly the same hits of an event. Tracks of other events share a few per cent.

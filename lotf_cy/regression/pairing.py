@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotf_cy.columns import Column, offsets_from_counts
-from lotf_cy.tracks import Tracks
+from lotf_cy.data.columns import Column, offsets_from_counts
+from lotf_cy.data.tracks import Tracks
 
 
 class Pairs(NamedTuple):

@@ -5,19 +5,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from lotf_cy.data.columns import Columns
+from lotf_cy.data.conversion import as_events
+from lotf_cy.data.events import Events
+from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
-from lotf_cy.events import Events, as_events
-from lotf_cy.geometry import Geometry, GeometryLike, load_geometry
-from lotf_cy.plausibility import check_positions
-from lotf_cy.scoring.score import (
-    MIN_PARTICLE_TUBES,
-    MIN_PT_TUBES,
-    MIN_TRACK_TUBES,
-    Columns,
-    Rank,
-    Score,
-)
-from lotf_cy.tracks import Tracks
+from lotf_cy.files.geometry import load_geometry
+from lotf_cy.finder.plausibility import check_positions
+from lotf_cy.geometry import Geometry, GeometryLike
+from lotf_cy.scoring.score import MIN_PARTICLE_TUBES, MIN_PT_TUBES, MIN_TRACK_TUBES, Rank, Score
 
 Indices = NDArray[np.int64]
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-Columns = dict[str, NDArray[Any]]
+from lotf_cy.data.columns import Columns
 
 MIN_PARTICLE_TUBES = 6
 MIN_TRACK_TUBES = 5

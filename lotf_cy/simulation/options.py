@@ -7,8 +7,8 @@ from typing import Any
 
 from lotf_cy.errors import InputError
 from lotf_cy.geometry import GeometryLike
+from lotf_cy.simulation.apparatus import MATERIALS
 from lotf_cy.simulation.collisions import TUNES
-from lotf_cy.simulation.detector import MATERIALS
 
 MAX_EVENTS = 1_000_000_000
 MAX_NOISE = 10_000

@@ -5,14 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotf_cy.drift import TUBE_RADIUS, drift_time, isochrone_error
-
-Hits = dict[str, NDArray[Any]]
+from lotf_cy.data.columns import Columns
+from lotf_cy.geometry.drift_relation import TUBE_RADIUS, drift_time, isochrone_error
 
 DEAD_TIME = 250.0  # ns
 
 
-def select(hits: Hits, rows: NDArray[Any]) -> Hits:
+def select(hits: Columns, rows: NDArray[Any]) -> Columns:
     return {name: column[rows] for name, column in hits.items()}
 
 
@@ -23,11 +22,16 @@ def measure(distance: NDArray[np.float64], random: np.random.Generator) -> NDArr
 
 
 def add_noise(
-    hits: Hits, events: int, tubes: int, mean: float, duration: float, random: np.random.Generator
-) -> Hits:
+    hits: Columns,
+    events: int,
+    tubes: int,
+    mean: float,
+    duration: float,
+    random: np.random.Generator,
+) -> Columns:
     """Puts a Poisson number of hits in random tubes after the true hits of each event."""
     event = np.repeat(np.arange(events), random.poisson(mean, events))
-    noise: Hits = {
+    noise: Columns = {
         "event": event,
         "tube": random.integers(tubes, size=len(event)),
         "isochrone": random.uniform(0, TUBE_RADIUS, len(event)),
@@ -41,7 +45,7 @@ def add_noise(
     }
 
 
-def read_out_in_time(hits: Hits) -> Hits:
+def read_out_in_time(hits: Columns) -> Columns:
     """Orders each burst by time. After a hit that it records, a tube is blind for DEAD_TIME."""
     order = np.lexsort((hits["time"], hits["tube"], hits["event"]))
     while True:

@@ -5,14 +5,16 @@ from itertools import count
 
 import numpy as np
 
-from lotf_cy.drift import drift_time
+from lotf_cy.data.columns import Columns
+from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
 from lotf_cy.errors import InputError
-from lotf_cy.events import MAX_HITS_PER_EVENT, Events
-from lotf_cy.geometry import Geometry, GeometryLike, load_geometry
+from lotf_cy.files.geometry import load_geometry
+from lotf_cy.geometry import Geometry, GeometryLike
+from lotf_cy.geometry.drift_relation import drift_time
+from lotf_cy.simulation.apparatus import CROSSING, build_apparatus
 from lotf_cy.simulation.collisions import collide
-from lotf_cy.simulation.detector import CROSSING, build_detector
 from lotf_cy.simulation.options import BURST_LENGTH, Options
-from lotf_cy.simulation.readout import Hits, add_noise, measure, read_out_in_time, select
+from lotf_cy.simulation.readout import add_noise, measure, read_out_in_time, select
 
 BATCH = 250  # collisions that share a random stream
 PATIENCE = 20  # batches in a row without a hit
@@ -85,12 +87,12 @@ def _stream(seed: int, *purpose: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
 
 
-def _true_hits(options: Options, geometry: Geometry) -> Iterator[Hits]:
+def _true_hits(options: Options, geometry: Geometry) -> Iterator[Columns]:
     """Collides batch by batch. `event` and `particle_id` rise through the whole run."""
     from lotf_cy.simulation.transport import transport
 
     field = options.field or (2.0 if options.beam >= FULL_FIELD_BEAM else 1.0)
-    detector = build_detector(geometry, options.material, field)
+    detector = build_apparatus(geometry, options.material, field)
     arrivals = _stream(options.seed, ARRIVALS)
     done, particles, clock, last_with_hits = 0, 0, 0.0, 0
     for batch in count(1):
@@ -126,7 +128,7 @@ def _true_hits(options: Options, geometry: Geometry) -> Iterator[Hits]:
             )
 
 
-def _whole_events(batches: Iterator[Hits]) -> Iterator[Hits]:
+def _whole_events(batches: Iterator[Columns]) -> Iterator[Columns]:
     """Holds back the last event of each batch, which the next may continue."""
     held = next(batches)
     for batch in batches:

@@ -3,8 +3,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotf_cy.simulation.detector import Detector
+from lotf_cy.simulation.apparatus import Apparatus
 
 def transport(
-    primaries: NDArray[Any], detector: Detector, generator: np.random.BitGenerator
+    primaries: NDArray[Any], detector: Apparatus, generator: np.random.BitGenerator
 ) -> bytearray: ...

@@ -3,7 +3,7 @@
 
 import numpy as np
 
-from lotf_cy.drift import TUBE_RADIUS
+from lotf_cy.geometry.drift_relation import TUBE_RADIUS
 
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
@@ -30,7 +30,7 @@ cdef double SLOWEST_NEUTRON = 0.2  # GeV/c; the recoils of slower ones stop with
 cdef double SOFT_ELECTRON = 0.05  # GeV/c
 cdef double RADIUS = TUBE_RADIUS
 
-# These mirror the record types in collisions.py and detector.py.
+# These mirror the record types in collisions.py and apparatus.py.
 cdef packed struct Primary:
     int64_t interaction, species, charge
     double x, y, z, px, py, pz
@@ -38,7 +38,7 @@ cdef packed struct Primary:
 cdef packed struct Volume:
     double r_from, r_to, z_from, z_to, half_width, density
 
-cdef packed struct Wire:
+cdef packed struct TubeAxis:
     double x, y, z, dir_x, dir_y, dir_z, half_length
 
 cdef packed struct Crossing:
@@ -59,7 +59,7 @@ def transport(const Primary[::1] primaries, detector, generator):
 cdef class Stepper:
     cdef Reactions reactions
     cdef const Volume[::1] volumes
-    cdef const Wire[::1] wires
+    cdef const TubeAxis[::1] wires
     cdef const int64_t[::1] cell_offsets, cell_tubes
     cdef Py_ssize_t cells
     cdef double field, max_step, cell_size, inner_radius, outer_radius, back, front
@@ -270,7 +270,7 @@ cdef class Stepper:
         """As in PandaRoot, a crossing lies midway between the entry and the exit."""
         cdef Vector entry = Vector(self.entry[tube, 0], self.entry[tube, 1], self.entry[tube, 2])
         cdef Vector at = scaled(moved(entry, exit, 1), 0.5)
-        cdef const Wire* wire = &self.wires[tube]
+        cdef const TubeAxis* wire = &self.wires[tube]
         cdef Vector off = across(wire, moved(at, Vector(wire.x, wire.y, wire.z), -1))
         cdef Py_ssize_t place = self.n_crossings
         if <size_t>len(self.output) < (place + 1) * sizeof(Crossing):
@@ -292,12 +292,12 @@ cdef class Stepper:
         return 0
 
 
-cdef inline Vector across(const Wire* wire, Vector vector) noexcept:
+cdef inline Vector across(const TubeAxis* wire, Vector vector) noexcept:
     cdef Vector axis = Vector(wire.dir_x, wire.dir_y, wire.dir_z)
     return moved(vector, axis, -dot(vector, axis))
 
 
-cdef inline bint passes_within(const Wire* wire, Vector at, double reach) noexcept:
+cdef inline bint passes_within(const TubeAxis* wire, Vector at, double reach) noexcept:
     """A quick first test, at the height of the point; it errs only towards yes."""
     cdef double dx = (at.x - wire.x) * wire.dir_z - (at.z - wire.z) * wire.dir_x
     cdef double dy = (at.y - wire.y) * wire.dir_z - (at.z - wire.z) * wire.dir_y
@@ -305,7 +305,7 @@ cdef inline bint passes_within(const Wire* wire, Vector at, double reach) noexce
 
 
 cdef inline bint inside_tube(
-    const Wire* wire, Vector start, Vector chord, double* enters, double* leaves
+    const TubeAxis* wire, Vector start, Vector chord, double* enters, double* leaves
 ) noexcept:
     """Whether part of a step lies in the tube, and from which fraction of it to which."""
     cdef Vector offset = moved(start, Vector(wire.x, wire.y, wire.z), -1)

@@ -1,6 +1,6 @@
 """Hypothesis strategies and checks for any track finder. docs/testing.md shows their use."""
 
-from lotf_cy.extras import import_extra
+from lotf_cy.errors import import_extra
 
 import_extra("hypothesis", "hypothesis")
 

@@ -6,14 +6,15 @@ from itertools import pairwise
 import numpy as np
 from numpy.testing import assert_array_equal
 
-from lotf_cy.columns import Column
-from lotf_cy.events import Events
-from lotf_cy.geometry import Geometry, GeometryLike, load_geometry
+from lotf_cy.data.columns import Column
+from lotf_cy.data.events import Events
+from lotf_cy.data.tracks import Tracks
+from lotf_cy.files.geometry import load_geometry
+from lotf_cy.geometry import Geometry, GeometryLike
 from lotf_cy.regression import compare
 from lotf_cy.settings import Settings
 from lotf_cy.testing.helices import CleanTrack
 from lotf_cy.testing.recipes import pick_rows
-from lotf_cy.tracks import Tracks
 
 
 def assert_same(tracks: Tracks, expected: Tracks, *, rows: bool = True) -> None:

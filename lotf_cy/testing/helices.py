@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotf_cy.columns import Column, Columns
-from lotf_cy.drift import TUBE_RADIUS, drift_time
-from lotf_cy.events import Events
-from lotf_cy.geometry import Geometry, GeometryLike, load_geometry
+from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.events import Events
+from lotf_cy.files.geometry import load_geometry
+from lotf_cy.geometry import Geometry, GeometryLike
+from lotf_cy.geometry.drift_relation import TUBE_RADIUS, drift_time
 
 GEV_PER_TESLA_CM = 0.00299792458
 FLIGHT = 2.0  # ns, typically

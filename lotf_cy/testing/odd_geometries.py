@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from lotf_cy.columns import Column
-from lotf_cy.geometry import Geometry, load_geometry
+from lotf_cy.data.columns import Column
+from lotf_cy.files.geometry import load_geometry
+from lotf_cy.geometry import Geometry
 
 STT = load_geometry("panda-stt1")
 LARGEST_ID = 2**31 - 1

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from lotf_cy.columns import Column
-from lotf_cy.drift import TUBE_RADIUS
-from lotf_cy.events import Events
+from lotf_cy.data.columns import Column
+from lotf_cy.data.events import Events
 from lotf_cy.geometry import Geometry
+from lotf_cy.geometry.drift_relation import TUBE_RADIUS
 from lotf_cy.testing.helices import TICKS_PER_NS, arrival, crossings
 
 

@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 from hypothesis import strategies as st
 
-from lotf_cy.events import Events
-from lotf_cy.geometry import Geometry, GeometryLike, load_geometry
+from lotf_cy.data.events import Events
+from lotf_cy.files.geometry import load_geometry
+from lotf_cy.geometry import Geometry, GeometryLike
 from lotf_cy.settings import Settings
 from lotf_cy.testing.helices import CleanTrack
 from lotf_cy.testing.odd_geometries import SMALL, STT

@@ -95,7 +95,7 @@ def main(patterns):
         sys.exit(f"the tests fail without any fault: {failure[1]}")
     suites = []
     for fault in faults:
-        source = (ROOT / fault.path).read_text()
+        source = (TREE / fault.path).read_text()
         (TREE / fault.path).write_text(source.replace(fault.right, fault.wrong))
         suite, test = first_failure() or ("MISSED", "")
         (TREE / fault.path).write_text(source)

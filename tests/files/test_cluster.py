@@ -82,7 +82,7 @@ def test_a_killed_worker_changes_nothing(step, client, finder, events, tmp_path)
 
     def arm():
         """The first worker to come to its third chunk is killed, with its file half written."""
-        from lotf_cy import cluster
+        from lotf_cy.runner import cluster
 
         original, calls = getattr(cluster, step), itertools.count(1)
 
@@ -108,7 +108,7 @@ def test_a_killed_worker_changes_nothing(step, client, finder, events, tmp_path)
     ("asked", "message"), [("not_installed:version", "cannot import"), ("sys:platform", "has lotf")]
 )
 def test_workers_need_the_same_lotf(asked, message, client, hits_csv, refusal, monkeypatch):
-    monkeypatch.setattr("lotf_cy.cluster.VERSION", asked)
+    monkeypatch.setattr("lotf_cy.runner.cluster.VERSION", asked)
     assert message in refusal(hits_csv, "--scheduler", client.scheduler.address)
 
 

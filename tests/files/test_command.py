@@ -15,7 +15,7 @@ import lotf_cy
 from fixedpoint import Formats
 from lotf_cy import Events, InputError, Settings, TrackFinder
 from lotf_cy.cli import COMMANDS, main
-from lotf_cy.events import MAX_HITS_PER_EVENT
+from lotf_cy.data.events import MAX_HITS_PER_EVENT
 from lotf_cy.geometry import COLUMNS, MAX_TUBES
 
 

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from fixedpoint import Formats, Signal
 from lotf_cy import Events, InputError, Settings, TrackFinder, simulate
-from lotf_cy.events import MAX_HITS_PER_EVENT
+from lotf_cy.data.events import MAX_HITS_PER_EVENT
 from lotf_cy.testing import assert_same
 from lotf_cy.testing.checks import assert_hits_are_the_events
 from lotf_cy.testing.odd_geometries import STT, WEDGE
@@ -35,7 +35,7 @@ def simulated():
 )
 def test_threads_and_chunks_do_not_matter(preset, case, threads, chunk_rows):
     finder, events = case.build(preset)
-    with mock.patch("lotf_cy.engine.CHUNK_ROWS", chunk_rows):
+    with mock.patch("lotf_cy.finder.engine.CHUNK_ROWS", chunk_rows):
         threaded = finder.reconstruct(events, threads=threads)
     assert_same(threaded, finder.reconstruct(events))
 
@@ -128,7 +128,10 @@ def test_an_unknown_tube_is_named_and_does_no_harm(preset, case, place, unknown,
     row = place % events.n_hits
     bad = events.replace(tube_id=np.where(np.arange(events.n_hits) == row, unknown, events.tube_id))
     message = f"event {events.to_table()['event_id'][row]}, hit {row}: tube_id {unknown} is not in"
-    with mock.patch("lotf_cy.engine.CHUNK_ROWS", 1), pytest.raises(InputError, match=message):
+    with (
+        mock.patch("lotf_cy.finder.engine.CHUNK_ROWS", 1),
+        pytest.raises(InputError, match=message),
+    ):
         finder.reconstruct(bad, threads=threads)
     assert_same(finder.reconstruct(events), expected)
 

@@ -145,7 +145,7 @@ def test_hits_without_a_time_are_not_worked_again_and_again(preset, untimed, pau
     tubes = [*random.choice(STT.tube_id, timed), *random.permutation(STT.tube_id)[:untimed]]
     time = np.append(pause * np.arange(timed), np.full(untimed, np.nan))
     finder = TrackFinder(preset=preset)
-    work = finder._engine.count_nodes(finder._batch(Events(tubes, [0, len(time)], time=time)))
+    _, work = finder._engine.profile(finder._batch(Events(tubes, [0, len(time)], time=time)))
     assert work <= untimed + timed * (2.5 if untimed <= 300 else 100)
 
 

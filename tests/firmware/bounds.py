@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from lotf_cy.firmware import probe
-from lotf_cy.phases.arithmetic import TIE_MARGIN, Arithmetic
+from lotf_cy.kernels.arithmetic import TIE_MARGIN, Arithmetic
 
 CUT, ANGLE = 5.0, math.radians(110)
 MIN_CROSSING, MIN_SPREAD = 1 / 64, 4
@@ -26,8 +25,8 @@ def cross(a, b):
 
 
 class Budget:
-    def __init__(self, formats):
-        self.formats = formats
+    def __init__(self, formats, probe):
+        self.formats, self.probe = formats, probe
         self.u = {name: cast_error(signal) for name, signal in formats.signals().items()}
         self.c = formats.coefficient.lsb / 2
         self.delta = cast_error(formats.step, formats.position)
@@ -58,15 +57,17 @@ class Budget:
 
     def anchor(self, row):
         tubes = row[1:].reshape(-1, 2)[: int(row[0])]
-        return self._averaged(self.both(probe.anchor, tubes), tubes)
+        return self._averaged(self.both(self.probe.anchor, tubes), tubes)
 
     def predict(self, row):
         anchors = row[2:].reshape(-1, 2)[: int(row[0])]
-        return self._averaged(self.both(probe.predict, anchors, quadratic=bool(row[1])), anchors)
+        return self._averaged(
+            self.both(self.probe.predict, anchors, quadratic=bool(row[1])), anchors
+        )
 
     def nearest(self, row):
         target, candidates = row[3:5], row[5:].reshape(-1, 2)[: int(row[0])]
-        if len(set(self.both(probe.nearest, target, candidates))) == 1:
+        if len(set(self.both(self.probe.nearest, target, candidates))) == 1:
             return []
         offsets = candidates - target
         errors = [self.product_error(offset, offset) for offset in offsets]
@@ -81,7 +82,7 @@ class Budget:
 
     def merge_test(self, row):
         points = row[2:].reshape(4, 2)
-        if len(set(self.both(probe.merge_test, *points))) == 1:
+        if len(set(self.both(self.probe.merge_test, *points))) == 1:
             return []
         a, b = points[1] - points[0], points[3] - points[2]
         along, across = a @ b, abs(cross(a, b))
@@ -89,12 +90,12 @@ class Budget:
         return [(abs(along * math.sin(ANGLE) - across * math.cos(ANGLE)), bound)]
 
     def wire_point(self, row):
-        differences = abs(np.subtract(*self.both(probe.wire_point, row[:6], row[6])))
+        differences = abs(np.subtract(*self.both(self.probe.wire_point, row[:6], row[6])))
         return [(difference, self.u["position"]) for difference in differences]
 
     def intersect(self, row):
         start, stop, wire = row[:2], row[2:4], row[4:]
-        in_float, in_fixed = self.both(probe.intersect, start, stop, wire)
+        in_float, in_fixed = self.both(self.probe.intersect, start, stop, wire)
         segment, offset = stop - start, start - wire[:2]
         crossing = cross(wire[3:5], segment)
         crossing_error = self.delta * abs(wire[3:5]).sum() + self.u["crossing"]
@@ -111,14 +112,14 @@ class Budget:
         return [(abs(in_float - in_fixed), bound + shift_error + self.u["z"])]
 
     def path_length(self, row):
-        in_float, in_fixed = self.both(probe.path_length, row[0], row[1:3], row[3:])
+        in_float, in_fixed = self.both(self.probe.path_length, row[0], row[1:3], row[3:])
         blur = 2**0.5 * self.delta
         bound = blur + self.epsilon * (in_float - row[0] + blur) + self.u["path"]
         return [(abs(in_float - in_fixed), bound)]
 
     def z_line(self, row):
         samples, origin = row[2:].reshape(-1, 2)[: int(row[0])], bool(row[1])
-        (z0, slope), (fixed_z0, fixed_slope) = self.both(probe.z_line, samples, origin)
+        (z0, slope), (fixed_z0, fixed_slope) = self.both(self.probe.z_line, samples, origin)
         points = np.vstack([samples, np.zeros((origin * 1, 2))])
         n, mean = len(points), points.mean(axis=0)
         levers, heights = (points - mean).T
@@ -145,5 +146,5 @@ class Budget:
         ]
 
     def z_at(self, row):
-        in_float, in_fixed = self.both(probe.z_at, *row[:3])
+        in_float, in_fixed = self.both(self.probe.z_at, *row[:3])
         return [(abs(in_float - in_fixed), self.u["z"])]

@@ -5,12 +5,12 @@ import sys
 import pytest
 from hypothesis import given
 
-from fixedpoint import FixedPointError, Formats, Signal, multipliers
-from tests.firmware.strategies import EVERY_MODE, batches, specifications
+from fixedpoint import FixedPointError, Formats, Signal, multipliers, strategies
+from tests.firmware.strategies import EVERY_MODE, batches
 
 
 @batches
-@given(formats=specifications())
+@given(formats=strategies.formats())
 def test_a_specification_survives_toml_and_pickle(tmp_path, formats):
     formats.save(tmp_path / "formats.toml")
     assert Formats.load(tmp_path / "formats.toml") == pickle.loads(pickle.dumps(formats)) == formats

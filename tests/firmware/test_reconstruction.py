@@ -8,21 +8,25 @@ import lotf_cy
 from fixedpoint import KERNELS, Formats, IntegerKernels, Signal, Status, constants, ports
 from fixedpoint.stimuli import CAPACITY
 from lotf_cy import InputError, Settings, TrackFinder
-from lotf_cy.firmware import agreement, probe
+from lotf_cy.firmware import agreement
 from lotf_cy.firmware.recording import record
-from lotf_cy.phases.arithmetic import Arithmetic
+from lotf_cy.kernels.arithmetic import Arithmetic
 from tests.firmware.strategies import EVERY_MODE, sample
 
 CALLS = {
-    "anchor": lambda a, row: probe.anchor(a, row[1:].reshape(-1, 2)[: int(row[0])]),
-    "predict": lambda a, row: probe.predict(a, row[2:].reshape(-1, 2)[: int(row[0])]),
-    "nearest": lambda a, row: probe.nearest(a, row[3:5], row[5:].reshape(-1, 2)[: int(row[0])]),
-    "merge_test": lambda a, row: probe.merge_test(a, *row[2:].reshape(4, 2)),
-    "wire_point": lambda a, row: probe.wire_point(a, row[:6], row[6]),
-    "intersect": lambda a, row: probe.intersect(a, row[:2], row[2:4], row[4:]),
-    "path_length": lambda a, row: probe.path_length(a, row[0], row[1:3], row[3:]),
-    "z_line": lambda a, row: probe.z_line(a, row[2:].reshape(-1, 2)[: int(row[0])], row[1] > 0),
-    "z_at": lambda a, row: probe.z_at(a, *row[:3]),
+    "anchor": lambda probe, a, row: probe.anchor(a, row[1:].reshape(-1, 2)[: int(row[0])]),
+    "predict": lambda probe, a, row: probe.predict(a, row[2:].reshape(-1, 2)[: int(row[0])]),
+    "nearest": lambda probe, a, row: probe.nearest(
+        a, row[3:5], row[5:].reshape(-1, 2)[: int(row[0])]
+    ),
+    "merge_test": lambda probe, a, row: probe.merge_test(a, *row[2:].reshape(4, 2)),
+    "wire_point": lambda probe, a, row: probe.wire_point(a, row[:6], row[6]),
+    "intersect": lambda probe, a, row: probe.intersect(a, row[:2], row[2:4], row[4:]),
+    "path_length": lambda probe, a, row: probe.path_length(a, row[0], row[1:3], row[3:]),
+    "z_line": lambda probe, a, row: probe.z_line(
+        a, row[2:].reshape(-1, 2)[: int(row[0])], row[1] > 0
+    ),
+    "z_at": lambda probe, a, row: probe.z_at(a, *row[:3]),
 }
 
 
@@ -76,7 +80,7 @@ def test_the_phases_call_the_batch_kernels_and_lose_nothing(events, formats, qua
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
-def test_the_folded_copy_equals_the_general_one_over_the_whole_range(kernel):
+def test_the_folded_copy_equals_the_general_one_over_the_whole_range(probe, kernel):
     assert IntegerKernels().is_built_in
     assert not IntegerKernels(Formats(table_bits=6)).is_built_in
     layout = ports(Formats(), kernel).inputs
@@ -89,7 +93,9 @@ def test_the_folded_copy_equals_the_general_one_over_the_whole_range(kernel):
         )
         general.start_recording()
         call = CALLS[kernel]
-        assert [call(folded, row) for row in rows] == [call(general, row) for row in rows]
+        assert [call(probe, folded, row) for row in rows] == [
+            call(probe, general, row) for row in rows
+        ]
 
 
 def test_a_track_longer_than_the_buffer_is_thinned_to_fit():

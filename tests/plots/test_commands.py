@@ -8,7 +8,7 @@ import pytest
 
 from lotf_cy import TrackFinder, evaluate, load_geometry, read_events, simulate, write_events
 from lotf_cy.cli import demo, main
-from lotf_cy.files import write_tracks
+from lotf_cy.files.tracks import write_tracks
 
 
 @pytest.fixture

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from lotf_cy import load_geometry, simulate
-from lotf_cy.drift import drift_time
+from lotf_cy.geometry.drift_relation import drift_time
+from lotf_cy.simulation.apparatus import CROSSING, build_apparatus
 from lotf_cy.simulation.collisions import PRIMARY, collide
-from lotf_cy.simulation.detector import CROSSING, build_detector
 from lotf_cy.simulation.species import MASS, Species
 from lotf_cy.simulation.transport import transport
 
@@ -14,7 +14,7 @@ DIRECTION = np.column_stack([GEOMETRY.dir_x, GEOMETRY.dir_y, GEOMETRY.dir_z])
 
 
 def shoot(species, charge, momentum, count=1, field=2.0, vacuum=False):
-    detector = build_detector(GEOMETRY, "full", field)
+    detector = build_apparatus(GEOMETRY, "full", field)
     if vacuum:
         detector.volumes["density"] = 1e-15
     primaries = np.array([(i, species, charge, 0, 0, 0, *momentum) for i in range(count)], PRIMARY)

@@ -1,0 +1,116 @@
+"""Times another commit beside this checkout, turn by turn, as the machine's speed swings.
+
+python -m bench.versus COMMIT [--data ../shared/data]
+"""
+
+import argparse
+import json
+import subprocess
+import sys
+import tarfile
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bench.samples import sample_of
+from bench.speed import DATA, machine, real_source, simulated_source
+from bench.tables import markdown
+from bench.timing import FULL, millions
+
+ROOT = Path(__file__).resolve().parents[1]
+REPEATS = 21
+FINDERS: dict[str, dict[str, Any]] = {
+    "paper": {"preset": "paper"},
+    "paper, fixed": {"preset": "paper", "arithmetic": "fixed"},
+    "refined": {},
+    "refined, isochrones": {"isochrones": True},
+}
+# Runs in either version, so it keeps to the public names of the first release.
+WORKER = """
+import functools, hashlib, json, sys, time
+import numpy, lotf_cy
+
+@functools.cache
+def prepared(request):
+    path, options = json.loads(request)
+    return lotf_cy.TrackFinder(**options), lotf_cy.Events(**numpy.load(path))
+
+for request in sys.stdin:
+    finder, events = prepared(request)
+    start = time.perf_counter()
+    tracks = finder.reconstruct(events)
+    seconds = time.perf_counter() - start
+    columns = [tracks.offsets, tracks.tube_id, tracks.x, tracks.y, tracks.z, tracks.pt, tracks.t0]
+    print(seconds, hashlib.sha256(b"".join(map(bytes, columns))).hexdigest(), flush=True)
+"""
+
+
+def built(commit: str) -> Path:
+    """That commit, compiled in a folder under build/."""
+    name = subprocess.check_output(["git", "rev-parse", "--verify", commit], cwd=ROOT, text=True)
+    folder = ROOT / "build" / "commits" / name.strip()
+    if not folder.is_dir():
+        archive = ["git", "archive", name.strip()]
+        with (
+            subprocess.Popen(archive, cwd=ROOT, stdout=subprocess.PIPE) as git,
+            tarfile.open(fileobj=git.stdout, mode="r|") as files,
+        ):
+            files.extractall(folder, filter="data")
+    build = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
+    subprocess.run(build, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    return folder
+
+
+@contextmanager
+def worker(folder: Path) -> Iterator["subprocess.Popen[str]"]:
+    command = [sys.executable, "-W", "ignore", "-c", WORKER]
+    pipe = subprocess.PIPE
+    with subprocess.Popen(command, cwd=folder, stdin=pipe, stdout=pipe, text=True) as process:
+        yield process
+
+
+def ask(process: "subprocess.Popen[str]", path: Path, options: dict[str, Any]) -> tuple[float, str]:
+    assert process.stdin and process.stdout
+    print(json.dumps([str(path), options]), file=process.stdin, flush=True)
+    seconds, digest = process.stdout.readline().split()
+    return float(seconds), digest
+
+
+def rows(commit: str, data: Path) -> Iterator[list[str]]:
+    sources = [real_source(data)] * data.is_dir() + [simulated_source(FULL)]
+    with ExitStack() as stack:
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        workers = [stack.enter_context(worker(folder)) for folder in (built(commit), ROOT)]
+        for source in sources:
+            bursts = next(iter(source.bursts.values()))
+            for kind, events in {"events": source.single, "bursts": bursts}.items():
+                sample, file = sample_of(events, FULL.hits), path / f"{source.name}-{kind}.npz"
+                columns: dict[str, Any] = sample.events.columns
+                np.savez(file, offsets=sample.events.offsets, **columns)
+                for name, options in FINDERS.items():
+                    if kind == "bursts" and "isochrones" in options:
+                        continue
+                    turns = [[ask(w, file, options) for w in workers] for _ in range(REPEATS)]
+                    (old, before), (new, after) = map(min, zip(*turns, strict=True))
+                    rates = [millions(sample.hits / seconds) for seconds in (old, new)]
+                    ratio = np.median([theirs[0] / ours[0] for theirs, ours in turns])
+                    same = "yes" if before == after else "no"
+                    yield [f"{source.name} {kind}", name, *rates, f"{ratio:.2f}", same]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("commit")
+    parser.add_argument("--data", type=Path, default=DATA, help="the folder of PandaRoot samples")
+    args = parser.parse_args()
+    header = ["Hits", "Finder", args.commit, "Checkout", "Ratio", "Same bits"]
+    print(f"Million hits/s, the best of {REPEATS} turns, and their median ratio.\n{machine()}.\n")
+    print(markdown(header, list(rows(args.commit, args.data)), 2))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""What the paper leaves open after merging: duplicate tracks, and unassigned hits."""

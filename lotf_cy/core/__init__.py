@@ -1,0 +1,1 @@
+"""What the compiled stages work on: the detector, hits, time slices and output buffers."""

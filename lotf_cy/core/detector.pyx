@@ -1,0 +1,77 @@
+"""Lays a Graph out for the phases. It never changes, so threads share it."""
+import numpy as np
+
+from lotf_cy.errors import InputError
+from lotf_cy.geometry.runs import pack_runs
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t
+
+from lotf_cy.core.memory cimport Memory
+
+LARGEST_TABLED_ID = 1 << 22
+MAX_VIRTUAL_NODE_SLOTS = 1 << 25
+
+
+def _virtual_node_table(graph):
+    """Rows of the struct Partners, and the slots that they point to."""
+    size = len(graph.tube_id)
+    later, earlier = graph.edges[graph.is_virtual].T
+    first, last = np.full(size, size), np.full(size, -1)
+    np.minimum.at(first, later, earlier)
+    np.maximum.at(last, later, earlier)
+    count = np.maximum(last - first + 1, 0)
+    if count.sum() > MAX_VIRTUAL_NODE_SLOTS:
+        raise InputError(f"{graph.name}: the column 'layer' does not sort the tubes into layers")
+    first_slot = np.cumsum(count) - count
+    slots = np.full(count.sum(), -1, np.int32)
+    slots[first_slot[later] + earlier - first[later]] = np.arange(len(later))
+    return np.column_stack([first, count, first_slot]).astype(np.int32), slots
+
+
+@cython.final
+cdef class Detector(Memory):
+    def __init__(self, graph, arithmetic):
+        cdef int index, run, size = len(graph.tube_id)
+        self.n_tubes = size
+        self.max_neighbours = graph.max_neighbours
+        self.runs, bounds = pack_runs(graph.edges[:, 0], graph.edges[:, 1], size)
+        tube_of_link = graph.edges.ravel()
+        degrees = np.bincount(tube_of_link, None, size)
+        self.first_neighbour = np.append(0, degrees.cumsum()).astype(np.int32)
+        links = np.argsort(tube_of_link.astype(np.uint16), kind="stable")
+        self.neighbours = tube_of_link[links ^ 1].astype(np.int32)
+        self.wires, self.virtual_nodes = arithmetic.quantise(graph.wires, graph.virtual_nodes)
+        self.partners, self.virtual_node_slots = _virtual_node_table(graph)
+
+        cdef const int32_t[::1] first_run = bounds, ids = graph.tube_id
+        cdef const int64_t[:, :] traits = np.column_stack([graph.layer, graph.skew, graph.is_limit])
+        cdef Tube* tube
+        self.tubes = <Tube[:size]><Tube*>self.reserve(size, sizeof(Tube))
+        for index in range(size):
+            tube = &self.tubes[index]
+            tube.id = ids[index]
+            tube.traits = Traits(traits[index, 0], traits[index, 1], traits[index, 2])
+            tube.first_extra_run = min(first_run[index] + 2, first_run[index + 1])
+            tube.n_extra_runs = first_run[index + 1] - tube.first_extra_run
+            for run in range(first_run[index], tube.first_extra_run):
+                (<Run*>tube.runs)[run - first_run[index]] = run_at(self, run)[0]
+
+        order = np.argsort(graph.tube_id).astype(np.int32)
+        self.sorted_ids = graph.tube_id[order]
+        self.tube_of_sorted_id = order
+        largest = graph.tube_id.max()
+        table = np.full(largest + 1 if largest <= LARGEST_TABLED_ID else 0, -1, np.int32)
+        if len(table):
+            table[graph.tube_id] = np.arange(size)
+        self.tube_of_id = table
+
+    cdef int search_id(self, int32_t id) noexcept nogil:
+        cdef int low = 0, high = self.n_tubes - 1, middle
+        while low < high:
+            middle = (low + high) // 2
+            if self.sorted_ids[middle] < id:
+                low = middle + 1
+            else:
+                high = middle
+        return self.tube_of_sorted_id[low] if self.sorted_ids[low] == id else -1

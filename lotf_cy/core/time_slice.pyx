@@ -1,0 +1,38 @@
+"""Allocates one thread's scratch, once, for slices of up to `capacity` nodes."""
+import numpy as np
+
+cimport cython
+
+from lotf_cy.core.detector cimport Detector
+from lotf_cy.core.memory cimport Memory, separate
+
+
+@cython.final
+cdef class TimeSlice(Memory):
+    def __init__(self, Detector detector, settings, int capacity, bint timed):
+        cdef int pooled = POOL_PER_NODE * capacity, size = capacity + 1, ends = 2 * size
+        self.cuts = settings
+
+        self.fired = np.zeros(2 * (detector.n_tubes // 64 + 2), np.uint32)
+        self.fired_words = np.zeros(detector.n_tubes // 4096 + 1, np.uint64)
+        self.node_of_tube = np.zeros(detector.n_tubes, np.int32)
+
+        self.nodes = <Node[:size]><Node*>self.reserve(size, sizeof(Node))
+        self.isochrones = np.zeros(size, np.float32)
+        self.tracklets = <Tracklet[:size]><Tracklet*>self.reserve(size, sizeof(Tracklet))
+        self.tracks = <Track[:size]><Track*>self.reserve(size, sizeof(Track))
+        self.placed_hits = <PlacedHit[:size]><PlacedHit*>self.reserve(size, sizeof(PlacedHit))
+        self.first_tracklet, self.seeds = separate(2, size, np.int32)
+        self.shared_hits, self.joined_by, self.is_joined = separate(3, size, np.int32)
+        self.measured_hits, self.skew_changes = separate(2, size, np.int32)
+
+        self.open_ends, self.nearby_ends, self.has_shape = separate(3, ends, np.int32)
+        self.end_x, self.end_y, self.end_time = separate(3, ends, np.float32)
+        self.end_shapes = <EndShape[:ends]><EndShape*>self.reserve(ends, sizeof(EndShape))
+        self.recorded_ids = np.zeros(ends, np.int32)
+
+        # A tube's nodes are over a window apart, so at most two are within a window of another.
+        self.stride = (2 if timed else 1) * detector.max_neighbours + 1
+        self.neighbours = np.zeros(<Py_ssize_t>capacity * self.stride, np.int32)
+        self.pool = np.zeros(pooled, np.int32)
+        self.positions = <Position[:pooled]><Position*>self.reserve(pooled, sizeof(Position))

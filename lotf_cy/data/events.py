@@ -1,0 +1,272 @@
+"""Fired tubes, event by event, as flat columns with offsets."""
+
+import os
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lotf_cy.data.columns import (
+    Column,
+    Columns,
+    as_column,
+    as_numbers,
+    as_offsets,
+    join_offsets,
+    private,
+    read_only,
+    refuse_where,
+    run_offsets,
+    same_columns,
+)
+from lotf_cy.errors import InputError, import_extra
+from lotf_cy.text import counted
+
+MAX_HITS_PER_EVENT = 1_000_000
+NO_PARTICLE = -1
+FINITE_COLUMNS = ("time", "isochrone")
+NO_TIME = -1.0  # PandaRoot's mark for a hit without a time stamp
+
+HIT_COLUMNS: dict[str, type[np.generic]] = {
+    "tube_id": np.int32,
+    "isochrone": np.float32,
+    "time": np.float64,
+    "particle_id": np.int64,
+    **{f"true_{name}": np.float64 for name in ("x", "y", "z", "px", "py", "pz", "t0")},
+}
+
+
+class Events:
+    """A batch of events: event i is the rows `offsets[i]:offsets[i + 1]` of each hit column.
+
+    Columns are read-only. Offsets, times and isochrones are copied; the others share memory with
+    arguments that already have their type. An absent column is None and an unknown value is NaN;
+    a time of -1 becomes NaN. `source` is the file that the hits were read from. `source_row` is
+    each hit's row in that file or table, or None if that is its row here. `tube_centres` has rows
+    of (tube id, x, y, z) as a file states them, against which a finder checks its geometry.
+    """
+
+    tube_id: NDArray[np.int32]
+    offsets: NDArray[np.int64]
+    event_id: NDArray[np.int64]
+    isochrone: NDArray[np.float32] | None
+    time: NDArray[np.float64] | None
+    particle_id: NDArray[np.int64] | None
+    true_x: NDArray[np.float64] | None
+    true_y: NDArray[np.float64] | None
+    true_z: NDArray[np.float64] | None
+    true_px: NDArray[np.float64] | None
+    true_py: NDArray[np.float64] | None
+    true_pz: NDArray[np.float64] | None
+    true_t0: NDArray[np.float64] | None
+    source: str | None
+    source_row: NDArray[np.int64] | None
+    tube_centres: NDArray[np.float64] | None
+
+    def __init__(
+        self,
+        tube_id: ArrayLike,
+        offsets: ArrayLike,
+        *,
+        event_id: ArrayLike | None = None,
+        isochrone: ArrayLike | None = None,
+        time: ArrayLike | None = None,
+        particle_id: ArrayLike | None = None,
+        true_x: ArrayLike | None = None,
+        true_y: ArrayLike | None = None,
+        true_z: ArrayLike | None = None,
+        true_px: ArrayLike | None = None,
+        true_py: ArrayLike | None = None,
+        true_pz: ArrayLike | None = None,
+        true_t0: ArrayLike | None = None,
+        source: Any = None,
+        source_row: ArrayLike | None = None,
+        tube_centres: ArrayLike | None = None,
+    ) -> None:
+        tubes = as_column("tube_id", tube_id, np.int32)
+        checked = as_offsets("offsets", offsets, len(tubes), "hits")
+        n_events = len(checked) - 1
+        ids = np.arange(n_events) if event_id is None else event_id
+        fields = vars(self)
+        fields.update(
+            tube_id=tubes, offsets=checked, event_id=as_column("event_id", ids, np.int64, n_events)
+        )
+        optional = {
+            "isochrone": isochrone,
+            "time": time,
+            "particle_id": particle_id,
+            "true_x": true_x,
+            "true_y": true_y,
+            "true_z": true_z,
+            "true_px": true_px,
+            "true_py": true_py,
+            "true_pz": true_pz,
+            "true_t0": true_t0,
+            "source_row": source_row,
+        }
+        for name, values in optional.items():
+            fields[name] = None if values is None else hit_column(name, values, len(tubes))
+        for name in FINITE_COLUMNS:
+            fields[name] = None if fields[name] is None else private(fields[name])
+        fields["source"] = None if source is None else os.fspath(source)
+        fields["tube_centres"] = None if tube_centres is None else _distinct_centres(tube_centres)
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, ArrayLike]) -> "Events":
+        """Group a table of one row per hit by its `event_id`; other columns are left out.
+
+        Events keep their order, unless the rows of one lie apart: then all are sorted by id.
+        """
+        for name in ("event_id", "tube_id"):
+            if name not in table:
+                raise InputError(f"there is no column {name!r}")
+        ids = as_column("event_id", table["event_id"], np.int64)
+        names = [name for name in (*HIT_COLUMNS, "source_row") if name in table]
+        columns = {name: hit_column(name, table[name], len(ids)) for name in names}
+        offsets = run_offsets(ids)
+        if has_repeats(ids[offsets[:-1]]):
+            order = np.argsort(ids, kind="stable")
+            columns = {name: column[order] for name, column in columns.items()}
+            columns.setdefault("source_row", order)
+            ids = ids[order]
+            offsets = run_offsets(ids)
+        return cls(offsets=offsets, event_id=ids[offsets[:-1]], **columns)
+
+    @classmethod
+    def concatenate(cls, parts: Iterable["Events"]) -> "Events":
+        """One batch from several. Ids stay as they are; a column that some lack is NaN there."""
+        batches = list(parts)
+        if not batches:
+            return cls([], [0])
+        filled = [batch for batch in batches if batch.n_hits] or batches
+        columns = {}
+        for name, dtype in HIT_COLUMNS.items():
+            pieces = [getattr(batch, name) for batch in filled]
+            if all(piece is None for piece in pieces):
+                continue
+            if name == "particle_id" and any(piece is None for piece in pieces):
+                raise InputError("cannot join events that have particle_id with ones that do not")
+            columns[name] = np.concatenate(
+                [
+                    np.full(batch.n_hits, np.nan, dtype) if piece is None else piece
+                    for batch, piece in zip(filled, pieces, strict=True)
+                ]
+            )
+        sources = {batch.source for batch in batches}
+        source = sources.pop() if len(sources) == 1 else None
+        if source is not None or any(batch.source_row is not None for batch in filled):
+            columns["source_row"] = np.concatenate([batch._source_rows() for batch in filled])
+        if centres := [batch.tube_centres for batch in batches if batch.tube_centres is not None]:
+            columns["tube_centres"] = np.concatenate(centres)
+        return cls(
+            offsets=join_offsets([batch.offsets for batch in batches]),
+            event_id=np.concatenate([batch.event_id for batch in batches]),
+            source=source,
+            **columns,
+        )
+
+    @property
+    def n_hits(self) -> int:
+        """The number of rows, repeated tubes included."""
+        return len(self.tube_id)
+
+    @property
+    def columns(self) -> Columns:
+        """The hit columns that are present, by name."""
+        return {name: column for name in HIT_COLUMNS if (column := vars(self)[name]) is not None}
+
+    def to_table(self) -> Columns:
+        """One row per hit, with its `event_id`. Empty events have no row."""
+        return {"event_id": np.repeat(self.event_id, np.diff(self.offsets)), **self.columns}
+
+    def to_awkward(self) -> Any:
+        """A record per event: its `event_id`, and a list for each hit column."""
+        import awkward as ak
+
+        lists = {name: ak.unflatten(v, np.diff(self.offsets)) for name, v in self.columns.items()}
+        return ak.zip({"event_id": self.event_id, **lists}, depth_limit=1)
+
+    def to_pandas(self) -> Any:
+        """`to_table` as a data frame."""
+        return import_extra("pandas", "pandas").DataFrame(self.to_table())
+
+    def replace(self, **changes: Any) -> "Events":
+        """A copy with some constructor arguments changed; None removes a column."""
+        return Events(**{**vars(self), **changes})
+
+    def __len__(self) -> int:
+        return len(self.event_id)
+
+    def __getitem__(self, index: int | slice) -> "Events":
+        """The events at these positions (not ids), as a batch."""
+        chosen = range(len(self))[index]
+        if isinstance(chosen, int):
+            chosen = range(chosen, chosen + 1)
+        if chosen.step != 1:
+            return Events.concatenate([self[:0], *(self[position] for position in chosen)])
+        start, stop = chosen.start, max(chosen.start, chosen.stop)
+        rows = slice(self.offsets[start], self.offsets[stop])
+        source_row = None if self.source_row is None else self.source_row[rows]
+        if source_row is None and self.source is not None and rows.start:
+            source_row = np.arange(rows.start, rows.stop)
+        return Events(
+            offsets=self.offsets[start : stop + 1] - rows.start,
+            event_id=self.event_id[start:stop],
+            source=self.source,
+            source_row=source_row,
+            tube_centres=self.tube_centres,
+            **{name: column[rows] for name, column in self.columns.items()},
+        )
+
+    def __eq__(self, other: object) -> bool:
+        """The same events and hits, wherever they came from. NaN equals NaN."""
+        if not isinstance(other, Events):
+            return NotImplemented
+        unplaced = dict.fromkeys(("source", "source_row", "tube_centres"))
+        return same_columns(vars(self) | unplaced, vars(other) | unplaced)
+
+    def __repr__(self) -> str:
+        size = f"{counted(len(self), 'event')}, {counted(self.n_hits, 'hit')}"
+        return f"<Events: {size}; {', '.join(self.columns)}>"
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("Events cannot be changed; replace() makes a changed copy")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Events, **vars(self)), ()
+
+    def _source_rows(self) -> Column:
+        return np.arange(self.n_hits) if self.source_row is None else self.source_row
+
+
+def has_repeats(ids: Column) -> bool:
+    return not (ids[1:] > ids[:-1]).all() and len(np.unique(ids)) < len(ids)
+
+
+def hit_column(name: str, values: ArrayLike, length: int) -> Column:
+    """One checked column of hits."""
+    if name == "particle_id":
+        values = as_numbers(name, values)
+        if values.dtype.kind == "f":
+            values = np.where(np.isnan(values), NO_PARTICLE, values)
+    column = as_column(name, values, HIT_COLUMNS.get(name, np.int64), length)
+    if name in FINITE_COLUMNS:
+        refuse_where(np.isinf(column), name, column, "is infinite; use NaN where there is none")
+    if name == "time" and (absent := column == NO_TIME).any():
+        column = read_only(np.where(absent, np.nan, column))
+    return column
+
+
+def _distinct_centres(values: ArrayLike) -> Column:
+    centres = np.asarray(values, np.float64)
+    if centres.ndim != 2 or centres.shape[1] != 4:
+        raise InputError(f"tube_centres must have rows of (tube id, x, y, z), not {centres.shape}")
+    ids = as_column("tube_centres", centres[:, 0], np.int32)
+    if not (ids[1:] > ids[:-1]).all():
+        centres = centres[np.unique(ids, return_index=True)[1]]
+    return private(centres)

@@ -1,0 +1,267 @@
+"""Reconstructed tracks, as flat columns with two levels of offsets."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lotf_cy.data.columns import (
+    Column,
+    Columns,
+    FrozenColumns,
+    as_column,
+    as_offsets,
+    join_offsets,
+    run_offsets,
+    same_columns,
+)
+from lotf_cy.data.parameters import PARAMETER_COLUMNS
+from lotf_cy.errors import InputError, import_extra
+from lotf_cy.text import counted
+
+TRACK_COLUMNS = ("event_id", "track_id", "tube_id", "x", "y", "z")
+
+
+class Tracks:
+    """The tracks of a batch of events.
+
+    Event i has the tracks `event_offsets[i]:event_offsets[i + 1]`, and track j has the hits
+    `offsets[j]:offsets[j + 1]`, in order along it.
+
+    Per event: `event_id`, and `file_index` if the events came from several files.
+    Per track: `track_id`, `n_hits`, and the `parameters`, which are attributes too (`tracks.pt`).
+    Per hit: `tube_id`, `x`, `y`, `z`, and `row`, its row in what the finder was given (None if
+    unknown). `source_row` is its row in the file that those events came from, if that is another.
+    """
+
+    event_id: NDArray[np.int64]
+    event_offsets: NDArray[np.int64]
+    file_index: NDArray[np.int32] | None
+    track_id: NDArray[np.int32]
+    offsets: NDArray[np.int64]
+    parameters: Columns
+    tube_id: NDArray[np.int32]
+    x: NDArray[np.float32]
+    y: NDArray[np.float32]
+    z: NDArray[np.float32]
+    row: NDArray[np.int64] | None
+    source_row: NDArray[np.int64] | None
+
+    def __init__(
+        self,
+        *,
+        event_id: ArrayLike,
+        event_offsets: ArrayLike,
+        offsets: ArrayLike,
+        tube_id: ArrayLike,
+        x: ArrayLike,
+        y: ArrayLike,
+        z: ArrayLike,
+        row: ArrayLike | None = None,
+        source_row: ArrayLike | None = None,
+        track_id: ArrayLike | None = None,
+        parameters: Mapping[str, ArrayLike] | None = None,
+        file_index: ArrayLike | None = None,
+    ) -> None:
+        tubes = as_column("tube_id", tube_id, np.int32)
+        by_track = as_offsets("offsets", offsets, len(tubes), "hits")
+        n_tracks = len(by_track) - 1
+        by_event = as_offsets("event_offsets", event_offsets, n_tracks, "tracks")
+        n_events = len(by_event) - 1
+        if track_id is None:
+            first = np.repeat(by_event[:-1], by_event[1:] - by_event[:-1])
+            track_id = (np.arange(n_tracks) - first).astype(np.int32)
+        if file_index is not None:
+            file_index = as_column("file_index", file_index, np.int32, n_events)
+        vars(self).update(
+            event_id=as_column("event_id", event_id, np.int64, n_events),
+            event_offsets=by_event,
+            file_index=file_index,
+            track_id=as_column("track_id", track_id, np.int32, n_tracks),
+            offsets=by_track,
+            parameters=FrozenColumns(
+                (name, as_column(name, values, PARAMETER_COLUMNS.get(name, np.float64), n_tracks))
+                for name, values in (parameters or {}).items()
+            ),
+            tube_id=tubes,
+            x=as_column("x", x, np.float32, len(tubes)),
+            y=as_column("y", y, np.float32, len(tubes)),
+            z=as_column("z", z, np.float32, len(tubes)),
+            row=None if row is None else as_column("row", row, np.int64, len(tubes)),
+            source_row=None
+            if source_row is None
+            else as_column("source_row", source_row, np.int64, len(tubes)),
+        )
+
+    @classmethod
+    def from_table(cls, table: Mapping[str, ArrayLike]) -> "Tracks":
+        """Group a table or data frame of one row per hit, as `to_table` makes it.
+
+        Events and tracks keep their order, unless the rows of one lie apart: then all are sorted.
+        """
+        if missing := [name for name in TRACK_COLUMNS if name not in table]:
+            raise InputError(f"there is no column {missing[0]!r}")
+        keys = [name for name in ("file_index", "event_id", "track_id") if name in table]
+        size = len(as_column("event_id", table["event_id"], np.int64))
+        columns = {
+            name: as_column(name, table[name], np.float32 if name in "xyz" else np.int64, size)
+            for name in (*TRACK_COLUMNS, "row", "file_index")
+            if name in table
+        }
+        if any(_lie_apart([columns[name] for name in level]) for level in (keys, keys[:-1])):
+            order = np.lexsort([columns[name] for name in reversed(keys)])
+            columns = {name: column[order] for name, column in columns.items()}
+        offsets = run_offsets(*(columns[name] for name in keys))
+        ids = {name: columns.pop(name)[offsets[:-1]] for name in keys}
+        track_id = ids.pop("track_id")
+        event_offsets = run_offsets(*ids.values())
+        grouped: dict[str, Any] = columns | {n: v[event_offsets[:-1]] for n, v in ids.items()}
+        return cls(event_offsets=event_offsets, offsets=offsets, track_id=track_id, **grouped)
+
+    @classmethod
+    def concatenate(cls, parts: Iterable["Tracks"]) -> "Tracks":
+        """One batch from several. Ids and rows stay as they are."""
+        batches = list(parts)
+        if not batches:
+            return cls(event_id=[], event_offsets=[0], offsets=[0], tube_id=[], x=[], y=[], z=[])
+        if len(batches) == 1:
+            return batches[0]
+        names = batches[0].parameters.keys()
+        if any(batch.parameters.keys() != names for batch in batches):
+            raise InputError("cannot join tracks that have different parameters")
+        columns = {}
+        for name in ("event_id", "file_index", "track_id", "tube_id", "x", "y", "z", "row"):
+            pieces = [getattr(batch, name) for batch in batches]
+            if all(piece is not None for piece in pieces):
+                columns[name] = np.concatenate(pieces)
+            elif name == "file_index" and any(piece is not None for piece in pieces):
+                raise InputError("cannot join tracks that have a file_index with ones that do not")
+        if "row" in columns and any(batch.source_row is not None for batch in batches):
+            pieces = [batch.in_source_rows().row for batch in batches]
+            columns["source_row"] = np.concatenate(pieces)
+        return cls(
+            event_offsets=join_offsets([batch.event_offsets for batch in batches]),
+            offsets=join_offsets([batch.offsets for batch in batches]),
+            parameters={
+                name: np.concatenate([batch.parameters[name] for batch in batches])
+                for name in names
+            },
+            **columns,
+        )
+
+    @property
+    def n_events(self) -> int:
+        return len(self.event_id)
+
+    @property
+    def n_hits(self) -> NDArray[np.int64]:
+        """The number of hits of each track."""
+        return np.diff(self.offsets)
+
+    def to_table(self) -> Columns:
+        """One row per hit of a track."""
+        hits_per_event = np.diff(self.offsets[self.event_offsets])
+        table: Columns = {
+            "event_id": np.repeat(self.event_id, hits_per_event),
+            "track_id": np.repeat(self.track_id, self.n_hits),
+            "tube_id": self.tube_id,
+            "x": self.x,
+            "y": self.y,
+            "z": self.z,
+        }
+        if self.row is not None:
+            table["row"] = self.row
+        return table | self._file_column(hits_per_event)
+
+    def parameter_table(self) -> Columns:
+        """One row per track."""
+        tracks_per_event = np.diff(self.event_offsets)
+        return {
+            "event_id": np.repeat(self.event_id, tracks_per_event),
+            "track_id": self.track_id,
+            "n_hits": self.n_hits,
+            **{
+                name: self.parameters[name] for name in PARAMETER_COLUMNS if name in self.parameters
+            },
+            **self.parameters,
+            **self._file_column(tracks_per_event),
+        }
+
+    def to_awkward(self) -> Any:
+        """A record per event, with a list of `tracks`, each with its parameters and `hits`."""
+        import awkward as ak
+
+        def present(*names: str) -> dict[str, Any]:
+            return {name: value for name in names if (value := getattr(self, name)) is not None}
+
+        hits = ak.unflatten(ak.zip(present("tube_id", "x", "y", "z", "row")), self.n_hits)
+        tracks = ak.zip({**present("track_id", "n_hits"), **self.parameters, "hits": hits}, 1)
+        per_event = ak.unflatten(tracks, np.diff(self.event_offsets))
+        return ak.zip({**present("event_id", "file_index"), "tracks": per_event}, depth_limit=1)
+
+    def to_pandas(self, *, parameters: bool = False) -> Any:
+        """`to_table`, or else `parameter_table`, as a data frame."""
+        return import_extra("pandas", "pandas").DataFrame(
+            self.parameter_table() if parameters else self.to_table()
+        )
+
+    def replace(self, **changes: Any) -> "Tracks":
+        """A copy with some constructor arguments changed. New rows replace `source_row` too."""
+        if "row" in changes:
+            changes.setdefault("source_row", None)
+        return Tracks(**{**vars(self), **changes})
+
+    def in_source_rows(self) -> "Tracks":
+        """The same tracks, whose `row` is the row in the file or frame that the hits came from."""
+        return self if self.source_row is None else self.replace(row=self.source_row)
+
+    def __len__(self) -> int:
+        return len(self.track_id)
+
+    def __getattr__(self, name: str) -> Column:
+        parameters: Columns = vars(self).get("parameters", {})
+        if name not in parameters:
+            raise AttributeError(f"these tracks have no {name!r}")
+        return parameters[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *self.parameters]
+
+    def __eq__(self, other: object) -> bool:
+        """The same tracks and parameters, whichever rows they came from. NaN equals NaN."""
+        if not isinstance(other, Tracks):
+            return NotImplemented
+        flat = dict.fromkeys(("parameters", "row", "source_row"))
+        return same_columns(vars(self) | flat, vars(other) | flat) and same_columns(
+            self.parameters, other.parameters
+        )
+
+    def __repr__(self) -> str:
+        return (
+            f"<Tracks: {counted(len(self), 'track')} with {counted(len(self.tube_id), 'hit')}"
+            f" in {counted(self.n_events, 'event')}>"
+        )
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("Tracks cannot be changed; replace() makes a changed copy")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return partial(Tracks, **vars(self)), ()
+
+    def _file_column(self, rows_per_event: Column) -> Columns:
+        if self.file_index is None:
+            return {}
+        return {"file_index": np.repeat(self.file_index, rows_per_event)}
+
+
+def _lie_apart(keys: list[Column]) -> bool:
+    """Whether rows with the same keys come in more than one run."""
+    starts = run_offsets(*keys)[:-1]
+    runs = [key[starts] for key in keys]
+    order = np.lexsort(runs)
+    return len(run_offsets(*(run[order] for run in runs))) <= len(starts)

@@ -1,0 +1,34 @@
+from typing import final
+
+from lotf_cy.core.detector import Detector
+from lotf_cy.core.hits import Hits
+from lotf_cy.core.output import OutputBuffer
+from lotf_cy.kernels.arithmetic import Arithmetic
+from lotf_cy.refine.straw_map import StrawMap
+from lotf_cy.settings import Settings
+
+STAGES: tuple[str, ...]
+
+@final
+class Pipeline:
+    burst_rows: int
+    nodes_worked: int
+    def __init__(
+        self,
+        detector: Detector,
+        straws: StrawMap | None,
+        arithmetic: Arithmetic,
+        settings: Settings,
+        isochrones: bool,
+        burst_rows: int,
+    ) -> None: ...
+    def run(
+        self,
+        hits: Hits,
+        first: int,
+        stop: int,
+        output: OutputBuffer,
+        snapshots: dict[str, OutputBuffer] | None = None,
+        profiling: bool = False,
+    ) -> int: ...
+    def stage_seconds(self) -> dict[str, float]: ...

@@ -1,0 +1,1 @@
+"""Helix fits to measurements of any kind. Nothing here knows how they were chosen."""

@@ -1,0 +1,10 @@
+from lotf_cy.fit.helix cimport HelixState
+from lotf_cy.fit.measurements cimport Measurements
+
+cdef struct Fit:
+    HelixState state
+    double chi2
+    double origin_chi2  # against the interaction point
+    double origin_path  # of the closest approach to the beam axis
+
+cdef bint fit_helix(Fit* fit, Measurements* hits, double variance, int rounds) noexcept nogil

@@ -1,0 +1,47 @@
+"""The vertex constraint: the interaction point as a measurement."""
+from libc.math cimport INFINITY, M_PI, fabs
+
+from lotf_cy.fit.helix cimport (
+    HEIGHT, N_PARAMETERS, HelixState, Innovation, Place, kalman_update, place_of, project,
+)
+from lotf_cy.fit.least_squares cimport Fit
+
+cdef const double ORIGIN_SIZE = 0.1  # of the interaction region in x-y
+cdef const double ORIGIN_LENGTH = 0.67
+cdef const double ORIGIN_SCATTER = 0.4  # cm for each radian turned on the way out
+
+
+cdef bint constrain_to_origin(Fit* fit, double cut) noexcept nogil:
+    """Adds the interaction point to a helix whose chi-square against it is below `cut`."""
+    cdef HelixState* state = &fit.state
+    cdef Place place = place_of(&state.helix, 0, 0)
+    cdef Innovation across, along
+    cdef double derivatives[N_PARAMETERS]
+    cdef double turn = fabs(state.helix.curvature * place.path), path = place.path, other_way
+    cdef double noise = ORIGIN_SIZE ** 2 + (ORIGIN_SCATTER * turn) ** 2
+    cdef double z_noise = ORIGIN_LENGTH ** 2 * (1 + turn * turn)
+    if turn > 2.4:  # the origin is about as near either way round, so z decides
+        other_way = path * (1 - 2 * M_PI / turn)
+        if fabs(state.helix.z + state.helix.slope * other_way) < fabs(
+            state.helix.z + state.helix.slope * path
+        ):
+            path = other_way
+    fit.origin_path = path
+    derivatives = [place.arc.cosine, place.arc.ahead, place.arc.bend, 0, 0]
+    project(state, derivatives, HEIGHT, &across)
+    across.residual = place.residual
+    fit.origin_chi2 = place.residual * place.residual / (across.variance + noise)
+    if not fit.origin_chi2 < cut:
+        fit.origin_chi2 = INFINITY
+        return False
+    cdef HelixState pulled = state[0]
+    kalman_update(&pulled, &across, noise)
+    derivatives = [0, 0, 0, 1, path]
+    project(&pulled, derivatives, N_PARAMETERS, &along)
+    along.residual = -(pulled.helix.z + pulled.helix.slope * path)
+    fit.origin_chi2 += along.residual * along.residual / (along.variance + z_noise)
+    if not fit.origin_chi2 < cut:
+        return False
+    kalman_update(&pulled, &along, z_noise)
+    state[0] = pulled
+    return True

@@ -1,0 +1,19 @@
+from lotf_cy.fit.measurements cimport LANES
+
+cdef enum:
+    T0_TRIALS = 3  # of the earliest hits, each is tried as the track's first
+
+cdef struct DriftTimes:
+    int count
+    float time[LANES]
+    float distance[LANES]  # of the track from the wire
+
+cdef struct T0Fit:
+    float first  # the time of the track's earliest hit
+    float lead  # by which the track passed before that
+    const float* mismatch  # of each hit, from 0 to 1; one of:
+    float trials[T0_TRIALS][LANES]
+
+cdef void fit_t0(
+    DriftTimes* hits, const float* radii, int n_radii, float longest, T0Fit* result
+) noexcept nogil

@@ -1,0 +1,2 @@
+cpdef enum:
+    MAX_NEIGHBOURS = 128

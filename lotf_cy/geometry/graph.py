@@ -1,0 +1,136 @@
+"""The neighbour graph, the limit tubes and the virtual nodes."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lotf_cy.errors import InputError
+from lotf_cy.geometry import Geometry
+from lotf_cy.geometry.approach import MAX_NEIGHBOURS, close_pairs
+
+AXIAL_SLOPE = 4e-3  # dx/dz; a wire tilted less says nothing about z
+
+
+class Graph:
+    """The tubes of a geometry as a graph.
+
+    `pairs`, `limit_tubes`, `virtual_pairs` and `virtual_nodes` are public and speak of tube ids.
+    The rest is indexed by layer and then azimuth, so that no result depends on the ids' order.
+    """
+
+    def __init__(
+        self, geometry: Geometry, neighbour_distance: float, sector_link_distance: float
+    ) -> None:
+        self.name = geometry.name
+        layer = _layers_from_inside(geometry)
+        azimuth = np.arctan2(geometry.x, -geometry.y)
+        order = np.lexsort((geometry.z, np.hypot(geometry.x, geometry.y), azimuth, layer))
+        self.tube_id: NDArray[np.int32] = geometry.tube_id[order]
+        self.layer = layer[order]
+        self.wires = _wires(geometry)[order]
+        x, y, z, slope_x, slope_y, half_z = self.wires.T
+        self.z_range = (float((z - half_z).min()), float((z + half_z).max()))
+        skewed = np.hypot(slope_x, slope_y) > 0
+        self.skew = np.where(skewed, np.where(x * slope_y > y * slope_x, 1, -1), 0)
+
+        found = self.close_pairs(self.wires, self.wires, neighbour_distance, np.arange(len(order)))
+        near = len(found)
+        if skewed.any():
+            across = self._sector_links(geometry.sector[order], sector_link_distance)
+            found = np.concatenate([found, across[across[:, 2] > neighbour_distance]])
+        is_near = np.arange(len(found)) < near
+        earlier, later = np.sort(found[:, :2].astype(np.int64), axis=1).T
+        kept = np.argsort(later * len(order) + earlier)
+        self.edges: NDArray[np.int64] = np.column_stack([later[kept], earlier[kept]])
+        self.max_neighbours = int(np.bincount(self.edges.ravel(), minlength=1).max())
+        if self.max_neighbours > MAX_NEIGHBOURS:
+            raise self._too_dense()
+
+        tilted = self.skew[self.edges[:, 0]] != self.skew[self.edges[:, 1]]
+        self.is_virtual: NDArray[np.bool_] = tilted & is_near[kept]
+        self.midpoints: NDArray[np.float64] = np.ascontiguousarray(found[kept, 3:])
+        self.is_limit = self._limits()
+        for array in vars(self).values():
+            if isinstance(array, np.ndarray):
+                array.flags.writeable = False
+
+    @property
+    def pairs(self) -> NDArray[np.int32]:
+        """The ids of each pair of neighbours, once."""
+        return self.tube_id[self.edges]
+
+    @property
+    def limit_tubes(self) -> NDArray[np.int32]:
+        """The tubes through which a particle enters or leaves the tracker."""
+        return self.tube_id[self.is_limit]
+
+    @property
+    def virtual_pairs(self) -> NDArray[np.int32]:
+        """The neighbours of different skew: the two tubes of each virtual node."""
+        return self.tube_id[self.edges[self.is_virtual]]
+
+    @property
+    def virtual_nodes(self) -> NDArray[np.float64]:
+        """x, y and z of the midpoint of each virtual pair's closest approach."""
+        return self.midpoints[self.is_virtual]
+
+    def close_pairs(
+        self,
+        first: NDArray[np.float64],
+        second: NDArray[np.float64],
+        reach: float,
+        groups: NDArray[np.intp] | None = None,
+    ) -> NDArray[np.float64]:
+        found = close_pairs(first, second, reach, MAX_NEIGHBOURS * len(first), groups)
+        if found is None:
+            raise self._too_dense()
+        return found
+
+    def __setattr__(self, name: str, value: object) -> None:
+        if "is_limit" in vars(self):  # the last that is set; finders share one graph
+            raise AttributeError("a Graph cannot be changed")
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        return f"<Graph of {self.name}: {len(self.tube_id):,} tubes, {len(self.edges):,} pairs>"
+
+    def _sector_links(self, sector: NDArray[np.integer], reach: float) -> NDArray[np.float64]:
+        """Skewed tubes that face each other over the empty wedge between two sectors."""
+        rows = np.flatnonzero(self.skew)
+        found = self.close_pairs(
+            self.wires[rows], self.wires[rows], reach, sector[rows].astype(np.intp)
+        )
+        a, b = rows[found[:, :2].astype(np.int64).T]
+        found[:, 0], found[:, 1] = a, b
+        return found[np.flatnonzero(np.abs(self.layer[a] - self.layer[b]) <= 1)]
+
+    def _limits(self) -> NDArray[np.bool_]:
+        later, earlier = self.edges.T
+        climbs = self.layer[later] > self.layer[earlier]
+        size = len(self.layer)
+        inner = np.bincount(later[climbs], minlength=size)
+        outer = np.bincount(earlier[climbs], minlength=size)
+        beside = np.bincount(self.edges[~climbs].ravel(), minlength=size)
+        limits: NDArray[np.bool_] = (inner == 0) | (outer == 0) | (beside < 2)
+        return limits
+
+    def _too_dense(self) -> InputError:
+        return InputError(
+            f"{self.name}: a tube has over {MAX_NEIGHBOURS} neighbours; lengths must be in cm, "
+            "and neighbour_distance about 1.5 times the pitch"
+        )
+
+
+def _layers_from_inside(geometry: Geometry) -> NDArray[np.int64]:
+    """Layers renumbered 0, 1, 2... outwards, whichever way the table counts them."""
+    _, layer = np.unique(geometry.layer, return_inverse=True)
+    innermost = np.full(layer.max() + 1, np.inf)
+    np.minimum.at(innermost, layer, np.hypot(geometry.x, geometry.y))
+    return np.argsort(np.argsort(innermost, kind="stable"))[layer].astype(np.int64)
+
+
+def _wires(geometry: Geometry) -> NDArray[np.float64]:
+    """Rows of the struct Wire."""
+    slopes = np.column_stack([geometry.dir_x, geometry.dir_y]) / geometry.dir_z[:, None]
+    slopes[np.hypot(*slopes.T) < AXIAL_SLOPE] = 0
+    half_z = geometry.half_length * geometry.dir_z
+    return np.column_stack([geometry.x, geometry.y, geometry.z, slopes, half_z])

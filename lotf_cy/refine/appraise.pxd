@@ -1,4 +1,0 @@
-from lotf_cy.phases.frame cimport Frame
-from lotf_cy.refine.workbench cimport Workbench
-
-cdef int appraise(Frame frame, Workbench bench) noexcept nogil

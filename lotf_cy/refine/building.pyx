@@ -1,0 +1,131 @@
+"""Grows a seed, a row of hits, into a candidate: a helix with all the hits that lie on it."""
+from libc.math cimport fabs, fabsf, sqrt
+from libc.stdint cimport int32_t
+
+from lotf_cy.core.time_slice cimport NONE, Node, TimeSlice, fits_window, neighbours_of, widen
+from lotf_cy.fit.helix cimport Helix
+from lotf_cy.fit.least_squares cimport fit_helix
+from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS, linearise
+from lotf_cy.fit.origin cimport constrain_to_origin
+from lotf_cy.refine.following cimport follow
+from lotf_cy.refine.scoring cimport score_candidate
+from lotf_cy.refine.workspace cimport (
+    END_REACH, HITS_PER_NODE, LONG_SEED, ProtoTrack, Tuning, Workspace, add_hit, centre_proto,
+    clear_proto,
+)
+
+cdef const double SEED_CHI2 = 1.6  # for each hit; a seed that fits worse is no helix
+cdef const double SEED_ORIGIN_CUT = 8.0  # chi-square
+cdef const double TAKE_MARGIN = 0.03  # cm beyond the wall at which a neighbour enters the fit
+cdef const double KEEP_MARGIN = 0.22  # and at which a followed hit leaves it,
+cdef const double KEEP_MARGIN_PER_TURN = 0.05  # for each radian turned
+cdef const double REFIT_SHARE = 0.1  # of the hits must change for the helix to be refitted
+
+
+cdef int build_candidate(
+    TimeSlice slice, Workspace work, const int32_t* seed, int count, bint from_origin
+) noexcept nogil:
+    """The new candidate's index, or NONE if the seed is no helix or leads nowhere.
+
+    With `from_origin` the seed must agree with the interaction point, which then guides it.
+    """
+    cdef ProtoTrack* proto = &work.proto
+    cdef const Tuning* tuning = &work.tuning
+    # The room is set by the slice, not by the scratch, so that the batch cannot change the result.
+    if work.n_candidates >= slice.n_nodes or work.n_hits > HITS_PER_NODE * slice.n_nodes:
+        return NONE
+    begin_proto(slice, work, seed, count)
+    if not fit_helix(&proto.fit, &proto.hits, tuning.wire_variance, 4):
+        return NONE
+    if proto.fit.chi2 > SEED_CHI2 * (count - 1):
+        return NONE
+    proto.first_path = proto.hits.path[0]
+    proto.last_path = proto.hits.path[count - 1]
+    if from_origin:
+        if not constrain_to_origin(&proto.fit, min(SEED_ORIGIN_CUT, tuning.origin_cut)):
+            return NONE
+    else:
+        constrain_to_origin(&proto.fit, tuning.origin_cut if count > LONG_SEED else 0)
+    if follow(slice, work, seed[count - 1], 1) and not refit(proto, tuning):
+        return NONE
+    proto.n_forwards = proto.hits.count
+    if follow(slice, work, seed[0], -1) and not refit(proto, tuning):
+        return NONE
+    proto.n_followed = proto.hits.count
+    if proto.hits.count + 1 < slice.cuts.min_track_tubes:
+        return NONE
+    if gather(slice, work):
+        if not refit(proto, tuning):
+            return NONE
+        linearise(&proto.hits, &proto.fit.state.helix)
+    return score_candidate(slice, work)
+
+
+cdef inline bint refit(ProtoTrack* proto, const Tuning* tuning) noexcept nogil:
+    if not fit_helix(&proto.fit, &proto.hits, tuning.wire_variance, 3):
+        return False
+    constrain_to_origin(&proto.fit, tuning.origin_cut)
+    return True
+
+
+cdef void begin_proto(
+    TimeSlice slice, Workspace work, const int32_t* seed, int count
+) noexcept nogil:
+    """Starts from the circle through the seed's ends and an axial hit near its middle."""
+    cdef ProtoTrack* proto = &work.proto
+    cdef int at, middle = count // 2, last = count - 1
+    clear_proto(slice, proto)
+    for at in range(count):
+        add_hit(slice, work, seed[at], at - middle)
+    if slice.timed:
+        for at in range(count):
+            widen(&proto.span, slice.nodes[seed[at]].time)
+    while slice.nodes[seed[middle]].traits.skew and 4 * middle > count:
+        middle -= 1
+    cdef double z = 0.5 * (proto.wires.z_min[count // 2] + proto.wires.z_max[count // 2])
+    cdef double x = proto.wires.x[middle] + proto.wires.slope_x[middle] * z
+    cdef double y = proto.wires.y[middle] + proto.wires.slope_y[middle] * z
+    cdef double ax = x - proto.wires.x[0] - proto.wires.slope_x[0] * z
+    cdef double ay = y - proto.wires.y[0] - proto.wires.slope_y[0] * z
+    cdef double bx = proto.wires.x[last] + proto.wires.slope_x[last] * z - x
+    cdef double by = proto.wires.y[last] + proto.wires.slope_y[last] * z - y
+    cdef double aa = ax * ax + ay * ay + 1e-3, bb = bx * bx + by * by + 1e-3
+    cdef double tx = ax * bb + bx * aa + 1e-9, ty = ay * bb + by * aa
+    cdef double scale = 1 / sqrt(tx * tx + ty * ty + 1e-20)
+    cdef double k = 2 * (ax * by - ay * bx) * scale
+    if count < 12 or slice.nodes[seed[0]].traits.skew or slice.nodes[seed[last]].traits.skew:
+        k *= 0.3  # three points so close, or so uncertain, overstate it
+    proto.fit.state.helix = Helix(x, y, tx * scale, ty * scale, min(max(k, -1.0), 1.0), z, 0)
+    proto.first_path = -sqrt(aa)
+    proto.last_path = sqrt(bb)
+    centre_proto(proto, 0)
+
+
+cdef bint gather(TimeSlice slice, Workspace work) noexcept nogil:
+    """Weighs the proto-track's hits and their neighbours by distance. True if that changed any."""
+    cdef ProtoTrack* proto = &work.proto
+    cdef const Tuning* tuning = &work.tuning
+    cdef const Node* nodes = &slice.nodes[0]
+    cdef Py_ssize_t at, index, node, members = proto.hits.count
+    cdef const int32_t* around
+    cdef int mark = proto.mark, changes = 0, inside
+    for at in range(members):
+        around = neighbours_of(slice, proto.node[at])
+        for index in range(nodes[proto.node[at]].degree):
+            node = around[index]
+            if nodes[node].mark != mark and proto.hits.count < MAX_MEASUREMENTS:
+                if not slice.timed or fits_window(slice, proto.span, nodes[node].time):
+                    add_hit(slice, work, node, proto.hits.path[at])
+    linearise(&proto.hits, &proto.fit.state.helix)
+    cdef double turn = fabs(proto.fit.state.helix.curvature) * (proto.last_path - proto.first_path)
+    cdef float keep = tuning.tube_radius + KEEP_MARGIN + KEEP_MARGIN_PER_TURN * turn
+    cdef float take = tuning.tube_radius + TAKE_MARGIN, beyond = END_REACH
+    for at in range(members):
+        inside = (fabsf(proto.hits.residual[at]) < keep) & (fabsf(proto.hits.z_excess[at]) < beyond)
+        proto.hits.weight[at] = inside
+        changes += 1 - inside
+    for at in range(members, proto.hits.count):
+        inside = (fabsf(proto.hits.residual[at]) < take) & (fabsf(proto.hits.z_excess[at]) < beyond)
+        proto.hits.weight[at] = inside
+        changes += inside
+    return changes > REFIT_SHARE * members

@@ -1,0 +1,39 @@
+"""Refits the chosen helices to their isochrones."""
+from lotf_cy.core.time_slice cimport TimeSlice
+from lotf_cy.fit.left_right cimport fit_drift_radii
+from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS
+from lotf_cy.refine.workspace cimport (
+    Candidate, HitOnTrack, ProtoTrack, Tuning, Workspace, add_hit, centre_proto, clear_proto,
+    keep_fit,
+)
+
+
+cdef void fit_isochrones(TimeSlice slice, Workspace work) noexcept nogil:
+    cdef int index
+    for index in range(work.n_chosen):
+        refit_candidate(slice, work, &work.candidates[work.chosen[index]])
+
+
+cdef void refit_candidate(TimeSlice slice, Workspace work, Candidate* candidate) noexcept nogil:
+    cdef ProtoTrack* proto = &work.proto
+    cdef const Tuning* tuning = &work.tuning
+    cdef HitOnTrack* hits = &work.hits[candidate.first]
+    cdef float radii[MAX_MEASUREMENTS]
+    cdef int at
+    clear_proto(slice, proto)
+    for at in range(candidate.count):
+        add_hit(slice, work, hits[at].node, hits[at].path)
+        radii[at] = slice.isochrones[hits[at].node]
+    proto.fit.state.helix = candidate.helix
+    proto.first_path = hits[0].path
+    proto.last_path = hits[candidate.count - 1].path
+    centre_proto(proto, 0)
+    if not fit_drift_radii(
+        &proto.fit, &proto.hits, radii, proto.last_path - proto.first_path, tuning.tube_radius,
+        tuning.origin_cut,
+    ):
+        return
+    keep_fit(proto, candidate)
+    for at in range(candidate.count):
+        hits[at].path = proto.hits.path[at]
+        hits[at].residual = proto.hits.residual[at]

@@ -1,0 +1,102 @@
+"""Where candidates start: LOTF's tracks, whole or in part, and then hits that nothing explains."""
+from libc.stdint cimport int32_t
+
+from lotf_cy.core.time_slice cimport (
+    NONE, Chain, Span, TimeSlice, empty_span, fits_window, neighbours_of, widen,
+)
+from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS
+from lotf_cy.refine.building cimport build_candidate
+from lotf_cy.refine.workspace cimport LONG_SEED, TAKEN, TRIED, Assignment, Workspace
+
+cdef enum:
+    PIECE_TUBES = 8  # the most in a seed of axial hits
+    MIN_SEED_TUBES = 2  # one more in a burst, where two neighbours are often chance
+    WALK_TUBES = 6  # the most in a seed of unassigned hits
+
+
+cdef void seed_from_tracks(TimeSlice slice, Workspace work) noexcept nogil:
+    cdef int index, at, covered
+    cdef const Chain* chain
+    cdef const int32_t* nodes
+    for index in range(slice.n_tracks):
+        chain = &slice.tracks[index].chain
+        nodes = &slice.pool[chain.first]
+        covered = 0
+        for at in range(chain.count):
+            covered += work.assignments[nodes[at]].covered != 0
+        if 2 * covered < chain.count <= MAX_MEASUREMENTS // 2 and chain.count > LONG_SEED:
+            build_candidate(slice, work, nodes, chain.count, False)
+    for index in range(slice.n_tracks):
+        chain = &slice.tracks[index].chain
+        seed_from_pieces(slice, work, &slice.pool[chain.first], chain.count)
+
+
+cdef void seed_from_pieces(
+    TimeSlice slice, Workspace work, const int32_t* nodes, int count
+) noexcept nogil:
+    """Tries each run of axial hits that no candidate covers."""
+    cdef const Assignment* assignments = &work.assignments[0]
+    cdef Py_ssize_t start = 0, stop
+    while start < count:
+        if assignments[nodes[start]].covered:
+            start += 1
+            continue
+        stop = start
+        while (
+            stop < min(count, start + PIECE_TUBES)
+            and not assignments[nodes[stop]].covered
+            and not slice.nodes[nodes[stop]].traits.skew
+        ):
+            stop += 1
+        if stop - start >= MIN_SEED_TUBES + slice.timed:
+            try_seed(slice, work, nodes + start, stop - start)
+        start = max(stop, start + 1)
+
+
+cdef void try_seed(TimeSlice slice, Workspace work, const int32_t* seed, int count) noexcept nogil:
+    """First as a track from the interaction point and, unless that turns out clean, as any."""
+    cdef int at, index = build_candidate(slice, work, seed, count, True)
+    if index == NONE or not work.candidates[index].is_clean:
+        build_candidate(slice, work, seed, count, False)
+    for at in range(count):
+        work.assignments[seed[at]].covered = max(work.assignments[seed[at]].covered, <int>TRIED)
+
+
+cdef void seed_from_unassigned(TimeSlice slice, Workspace work) noexcept nogil:
+    """Walks through the unassigned hits from the outside in, where tracks lie furthest apart."""
+    cdef int32_t seed[WALK_TUBES]
+    cdef int32_t* unassigned = &work.unassigned[0]
+    cdef int node, count, n_unassigned = 0
+    for node in range(slice.n_nodes):
+        work.assignments[node].covered = TAKEN * (work.assignments[node].candidate != NONE)
+        unassigned[n_unassigned] = node
+        n_unassigned += work.assignments[node].candidate == NONE
+    while n_unassigned:
+        n_unassigned -= 1
+        node = unassigned[n_unassigned]
+        if not work.assignments[node].covered:
+            count = walk(slice, work, node, seed)
+            if count >= MIN_SEED_TUBES + slice.timed:
+                try_seed(slice, work, seed, count)
+
+
+cdef int walk(TimeSlice slice, Workspace work, int node, int32_t* seed) noexcept nogil:
+    """A row of uncovered neighbours that steps inwards where it can."""
+    cdef int at, other, count = 0
+    cdef Span span = empty_span()
+    cdef const int32_t* around
+    while node != NONE and count < WALK_TUBES:
+        seed[count] = node
+        count += 1
+        work.assignments[node].covered = TRIED
+        widen(&span, slice.nodes[node].time)
+        around = neighbours_of(slice, node)
+        node = NONE
+        for at in range(slice.nodes[seed[count - 1]].degree):
+            other = around[at]
+            if work.assignments[other].covered:
+                continue
+            if fits_window(slice, span, slice.nodes[other].time):
+                node = other
+                break
+    return count

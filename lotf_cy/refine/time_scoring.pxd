@@ -1,0 +1,6 @@
+from lotf_cy.core.time_slice cimport TimeSlice
+from lotf_cy.refine.workspace cimport Candidate, Workspace
+
+cdef void weigh_drift_times(
+    TimeSlice slice, Workspace work, float* rewards, Candidate* candidate
+) noexcept nogil

@@ -1,0 +1,161 @@
+"""Turns the chosen candidates into the slice's tracks, with positions and parameters."""
+from libc.math cimport NAN, atan2, fabs, fabsf
+from libc.stdint cimport int32_t
+
+from lotf_cy.cleanup.unassigned cimport group_unassigned
+from lotf_cy.core.parameters cimport Parameters
+from lotf_cy.core.time_slice cimport (
+    NONE, Chain, Node, Position, TimeSlice, Track, neighbours_of, new_chain, new_mark,
+    start_parameters, widen,
+)
+from lotf_cy.fit.helix cimport Helix, move, reverse
+from lotf_cy.fit.wires cimport Straw
+from lotf_cy.refine.straw_map cimport StrawMap, straw_of
+from lotf_cy.refine.workspace cimport Assignment, Candidate, HitOnTrack, Tuning, Workspace
+
+cdef const double MAX_CONTACTS = 1.5  # of a group with tracks, for each link within it
+cdef const double GEV_PER_TESLA_CM = 0.00299792458
+cdef const double CHARGE_SIGNIFICANCE = 2  # standard deviations of curvature that tell the charge
+
+
+cdef void make_tracks(TimeSlice slice, Workspace work) noexcept nogil:
+    """Hits that no helix took become tracks without parameters, where enough hang together."""
+    cdef int index, n_owned = 0
+    slice.n_tracks = slice.n_pooled = 0
+    for index in range(slice.n_nodes):
+        slice.nodes[index].owner = work.assignments[index].candidate
+        n_owned += work.assignments[index].candidate != NONE
+    for index in range(work.n_chosen):
+        if work.candidates[work.chosen[index]].leader == work.chosen[index]:
+            add_track(slice, work, work.chosen[index])
+    if slice.n_nodes - n_owned < slice.cuts.min_leftover_tubes:
+        return
+    cdef int kept = slice.n_tracks
+    group_unassigned(slice)
+    for index in range(kept, slice.n_tracks):
+        if stands_apart(slice, work, &slice.tracks[index].chain):
+            slice.tracks[kept] = slice.tracks[index]
+            place_group(slice, work.straws, &slice.tracks[kept])
+            kept += 1
+    slice.n_tracks = kept
+
+
+cdef bint stands_apart(TimeSlice slice, Workspace work, const Chain* group) noexcept nogil:
+    """A tiny looper does; the crumbs between crossing tracks do not."""
+    cdef int at, index, contacts = 0, links = 0
+    cdef const int32_t* around
+    for at in range(group.first, group.first + group.count):
+        around = neighbours_of(slice, slice.pool[at])
+        links += slice.nodes[slice.pool[at]].degree
+        for index in range(slice.nodes[slice.pool[at]].degree):
+            contacts += work.assignments[around[index]].candidate != NONE
+    return contacts <= MAX_CONTACTS * (links - contacts)
+
+
+cdef void add_track(TimeSlice slice, Workspace work, int leader) noexcept nogil:
+    cdef Track* track = &slice.tracks[slice.n_tracks]
+    cdef int at, piece = leader, mark = new_mark(slice)
+    track.chain = new_chain(slice)
+    track.tracklet = NONE
+    while piece != NONE:
+        add_piece(slice, work, piece, mark)
+        piece = work.candidates[piece].next_piece
+    track.chain.count = slice.n_pooled - track.chain.first
+    if slice.timed:
+        for at in range(track.chain.first, slice.n_pooled):
+            widen(&track.chain.span, slice.nodes[slice.pool[at]].time)
+    start_parameters(track)
+    set_parameters(&track.parameters, &work.tuning, &work.candidates[leader])
+    if work.candidates[leader].t0 == work.candidates[leader].t0:
+        track.t0 = work.candidates[leader].t0
+    slice.n_tracks += track.chain.count >= slice.cuts.min_track_tubes
+
+
+cdef inline void add_piece(TimeSlice slice, Workspace work, int piece, int mark) noexcept nogil:
+    """Its hits, each where the helix passes its wire, turning the same way as the leader's."""
+    cdef Candidate* candidate = &work.candidates[piece]
+    cdef const Candidate* leader = &work.candidates[candidate.leader]
+    cdef const Helix* helix = &candidate.helix
+    cdef bint turns_back = (helix.curvature > 0) != (leader.helix.curvature > 0)
+    cdef bint backwards = (leader.origin_path > 0) != turns_back
+    cdef const HitOnTrack* hit = &work.hits[candidate.first + (candidate.count - 1) * backwards]
+    cdef Py_ssize_t step = -1 if backwards else 1, top = slice.n_pooled
+    cdef const Straw* straws = straw_of(work.straws, 0)
+    cdef const Straw* straw
+    cdef const Assignment* assignments = &work.assignments[0]
+    cdef Node* nodes = &slice.nodes[0]
+    cdef int32_t* pool = &slice.pool[0]
+    cdef Position* positions = &slice.positions[0]
+    cdef float k = helix.curvature, z0 = helix.z, slope = helix.slope, x, y, z, shift
+    cdef float to_centre_x = k * helix.x - helix.ty, to_centre_y = k * helix.y + helix.tx
+    cdef float radius = work.tuning.tube_radius
+    cdef int node, skews = 0
+    for _ in range(candidate.count):
+        node = hit.node
+        if nodes[node].mark != mark and (
+            assignments[node].candidate == piece or fabsf(hit.residual) < radius
+        ):
+            straw = &straws[nodes[node].tube]
+            z = z0 + slope * hit.path
+            z = min(max(z, straw.z_min), straw.z_max)
+            x = straw.x + straw.slope_x * z
+            y = straw.y + straw.slope_y * z
+            shift = min(max(hit.residual, -radius), radius)  # the particle was inside the tube
+            shift *= <float>1 + k * shift
+            positions[top] = Position(
+                x - shift * (to_centre_x - k * x), y - shift * (to_centre_y - k * y), z
+            )
+            skews |= nodes[node].traits.skew
+            while True:
+                nodes[node].mark = mark
+                pool[top] = node
+                top += 1
+                node = assignments[node].next_in_band
+                if node == NONE or assignments[node].candidate != piece:
+                    break
+                positions[top] = on_wire(&straws[nodes[node].tube], z)
+        hit = &hit[step]
+    candidate.has_z = skews != 0
+    if not skews:
+        for step in range(slice.n_pooled, top):
+            positions[step].z = NAN
+    slice.n_pooled = top
+
+
+cdef inline Position on_wire(const Straw* straw, float z) noexcept nogil:
+    z = min(max(z, straw.z_min), straw.z_max)
+    return Position(straw.x + straw.slope_x * z, straw.y + straw.slope_y * z, z)
+
+
+cdef void place_group(TimeSlice slice, StrawMap straws, Track* track) noexcept nogil:
+    cdef const Straw* straw
+    cdef int at
+    start_parameters(track)
+    for at in range(track.chain.first, track.chain.first + track.chain.count):
+        straw = straw_of(straws, slice.nodes[slice.pool[at]].tube)
+        slice.positions[at] = on_wire(straw, 0.5 * (straw.z_min + straw.z_max))
+        slice.positions[at].z = NAN
+
+
+cdef void set_parameters(
+    Parameters* parameters, const Tuning* tuning, const Candidate* candidate
+) noexcept nogil:
+    """Those that are known, at the closest approach to the beam axis."""
+    cdef Helix helix = candidate.helix
+    move(&helix, 0.5 * candidate.origin_path)
+    move(&helix, 0.5 * candidate.origin_path)
+    if candidate.origin_path > 0:
+        reverse(&helix)
+    cdef double bending = helix.curvature * tuning.field, pt = NAN
+    if fabs(helix.curvature) > 1e-9 and bending != 0:
+        pt = GEV_PER_TESLA_CM * fabs(tuning.field / helix.curvature)
+        if fabs(helix.curvature) > CHARGE_SIGNIFICANCE * candidate.curvature_error:
+            parameters.charge = -1 if bending > 0 else 1
+    parameters.pt = pt
+    parameters.pt_error = pt * candidate.curvature_error / fabs(helix.curvature)
+    parameters.phi = atan2(helix.ty, helix.tx)
+    parameters.x0, parameters.y0 = helix.x, helix.y
+    if candidate.has_z:
+        parameters.z0, parameters.pz = helix.z, pt * helix.slope
+    parameters.chi2 = candidate.chi2
+    parameters.ndf = max(candidate.count - (5 if candidate.has_z else 3), 0)

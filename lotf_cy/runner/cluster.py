@@ -1,0 +1,198 @@
+"""Reconstruction on a Dask cluster whose workers see the same file system.
+
+Workers read ranges of the inputs and write parts to a hidden folder beside the output; one then
+joins them in order. Only names and counts pass through the scheduler. Every task replaces its
+files atomically, so Dask may repeat those of a worker that died.
+"""
+
+import os
+import pkgutil
+import shutil
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from lotf_cy.data.tracks import Tracks
+from lotf_cy.errors import InputError, import_extra
+from lotf_cy.files.atomic import atomic_output
+from lotf_cy.files.tracks import TrackFiles
+from lotf_cy.finder.plausibility import is_implausible, warn_of_geometry
+from lotf_cy.runner.job import Job, Summary
+from lotf_cy.version import __version__
+
+CHUNKS_PER_TASK = 16
+PARAMETER = "parameter "
+VERSION = "lotf_cy:__version__"
+INSTALL = f"install lotf {__version__} for the scheduler and every worker"
+
+
+@dataclass(frozen=True)
+class Part:
+    """What a task left in the scratch folder."""
+
+    path: Path
+    job: int
+    n_chunks: int
+    summary: Summary
+    row_shift: int
+    is_implausible: bool
+
+
+def run_on_cluster(
+    scheduler: Any, jobs: list[Job], outputs: TrackFiles, report: Callable[[float], object]
+) -> Summary:
+    # Workers have their own working folders.
+    jobs = [replace(j, file=replace(j.file, path=Path(j.file.path).absolute())) for j in jobs]
+    targets = [path for path in (outputs.path, outputs.parameters) if path is not None]
+    with ExitStack() as stack:
+        run = partial(_run_tasks, stack.enter_context(_client(scheduler)))
+        _check_installation(run)
+        temporaries = [stack.enter_context(atomic_output(path)) for path in targets]
+        scratch = stack.enter_context(_scratch_beside(temporaries[0]))
+        plans = run(_plan, [(job, scratch) for job in jobs])
+        tasks = [
+            (job, index, span, scratch / f"part-{index}-{number}")
+            for index, (job, spans) in enumerate(zip(jobs, plans, strict=True))
+            for number, span in enumerate(spans)
+        ]
+        parts = run(_reconstruct_part, tasks, report)
+        joined = [scratch / f"joined{temporary.name}" for temporary in temporaries]
+        staged = replace(outputs, path=joined[0], parameters=joined[1] if joined[1:] else None)
+        run(_join_parts, [(parts, staged)])
+        for result, temporary in zip(joined, temporaries, strict=True):
+            shutil.move(result, temporary)
+    if any(part.is_implausible for part in parts):
+        warn_of_geometry(jobs[0].finder.geometry.name)
+    return sum((part.summary for part in parts), Summary())
+
+
+@contextmanager
+def _client(scheduler: Any) -> Iterator[Any]:
+    """The caller's client, or one of our own for an address or a cluster."""
+    distributed = import_extra("distributed", "dask")
+    with ExitStack() as stack:
+        client = scheduler
+        if not isinstance(scheduler, distributed.Client):
+            client = stack.enter_context(_connect(distributed, scheduler))
+        if not client.nthreads():
+            warnings.warn("the Dask scheduler has no workers yet; waiting for one", stacklevel=1)
+        yield client
+
+
+def _connect(distributed: Any, scheduler: Any) -> Any:
+    address = getattr(scheduler, "scheduler_address", scheduler)
+    # Given no address, a client would start a cluster of its own.
+    if not isinstance(address, str) or not address.strip():
+        raise InputError(f"the scheduler must be an address like tcp://host:8786, not {address!r}")
+    try:
+        return distributed.Client(scheduler, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from error
+
+
+def _run_tasks(
+    client: Any,
+    task: Callable[..., Any],
+    calls: list[tuple[Any, ...]],
+    report: Callable[[float], object] = lambda share: None,
+) -> list[Any]:
+    """The result of `task` for each tuple of arguments."""
+    distributed = import_extra("distributed", "dask")
+    futures = [client.submit(task, *arguments, pure=False) for arguments in calls]
+    results = {}
+    try:
+        for future in distributed.as_completed(futures, loop=client.loop):
+            results[future.key] = future.result()
+            report(len(results) / len(futures))
+    except distributed.KilledWorker as error:
+        raise ConnectionError(
+            "Dask gave up on a task after several workers died on it; if they ran out of memory,"
+            " lower the chunk size"
+        ) from error
+    except (distributed.CancelledError, distributed.comm.CommClosedError) as error:
+        raise ConnectionError("the Dask scheduler went away or cancelled the work") from error
+    except RuntimeError as error:
+        if "deserialization" in str(error):
+            raise InputError(f"the Dask scheduler cannot import lotf; {INSTALL}") from error
+        raise
+    finally:
+        if client.status == "running":
+            client.cancel([future for future in futures if future.key not in results])
+    return [results[future.key] for future in futures]
+
+
+def _check_installation(run: Callable[..., list[Any]]) -> None:
+    """Asks through the standard library, as a worker without lotf could not even load our task."""
+    try:
+        (version,) = run(pkgutil.resolve_name, [(VERSION,)])
+    except ImportError as error:
+        raise InputError(f"a Dask worker cannot import lotf ({error}); {INSTALL}") from error
+    if version != __version__:
+        raise InputError(f"a Dask worker has lotf {version}; {INSTALL}")
+
+
+@contextmanager
+def _scratch_beside(temporary: Path) -> Iterator[Path]:
+    folder = temporary.with_name(f".lotf-parts-{os.urandom(6).hex()}")
+    folder.mkdir()
+    try:
+        yield folder
+    finally:
+        # Renamed first, so that a task that is still running cannot add to it.
+        shutil.rmtree(folder.rename(folder.with_name(f"{folder.name}-done")), ignore_errors=True)
+
+
+def _plan(job: Job, scratch: Path) -> list[range | None]:
+    for path in (Path(job.file.path), scratch):
+        if not path.exists():
+            raise InputError(f"a Dask worker cannot see {path}; use a shared file system")
+    with job.file.open() as source:
+        return source.spans(job.chunk_hits * CHUNKS_PER_TASK)
+
+
+def _reconstruct_part(job: Job, index: int, span: range | None, path: Path) -> Part:
+    summary, n_chunks, implausible = Summary(), 0, False
+    with (
+        atomic_output(path) as temporary,
+        temporary.open("wb") as file,
+        job.file.open() as source,
+        closing(job.run(source, span)) as results,
+    ):
+        for events, tracks in results:
+            _save(tracks, file)
+            n_chunks += 1
+            summary += Summary(len(events), events.n_hits, len(tracks))
+            # The finder's own warning stays in the worker's log.
+            implausible = implausible or is_implausible(events, job.finder.graph)
+    return Part(path, index, n_chunks, summary, source.row_shift, implausible)
+
+
+def _join_parts(parts: list[Part], outputs: TrackFiles) -> None:
+    shifts = dict.fromkeys((part.job for part in parts), 0)
+    with outputs.open() as write:
+        for part in parts:
+            with part.path.open("rb") as file:
+                for _ in range(part.n_chunks):
+                    write(_load(file, shifts[part.job]))
+            shifts[part.job] += part.row_shift
+
+
+def _save(tracks: Tracks, file: IO[bytes]) -> None:
+    arrays = {name: value for name, value in vars(tracks).items() if isinstance(value, np.ndarray)}
+    arrays |= {PARAMETER + name: column for name, column in tracks.parameters.items()}
+    for array in (np.array(list(arrays)), *arrays.values()):
+        np.save(file, array)
+
+
+def _load(file: IO[bytes], row_shift: int) -> Tracks:
+    arrays = {name: np.load(file) for name in np.load(file).tolist()}
+    names = [name for name in arrays if name.startswith(PARAMETER)]
+    parameters = {name.removeprefix(PARAMETER): arrays.pop(name) for name in names}
+    arrays["row"] += row_shift
+    return Tracks(parameters=parameters, **arrays)
