@@ -49,6 +49,7 @@ installs: $(VENV)/has-test
 	rm -rf dist
 	"$(BIN)/python" -m build
 	bash .ci/test-install dist/*.whl
+	OLDEST=true bash .ci/test-install dist/*.whl
 	bash .ci/test-install dist/*.tar.gz
 	bash .ci/test-install "git+file://$(CURDIR)"
 

@@ -6,10 +6,12 @@ from typing import TYPE_CHECKING
 from lotf_cy.data.conversion import as_events
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import GeometryWarning, InputError
+from lotf_cy.errors import GeometryWarning, InputError, InputWarning
+from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.geometry import Geometry
+from lotf_cy.geometry.drift_relation import DriftRelation
 from lotf_cy.settings import Settings
 from lotf_cy.version import __version__
 
@@ -43,10 +45,12 @@ _LATER = (
 )
 
 __all__ = [
+    "DriftRelation",
     "Events",
     "Geometry",
     "GeometryWarning",
     "InputError",
+    "InputWarning",
     "Score",
     "Settings",
     "TrackComparison",
@@ -58,6 +62,7 @@ __all__ = [
     "evaluate",
     "iter_events",
     "iter_tracks",
+    "load_drift",
     "load_geometry",
     "read_events",
     "read_geometry",

@@ -1,6 +1,8 @@
 """What lotf raises and warns about."""
 
 import importlib
+import warnings
+from collections.abc import Iterable
 from typing import Any
 
 
@@ -8,7 +10,11 @@ class InputError(ValueError):
     """Bad input or usage. The message names the file, the place and the cause."""
 
 
-class GeometryWarning(UserWarning):
+class InputWarning(UserWarning):
+    """The input seems not to be what it claims, so the result may be wrong."""
+
+
+class GeometryWarning(InputWarning):
     """The hits do not look like tracks in the geometry in use."""
 
 
@@ -24,3 +30,9 @@ def import_extra(module: str, extra: str) -> Any:
             f"this needs the extra '{extra}', but {module} cannot be imported;"
             f' in a clone of lotf, run: pip install ".[{extra}]"'
         ) from error
+
+
+def warn_of(alarms: Iterable[Warning]) -> None:
+    """In the name of whoever called the caller."""
+    for alarm in alarms:
+        warnings.warn(alarm, stacklevel=3)

@@ -2,13 +2,26 @@
 
 import numbers
 import os
-from dataclasses import asdict, dataclass, field, fields
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
 from lotf_cy.errors import InputError
 
 FORMAT_VERSION = 1
+
+
+class AssumedNumber(float):
+    """A default that gives way to what the geometry or the hits say."""
+
+
+class AssumedName(str):
+    """The same for a name."""
+
+
+ANY_GEOMETRY = AssumedName("panda-stt1")
+ANY_DRIFT = AssumedName("polynomial")
 
 
 def _between(default: float, low: float, high: float) -> Any:
@@ -20,30 +33,30 @@ class Settings:
     """Every adjustable constant; docs/settings.md explains each."""
 
     # The detector
-    tube_radius: float = _between(0.5, 0.1, 2.0)
-    neighbour_distance: float = _between(1.47, 0.1, 6.0)
-    sector_link_distance: float = _between(3.5, 0.0, 10.0)
-    field: float = _between(2.0, -20.0, 20.0)
+    tube_radius: float = _between(AssumedNumber(0.5), 0.1, 2.0)
+    neighbour_distance: float = _between(AssumedNumber(1.47), 0.1, 6.0)
+    sector_link_distance: float = _between(AssumedNumber(3.5), 0.0, 10.0)
+    field: float = _between(AssumedNumber(2.0), -20.0, 20.0)
 
     # The paper's phases
     crowded_neighbours: int = _between(5, 2, 16)
     anchor_tubes: int = _between(3, 1, 3)
     quadratic: bool = False
-    max_distance: float = _between(5.0, 0.1, 10.0)
+    max_distance: float = _between(AssumedNumber(5.0), 0.1, 10.0)
     merge_angle: float = _between(110.0, 90.0, 180.0)
     min_track_tubes: int = _between(5, 2, 1000)
     min_leftover_tubes: int = _between(6, 2, 1000)
     use_origin: bool = True
 
     # Time stamps
-    drift_window: float = _between(250.0, 1.0, 1e6)
+    drift_window: float = _between(AssumedNumber(250.0), 1.0, 1e6)
     use_drift: bool = True
     group_gap: float = _between(10.0, 0.0, 1e6)
 
     def __post_init__(self) -> None:
         for setting in fields(self):
             value = getattr(self, setting.name)
-            plain: type[Any] = type(setting.default)
+            plain: Any = setting.type
             kind, words = _KINDS[plain]
             if not isinstance(value, kind) or isinstance(value, bool) != (plain is bool):
                 raise InputError(f"setting {setting.name} must be {words}, not {value!r}")
@@ -52,7 +65,30 @@ class Settings:
                 raise InputError(
                     f"setting {setting.name} must lie between {low:g} and {high:g}, not {value!r}"
                 )
-            object.__setattr__(self, setting.name, plain(value))
+            if not isinstance(value, AssumedNumber):
+                object.__setattr__(self, setting.name, plain(value))
+
+    @property
+    def assumed(self) -> list[str]:
+        """Those that nobody has set, which follow the geometry, the drift relation or the hits."""
+        return [name for name, value in vars(self).items() if isinstance(value, AssumedNumber)]
+
+    def changed(self, values: Mapping[str, Any]) -> "Settings":
+        """A copy with these values."""
+        for name in values.keys() - vars(self).keys():
+            raise InputError(f"unknown setting {name!r}; the settings are {', '.join(vars(self))}")
+        return replace(self, **values)
+
+    def assuming(self, **values: float) -> "Settings":
+        """A copy with these in place of what is only assumed, each kept within its range."""
+        ranges = {setting.name: setting.metadata.get("range", ()) for setting in fields(self)}
+        return self.changed(
+            {
+                name: AssumedNumber(min(max(value, ranges[name][0]), ranges[name][1]))
+                for name, value in values.items()
+                if name in self.assumed
+            }
+        )
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Settings":
@@ -64,10 +100,12 @@ class Settings:
             version = values.pop("format_version", FORMAT_VERSION)
             if version != FORMAT_VERSION:
                 raise InputError(f"format_version is {version!r}; this lotf reads {FORMAT_VERSION}")
-            known = [setting.name for setting in fields(cls)]
-            for name in values.keys() - set(known):
-                raise InputError(f"unknown setting {name!r}; the settings are {', '.join(known)}")
-            return cls(**values)
+            assumed, defaults = values.pop("assumed", []), vars(cls())
+            if not (isinstance(assumed, list) and all(name in cls().assumed for name in assumed)):
+                raise InputError(f"assumed must list some of {', '.join(cls().assumed)}")
+            return cls().changed(
+                {n: v for n, v in values.items() if n not in assumed or v != defaults[n]}
+            )
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
         except UnicodeDecodeError:
@@ -79,7 +117,15 @@ class Settings:
         """The text of a file that `load` reads."""
         import tomli_w
 
-        return tomli_w.dumps({"format_version": FORMAT_VERSION, **asdict(self)})
+        assumed = [name for name in self.assumed if getattr(self, name) == getattr(Settings, name)]
+        return tomli_w.dumps(
+            {"format_version": FORMAT_VERSION, **self.as_dict(), "assumed": assumed}
+        )
+
+    def as_dict(self) -> dict[str, Any]:
+        return {
+            name: value + 0 if name in self.assumed else value for name, value in vars(self).items()
+        }
 
 
 _KINDS: dict[type, tuple[type[Any], str]] = {

@@ -1,6 +1,6 @@
 """Wording and tables for people to read."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 
 def counted(number: int, noun: str) -> str:
@@ -22,3 +22,13 @@ def printable(text: str) -> str:
     """Text from a file, made short and safe for a message."""
     short = text if len(text) <= 40 else f"{text[:37]}..."
     return short if short.isprintable() else repr(short)
+
+
+def listed(names: Iterable[str], most: int = 20) -> str:
+    shown = [printable(name) for name in names if name]
+    return ", ".join(shown[:most]) + f" and {len(shown) - most:,} more" * (len(shown) > most)
+
+
+def drawable(text: str) -> str:
+    """Without the bytes of a file name that are not UTF-8, which no font has."""
+    return text.encode(errors="replace").decode()

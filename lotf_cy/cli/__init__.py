@@ -29,6 +29,8 @@ COMMANDS: list[str] = [
 
     "geometry",
 
+    "settings",
+
     "firmware",
 ]  # fmt: skip
 

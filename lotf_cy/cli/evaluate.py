@@ -2,17 +2,19 @@
 
 import argparse
 import json
-import warnings
+import sys
 from pathlib import Path
 from typing import Any
 
 from lotf_cy.cli import options
-from lotf_cy.errors import InputError
-from lotf_cy.files.geometry import load_geometry
+from lotf_cy.errors import InputError, warn_of
+from lotf_cy.files.geometry import geometry_of
+from lotf_cy.files.hit_file import NO_TRUTH_IN_A_STREAM
 from lotf_cy.files.tracks import read_tracks
-from lotf_cy.finder.plausibility import warn_if_implausible
+from lotf_cy.finder.plausibility import geometry_alarms
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.scoring import evaluate
+from lotf_cy.scoring.consistency import field_note
 
 DESCRIPTION = """\
 Score tracks against the truth in the hits: found and whole particles, the ranks of the LOTF
@@ -41,7 +43,9 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with options.guarded_outputs(args, [args.plot], [args.hits, args.tracks, args.parameters]):
-        geometry, events = load_geometry(args.geometry), options.events_from(args)
+        named, events = options.geometry_from(args), options.events_from(args)
+        if events.particle_id is None and events.metadata.get("stream"):
+            raise InputError(f"{args.hits}: {NO_TRUTH_IN_A_STREAM}")
         if events.particle_id is None and events.n_hits:
             raise InputError(
                 f"{args.hits}: there is no column particle_id to score against;"
@@ -49,16 +53,13 @@ def run(args: argparse.Namespace) -> int:
             )
         tracks = read_tracks(args.tracks, args.parameters)
         try:
+            geometry = geometry_of(named, events, tracks)
             score = evaluate(events, tracks, geometry)
         except InputError as error:
             raise InputError(f"{args.hits} and {args.tracks}: {error}") from None
-        warn_if_implausible(events, TrackFinder(geometry).graph)
-        if score.foreign_hits:
-            warnings.warn(
-                f"{score.foreign_hits:,} of the {score.tracks['n_tubes'].sum():,} hits in"
-                f" {args.tracks} are not in {args.hits}; do the files belong together?",
-                stacklevel=1,
-            )
+        warn_of(geometry_alarms(events, TrackFinder(geometry, "paper").graph))
+        if note := field_note(events, tracks, score):
+            print(f"lotf: note: {note}", file=sys.stderr)
         if args.plot is not None:
             from lotf_cy.plots import plot_score, save_figure
 

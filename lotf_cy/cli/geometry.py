@@ -6,6 +6,7 @@ from typing import Any
 
 from lotf_cy.cli import options
 from lotf_cy.files.geometry import load_geometry, write_geometry
+from lotf_cy.geometry.cells import cell_scales
 
 EXAMPLES = """\
 examples:
@@ -30,12 +31,14 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "-o", "--output", required=True, metavar="FILE", help=".csv, .parquet or .root"
     )
+    options.add_tube_table_options(parser, "", "geometry-")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     with options.guarded_outputs(args, [args.output], []):
-        geometry = load_geometry(args.geometry)
+        geometry = load_geometry(options.geometry_from(args))
+        cell_scales(geometry)  # refuses lengths that are not in cm
         write_geometry(geometry, args.output)
     print(f"{len(geometry):,} tubes of {geometry.name}: {args.output}", file=sys.stderr)
     return 0

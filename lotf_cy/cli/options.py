@@ -3,16 +3,18 @@
 import argparse
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike, check_outputs
+from lotf_cy.files.geometry import read_geometry
 from lotf_cy.files.hits import files_behind, read_events
 from lotf_cy.finder.track_finder import ARITHMETICS, PRESETS, TrackFinder
-from lotf_cy.geometry import BUILT_IN
-from lotf_cy.settings import Settings
+from lotf_cy.geometry import BUILT_IN, GeometryLike
+from lotf_cy.geometry.drift_relation import DRIFT_RELATIONS
+from lotf_cy.settings import ANY_DRIFT, ANY_GEOMETRY, Settings
 
 
 def positive(text: str) -> int:
@@ -25,10 +27,49 @@ def positive(text: str) -> int:
 def add_geometry_option(parser: "argparse._ActionsContainer") -> None:
     parser.add_argument(
         "--geometry",
-        default="panda-stt1",
+        default=ANY_GEOMETRY,
         metavar="NAME|FILE",
-        help="a built-in geometry or a table of tubes (default: %(default)s)",
+        help=f"{' or '.join(BUILT_IN)}, or a table of tubes (default: what the input tells, or else"
+        " %(default)s)",
     )
+    add_tube_table_options(parser, "geometry-")
+
+
+def add_tube_table_options(parser: "argparse._ActionsContainer", *prefixes: str) -> None:
+    parser.add_argument(
+        *(f"--{prefix}tree" for prefix in prefixes),
+        dest="geometry_tree",
+        metavar="NAME",
+        help="the ROOT tree of the tubes",
+    )
+    parser.add_argument(
+        *(f"--{prefix}column" for prefix in prefixes),
+        dest="geometry_column",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="OURS=YOURS",
+        help="your name for a column of the tubes; repeatable",
+    )
+
+
+def add_drift_option(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument(
+        "--drift",
+        default=ANY_DRIFT,
+        metavar="NAME|FILE",
+        help=f"the r-t relation: {', '.join(DRIFT_RELATIONS)}, or a table of radius and time"
+        " (default: what the input tells, or else %(default)s)",
+    )
+
+
+def geometry_from(args: argparse.Namespace) -> GeometryLike:
+    if args.geometry_tree is None and not args.geometry_column:
+        named: str = args.geometry
+        return named
+    if args.geometry in BUILT_IN:
+        raise InputError("a tree and columns of the tubes need a table of them, with --geometry")
+    return read_geometry(args.geometry, columns=dict(args.geometry_column), tree=args.geometry_tree)
 
 
 def add_finder_options(parser: argparse.ArgumentParser, *, arithmetic: bool = True) -> None:
@@ -54,6 +95,22 @@ def add_finder_options(parser: argparse.ArgumentParser, *, arithmetic: bool = Tr
     group.add_argument(
         "--config", metavar="FILE.toml", help="settings that differ from the defaults"
     )
+    group.add_argument(
+        "--field",
+        type=float,
+        metavar="T",
+        help="along +z. PandaRoot has 1 for beams under 3 GeV/c (default: what the input records,"
+        " or else 2)",
+    )
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=_setting,
+        metavar="NAME=VALUE",
+        help="any setting, over --config; `lotf settings` lists them; repeatable",
+    )
+    add_drift_option(group)
 
 
 def finder_from(args: argparse.Namespace) -> TrackFinder:
@@ -65,13 +122,18 @@ def finder_from(args: argparse.Namespace) -> TrackFinder:
             formats = Formats.load(args.formats)
         except ValueError as error:
             raise InputError(str(error)) from error
+    changes = [*args.set, *[("field", args.field)] * (args.field is not None)]
+    if len(dict(changes)) < len(set(changes)):
+        raise InputError("--set or --field give two values for one setting")
+    settings = Settings() if args.config is None else Settings.load(args.config)
     return TrackFinder(
-        args.geometry,
+        geometry_from(args),
         args.preset,
         getattr(args, "arithmetic", "float"),
         isochrones=args.isochrones,
         ignore_time=args.ignore_time,
-        settings=None if args.config is None else Settings.load(args.config),
+        settings=settings.changed(dict(changes)),
+        drift=args.drift,
         formats=formats,
     )
 
@@ -111,8 +173,10 @@ def guarded_outputs(
 ) -> Iterator[None]:
     """Refuse an output that is an input or an option's file, and note those that were replaced."""
     written = [path for path in outputs if path is not None]
-    named = [getattr(args, name, None) for name in ("geometry", "config", "formats", "truth")]
-    read = [*inputs, *(name for name in named if name not in BUILT_IN)]
+    named = [
+        getattr(args, name, None) for name in ("geometry", "config", "formats", "truth", "drift")
+    ]
+    read = [*inputs, *(name for name in named if name not in (*BUILT_IN, *DRIFT_RELATIONS))]
     check_outputs(written, [file for path in read if path for file in files_behind(path)])
     existing = [path for path in written if Path(path).exists()]
     yield
@@ -125,3 +189,13 @@ def _assignment(text: str) -> tuple[str, str | None]:
     if not equals:
         raise argparse.ArgumentTypeError(f"needs the form OURS=YOURS, not {text!r}")
     return ours.strip(), theirs.strip() or None
+
+
+def _setting(text: str) -> tuple[str, object]:
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise argparse.ArgumentTypeError(f"needs the form NAME=VALUE, not {text!r}")
+    for kind in (int, float):
+        with suppress(ValueError):
+            return name, kind(value)
+    return name, {"true": True, "false": False}.get(value.lower(), value)

@@ -56,7 +56,11 @@ def run(args: argparse.Namespace) -> int:
                 figure = plot_phases(events, finder, event_id=args.event, title=title)
             else:
                 figure = plot_event(
-                    events, tracks, event_id=args.event, geometry=finder.geometry, title=title
+                    events,
+                    tracks,
+                    event_id=args.event,
+                    geometry=options.geometry_from(args),
+                    title=title,
                 )
         except InputError as error:
             raise InputError(f"{args.hits}: {error}") from None

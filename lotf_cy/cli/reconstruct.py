@@ -19,10 +19,10 @@ TrackML-style folders or zips are recognised, and may be larger than memory."""
 
 EXAMPLES = """\
 examples:
-  lotf reconstruct run_digi.root -o tracks.root
+  lotf reconstruct run_digi.root -o tracks.root --field 1
   lotf reconstruct hits.csv -o tracks.csv --parameters parameters.csv --isochrones
   lotf reconstruct hits.csv -o tracks.csv --preset paper --arithmetic fixed
-  lotf reconstruct mine.root -o tracks.parquet --column tube_id=straw --geometry stt2.csv
+  lotf reconstruct mine.root -o tracks.parquet --column tube_id=straw --geometry tubes.csv
   lotf reconstruct run*.parquet -o tracks.parquet --scheduler tcp://head-node:8786"""
 
 
@@ -42,6 +42,16 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument("--parameters", metavar="FILE", help="also write a row per track")
     parser.add_argument("--rows", action="store_true", help="add each hit's row in its input")
+    parser.add_argument(
+        "--by-event",
+        action="store_true",
+        help="a ROOT entry for each event, as PndTrackImport reads it",
+    )
+    parser.add_argument(
+        "--stream",
+        action="store_true",
+        help="the times run on through the input, and tracks cross its events",
+    )
     parser.add_argument("-q", "--quiet", action="store_true", help="no progress bar or summary")
     options.add_finder_options(parser)
     options.add_reading_options(parser)
@@ -76,14 +86,20 @@ def run(args: argparse.Namespace) -> int:
             chunk_hits=args.chunk_hits,
             columns=options.columns_from(args),
             tree=args.tree,
+            stream=args.stream,
+            by_event=args.by_event,
             scheduler=args.scheduler,
             progress=progress,
         )
     if not args.quiet:
+        for note in summary.notes:
+            print(f"lotf: note: {note}", file=sys.stderr)
+        fields = "".join(f" {field}," for field in summary.fields)
         written = " and ".join(filter(None, [args.output, args.parameters]))
         print(
             f"{counted(summary.tracks, 'track')} from {counted(summary.hits, 'hit')} in"
-            f" {counted(summary.events, 'event')}, {time.perf_counter() - start:.2f} s: {written}",
+            f" {counted(summary.events, 'event')},{fields} {time.perf_counter() - start:.2f} s:"
+            f" {written}",
             file=sys.stderr,
         )
     return 0

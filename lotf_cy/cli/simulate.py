@@ -65,6 +65,7 @@ def add_parser(subparsers: Any) -> None:
         help="all of PANDA, or only the tubes, their frame and the pipe (default: full)",
     )
     options.add_geometry_option(parser)
+    options.add_drift_option(parser)
     parser.set_defaults(run=run)
 
 
@@ -80,14 +81,14 @@ def run(args: argparse.Namespace) -> int:
             yield chunk
 
     with options.guarded_outputs(args, [args.output], []):
-        geometry = load_geometry(args.geometry)
-        arguments: dict[str, Any] = {**(simulate.__kwdefaults__ or {}), **chosen}
-        wanted = replace(Options(**arguments), geometry=geometry)
-        metadata = {
-            "geometry": geometry.name,
-            "geometry_digest": geometry.digest,
-            "simulation": chosen,
+        geometry = load_geometry(options.geometry_from(args))
+        arguments: dict[str, Any] = {
+            **(simulate.__kwdefaults__ or {}),
+            **chosen,
+            "drift": args.drift,
         }
+        wanted = replace(Options(**arguments), geometry=geometry)
+        metadata = {"simulation": chosen}
         write_events(counting(simulate_chunks(wanted)), args.output, metadata=metadata)
     print(f"{counted(hits, 'hit')} in {counted(events, 'event')}: {args.output}", file=sys.stderr)
     return 0

@@ -27,6 +27,7 @@ cdef struct Cuts:
     bint use_origin
     float max_distance
     float drift_window
+    float lead  # by which an event precedes a track's earliest hit, typically
 
 cdef struct Node:
     int32_t tube
@@ -157,12 +158,13 @@ cdef inline void append(TimeSlice slice, Chain* chain, int node) noexcept nogil:
     widen(&chain.span, slice.nodes[node].time)
 
 
-cdef inline void start_parameters(Track* track) noexcept nogil:
-    """All unknown but the event time: about 4 ns of flight and drift before the earliest hit."""
+cdef inline void start_parameters(TimeSlice slice, Track* track) noexcept nogil:
+    """All unknown but the event time."""
     cdef int column
     for column in range(N_FITTED):
         (<float*>&track.parameters)[column] = NAN
-    track.t0 = track.chain.span.earliest - 4 if track.chain.span.earliest < INFINITY else NAN
+    cdef float earliest = track.chain.span.earliest
+    track.t0 = earliest - slice.cuts.lead if earliest < INFINITY else NAN
 
 
 cdef inline bint is_deferred(TimeSlice slice, const Track* track) noexcept nogil:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lotf_cy.data.columns import BadValueError, Column, Columns, as_column, offsets_from_counts
-from lotf_cy.data.events import HIT_COLUMNS, hit_column
+from lotf_cy.data.events import HIT_COLUMNS, fine_times, hit_column
 from lotf_cy.errors import InputError
 
 INTEGER_COLUMNS = {
@@ -47,6 +47,9 @@ class Block:
         """The block with every column in its proper type."""
         try:
             columns = {name: _typed(name, values) for name, values in self.columns.items()}
+            if "time" in columns:
+                given = self.columns.get("time_fine")
+                columns["time_fine"] = fine_times(self.columns["time"], given, len(self))
         except BadValueError as error:
             raise InputError(f"{self.place(error.index)}: {error.column} {error.cause}") from None
         try:
@@ -65,7 +68,7 @@ class Block:
 
 
 def no_rows(names: Iterable[str]) -> Columns:
-    return {name: _typed(name, []) for name in names}
+    return Block("", 0, {name: np.empty(0) for name in names}).checked().columns
 
 
 def join_rows(parts: list[Columns]) -> Columns:

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from lotf_cy.data.alarms import ignored_columns
 from lotf_cy.data.blocks import awkward_block, event_ids, hit_rows
 from lotf_cy.data.columns import Column
 from lotf_cy.data.events import HIT_COLUMNS, Events
 from lotf_cy.data.names import find_column
-from lotf_cy.errors import InputError
+from lotf_cy.errors import InputError, warn_of
 
 
 def as_events(events: object) -> Events:
@@ -68,6 +69,7 @@ def _hit_columns(names: Iterable[str], label: str) -> dict[str, str]:
     found = {name: find_column(name, own, label) for name in ("event_id", *HIT_COLUMNS)}
     if found["tube_id"] is None:
         raise InputError(f"{label} has no column tube_id (it has: {', '.join(own)})")
+    warn_of(ignored_columns(own, [name for name, theirs in found.items() if theirs is None]))
     return {name: theirs for name, theirs in found.items() if theirs is not None}
 
 

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lotf_cy.data.alarms import IdRuns, ignored_columns
 from lotf_cy.data.columns import (
     Column,
     Columns,
@@ -21,18 +22,20 @@ from lotf_cy.data.columns import (
     run_offsets,
     same_columns,
 )
-from lotf_cy.errors import InputError, import_extra
+from lotf_cy.data.provenance import Provenance, agreed, as_provenance
+from lotf_cy.errors import InputError, import_extra, warn_of
 from lotf_cy.text import counted
 
 MAX_HITS_PER_EVENT = 1_000_000
 NO_PARTICLE = -1
-FINITE_COLUMNS = ("time", "isochrone")
+FINITE_COLUMNS = ("time", "time_fine", "isochrone")
 NO_TIME = -1.0  # PandaRoot's mark for a hit without a time stamp
 
 HIT_COLUMNS: dict[str, type[np.generic]] = {
     "tube_id": np.int32,
     "isochrone": np.float32,
     "time": np.float64,
+    "time_fine": np.float32,
     "particle_id": np.int64,
     **{f"true_{name}": np.float64 for name in ("x", "y", "z", "px", "py", "pz", "t0")},
 }
@@ -46,6 +49,8 @@ class Events:
     a time of -1 becomes NaN. `source` is the file that the hits were read from. `source_row` is
     each hit's row in that file or table, or None if that is its row here. `tube_centres` has rows
     of (tube id, x, y, z) as a file states them, against which a finder checks its geometry.
+    `metadata` is what their source records, such as the field. `time_fine` is what a double loses
+    of an integer time as large as ns since 1970.
     """
 
     tube_id: NDArray[np.int32]
@@ -53,6 +58,7 @@ class Events:
     event_id: NDArray[np.int64]
     isochrone: NDArray[np.float32] | None
     time: NDArray[np.float64] | None
+    time_fine: NDArray[np.float32] | None
     particle_id: NDArray[np.int64] | None
     true_x: NDArray[np.float64] | None
     true_y: NDArray[np.float64] | None
@@ -64,6 +70,7 @@ class Events:
     source: str | None
     source_row: NDArray[np.int64] | None
     tube_centres: NDArray[np.float64] | None
+    metadata: Provenance
 
     def __init__(
         self,
@@ -73,6 +80,7 @@ class Events:
         event_id: ArrayLike | None = None,
         isochrone: ArrayLike | None = None,
         time: ArrayLike | None = None,
+        time_fine: ArrayLike | None = None,
         particle_id: ArrayLike | None = None,
         true_x: ArrayLike | None = None,
         true_y: ArrayLike | None = None,
@@ -84,6 +92,7 @@ class Events:
         source: Any = None,
         source_row: ArrayLike | None = None,
         tube_centres: ArrayLike | None = None,
+        metadata: Any = None,
     ) -> None:
         tubes = as_column("tube_id", tube_id, np.int32)
         checked = as_offsets("offsets", offsets, len(tubes), "hits")
@@ -108,6 +117,9 @@ class Events:
         }
         for name, values in optional.items():
             fields[name] = None if values is None else hit_column(name, values, len(tubes))
+        fine = None if time is None else fine_times(time, time_fine, len(tubes))
+        fields["time_fine"] = fine if fine is not None and fine.any() else None
+        fields["metadata"] = as_provenance(metadata)
         for name in FINITE_COLUMNS:
             fields[name] = None if fields[name] is None else private(fields[name])
         fields["source"] = None if source is None else os.fspath(source)
@@ -125,8 +137,14 @@ class Events:
         ids = as_column("event_id", table["event_id"], np.int64)
         names = [name for name in (*HIT_COLUMNS, "source_row") if name in table]
         columns = {name: hit_column(name, table[name], len(ids)) for name in names}
+        if "time" in table:
+            columns["time_fine"] = fine_times(table["time"], table.get("time_fine"), len(ids))
         offsets = run_offsets(ids)
+        warn_of(ignored_columns(map(str, table), HIT_COLUMNS.keys() - columns.keys()))
         if has_repeats(ids[offsets[:-1]]):
+            runs = IdRuns()
+            runs.add(ids)
+            warn_of(runs.alarms())
             order = np.argsort(ids, kind="stable")
             columns = {name: column[order] for name, column in columns.items()}
             columns.setdefault("source_row", order)
@@ -164,6 +182,7 @@ class Events:
             offsets=join_offsets([batch.offsets for batch in batches]),
             event_id=np.concatenate([batch.event_id for batch in batches]),
             source=source,
+            metadata=agreed(batch.metadata for batch in filled),
             **columns,
         )
 
@@ -176,6 +195,22 @@ class Events:
     def columns(self) -> Columns:
         """The hit columns that are present, by name."""
         return {name: column for name in HIT_COLUMNS if (column := vars(self)[name]) is not None}
+
+    def exact_time(self) -> Column:
+        """Times that have lost nothing. With `time_fine`, they count from `time_origin`."""
+        assert self.time is not None
+        if self.time_fine is None:
+            return self.time
+        return np.asarray(
+            self.time - self.time_origin().repeat(np.diff(self.offsets)) + self.time_fine
+        )
+
+    def time_origin(self) -> Column:
+        """For each event, a whole number of ns: its earliest time, roughly."""
+        origin, filled = np.zeros(len(self)), np.diff(self.offsets) > 0
+        if self.time is not None and self.time_fine is not None:
+            origin[filled] = np.fmin.reduceat(self.time, self.offsets[:-1][filled])
+        return np.asarray(np.floor(np.nan_to_num(origin)))
 
     def to_table(self) -> Columns:
         """One row per hit, with its `event_id`. Empty events have no row."""
@@ -194,6 +229,8 @@ class Events:
 
     def replace(self, **changes: Any) -> "Events":
         """A copy with some constructor arguments changed; None removes a column."""
+        if "time" in changes:
+            changes.setdefault("time_fine", None)
         return Events(**{**vars(self), **changes})
 
     def __len__(self) -> int:
@@ -215,6 +252,7 @@ class Events:
             offsets=self.offsets[start : stop + 1] - rows.start,
             event_id=self.event_id[start:stop],
             source=self.source,
+            metadata=self.metadata,
             source_row=source_row,
             tube_centres=self.tube_centres,
             **{name: column[rows] for name, column in self.columns.items()},
@@ -224,7 +262,7 @@ class Events:
         """The same events and hits, wherever they came from. NaN equals NaN."""
         if not isinstance(other, Events):
             return NotImplemented
-        unplaced = dict.fromkeys(("source", "source_row", "tube_centres"))
+        unplaced = dict.fromkeys(("source", "source_row", "tube_centres", "metadata"))
         return same_columns(vars(self) | unplaced, vars(other) | unplaced)
 
     def __repr__(self) -> str:
@@ -260,6 +298,23 @@ def hit_column(name: str, values: ArrayLike, length: int) -> Column:
     if name == "time" and (absent := column == NO_TIME).any():
         column = read_only(np.where(absent, np.nan, column))
     return column
+
+
+def fine_times(time: Any, given: ArrayLike | None, length: int) -> Column:
+    """What the `time` column loses of large integers, and what was `given` as such before."""
+    fine = np.zeros(length, np.float32)
+    if given is not None:
+        fine += np.nan_to_num(hit_column("time_fine", given, length))
+    whole = np.asarray(time.filled(0) if hasattr(time, "filled") else time)
+    if whole.dtype == object or (whole.dtype.kind == "f" and isinstance(time, list | tuple)):
+        exact = (
+            int(t) if isinstance(t, int | np.integer) and abs(int(t)) < 2**63 else 0 for t in time
+        )
+        whole = np.fromiter(exact, np.int64, length)
+    if whole.dtype.kind in "iu" and whole.dtype.itemsize == 8:
+        high, low = whole >> 11 << 11, whole & 2047
+        fine += (high.astype(np.float64) - whole.astype(np.float64)) + low
+    return fine
 
 
 def _distinct_centres(values: ArrayLike) -> Column:

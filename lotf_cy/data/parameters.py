@@ -8,5 +8,6 @@ FITTED = ("charge", "pt", "pz", "phi", "x0", "y0", "z0", "chi2", "ndf", "pt_erro
 PARAMETER_COLUMNS: dict[str, type[np.generic]] = {
     **dict.fromkeys(FITTED, np.float32),
     "t0": np.float64,
+    "t0_fine": np.float32,
     "t0_group": np.int32,
 }

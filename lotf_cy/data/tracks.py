@@ -18,6 +18,7 @@ from lotf_cy.data.columns import (
     same_columns,
 )
 from lotf_cy.data.parameters import PARAMETER_COLUMNS
+from lotf_cy.data.provenance import Provenance, agreed, as_provenance
 from lotf_cy.errors import InputError, import_extra
 from lotf_cy.text import counted
 
@@ -34,6 +35,7 @@ class Tracks:
     Per track: `track_id`, `n_hits`, and the `parameters`, which are attributes too (`tracks.pt`).
     Per hit: `tube_id`, `x`, `y`, `z`, and `row`, its row in what the finder was given (None if
     unknown). `source_row` is its row in the file that those events came from, if that is another.
+    `metadata` describes the finder that made them, if that is known.
     """
 
     event_id: NDArray[np.int64]
@@ -48,6 +50,7 @@ class Tracks:
     z: NDArray[np.float32]
     row: NDArray[np.int64] | None
     source_row: NDArray[np.int64] | None
+    metadata: Provenance
 
     def __init__(
         self,
@@ -64,6 +67,7 @@ class Tracks:
         track_id: ArrayLike | None = None,
         parameters: Mapping[str, ArrayLike] | None = None,
         file_index: ArrayLike | None = None,
+        metadata: Any = None,
     ) -> None:
         tubes = as_column("tube_id", tube_id, np.int32)
         by_track = as_offsets("offsets", offsets, len(tubes), "hits")
@@ -85,6 +89,7 @@ class Tracks:
                 (name, as_column(name, values, PARAMETER_COLUMNS.get(name, np.float64), n_tracks))
                 for name, values in (parameters or {}).items()
             ),
+            metadata=as_provenance(metadata),
             tube_id=tubes,
             x=as_column("x", x, np.float32, len(tubes)),
             y=as_column("y", y, np.float32, len(tubes)),
@@ -148,6 +153,7 @@ class Tracks:
                 name: np.concatenate([batch.parameters[name] for batch in batches])
                 for name in names
             },
+            metadata=agreed(batch.metadata for batch in [*filter(len, batches)] or batches),
             **columns,
         )
 
@@ -233,7 +239,7 @@ class Tracks:
         """The same tracks and parameters, whichever rows they came from. NaN equals NaN."""
         if not isinstance(other, Tracks):
             return NotImplemented
-        flat = dict.fromkeys(("parameters", "row", "source_row"))
+        flat = dict.fromkeys(("parameters", "row", "source_row", "metadata"))
         return same_columns(vars(self) | flat, vars(other) | flat) and same_columns(
             self.parameters, other.parameters
         )

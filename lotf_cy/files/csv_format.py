@@ -23,6 +23,7 @@ HEAD_SIZE = 1 << 16
 MAX_BLOCK_SIZE = 1 << 23
 NO_VALUE = ("", "nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "<NA>", "null", "NULL")
 WHOLE = re.compile(r"([-+]?[0-9]{1,30})([.,]0*)?")
+EPOCH = re.compile(r"[-+]?[0-9]{16,20}([.,]0*)?")
 INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 MAYBE_COMMENT = re.compile(rb'^[ \t"]*[#%/`]', re.MULTILINE)
@@ -43,6 +44,7 @@ class CsvTable(Table):
     ) -> Iterator[Block]:
         positions = {name: self.names.index(own) for name, own in wanted.items()}
         mark = self._decimal_mark(positions.values())
+        self._whole = {*INTEGER_COLUMNS, *["time"] * self._has_epoch_times(positions.get("time"))}
         line_length = 1 + sum(map(len, self._sample)) // max(len(self._sample), 1)
         size = min(entries * line_length, MAX_BLOCK_SIZE)
         row, line = 0, self._header.line + 1
@@ -62,6 +64,13 @@ class CsvTable(Table):
                     }
                 yield Block(self.label, row, columns, lines=numbers)
                 row, line = row + len(numbers), line + int(n_lines)
+
+    def _has_epoch_times(self, at: int | None) -> bool:
+        """Whether the first times are integers too long for a double."""
+        rows = (text.split_line(line, self._header.separator) for line in self._sample[:100])
+        return at is not None and any(
+            EPOCH.fullmatch(cell.strip()) for row in rows for cell in row[at : at + 1]
+        )
 
     def _decimal_mark(self, positions: Collection[int]) -> str:
         separator = self._header.separator
@@ -87,7 +96,7 @@ class CsvTable(Table):
             return None
         fields = {str(at): name for name, at in positions.items()}
         for whole in (pa.int64(), pa.float64()):  # ids may be written as 93.0
-            types = {at: whole if fields[at] in INTEGER_COLUMNS else pa.float64() for at in fields}
+            types = {at: whole if fields[at] in self._whole else pa.float64() for at in fields}
             try:
                 table = pyarrow.csv.read_csv(
                     pa.BufferReader(data),
@@ -108,7 +117,7 @@ class CsvTable(Table):
             if table.num_rows != n_lines or all(column.null_count for column in table.columns):
                 return None
             columns = {name: to_numpy(table[str(at)]) for name, at in positions.items()}
-            ids = (column for name, column in columns.items() if name in INTEGER_COLUMNS)
+            ids = (column for name, column in columns.items() if name in self._whole)
             is_exact = whole == pa.int64() or not any((abs(v) >= 2**53).any() for v in ids)
             return columns if is_exact else None
         return None
@@ -146,7 +155,7 @@ class CsvTable(Table):
 
     def _numbers(self, name: str, cells: list[str], lines: Column, mark: str) -> Column:
         other_mark = "," if mark == "." else "."
-        is_id = name in INTEGER_COLUMNS
+        is_id = name in self._whole
         values: list[float] = []
         for line, padded in zip(lines, cells, strict=True):
             cell = padded.strip().replace("\N{MINUS SIGN}", "-")
@@ -166,7 +175,7 @@ class CsvTable(Table):
                 )
             else:
                 values.append(float(cell.replace(",", ".")))
-        return np.array(values)
+        return np.array(values, object if is_id and name == "time" else None)
 
 
 class CsvWriter:

@@ -1,20 +1,24 @@
 """Hits from a table with one row per hit, in which an event's rows may lie anywhere."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
 
-from lotf_cy.data.blocks import join_rows, no_rows
+from lotf_cy.data.alarms import IdRuns
+from lotf_cy.data.blocks import Block, join_rows, no_rows
 from lotf_cy.data.columns import Column, Columns, run_offsets
 from lotf_cy.data.events import Events, has_repeats
+from lotf_cy.errors import InputWarning
 from lotf_cy.files.layouts import Naming
 from lotf_cy.files.ledger import IdLedger
 from lotf_cy.files.metadata import insert_empty_events, no_empty_events
 from lotf_cy.files.ordering import by_event, count_rows, sort_through_file
-from lotf_cy.files.sources import HitSource, check_hits, check_sizes, make_events
+from lotf_cy.files.sources import HitSource, check_hits, check_sizes
 from lotf_cy.files.tables import BLOCK_ROWS, Table
+
+ENTRY_ROWS = 4096
 
 
 @dataclass(frozen=True)
@@ -25,9 +29,26 @@ class Survey:
     starts: list[int]
 
 
+class NumberedRows(Table):
+    """A stream without event ids, cut into entries of ENTRY_ROWS."""
+
+    def __init__(self, table: Table) -> None:
+        self._table = table
+        self.label, self.names, self.n_entries = table.label, table.names, table.n_entries
+
+    def blocks(
+        self, wanted: Mapping[str, str], entries: int = BLOCK_ROWS, span: range | None = None
+    ) -> Iterator[Block]:
+        own = {name: theirs for name, theirs in wanted.items() if name != "event_id"}
+        for block in self._table.blocks(own or {"tube_id": wanted["event_id"]}, entries, span):
+            ids = (block.first_entry + np.arange(len(block))) // ENTRY_ROWS
+            yield replace(block, columns=block.columns | {"event_id": ids})
+
+
 class FlatSource(HitSource):
     def __init__(self, table: Table, layout: Naming, wanted: dict[str, str]) -> None:
-        self._table, self._layout, self._wanted = table, layout, wanted
+        self._table, self._wanted = table, wanted
+        super().__init__(table.label, layout)
         self._empty = no_empty_events()
         if table.metadata and wanted["event_id"] == "event_id":
             self._empty = table.metadata.empty_events
@@ -36,6 +57,9 @@ class FlatSource(HitSource):
         rows = join_rows([self._no_rows(), *self._rows(BLOCK_ROWS)])
         ids = rows["event_id"]
         if has_repeats(ids[run_offsets(ids)[:-1]]):
+            runs = IdRuns()
+            runs.add(ids)
+            self.alarms += (InputWarning(f"{alarm} [{self.label}]") for alarm in runs.alarms())
             return self._events(by_event(rows), no_empty_events())
         return self._events(rows, self._empty)
 
@@ -68,7 +92,7 @@ class FlatSource(HitSource):
             open_start = n_rows + int(new[-1]) if len(new) else open_start
             open_id, n_rows = ids[-1:].copy(), n_rows + len(ids)
             if "detector" not in self._wanted:
-                check_sizes(self._table.label, open_id, np.array([n_rows - open_start]))
+                check_sizes(self.label, open_id, np.array([n_rows - open_start]))
         return Survey(n_rows, starts) if ledger.repeated() is None else None
 
     def _adjacent(self, hits: int, span: range, is_last: bool) -> Iterator[Events]:
@@ -91,8 +115,16 @@ class FlatSource(HitSource):
         yield self._events(held, empty_events(start, span.stop + is_last), start)
 
     def _scattered(self, hits: int) -> Iterator[Events]:
-        ids, counts = count_rows({"event_id": ids} for ids in self._event_ids(BLOCK_ROWS))
-        check_sizes(self._table.label, ids, counts)
+        runs = IdRuns()
+
+        def watched_ids() -> Iterator[Columns]:
+            for block in self._event_ids(BLOCK_ROWS):
+                runs.add(block)
+                yield {"event_id": block}
+
+        ids, counts = count_rows(watched_ids())
+        self.alarms += (InputWarning(f"{alarm} [{self.label}]") for alarm in runs.alarms())
+        check_sizes(self.label, ids, counts)
         read = 0
         for rows in sort_through_file(self._rows(BLOCK_ROWS), ids, counts, hits):
             read += len(rows["event_id"])
@@ -108,7 +140,7 @@ class FlatSource(HitSource):
         for block in self._table.blocks(self._wanted, entries, span):
             if len(block):
                 numbers = np.arange(block.first_entry, block.first_entry + len(block))
-                yield check_hits(block, self._layout).columns | {"source_row": numbers}
+                yield check_hits(block, self.layout).columns | {"source_row": numbers}
 
     def _no_rows(self) -> Columns:
         return no_rows(self._wanted) | {"source_row": np.empty(0, np.int64)}
@@ -117,4 +149,4 @@ class FlatSource(HitSource):
         offsets = run_offsets(rows["event_id"])
         ids = rows["event_id"][offsets[:-1]]
         offsets, keys = insert_empty_events(offsets + first_row, ids[np.newaxis], empty)
-        return make_events(self._table.label, self._layout, keys[0], offsets - first_row, rows)
+        return self.events_of(keys[0], offsets - first_row, rows)

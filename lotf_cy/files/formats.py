@@ -1,5 +1,7 @@
 """Which format a path has, and opening it. A format's library is imported only when needed."""
 
+import os
+import re
 import stat
 from collections.abc import Iterable
 from contextlib import AbstractContextManager, nullcontext
@@ -22,6 +24,7 @@ ENDINGS = {
     ".pq": "parquet",
     ".root": "root",
 }
+URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+:(?=/)")
 MAGIC = {b"PAR1": "parquet", b"root": "root", b"PK\x03\x04": "zip"}
 
 
@@ -35,10 +38,11 @@ class FormatWriter(Protocol):
 
 def input_format(path: PathLike) -> str:
     """'csv', 'parquet', 'root', 'zip' or 'folder'. The content decides if the ending does not."""
+    _refuse_url(path)
     try:
         mode = Path(path).stat().st_mode
         if stat.S_ISDIR(mode):
-            return "folder"
+            return "parquet" if parquet_parts(Path(path)) else "folder"
         if not stat.S_ISREG(mode):
             raise InputError(f"{path}: a pipe or device cannot be read twice; save it as a file")
         with Path(path).open("rb") as file:
@@ -52,7 +56,30 @@ def input_format(path: PathLike) -> str:
     return ENDINGS.get(_ending(path)) or MAGIC.get(start, "csv")
 
 
+def parquet_parts(path: Path) -> list[Path]:
+    """The Parquet files in a folder, but for those hidden by a first letter of . or _."""
+    files = (file for file in path.rglob("*") if file.suffix.lower() in (".parquet", ".pq"))
+    return (
+        [
+            f
+            for f in files
+            if f.is_file() and all(p[0] not in "._" for p in f.relative_to(path).parts)
+        ]
+        if path.is_dir()
+        else []
+    )
+
+
+def require_file(kind: str, path: PathLike, built_in: Iterable[str]) -> None:
+    _refuse_url(path)
+    if not os.fspath(path) or not Path(path).exists():
+        raise InputError(
+            f"{kind} {os.fspath(path)!r} is neither a file nor built in ({', '.join(built_in)})"
+        )
+
+
 def output_format(path: PathLike) -> str:
+    _refuse_url(path)
     if (ending := _ending(path)) not in ENDINGS:
         raise InputError(
             f"{path}: the name must end in .csv, .csv.gz, .tsv, .parquet or .root,"
@@ -62,19 +89,31 @@ def output_format(path: PathLike) -> str:
 
 
 def open_table(
-    path: PathLike, known: Iterable[str], tree: str | None = None
+    path: PathLike,
+    known: Iterable[str],
+    tree: str | None = None,
+    *,
+    required: Iterable[str] = (),
+    tree_option: str | None = None,
 ) -> AbstractContextManager[Table]:
-    """The table in a file. `known` names columns by which its header or tree is recognised."""
+    """The table in a file. `known` names columns by which its header or tree is recognised.
+
+    Of several trees, one that has all that are `required` is preferred. `tree_option` picks one.
+    """
     file, names = Path(path), {plain_name(name) for name in known}
     kind = input_format(path)
+    if tree is not None and kind != "root":
+        raise InputError(f"{path}: only ROOT files have trees")
     if kind == "root":
-        from lotf_cy.files.root_format import open_root
+        from lotf_cy.files.root_format import TreeChoice, open_root
 
-        return open_root(file, names, tree)
+        return open_root(file, TreeChoice(tree, names, set(map(plain_name, required)), tree_option))
     if kind == "parquet":
+        from lotf_cy.files.parquet_folder import ParquetFolder
         from lotf_cy.files.parquet_format import open_parquet
 
-        return open_parquet(file)
+        parts = parquet_parts(file)
+        return nullcontext(ParquetFolder(file, parts)) if parts else open_parquet(file)
     if kind == "csv":
         from lotf_cy.files.csv_format import CsvTable
 
@@ -107,3 +146,10 @@ def open_writer(file: IO[bytes], path: PathLike, table: str, columns: Columns) -
 def _ending(path: PathLike) -> str:
     name = Path(path).name.lower()
     return next((ending for ending in ENDINGS if name.endswith(ending)), "")
+
+
+def _refuse_url(path: PathLike) -> None:
+    if (url := URL.match(os.fspath(path))) and not Path(url[0]).exists():
+        raise InputError(
+            f"{path}: URLs are not read or written; copy the file, or mount its storage"
+        )

@@ -9,9 +9,9 @@ from lotf_cy.data.blocks import Block, event_ids, hit_rows, no_rows
 from lotf_cy.data.columns import Columns
 from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
-from lotf_cy.files.layouts import PANDAROOT, Naming
+from lotf_cy.files.layouts import PANDAROOT, SORTED_HITS, Naming
 from lotf_cy.files.ledger import IdLedger
-from lotf_cy.files.sources import HitSource, check_hits, make_events
+from lotf_cy.files.sources import HitSource, check_hits
 from lotf_cy.files.tables import Table
 
 PROBE_ENTRIES = 64
@@ -33,7 +33,8 @@ class JaggedSource(HitSource):
     def __init__(
         self, table: Table, layout: Naming, wanted: dict[str, str], companions: Sequence[Companion]
     ) -> None:
-        self._table, self._layout, self._wanted = table, layout, wanted
+        self._table, self._wanted = table, wanted
+        super().__init__(table.label, layout)
         self._companions = companions
         self._all = range(table.n_entries or 0)
 
@@ -42,11 +43,11 @@ class JaggedSource(HitSource):
         if not span:
             names = [*self._wanted, *(name for c in self._companions for name in c.wanted)]
             nothing = np.zeros(1, np.int64)
-            yield make_events(self._table.label, self._layout, nothing[:0], nothing, no_rows(names))
+            yield self.events_of(nothing[:0], nothing, no_rows(names))
         step = min(self._entries_for(hits), MAX_ENTRIES)
         ledger, first_row = IdLedger(), 0
         for unchecked in self._table.blocks(self._wanted, step, span):
-            block = check_hits(unchecked, self._layout)
+            block = check_hits(unchecked, self.layout)
             assert block.offsets is not None
             entries = range(block.first_entry, block.first_entry + len(block.offsets) - 1)
             rows = hit_rows(block)
@@ -58,17 +59,21 @@ class JaggedSource(HitSource):
             ledger.add(ids)
             self.row_shift = first_row = first_row + len(block)
             self.done = (entries.stop - span.start) / len(span)
-            yield make_events(self._table.label, self._layout, ids, offsets, rows)
+            yield self.events_of(ids, offsets, rows)
         if (repeated := ledger.repeated()) is not None:
             raise InputError(
-                f"{self._table.label}: two entries have the event id {repeated}; to number events"
+                f"{self.label}: two entries have the event id {repeated}; to number events"
                 " by entry instead, give --column event_id= (columns={'event_id': None} in Python)"
             )
 
     def whole(self) -> Events:
         events = super().whole()
         # PandaRoot writes the branch even where it has no time stamps.
-        if self._layout is PANDAROOT and events.time is not None and np.isnan(events.time).all():
+        if (
+            self.layout in (PANDAROOT, SORTED_HITS)
+            and events.time is not None
+            and np.isnan(events.time).all()
+        ):
             return events.replace(time=None)
         return events
 

@@ -9,6 +9,8 @@ from lotf_cy.files.tables import Table
 
 CENTRE_COLUMNS = ("tube_x", "tube_y", "tube_z")
 MAPPABLE = ("event_id", *HIT_COLUMNS, *CENTRE_COLUMNS)
+FIELD = "field_tesla"  # the same in each row of a CSV file, which has no other place for it
+CHORD_COLUMNS = ("in_x", "in_y", "out_x", "out_y")  # in the frame of the tube
 ADVICE = "; name yours with --column {}=NAME (columns= in Python)"
 
 
@@ -23,7 +25,7 @@ def _names(ours: str, theirs: str) -> dict[str, str]:
     return dict(zip(ours.split(), theirs.split(), strict=True))
 
 
-OWN = Naming({name: name for name in MAPPABLE}, sign="tube_id")
+OWN = Naming({name: name for name in (*MAPPABLE, FIELD)}, sign="tube_id")
 AUTHORS = Naming(
     _names(
         "event_id tube_id isochrone particle_id true_x true_y true_z tube_x tube_y tube_z detector",
@@ -41,15 +43,13 @@ TRACKML = Naming(
     sign="volume_id",
     stt_code=9,
 )
-PANDAROOT = Naming(
-    {
-        name: f"STTHit.{member}"
-        for name, member in _names(
-            "tube_id isochrone  time       tube_x tube_y tube_z point",
-            "fTubeID fIsochrone fTimeStamp fX     fY     fZ     fRefIndex",
-        ).items()
-    },
-    sign="STTHit.fTubeID",
+_HIT_MEMBERS = _names(
+    "tube_id isochrone  time       tube_x tube_y tube_z point",
+    "fTubeID fIsochrone fTimeStamp fX     fY     fZ     fRefIndex",
+)
+PANDAROOT, SORTED_HITS = (
+    Naming({name: f"{branch}.{own}" for name, own in _HIT_MEMBERS.items()}, f"{branch}.fTubeID")
+    for branch in ("STTHit", "STTSortedHits")
 )
 PANDAROOT_TRUTH = {
     name: f"STTPoint.{member}"
@@ -58,7 +58,12 @@ PANDAROOT_TRUTH = {
         "fTubeID fTrackID    fX     fY     fZ     fPx     fPy     fPz",
     ).items()
 }
-LAYOUTS = (OWN, PANDAROOT, AUTHORS, TRACKML)
+_CHORD = ("fX_in_local", "fY_in_local", "fX_out_local", "fY_out_local")
+IDEAL_HITS = Naming(
+    PANDAROOT_TRUTH | {n: f"STTPoint.{own}" for n, own in zip(CHORD_COLUMNS, _CHORD, strict=True)},
+    sign="STTPoint.fTubeID",
+)
+LAYOUTS = (OWN, SORTED_HITS, PANDAROOT, AUTHORS, TRACKML, IDEAL_HITS)
 
 
 def known_names(mapping: Mapping[str, str | None]) -> set[str]:
@@ -79,12 +84,11 @@ def recognise(table: Table, mapping: Mapping[str, str | None]) -> Naming:
         own = table.find(layout.names["tube_id"])
         if own and table.find(layout.sign) and (not tube or table.find(tube) == own):
             return layout
-    if not tube and table.find(PANDAROOT_TRUTH["tube_id"]):
-        raise InputError(
-            f"{table.label}: this is a PandaRoot simulation file, with truth but no hits; give the"
-            " matching _digi.root as the hits, and this file only as --truth"
-        )
     return OWN
+
+
+def is_time_based(table: Table, layout: Naming) -> bool:
+    return layout is SORTED_HITS or (layout is PANDAROOT and "STTHit" in table.time_based)
 
 
 def select(

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import uproot
 
@@ -13,15 +13,25 @@ from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
 from lotf_cy.files.metadata import KEYS, Metadata
 from lotf_cy.files.tables import BLOCK_ROWS, Table, decoding
-from lotf_cy.text import printable
+from lotf_cy.text import listed
 
 KIND = "a ROOT file"
 TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
-USUAL_TREES = ("pndsim", "hits")
+USUAL_TREES = ("pndsim", "cbmsim", "hits")
+TIME_BASED = "TimeBasedBranchList"
+
+
+class TreeChoice(NamedTuple):
+    """The arguments of `open_table`."""
+
+    asked: str | None
+    known: Collection[str]
+    required: set[str]
+    option: str | None
 
 
 @contextmanager
-def open_root(path: Path, known: Collection[str], tree: str | None) -> Iterator[Table]:
+def open_root(path: Path, choice: TreeChoice) -> Iterator[Table]:
     label = str(path)
     # Given a name, uproot would read a colon in it as a URL or as a path inside the file.
     with path.open("rb") as file:
@@ -29,7 +39,7 @@ def open_root(path: Path, known: Collection[str], tree: str | None) -> Iterator[
             directory = uproot.open(file, array_cache=None)
             if (size := path.stat().st_size) < directory.file.fEND:
                 raise InputError(f"{label}: truncated at {size:,} of {directory.file.fEND:,} bytes")
-            table = RootTable(directory, _choose_tree(directory, label, known, tree), label)
+            table = RootTable(directory, _choose_tree(directory, label, choice), label)
         yield table
 
 
@@ -40,6 +50,8 @@ class RootTable(Table):
         self._branches = _leaves(self._tree)
         self.names = list(self._branches)
         self.n_entries = int(self._tree.num_entries)
+        if TIME_BASED in directory:
+            self.time_based = [str(branch) for branch in directory[TIME_BASED]]
         texts = {key: str(directory[key]) for key in KEYS if key in directory}
         self.metadata = Metadata.decode(texts, label, self.n_entries)
 
@@ -124,21 +136,24 @@ def _tree_names(directory: Any) -> list[str]:
     return [name for name, kind in classes.items() if kind in TREE_CLASSES]
 
 
-def _choose_tree(directory: Any, label: str, known: Collection[str], asked: str | None) -> str:
+def _choose_tree(directory: Any, label: str, choice: TreeChoice) -> str:
     trees = _tree_names(directory)
-    listed = ", ".join(map(printable, trees)) or "none"
-    if asked is not None:
-        if asked not in trees:
-            raise InputError(f"{label}: there is no tree {asked} (it has: {listed})")
-        return asked
+    if choice.asked is not None:
+        if choice.asked not in trees:
+            raise InputError(
+                f"{label}: there is no tree {choice.asked} (it has: {listed(trees) or 'none'})"
+            )
+        return choice.asked
     if not trees:
         raise InputError(f"{label}: the file holds no tree")
-    fitting = [
-        name
-        for name in trees
-        if any(plain_name(leaf) in known for leaf in _leaves(directory[name]))
-    ] or trees
+    leaves = {name: set(map(plain_name, _leaves(directory[name]))) for name in trees}
+    fitting = [name for name in trees if not leaves[name].isdisjoint(choice.known)] or trees
+    fitting = [name for name in fitting if choice.required <= leaves[name]] or fitting
     fitting = [name for name in fitting if name in USUAL_TREES] or fitting
+    if len(fitting) > 1 and choice.option is None:
+        raise InputError(
+            f"{label}: the trees {listed(fitting)} all fit; keep one in a file of its own"
+        )
     if len(fitting) > 1:
-        raise InputError(f"{label}: choose one of the trees {listed} with --tree (tree= in Python)")
+        raise InputError(f"{label}: choose one of the trees {listed(fitting)} with {choice.option}")
     return fitting[0]

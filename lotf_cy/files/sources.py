@@ -1,17 +1,21 @@
 """Turning the blocks of a table into events: what flat and jagged tables share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from contextlib import closing
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from lotf_cy.data.blocks import Block
 from lotf_cy.data.columns import Column, Columns, as_numbers, offsets_from_counts
 from lotf_cy.data.events import HIT_COLUMNS, MAX_HITS_PER_EVENT, Events
-from lotf_cy.errors import InputError
-from lotf_cy.files.layouts import CENTRE_COLUMNS, Naming
+from lotf_cy.data.provenance import UNKNOWN, Provenance
+from lotf_cy.errors import InputError, InputWarning
+from lotf_cy.files.layouts import CENTRE_COLUMNS, CHORD_COLUMNS, FIELD, Naming
 
+SAMPLE_HITS = 1 << 14
 CENTRE_SAMPLE = 4096  # hits per chunk whose tube position is kept for the geometry check
 
 
@@ -19,7 +23,14 @@ class HitSource(ABC):
     """The events of one input."""
 
     done = 0.0  # the share that has been read
+    has_times_and_isochrones = False  # whether they are read or not
     row_shift = 0  # what the `source_row` of later spans lacks, after this one has been read
+
+    def __init__(self, label: str, layout: Naming) -> None:
+        self.label, self.layout = label, layout
+        self.metadata: Mapping[str, Any] = UNKNOWN  # for all its events
+        self.alarms: list[Warning] = []
+        self.other_hits = 0  # of other detectors
 
     @abstractmethod
     def pieces(self, hits: int, span: range | None = None) -> Iterator[Events]:
@@ -31,6 +42,56 @@ class HitSource(ABC):
 
     def whole(self) -> Events:
         return Events.concatenate(self.pieces(1 << 20))
+
+    def take_alarms(self) -> list[Warning]:
+        alarms, self.alarms = self.alarms, []
+        return alarms
+
+    def sample(self) -> Events:
+        """The first events that have hits."""
+        piece = Events([], [0])
+        with closing(piece for piece in self.pieces(SAMPLE_HITS)) as pieces:
+            for piece in pieces:
+                if piece.n_hits:
+                    break
+        return piece
+
+    def events_of(self, ids: Column, offsets: Column, rows: Columns) -> Events:
+        """From checked and grouped rows, without those of other detectors."""
+        if "detector" in rows:
+            ours = rows["detector"] == self.layout.stt_code
+            self.other_hits += int((~ours).sum())
+            offsets = offsets_from_counts(ours)[offsets]
+            rows = {name: column[ours] for name, column in rows.items()}
+        check_sizes(self.label, ids, np.diff(offsets))
+        centres = None
+        if CENTRE_COLUMNS[0] in rows:
+            sample = slice(None, None, 1 + len(rows["tube_id"]) // CENTRE_SAMPLE)
+            centres = np.column_stack([rows[name][sample] for name in ("tube_id", *CENTRE_COLUMNS)])
+        columns = {name: rows[name] for name in (*HIT_COLUMNS, "source_row") if name in rows}
+        if all(name in rows for name in CHORD_COLUMNS):
+            columns["isochrone"] = _distance_of_chord(*(rows[name] for name in CHORD_COLUMNS))
+        if len(fields := rows.get(FIELD, np.empty(0))):
+            self.metadata = Provenance({"field": float(fields[0]), **self.metadata})
+            if (other := fields != self.metadata["field"]).any():
+                raise InputError(
+                    f"{self.label}: {FIELD} is {self.metadata['field']:g} and {fields[other][0]:g};"
+                    " it must be one number, so give runs with other fields files of their own"
+                )
+        return Events(
+            offsets=offsets, event_id=ids, tube_centres=centres, metadata=self.metadata, **columns
+        )
+
+
+def no_hits_alarms(label: str, hits: int, other_hits: int) -> list[Warning]:
+    if hits or not other_hits:
+        return []
+    return [
+        InputWarning(
+            f"{label}: none of the {other_hits:,} hits is of the straw tube tracker, whose"
+            " volume_id is 9 in TrackML-style data, and whose type is 1 in the LOTF authors' tables"
+        )
+    ]
 
 
 def check_hits(block: Block, layout: Naming) -> Block:
@@ -48,21 +109,6 @@ def check_hits(block: Block, layout: Naming) -> Block:
     return block.checked()
 
 
-def make_events(label: str, layout: Naming, ids: Column, offsets: Column, rows: Columns) -> Events:
-    """Events from checked and grouped rows, without those of other detectors."""
-    if "detector" in rows:
-        ours = rows["detector"] == layout.stt_code
-        offsets = offsets_from_counts(ours)[offsets]
-        rows = {name: column[ours] for name, column in rows.items()}
-    check_sizes(label, ids, np.diff(offsets))
-    centres = None
-    if CENTRE_COLUMNS[0] in rows:
-        sample = slice(None, None, 1 + len(rows["tube_id"]) // CENTRE_SAMPLE)
-        centres = np.column_stack([rows[name][sample] for name in ("tube_id", *CENTRE_COLUMNS)])
-    columns = {name: rows[name] for name in (*HIT_COLUMNS, "source_row") if name in rows}
-    return Events(offsets=offsets, event_id=ids, tube_centres=centres, **columns)
-
-
 def check_sizes(label: str, ids: Column, counts: Column) -> None:
     if len(counts) and counts.max() > MAX_HITS_PER_EVENT:
         raise InputError(
@@ -76,3 +122,9 @@ def take_or_unknown(column: Column, rows: Column) -> Column:
     unknown = np.array([np.nan if column.dtype.kind == "f" else -1], column.dtype)
     taken: Column = np.concatenate([column, unknown])[rows]
     return taken
+
+
+def _distance_of_chord(in_x: Column, in_y: Column, out_x: Column, out_y: Column) -> Column:
+    dx, dy = out_x - in_x, out_y - in_y
+    along = np.clip(-(in_x * dx + in_y * dy) / np.maximum(dx * dx + dy * dy, 1e-20), 0, 1)
+    return np.asarray(np.hypot(in_x + along * dx, in_y + along * dy))

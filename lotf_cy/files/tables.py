@@ -1,7 +1,7 @@
 """What all formats have in common: named columns that are read a block at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 
 from lotf_cy.data.blocks import Block, join_rows, no_rows
@@ -9,7 +9,7 @@ from lotf_cy.data.columns import Columns
 from lotf_cy.data.names import find_column
 from lotf_cy.errors import InputError
 from lotf_cy.files.metadata import Metadata
-from lotf_cy.text import printable
+from lotf_cy.text import listed, printable
 
 BLOCK_ROWS = 1 << 18
 MIN_BLOCK_ROWS = 256
@@ -22,6 +22,7 @@ class Table(ABC):
     names: list[str]
     n_entries: int | None = None  # None if only reading it all can tell
     metadata: Metadata | None = None
+    time_based: Collection[str] = ()  # PandaRoot's branches whose entries are no events
 
     @abstractmethod
     def blocks(
@@ -48,19 +49,20 @@ class Table(ABC):
     def find(self, name: str) -> str | None:
         return find_column(name, self.names, self.label)
 
-    def match(self, required: Iterable[str], optional: Iterable[str] = ()) -> dict[str, str]:
+    def match(
+        self, required: Iterable[str], optional: Iterable[str] = (), advice: str = ""
+    ) -> dict[str, str]:
         """This table's name for each of ours that it has."""
         needed = list(required)
         found = {name: own for name in (*needed, *optional) if (own := self.find(name))}
         if missing := [name for name in needed if name not in found]:
-            raise self.lacks(missing)
+            raise self.lacks(missing, advice)
         return found
 
     def lacks(self, missing: Iterable[str], advice: str = "") -> InputError:
-        shown = [printable(name) for name in self.names[:20] if name]
-        have = ", ".join(shown) + (", ..." if len(self.names) > 20 else "")
         return InputError(
-            f"{self.label}: there is no column {' or '.join(missing)} (it has: {have}){advice}"
+            f"{self.label}: there is no column {' or '.join(missing)} (it has:"
+            f" {listed(self.names)}){advice}"
         )
 
 

@@ -15,7 +15,7 @@ from lotf_cy.data.events import HIT_COLUMNS, Events
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
 from lotf_cy.files.layouts import TRACKML, known_names, select
-from lotf_cy.files.sources import HitSource, check_hits, make_events, take_or_unknown
+from lotf_cy.files.sources import HitSource, check_hits, check_sizes, take_or_unknown
 from lotf_cy.files.tables import Table, decoding
 from lotf_cy.files.text import Opener, open_bytes
 
@@ -90,7 +90,8 @@ class TrackMlSource(HitSource):
         mapping: Mapping[str, str | None],
         skipped: Collection[str],
     ) -> None:
-        self._label, self._members, self._mapping = label, members, mapping
+        super().__init__(label, TRACKML)
+        self._members, self._mapping = members, mapping
         self._skipped = {*skipped, "event_id"}
         self._known = {plain_name(name) for name in known_names(mapping)}
         self._ids = sorted({event for event, _ in members})
@@ -105,7 +106,7 @@ class TrackMlSource(HitSource):
             rows["source_row"] = np.arange(first_row, first_row + size)
             self.row_shift = first_row = first_row + size
             edges = np.array([0, size])
-            batch.append(make_events(self._label, TRACKML, np.array([event_id]), edges, rows))
+            batch.append(self.events_of(np.array([event_id]), edges, rows))
             if first_row - batch_start >= hits or count == len(ids):
                 self.done = count / len(ids)
                 yield Events.concatenate(batch)
@@ -120,19 +121,27 @@ class TrackMlSource(HitSource):
         wanted = select(table, TRACKML, self._mapping, self._skipped)
         if "tube_id" not in wanted:
             raise table.lacks(["module_id"])
-        blocks = [check_hits(block, TRACKML).columns for block in table.blocks(wanted)]
-        hits = Block(table.label, 0, join_rows([no_rows(wanted), *blocks]))
+        hits = self._read(table, wanted, event_id)
         rows = dict(hits.columns)
         for kind in self._kinds.intersection(needed_supplements(wanted, self._skipped)):
             other = Supplement(self._table(event_id, kind), kind, self._skipped)
-            rows |= other.join(hits, Block(other.table.label, 0, other.table.read(other.wanted)))
+            rows |= other.join(hits, self._read(other.table, other.wanted, event_id))
         return rows
+
+    def _read(self, table: Table, wanted: Mapping[str, str], event_id: int) -> Block:
+        """It stops at the limit, as a small zip can unpack to any size."""
+        parts, rows = [no_rows(wanted)], 0
+        for block in table.blocks(wanted):
+            rows += len(block)
+            check_sizes(self.label, np.array([event_id]), np.array([rows]))
+            parts.append(check_hits(block, TRACKML).columns)
+        return Block(table.label, 0, join_rows(parts))
 
     def _table(self, event_id: int, kind: str) -> Table:
         from lotf_cy.files.csv_format import CsvTable
 
         if (event_id, kind) not in self._members:
-            raise InputError(f"{self._label}: the -{kind}.csv of event {event_id} is missing")
+            raise InputError(f"{self.label}: the -{kind}.csv of event {event_id} is missing")
         label, opener = self._members[event_id, kind]
         return CsvTable(opener, label, self._known)
 
@@ -150,7 +159,7 @@ def _index(label: str, files: Mapping[str, Opener]) -> Members:
             members[key] = name, opener
     if not members:
         raise InputError(
-            f"{label}: a folder or zip must hold TrackML-style files such as"
+            f"{label}: a folder must hold Parquet files, or like a zip TrackML-style ones such as"
             " event0000000001-hits.csv, and this has none"
         )
     return members

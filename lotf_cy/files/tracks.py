@@ -13,9 +13,11 @@ import numpy as np
 from lotf_cy.data.blocks import no_rows
 from lotf_cy.data.columns import Column, Columns
 from lotf_cy.data.parameters import PARAMETER_COLUMNS
+from lotf_cy.data.provenance import Provenance
 from lotf_cy.data.tracks import TRACK_COLUMNS, Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.by_event import BRANCHES, EntryWriter
 from lotf_cy.files.formats import open_table, output_format
 from lotf_cy.files.metadata import insert_empty_events, no_empty_events
 from lotf_cy.files.ordering import by_event, in_event_order, in_step
@@ -23,6 +25,7 @@ from lotf_cy.files.tables import BLOCK_ROWS, MIN_BLOCK_ROWS, Table
 from lotf_cy.files.writer import TableWriter, at_least_one, table_writers
 
 KEYS = ("file_index", "event_id", "track_id")
+OF_THE_FILE = ("format_version", "table", "rows", "inputs")
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,11 @@ class TrackFiles:
     parameters: PathLike | None
     rows: bool
     metadata: Mapping[str, Any] | None
+    by_event: bool = False
 
     def __post_init__(self) -> None:
+        if self.by_event and (self.rows or output_format(self.path) != "root"):
+            raise InputError(f"{self.path}: --by-event writes a .root file, and takes no --rows")
         for path in (self.path, self.parameters):
             if path is not None:
                 output_format(path)
@@ -43,7 +49,9 @@ class TrackFiles:
     def open(self) -> Iterator[Callable[[Tracks], None]]:
         """Yields a function that appends tracks."""
         paths = {"tracks": self.path, "parameters": self.parameters}
-        with table_writers(paths, self.metadata) as writers:
+        with table_writers(
+            paths, self.metadata, {"tracks": EntryWriter} if self.by_event else None
+        ) as writers:
             yield partial(self._append, writers)
 
     def _append(self, writers: Mapping[str, TableWriter], tracks: Tracks) -> None:
@@ -55,9 +63,10 @@ class TrackFiles:
             raise InputError("these tracks do not know their rows in the input")
         hits = writers["tracks"]
         hits.note_events(tracks.event_id, tracks.offsets[tracks.event_offsets], tracks.file_index)
-        hits.write((tracks.in_source_rows() if self.rows else tracks.replace(row=None)).to_table())
+        shown = tracks.in_source_rows() if self.rows or self.by_event else tracks.replace(row=None)
+        hits.write(shown.to_table(), tracks.metadata)
         if "parameters" in writers:
-            writers["parameters"].write(tracks.parameter_table())
+            writers["parameters"].write(tracks.parameter_table(), tracks.metadata)
 
 
 def write_tracks(
@@ -92,11 +101,19 @@ class TrackReader:
 
     def __init__(self, hits: Table, parameters: Table | None) -> None:
         hits.expect("tracks")
-        self.tables = [(hits, hits.match(TRACK_COLUMNS, ("row", "file_index")))]
+        names = {name: name for name in (*TRACK_COLUMNS, "row", "file_index")}
+        names |= BRANCHES if hits.find(BRANCHES["track_id"]) else {}
+        found = hits.match([names[name] for name in TRACK_COLUMNS], names.values())
+        self.tables = [(hits, {name: found[own] for name, own in names.items() if own in found})]
         self.empty_events = hits.metadata.empty_events if hits.metadata else no_empty_events()
         # Tracks that have been through a CSV file have lost their empty events.
         record = hits.metadata.description if hits.metadata else {}
-        self.lists_all_events = "inputs" in record and record["rows"] == hits.n_entries
+        self.lists_all_events = (
+            "inputs" in record
+            and not hits.holds_lists(found[names["x"]])
+            and record["rows"] == hits.n_entries
+        )
+        self.metadata = Provenance({n: v for n, v in record.items() if n not in OF_THE_FILE})
         if parameters is not None:
             parameters.expect("parameters")
             keys = [name for name in KEYS if name in self.tables[0][1]]
@@ -107,14 +124,17 @@ class TrackReader:
     @contextmanager
     def open(cls, path: PathLike, parameters: PathLike | None) -> Iterator["TrackReader"]:
         with ExitStack() as stack:
-            hits, others = stack.enter_context(open_table(path, TRACK_COLUMNS)), None
+            hits, others = (
+                stack.enter_context(open_table(path, TRACK_COLUMNS, required=TRACK_COLUMNS)),
+                None,
+            )
             if parameters is not None:
                 others = stack.enter_context(open_table(parameters, (*KEYS, *PARAMETER_COLUMNS)))
             yield cls(hits, others)
 
     def tracks_of(self, rows: Sequence[Columns]) -> Tracks:
         """From the rows of the same events in each table."""
-        tracks = Tracks.from_table(rows[0])
+        tracks = Tracks.from_table(rows[0]).replace(metadata=self.metadata)
         if len(rows) == 1:
             return tracks
         hits, parameters = (table.label for table, _ in self.tables)
@@ -133,7 +153,9 @@ def read_in_step(readers: Sequence[TrackReader], size: int) -> Iterator[list[Tra
         streams.append(iter([by_event(empty)] if len(ids) else []))
         nothing.append(no_rows(empty))
         for table, wanted in reader.tables:
-            keys = partial(_blocks, table, {name: wanted[name] for name in empty}, size)
+            keys = partial(
+                _blocks, table, {name: wanted[name] for name in (*empty, "track_id")}, size
+            )
             streams.append(in_event_order(keys, _blocks(table, wanted, size), size))
             nothing.append(no_rows(wanted))
     for step in map(iter, in_step(streams, nothing)):

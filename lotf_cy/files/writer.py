@@ -10,6 +10,7 @@ from typing import IO, Any, TypeVar
 import numpy as np
 
 from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.provenance import UNKNOWN, agreed
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike, atomic_output, check_outputs
 from lotf_cy.files.formats import FormatWriter, open_writer, output_format
@@ -32,9 +33,11 @@ class TableWriter:
         self._group_rows = GROUP_ROWS // (HITS_PER_TRACK if table == "parameters" else 1)
         self._filled = self._rows = 0
         self._ids = IdLedger()
+        self._origin, self._has_origin = UNKNOWN, False
         self._empty_events = [no_empty_events()]
 
-    def write(self, columns: Columns) -> None:
+    def write(self, columns: Columns, origin: Mapping[str, Any] = UNKNOWN) -> None:
+        self._note_origin(origin, len(columns[next(iter(columns))]))
         with self._naming_errors():
             if self._writer is None:
                 self._group = {
@@ -72,7 +75,11 @@ class TableWriter:
         empty_events = np.concatenate(self._empty_events, axis=1)
         with self._naming_errors():
             self._flush(self._writer)
-            self._writer.annotate(Metadata.describe(self._table, self._rows, details, empty_events))
+            self._writer.annotate(
+                Metadata.describe(
+                    self._table, self._rows, {**details, **self._origin}, empty_events
+                )
+            )
             writer, self._writer = self._writer, None
             writer.close()
             self._file.close()
@@ -84,6 +91,12 @@ class TableWriter:
                 self._writer.close()
         with suppress(OSError):
             self._file.close()
+
+    def _note_origin(self, origin: Mapping[str, Any], rows: int) -> None:
+        """Keeps what holds for all rows. A chunk without any may know less."""
+        if rows or not self._has_origin:
+            self._origin = agreed([self._origin, origin] if self._has_origin else [origin])
+            self._has_origin = rows > 0
 
     def _flush(self, writer: FormatWriter) -> None:
         if self._filled:
@@ -101,7 +114,9 @@ class TableWriter:
 
 @contextmanager
 def table_writers(
-    paths: Mapping[str, PathLike | None], details: Mapping[str, Any] | None
+    paths: Mapping[str, PathLike | None],
+    details: Mapping[str, Any] | None,
+    kinds: Mapping[str, type[TableWriter]] | None = None,
 ) -> Iterator[dict[str, TableWriter]]:
     """A writer for each table that has a path. No file appears until all are complete."""
     given = {table: path for table, path in paths.items() if path is not None}
@@ -112,7 +127,8 @@ def table_writers(
     with ExitStack() as stack:
         writers = {}
         for table, path in given.items():
-            writers[table] = TableWriter(path, stack.enter_context(atomic_output(path)), table)
+            kind = (kinds or {}).get(table, TableWriter)
+            writers[table] = kind(path, stack.enter_context(atomic_output(path)), table)
             stack.callback(writers[table].release)
         yield writers
         for writer in writers.values():

@@ -15,6 +15,7 @@ from lotf_cy.data.conversion import as_events
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
 from lotf_cy.errors import InputError
 from lotf_cy.finder.pipeline import STAGES, Pipeline
+from lotf_cy.geometry.drift_relation import DriftRelation
 from lotf_cy.geometry.graph import Graph
 from lotf_cy.kernels.arithmetic import Arithmetic
 from lotf_cy.refine.straw_map import StrawMap
@@ -25,6 +26,8 @@ if TYPE_CHECKING:
 
 CHUNK_ROWS = 30_000  # a few milliseconds: Ctrl-C is heard, and a chunk's tracks stay in cache
 SMALLEST_SCRATCH = 8192
+FLIGHT = 1.4  # ns to the tracker,
+NEAREST_HIT = 0.04  # and tube radii from its wire, for a track's earliest hit
 
 
 class Batch:
@@ -46,6 +49,8 @@ class Batch:
         time = events.time if times else None
         if time is not None and np.isnan(time[:1]).all() and np.isnan(time).all():
             time = None
+        if time is not None:
+            time = events.exact_time()
         self.hits = Hits(
             events.tube_id, events.offsets, time, events.isochrone if isochrones else None
         )
@@ -72,14 +77,16 @@ class Engine:
         graph: Graph,
         settings: Settings,
         formats: "Formats | None",
-        refined: bool,
+        straws: StrawMap | None,
+        drift: DriftRelation,
         isochrones: bool,
     ) -> None:
+        self._lead = round(FLIGHT + float(drift.time_at(NEAREST_HIT * settings.tube_radius)))
         self._graph = graph
         self._settings = settings
         self._formats = formats
         self._detector = Detector(graph, self.new_arithmetic())
-        self._straws = StrawMap(graph, settings.tube_radius) if refined else None
+        self._straws = straws
         self._isochrones = isochrones
         self._idle: dict[bool, deque[Pipeline]] = {False: deque(), True: deque()}
 
@@ -179,5 +186,11 @@ class Engine:
     def _new_pipeline(self, batch: Batch, arithmetic: Arithmetic) -> Pipeline:
         rows = max(2 * batch.largest, SMALLEST_SCRATCH) if batch.hits.has_times else 0
         return Pipeline(
-            self._detector, self._straws, arithmetic, self._settings, self._isochrones, rows
+            self._detector,
+            self._straws,
+            arithmetic,
+            self._settings,
+            self._lead,
+            self._isochrones,
+            rows,
         )

@@ -19,6 +19,7 @@ class Pipeline:
         straws: StrawMap | None,
         arithmetic: Arithmetic,
         settings: Settings,
+        lead: float,
         isochrones: bool,
         burst_rows: int,
     ) -> None: ...

@@ -1,6 +1,4 @@
 """Runs the stages over a range of events, without the GIL."""
-from dataclasses import asdict
-
 import numpy as np
 
 cimport cython
@@ -52,15 +50,16 @@ cdef class Pipeline:
     cdef double seconds[<int>N_STAGES]
 
     def __init__(
-        self, Detector detector, StrawMap straws, Arithmetic arithmetic, settings, bint isochrones,
-        int burst_rows,
+        self, Detector detector, StrawMap straws, Arithmetic arithmetic, settings, float lead,
+        bint isochrones, int burst_rows,
     ):
         cdef int nodes = detector.n_tubes
         self.detector, self.arithmetic, self.burst_rows = detector, arithmetic, burst_rows
         if burst_rows:
             self.slicer = Slicer(detector, burst_rows)
             nodes = min(burst_rows, nodes * MAX_NODES_PER_TUBE)
-        self.slice = TimeSlice(detector, asdict(settings), nodes, burst_rows > 0)
+        cuts = vars(settings) | {"lead": lead}
+        self.slice = TimeSlice(detector, cuts, nodes, burst_rows > 0)
         if straws is not None:
             self.work = Workspace(straws, settings, isochrones, nodes)
 
@@ -178,7 +177,7 @@ cdef class Pipeline:
 cdef inline void start_all_parameters(TimeSlice slice) noexcept nogil:
     cdef int index
     for index in range(slice.n_tracks):
-        start_parameters(&slice.tracks[index])
+        start_parameters(slice, &slice.tracks[index])
 
 
 cdef void place_at_centres(Detector detector, TimeSlice slice) noexcept nogil:

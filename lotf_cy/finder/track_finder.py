@@ -1,22 +1,35 @@
 """The track finder: configured once, then called on any number of events."""
 
+import json
 import numbers
-from dataclasses import asdict
+from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache, partial
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
+from lotf_cy.data.columns import Columns
+from lotf_cy.data.events import Events
+from lotf_cy.data.provenance import UNKNOWN, Provenance
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputError
+from lotf_cy.errors import InputError, warn_of
+from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
+from lotf_cy.finder.assumptions import origin_of, suited_settings, told_by
 from lotf_cy.finder.engine import Batch, Engine
 from lotf_cy.finder.grouping import group_by_time
-from lotf_cy.finder.plausibility import check_positions, warn_if_implausible
+from lotf_cy.finder.plausibility import geometry_alarms
+from lotf_cy.finder.segments import reconstruct_entries, shifted_t0
+from lotf_cy.finder.units import drift_alarms, isochrone_alarms, time_alarms
 from lotf_cy.geometry import Geometry, GeometryLike
+from lotf_cy.geometry.cells import cell_scales
+from lotf_cy.geometry.drift_relation import DriftLike, DriftRelation
 from lotf_cy.geometry.graph import Graph
+from lotf_cy.geometry.recognition import check_positions
 from lotf_cy.kernels.arithmetic import Arithmetic
-from lotf_cy.settings import Settings
+from lotf_cy.refine.straw_map import StrawMap
+from lotf_cy.settings import ANY_DRIFT, ANY_GEOMETRY, AssumedName, Settings
 from lotf_cy.version import __version__
 
 if TYPE_CHECKING:
@@ -32,6 +45,8 @@ class TrackFinder:
     `preset` is "paper" for LOTF as published, or "refined" for LOTF followed by helix fits.
     `arithmetic="fixed"` runs the fit and the z-projection in the integers of `formats`.
     `isochrones` lets "refined" use drift radii; `ignore_time` sets time stamps aside.
+    `drift` is the r-t relation: a built-in name, a table's path or a DriftRelation.
+    A geometry, field or drift relation that is not given follows the hits, if they tell.
     """
 
     geometry: Geometry
@@ -41,12 +56,16 @@ class TrackFinder:
     ignore_time: bool
     settings: Settings
     formats: "Formats | None"
+    drift: DriftRelation
     graph: Graph
+    provenance: Provenance  # `describe()`, and the `origins` of geometry, field and drift
+    _arguments: Mapping[str, Any]
     _engine: Engine
+    _suited: Callable[[str], "TrackFinder"]
 
     def __init__(
         self,
-        geometry: GeometryLike = "panda-stt1",
+        geometry: GeometryLike = ANY_GEOMETRY,
         preset: str = "refined",
         arithmetic: str = "float",
         *,
@@ -54,6 +73,7 @@ class TrackFinder:
         ignore_time: bool = False,
         settings: Settings | None = None,
         formats: "Formats | None" = None,
+        drift: DriftLike = ANY_DRIFT,
     ) -> None:
         _require_choice("preset", preset, PRESETS)
         _require_choice("arithmetic", arithmetic, ARITHMETICS)
@@ -63,41 +83,87 @@ class TrackFinder:
         if not isinstance(settings, Settings):
             raise InputError(f"settings must be a Settings, not a {type(settings).__name__}")
         formats = _formats_for(arithmetic, formats)
-        tubes = load_geometry(geometry)
+        tubes, relation = load_geometry(geometry), load_drift(drift)
+        given = {"geometry": geometry, "field": settings.field, "drift": drift}
+        origins = {name: origin_of(value) for name, value in given.items()}
+        settings = suited_settings(settings, tubes, relation)
+        by_cell = "neighbour_distance" in settings.assumed
         graph = _graph(
-            tubes, tubes.name, settings.neighbour_distance, settings.sector_link_distance
+            tubes, tubes.name, settings.neighbour_distance, settings.sector_link_distance, by_cell
         )
+        straws = None
+        if preset == "refined":
+            straws = StrawMap(graph, settings.tube_radius, cell_scales(tubes).max(), relation)
+        loaded = {
+            "geometry": tubes,
+            "preset": preset,
+            "arithmetic": arithmetic,
+            "isochrones": bool(isochrones),
+            "ignore_time": bool(ignore_time),
+            "settings": settings,
+            "formats": formats,
+            "drift": relation,
+        }
+        arguments = loaded | {n: v for n, v in given.items() if isinstance(v, AssumedName)}
         vars(self).update(
-            geometry=tubes,
-            preset=preset,
-            arithmetic=arithmetic,
-            isochrones=bool(isochrones),
-            ignore_time=bool(ignore_time),
-            settings=settings,
-            formats=formats,
+            loaded,
             graph=graph,
-            _engine=Engine(graph, settings, formats, preset == "refined", bool(isochrones)),
+            _arguments=MappingProxyType(arguments),
+            _engine=Engine(graph, settings, formats, straws, relation, bool(isochrones)),
+            _suited=lru_cache(maxsize=4)(partial(_told, arguments, origins)),
         )
+        vars(self)["provenance"] = Provenance({**self.describe(), "origins": origins})
 
     def reconstruct(self, events: object, threads: int = 1) -> Tracks:
         """The tracks in Events, an Awkward array or a pandas frame, whatever the `threads`."""
+        tracks, alarms = self.reconstruct_quietly(events, threads)
+        warn_of(alarms)
+        return tracks
+
+    def reconstruct_quietly(
+        self, events: object, threads: int, others: Columns | None = None
+    ) -> tuple[Tracks, list[Warning]]:
+        """Internal: it returns the warnings. `others` are a stream's hits around these entries."""
         if not isinstance(threads, numbers.Integral) or threads < 1:
             raise InputError(f"threads must be a whole number from 1, not {threads!r}")
         batch = self._batch(events)
-        check_positions(batch.events, self.geometry)
-        tracks = self._tracks(batch, self._engine.run_threaded(batch, threads))
-        warn_if_implausible(batch.events, self.graph)
-        return tracks
+        finder, alarms = self.suited_to(batch.events), list[Warning]()
+        check_positions(batch.events, finder.geometry)
+
+        def run(batch: Batch) -> Tracks:
+            tracks = finder._tracks(batch, finder._engine.run_threaded(batch, threads))
+            alarms.extend(finder._alarms(batch, tracks))
+            return tracks
+
+        if not batch.events.metadata.get("stream"):
+            return run(batch), alarms
+        if self.ignore_time:
+            raise InputError("a stream cannot be reconstructed without its times")
+        finder.geometry.rows_of(batch.events.tube_id)  # a segment's number would tell nobody where
+        tracks = reconstruct_entries(
+            lambda cut: run(self._batch(cut)), finder.settings, batch.events, others
+        )
+        # Segments hide times that are too coarse or too far apart.
+        return tracks, list(time_alarms(batch.events, finder.graph, finder.settings)) or alarms
+
+    def suited_to(self, events: Events) -> "TrackFinder":
+        """This finder, with what the hits tell in place of what it only assumes."""
+        if events.tube_centres is None and events.metadata is UNKNOWN:
+            return self
+        told = told_by(events, self.provenance["origins"])
+        return self._suited(json.dumps(told)) if told else self
 
     def trace(self, events: object) -> dict[str, Tracks]:
         """The state after each phase. Before "z", hits are at the centres of their tubes."""
         batch = self._batch(events)
-        states = self._engine.trace(batch)
-        return {phase: self._tracks(batch, columns) for phase, columns in states.items()}
+        finder = self.suited_to(batch.events)
+        states = finder._engine.trace(batch)
+        return {phase: finder._tracks(batch, columns) for phase, columns in states.items()}
 
     def profile(self, events: object) -> dict[str, float]:
         """The seconds that one thread spends in each phase."""
-        return self._engine.profile(self._batch(events))[0]
+        batch = self._batch(events)
+        return self.suited_to(batch.events)._engine.profile(batch)[0]
 
     def new_arithmetic(self) -> Arithmetic:
         """Kernels for `reconstruct_with`. Internal: the firmware tools record through them."""
@@ -114,11 +180,13 @@ class TrackFinder:
             "version": __version__,
             "geometry": self.geometry.name,
             "geometry_digest": self.geometry.digest,
+            **({"geometry_path": self.geometry.path} if self.geometry.path else {}),
             "preset": self.preset,
             "arithmetic": self.arithmetic,
             "isochrones": self.isochrones,
             "ignore_time": self.ignore_time,
-            "settings": asdict(self.settings),
+            "settings": self.settings.as_dict(),
+            "drift": self.drift.describe(),
             "formats": None if self.formats is None else self.formats.to_toml(),
         }
 
@@ -134,9 +202,7 @@ class TrackFinder:
         self.__setattr__(name, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        derived = ("graph", "_engine")
-        arguments = {name: value for name, value in vars(self).items() if name not in derived}
-        return partial(TrackFinder, **arguments), ()
+        return partial(TrackFinder, **self._arguments), ()
 
     def _batch(self, events: object) -> Batch:
         return Batch(events, times=not self.ignore_time, isochrones=self.isochrones)
@@ -150,9 +216,32 @@ class TrackFinder:
         else:
             groups = np.zeros(len(parameters["t0"]), np.int32)
         parameters["t0_group"] = groups
+        if batch.hits.has_times and batch.events.time_fine is not None:
+            origin = batch.events.time_origin().repeat(np.diff(columns["event_offsets"]))
+            parameters |= shifted_t0(origin, parameters["t0"], exactly=True)
         if (source_row := batch.events.source_row) is not None:
             columns["row" if batch.is_converted else "source_row"] = source_row[columns["row"]]
-        return Tracks(event_id=batch.events.event_id, **columns)
+        return Tracks(event_id=batch.events.event_id, metadata=self.provenance, **columns)
+
+    def _alarms(self, batch: Batch, tracks: Tracks) -> Iterator[Warning]:
+        events, settings = batch.events, self.settings
+        if self.isochrones:
+            yield from isochrone_alarms(events, settings.tube_radius)
+        of_times = list(time_alarms(events, self.graph, settings)) if batch.hits.has_times else []
+        yield from of_times or geometry_alarms(events, self.graph)
+        if batch.hits.has_times and self.preset != "paper" and settings.use_drift and not of_times:
+            yield from drift_alarms(events, tracks, self.drift, settings.tube_radius)
+
+
+def _told(arguments: dict[str, Any], origins: dict[str, str], told: str) -> TrackFinder:
+    """The finder with what the hits tell, as JSON, in place of what it assumed."""
+    changes = json.loads(told)
+    origins = origins | dict.fromkeys(changes, "hits")
+    if "field" in changes:
+        changes["settings"] = arguments["settings"].changed({"field": changes.pop("field")})
+    finder = TrackFinder(**arguments | changes)
+    vars(finder)["provenance"] = Provenance({**finder.provenance, "origins": origins})
+    return finder
 
 
 def _require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
@@ -173,6 +262,8 @@ def _formats_for(arithmetic: str, formats: "Formats | None") -> "Formats | None"
 
 
 @lru_cache(maxsize=4)
-def _graph(geometry: Geometry, name: str, neighbours: float, sector_links: float) -> Graph:
+def _graph(
+    geometry: Geometry, name: str, neighbours: float, sector_links: float, by_cell: bool
+) -> Graph:
     """Cached by name too, because equal geometries of two names give different messages."""
-    return Graph(geometry, neighbours, sector_links)
+    return Graph(geometry, neighbours, sector_links, cell_scales(geometry) if by_cell else None)

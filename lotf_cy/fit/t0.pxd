@@ -10,10 +10,12 @@ cdef struct DriftTimes:
 
 cdef struct T0Fit:
     float first  # the time of the track's earliest hit
-    float lead  # by which the track passed before that
     const float* mismatch  # of each hit, from 0 to 1; one of:
     float trials[T0_TRIALS][LANES]
 
 cdef void fit_t0(
-    DriftTimes* hits, const float* radii, int n_radii, float longest, T0Fit* result
+    DriftTimes* hits, const float* radii, int n_radii, float lead, float longest, T0Fit* result
+) noexcept nogil
+cdef float mean_t0(
+    const DriftTimes* hits, const float* radii, const float* density, int n_radii, float guess
 ) noexcept nogil

@@ -1,5 +1,7 @@
 """The neighbour graph, the limit tubes and the virtual nodes."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,8 +20,13 @@ class Graph:
     """
 
     def __init__(
-        self, geometry: Geometry, neighbour_distance: float, sector_link_distance: float
+        self,
+        geometry: Geometry,
+        neighbour_distance: float,
+        sector_link_distance: float,
+        cells: NDArray[np.float64] | None = None,
     ) -> None:
+        """With the size of each tube's cell, `neighbour_distance` holds for the widest."""
         self.name = geometry.name
         layer = _layers_from_inside(geometry)
         azimuth = np.arctan2(geometry.x, -geometry.y)
@@ -33,6 +40,9 @@ class Graph:
         self.skew = np.where(skewed, np.where(x * slope_y > y * slope_x, 1, -1), 0)
 
         found = self.close_pairs(self.wires, self.wires, neighbour_distance, np.arange(len(order)))
+        if cells is not None and cells.min() < cells.max():
+            share = cells[order][found[:, :2].astype(np.intp)].max(axis=1) / cells.max()
+            found = found[found[:, 2] <= share * neighbour_distance]
         near = len(found)
         if skewed.any():
             across = self._sector_links(geometry.sector[order], sector_link_distance)
@@ -72,6 +82,19 @@ class Graph:
     def virtual_nodes(self) -> NDArray[np.float64]:
         """x, y and z of the midpoint of each virtual pair's closest approach."""
         return self.midpoints[self.is_virtual]
+
+    @cached_property
+    def neighbour_ids(self) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
+        """The sorted ids, and a row with each one's neighbours, which is padded with -1."""
+        ids, pairs = np.sort(self.tube_id), self.pairs
+        links = np.concatenate([pairs, pairs[:, ::-1]])
+        tube, other = links[np.argsort(links[:, 0])].T
+        table = np.full((len(ids), self.max_neighbours), -1)
+        table[np.searchsorted(ids, tube), np.arange(len(tube)) - np.searchsorted(tube, tube)] = (
+            other
+        )
+        ids.flags.writeable = table.flags.writeable = False
+        return ids, table
 
     def close_pairs(
         self,

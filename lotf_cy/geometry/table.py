@@ -27,7 +27,7 @@ class Geometry:
 
     `x, y, z` is the centre of the wire in cm, `dir_*` its direction (stored with unit length
     and `dir_z > 0`) and `half_length` its extent to either side. Geometries with the same
-    columns are equal, whatever their `name`.
+    columns are equal, whatever their `name`, or the `path` of the file that they were read from.
     """
 
     tube_id: NDArray[np.int32]
@@ -41,6 +41,7 @@ class Geometry:
     dir_z: NDArray[np.float64]
     half_length: NDArray[np.float64]
     name: str
+    path: str | None
     digest: str = field(init=False)
 
     def __init__(
@@ -57,6 +58,7 @@ class Geometry:
         half_length: ArrayLike,
         *,
         name: str = "custom",
+        path: str | None = None,
     ) -> None:
         given = (tube_id, layer, sector, x, y, z, dir_x, dir_y, dir_z, half_length)
         try:
@@ -69,6 +71,7 @@ class Geometry:
             object.__setattr__(self, column, values)
             digest.update(values.astype("<f8").tobytes())
         object.__setattr__(self, "name", str(name))
+        object.__setattr__(self, "path", path)
         object.__setattr__(self, "digest", digest.hexdigest())
 
     @property
@@ -114,7 +117,7 @@ class Geometry:
         return hash(self.digest)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return partial(Geometry, name=self.name), tuple(self.columns.values())
+        return partial(Geometry, name=self.name, path=self.path), tuple(self.columns.values())
 
     def __repr__(self) -> str:
         layers = len(np.unique(self.layer))
@@ -144,7 +147,11 @@ def _validated(given: dict[str, ArrayLike]) -> dict[str, NDArray[Any]]:
             refuse(~whole, column, f"must be a whole number from 0 to {MAX_LABEL}")
             columns[column] = values.astype(np.int32)
     for column in ("x", "y", "z", "half_length"):
-        refuse(abs(columns[column]) > MAX_LENGTH, column, f"the limit is {MAX_LENGTH:g} cm")
+        refuse(
+            abs(columns[column]) > MAX_LENGTH,
+            column,
+            f"the limit is {MAX_LENGTH:g} cm; is it in mm?",
+        )
     refuse(columns["half_length"] <= 0, "half_length", "must be positive")
 
     repeated = np.ones(size, bool)

@@ -1,5 +1,6 @@
 """One event, seen along the beam and from the sides."""
 
+from collections.abc import Iterator
 from itertools import cycle, pairwise
 from typing import Any
 
@@ -14,13 +15,16 @@ from numpy.typing import NDArray
 from lotf_cy.data.conversion import as_events
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputError
-from lotf_cy.finder.plausibility import check_positions, warn_if_implausible
+from lotf_cy.errors import InputError, InputWarning, warn_of
+from lotf_cy.files.geometry import geometry_of
+from lotf_cy.finder.plausibility import geometry_alarms
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.geometry import Geometry, GeometryLike
-from lotf_cy.geometry.drift_relation import TUBE_RADIUS
+from lotf_cy.geometry.cells import tube_radii
 from lotf_cy.geometry.graph import Graph
-from lotf_cy.text import counted
+from lotf_cy.geometry.recognition import check_positions
+from lotf_cy.settings import ANY_GEOMETRY
+from lotf_cy.text import counted, drawable
 
 HitTable = dict[str, NDArray[Any]]
 
@@ -50,15 +54,18 @@ def plot_event(
     tracks: Tracks | None = None,
     *,
     event_id: int,
-    geometry: GeometryLike = "panda-stt1",
+    geometry: GeometryLike = ANY_GEOMETRY,
     title: str | None = None,
 ) -> Figure:
     """The x-y, z-x and z-y views of one event: tubes, hits, virtual nodes, truth and `tracks`."""
-    finder = TrackFinder(geometry)
-    event = _select(as_events(events), event_id, finder)
+    events = as_events(events)
+    finder = TrackFinder(geometry_of(geometry, events, tracks), "paper")
+    event = _select(events, event_id, finder)
     figure = Figure(figsize=(12, 6.9), layout="constrained")
     views = figure.subplot_mosaic([["xy", "x"], ["xy", "y"]], width_ratios=(1, 0.92))
     found = [] if tracks is None else _tracks_of(tracks, event_id)
+    if tracks is not None and not tracks.metadata.get("stream"):
+        warn_of(_unrelated(event, tracks, found))
     _draw_front(views["xy"], event, found, finder.geometry, finder.graph)
     for axis in "xy":
         _draw_side(views[axis], axis, event, found, finder.geometry)
@@ -71,7 +78,9 @@ def plot_phases(
     events: Any, finder: TrackFinder, *, event_id: int, title: str | None = None
 ) -> Figure:
     """Reconstructs one event, and shows the x-y view after each phase and the final z-x view."""
-    event = _select(as_events(events), event_id, finder)
+    events = as_events(events)
+    finder = finder.suited_to(events)
+    event = _select(events, event_id, finder)
     states = {name: _tracks_of(tracks, event_id) for name, tracks in finder.trace(event).items()}
     figure = Figure(figsize=(15, 10.8), layout="constrained")
     panels = list(figure.subplots(2, 3).flat)
@@ -95,8 +104,25 @@ def _select(events: Events, event_id: int, finder: TrackFinder) -> Events:
         known = f"ids run from {ids.min()} to {ids.max()}" if len(ids) else "there are none"
         raise InputError(f"the hits have no event {event_id}; {known}")
     check_positions(events, finder.geometry)
-    warn_if_implausible(events, finder.graph)
+    warn_of(geometry_alarms(events, finder.graph))
     return events[int(places[0])]
+
+
+def _unrelated(event: Events, tracks: Tracks, found: list[HitTable]) -> Iterator[Warning]:
+    (event_id,), ids = event.event_id, tracks.event_id
+    if not all(np.isin(track["tube_id"], event.tube_id).all() for track in found):
+        yield InputWarning(
+            f"the tracks of event {event_id} have tubes that did not fire in it; do hits and tracks"
+            " belong together?"
+        )
+    # Tracks from a CSV file lack the events in which there are none.
+    elif event_id not in ids and (
+        tracks.metadata or not (len(ids) and ids.min() < event_id < ids.max())
+    ):
+        yield InputWarning(
+            f"the tracks have no event {event_id}; unless none was found there, they are for other"
+            " events"
+        )
 
 
 def _tracks_of(tracks: Tracks, event_id: int) -> list[HitTable]:
@@ -122,10 +148,11 @@ def _draw_front(
     fired = geometry.rows_of(np.unique(event.tube_id))
     centres = np.column_stack([geometry.x, geometry.y])
     arms = np.column_stack([geometry.dir_x, geometry.dir_y]) * geometry.half_length[:, None]
-    _draw_tubes(axes, centres, np.where(geometry.skewed, SKEWED, AXIAL))
+    widths = 2 * tube_radii(geometry)
+    _draw_tubes(axes, centres, widths, np.where(geometry.skewed, SKEWED, AXIAL))
     wires = np.stack([centres - arms, centres + arms], axis=1)[fired]
     axes.add_collection(LineCollection(list(wires), colors=FIRED, linewidths=0.3, alpha=0.6))
-    _draw_tubes(axes, centres[fired], FIRED)
+    _draw_tubes(axes, centres[fired], widths[fired], FIRED)
     nodes = graph.virtual_nodes[np.isin(graph.virtual_pairs, event.tube_id).all(axis=1)]
     axes.plot(*nodes.T[:2], linestyle="", **STYLES["virtual node"])
     _draw_particles(axes, "x", "y", event, tracks)
@@ -135,12 +162,13 @@ def _draw_front(
                 end = float(track["x"][-1]), float(track["y"][-1])
                 label = str(track["track_id"])
                 axes.annotate(label, end, (4, 4), textcoords="offset points", color=colour)
-    reach = 1.05 * (abs(centres).max() + 2 * TUBE_RADIUS)
+    reach = 1.05 * (abs(centres).max() + 2 * tube_radii(geometry).min())
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
 
 
-def _draw_tubes(axes: Axes, centres: NDArray[np.float64], colours: Any) -> None:
-    width = 2 * TUBE_RADIUS
+def _draw_tubes(
+    axes: Axes, centres: NDArray[np.float64], width: NDArray[np.float64], colours: Any
+) -> None:
     circles = EllipseCollection(
         width, width, 0, units="xy", offsets=centres, offset_transform=axes.transData
     )
@@ -153,7 +181,7 @@ def _draw_side(
 ) -> None:
     back = float((geometry.z - geometry.half_length * geometry.dir_z).min())
     front = float((geometry.z + geometry.half_length * geometry.dir_z).max())
-    reach = abs(geometry.columns[axis]).max() + TUBE_RADIUS
+    reach = abs(geometry.columns[axis]).max() + tube_radii(geometry).min()
     axes.fill_between([back, front], -reach, reach, color="#f4f4f4", linewidth=0)
     _draw_particles(axes, "z", axis, event, tracks)
     axes.set(xlim=(min(back, 0) - 5, max(front, 0) + 5), ylim=(-1.07 * reach, 1.07 * reach))
@@ -183,7 +211,7 @@ def _finish(
 ) -> None:
     fired = counted(len(np.unique(event.tube_id)), "fired tube")
     heading = f"event {event.event_id[0]}: {fired}{counts}"
-    figure.suptitle(heading if title is None else f"{title}, {heading}", parse_math=False)
+    figure.suptitle(heading if title is None else f"{drawable(title)}, {heading}", parse_math=False)
     absent = {"track": not with_tracks, "true hit": event.true_x is None}
     handles = [
         Line2D([], [], label=label, linestyle="-" if label == "track" else "", **style)

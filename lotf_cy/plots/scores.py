@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 
 from lotf_cy.scoring import Score
 from lotf_cy.scoring.report import RANK_COUNTS
+from lotf_cy.text import drawable
 
 Z_RANGE = 30.0  # cm
 
@@ -18,7 +19,7 @@ def plot_score(score: Score, *, title: str | None = None) -> Figure:
     draw_z_errors(z_errors, score)
     _draw_efficiency(efficiency, score)
     if title is not None:
-        figure.suptitle(title, parse_math=False)
+        figure.suptitle(drawable(title), parse_math=False)
     return figure
 
 

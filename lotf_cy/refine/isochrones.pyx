@@ -23,7 +23,7 @@ cdef void refit_candidate(TimeSlice slice, Workspace work, Candidate* candidate)
     clear_proto(slice, proto)
     for at in range(candidate.count):
         add_hit(slice, work, hits[at].node, hits[at].path)
-        radii[at] = slice.isochrones[hits[at].node]
+        radii[at] = slice.isochrones[hits[at].node] / work.straws.unit
     proto.fit.state.helix = candidate.helix
     proto.first_path = hits[0].path
     proto.last_path = hits[candidate.count - 1].path

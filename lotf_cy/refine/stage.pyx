@@ -1,5 +1,5 @@
 """The helix stage: replaces LOTF's tracks by the helices that best explain the slice."""
-from lotf_cy.core.time_slice cimport TimeSlice
+from lotf_cy.core.time_slice cimport TimeSlice, Track
 from lotf_cy.refine.ambiguity cimport resolve_ambiguities
 from lotf_cy.refine.isochrones cimport fit_isochrones
 from lotf_cy.refine.looper_bands cimport fill_looper_bands
@@ -25,3 +25,19 @@ cdef void refine(TimeSlice slice, Workspace work) noexcept nogil:
     if work.tuning.isochrones:
         fit_isochrones(slice, work)
     make_tracks(slice, work)
+    if work.straws.unit != 1:
+        to_centimetres(slice, work.straws.unit)
+
+
+cdef void to_centimetres(TimeSlice slice, float unit) noexcept nogil:
+    cdef int index, at
+    cdef Track* track
+    for index in range(slice.n_tracks):
+        track = &slice.tracks[index]
+        track.parameters.x0 *= unit
+        track.parameters.y0 *= unit
+        track.parameters.z0 *= unit
+        for at in range(track.chain.first, track.chain.first + track.chain.count):
+            slice.positions[at].x *= unit
+            slice.positions[at].y *= unit
+            slice.positions[at].z *= unit

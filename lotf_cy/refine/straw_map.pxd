@@ -13,10 +13,14 @@ cdef enum Ground:
 
 @cython.final
 cdef class StrawMap:
+    # The helix stage's lengths, which it calls cm, are in this many, so that its cells are PANDA's.
+    cdef double unit
     cdef const float[:, ::1] wires
     cdef double z_min
     cdef double z_max
     cdef const float[::1] drift_radii  # at each ns of drift
+    cdef const float[::1] drift_density  # likewise, in cm/ns
+    cdef const float[::1] least_drift  # in ns, to expect among each number of hits up to LANES
     cdef int side  # cells along each axis
     cdef double corner
     cdef double cells_per_cm

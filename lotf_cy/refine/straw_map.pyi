@@ -1,7 +1,10 @@
 from typing import final
 
+from lotf_cy.geometry.drift_relation import DriftRelation
 from lotf_cy.geometry.graph import Graph
 
 @final
 class StrawMap:
-    def __init__(self, graph: Graph, tube_radius: float) -> None: ...
+    def __init__(
+        self, graph: Graph, tube_radius: float, unit: float, drift: DriftRelation
+    ) -> None: ...

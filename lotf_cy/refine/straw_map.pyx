@@ -1,12 +1,15 @@
 """Builds the helix stage's view of a geometry. It never changes, so threads share it."""
 import numpy as np
 
-from lotf_cy.geometry.drift_relation import TUBE_RADIUS, drift_time
 from lotf_cy.geometry.runs import pack_runs
 
 cimport cython
 
+from lotf_cy.fit.measurements cimport LANES
+
 cdef const int MAX_CELLS_PER_SIDE = 256
+cdef const double NEAREST_PASS = 0.95  # of what evenly spread distances from the wires would give
+cdef const double STRAY_DENSITY = 5e-5  # cm/ns, of hits whose time has nothing to do with the track
 cdef const int WEDGES = 72
 cdef const double LISTED_WITHIN = 3.0  # half cells from the centre of a cell
 cdef const double COVERED_WITHIN = 1.5  # tube radii
@@ -27,15 +30,22 @@ def _is_among(x, y, tube_x, tube_y, margin):
 
 @cython.final
 cdef class StrawMap:
-    def __init__(self, graph, double tube_radius):
-        x, y, z, slope_x, slope_y, half_z = graph.wires.T
+    def __init__(self, graph, double tube_radius, double unit, drift):
+        wires = graph.wires / [unit, unit, unit, 1, 1, unit]
+        x, y, z, slope_x, slope_y, half_z = wires.T
         self.wires = np.column_stack(
             [x - slope_x * z, y - slope_y * z, slope_x, slope_y, z - half_z, z + half_z]
         ).astype(np.float32)
-        self.z_min, self.z_max = graph.z_range
-        radii = np.linspace(0, TUBE_RADIUS, 101)
-        times = np.arange(256) + 0.5
-        self.drift_radii = np.interp(times, drift_time(radii), radii).astype(np.float32)
+        self.unit = unit
+        self.z_min, self.z_max = np.divide(graph.z_range, unit)
+        radii = np.linspace(0, max(*drift.radius, tube_radius), 101)
+        steps = np.arange(max(256, drift.time_at(radii).max() + 1)) + 0.5
+        self.drift_radii = (np.interp(steps, drift.time_at(radii), radii) / unit).astype(np.float32)
+        density = np.gradient(self.drift_radii) * (steps > 1) + STRAY_DENSITY
+        self.drift_density = density.astype(np.float32)
+        nearest = NEAREST_PASS * tube_radius / np.arange(1, LANES + 2)
+        self.least_drift = drift.time_at(nearest).astype(np.float32)
+        tube_radius /= unit
 
         radii = np.hypot(x, y)
         extent = radii.max() + 4 * tube_radius
@@ -47,7 +57,7 @@ cdef class StrawMap:
         cells[:, 0], cells[:, 1] = np.repeat(centres, side), np.tile(centres, side)
         cells[:, 5] = max(-self.z_min, self.z_max)
         inside = np.flatnonzero(_is_among(cells[:, 0], cells[:, 1], x, y, 1.6 * tube_radius))
-        found = graph.close_pairs(cells[inside], graph.wires, LISTED_WITHIN * size / 2)
+        found = graph.close_pairs(cells[inside], wires, LISTED_WITHIN * size / 2)
         cell, tube = inside[found[:, 0].astype(np.int64)], found[:, 1].astype(np.int64)
         self.runs, self.first_run = pack_runs(
             *np.divmod(np.sort(cell * len(x) + tube), len(x)), side * side

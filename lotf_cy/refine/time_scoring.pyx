@@ -4,8 +4,8 @@ from libc.math cimport fabsf, sqrt
 from lotf_cy.core.time_slice cimport TimeSlice, empty_span
 from lotf_cy.fit.helix cimport Helix
 from lotf_cy.fit.measurements cimport LANES
-from lotf_cy.fit.t0 cimport DriftTimes, T0Fit, fit_t0
-from lotf_cy.refine.workspace cimport OFF_HELIX, Candidate, ProtoTrack, Workspace
+from lotf_cy.fit.t0 cimport DriftTimes, T0Fit, fit_t0, mean_t0
+from lotf_cy.refine.workspace cimport OFF_HELIX, Candidate, HitOnTrack, ProtoTrack, Workspace
 
 cdef const double TIME_BONUS = 0.1  # for a perfect match, from which the mismatch is taken
 cdef const double HIT_SHARE = 0.3  # of that goes to the hit,
@@ -32,7 +32,10 @@ cdef void weigh_drift_times(
     if not (count and work.tuning.use_drift):
         return
     hits.count = count
-    fit_t0(&hits, &work.straws.drift_radii[0], work.straws.drift_radii.shape[0], longest, &fit)
+    cdef float lead = work.straws.least_drift[count]
+    fit_t0(
+        &hits, &work.straws.drift_radii[0], work.straws.drift_radii.shape[0], lead, longest, &fit
+    )
     proto.span = empty_span()
     for at in range(count):
         if 0 <= hits.time[at] - fit.first <= longest:
@@ -41,8 +44,27 @@ cdef void weigh_drift_times(
             candidate.score -= <float>TRACK_SHARE * cost
         else:
             rewards[index[at]] = OFF_HELIX
-    candidate.t0 = fit.first - fit.lead - flight_time(&proto.fit.state.helix)
+    cdef float flight = flight_time(&proto.fit.state.helix, work.straws.unit)
+    candidate.t0 = fit.first - lead - flight
 
 
-cdef inline float flight_time(const Helix* helix) noexcept nogil:
-    return sqrt(helix.x * helix.x + helix.y * helix.y + helix.z * helix.z) / CM_PER_NS
+cdef float event_time(TimeSlice slice, Workspace work, const Candidate* candidate) noexcept nogil:
+    """A better t0 than the candidate's own, for one that has become a track."""
+    cdef DriftTimes hits
+    cdef const HitOnTrack* hit
+    cdef float flight = flight_time(&candidate.helix, work.straws.unit)
+    cdef int at
+    hits.count = 0
+    for at in range(candidate.count):
+        hit = &work.hits[candidate.first + at]
+        hits.time[hits.count] = slice.nodes[hit.node].time - flight
+        hits.distance[hits.count] = fabsf(hit.residual)
+        hits.count += hits.time[hits.count] == hits.time[hits.count]
+    return mean_t0(
+        &hits, &work.straws.drift_radii[0], &work.straws.drift_density[0],
+        work.straws.drift_radii.shape[0], candidate.t0,
+    )
+
+
+cdef inline float flight_time(const Helix* helix, double unit) noexcept nogil:
+    return unit * sqrt(helix.x * helix.x + helix.y * helix.y + helix.z * helix.z) / CM_PER_NS

@@ -11,6 +11,7 @@ from lotf_cy.core.time_slice cimport (
 from lotf_cy.fit.helix cimport Helix, move, reverse
 from lotf_cy.fit.wires cimport Straw
 from lotf_cy.refine.straw_map cimport StrawMap, straw_of
+from lotf_cy.refine.time_scoring cimport event_time
 from lotf_cy.refine.workspace cimport Assignment, Candidate, HitOnTrack, Tuning, Workspace
 
 cdef const double MAX_CONTACTS = 1.5  # of a group with tracks, for each link within it
@@ -64,10 +65,10 @@ cdef void add_track(TimeSlice slice, Workspace work, int leader) noexcept nogil:
     if slice.timed:
         for at in range(track.chain.first, slice.n_pooled):
             widen(&track.chain.span, slice.nodes[slice.pool[at]].time)
-    start_parameters(track)
+    start_parameters(slice, track)
     set_parameters(&track.parameters, &work.tuning, &work.candidates[leader])
     if work.candidates[leader].t0 == work.candidates[leader].t0:
-        track.t0 = work.candidates[leader].t0
+        track.t0 = event_time(slice, work, &work.candidates[leader])
     slice.n_tracks += track.chain.count >= slice.cuts.min_track_tubes
 
 
@@ -130,7 +131,7 @@ cdef inline Position on_wire(const Straw* straw, float z) noexcept nogil:
 cdef void place_group(TimeSlice slice, StrawMap straws, Track* track) noexcept nogil:
     cdef const Straw* straw
     cdef int at
-    start_parameters(track)
+    start_parameters(slice, track)
     for at in range(track.chain.first, track.chain.first + track.chain.count):
         straw = straw_of(straws, slice.nodes[slice.pool[at]].tube)
         slice.positions[at] = on_wire(straw, 0.5 * (straw.z_min + straw.z_max))

@@ -17,9 +17,9 @@ cdef class Workspace(Memory):
         cdef int hits = HITS_PER_NODE * capacity + LANES, size = capacity + 1
         self.straws = straws
         self.tuning = Tuning(
-            tube_radius=settings.tube_radius,
-            wire_variance=variance_about_wire(settings.tube_radius),
-            field=settings.field,
+            tube_radius=settings.tube_radius / straws.unit,
+            wire_variance=variance_about_wire(settings.tube_radius / straws.unit),
+            field=settings.field * straws.unit,
             origin_cut=ORIGIN_CUT if settings.use_origin else 0,
             use_drift=settings.use_drift,
             isochrones=isochrones,

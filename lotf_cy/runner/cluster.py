@@ -10,38 +10,22 @@ import pkgutil
 import shutil
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
-import numpy as np
-
-from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputError, import_extra
+from lotf_cy.errors import InputError, import_extra, warn_of
 from lotf_cy.files.atomic import atomic_output
+from lotf_cy.files.sources import no_hits_alarms
 from lotf_cy.files.tracks import TrackFiles
-from lotf_cy.finder.plausibility import is_implausible, warn_of_geometry
+from lotf_cy.runner import tasks
 from lotf_cy.runner.job import Job, Summary
 from lotf_cy.version import __version__
 
-CHUNKS_PER_TASK = 16
-PARAMETER = "parameter "
 VERSION = "lotf_cy:__version__"
 INSTALL = f"install lotf {__version__} for the scheduler and every worker"
-
-
-@dataclass(frozen=True)
-class Part:
-    """What a task left in the scratch folder."""
-
-    path: Path
-    job: int
-    n_chunks: int
-    summary: Summary
-    row_shift: int
-    is_implausible: bool
 
 
 def run_on_cluster(
@@ -55,20 +39,22 @@ def run_on_cluster(
         _check_installation(run)
         temporaries = [stack.enter_context(atomic_output(path)) for path in targets]
         scratch = stack.enter_context(_scratch_beside(temporaries[0]))
-        plans = run(_plan, [(job, scratch) for job in jobs])
-        tasks = [
+        plans = run(tasks.plan, [(job, scratch) for job in jobs])
+        calls = [
             (job, index, span, scratch / f"part-{index}-{number}")
             for index, (job, spans) in enumerate(zip(jobs, plans, strict=True))
             for number, span in enumerate(spans)
         ]
-        parts = run(_reconstruct_part, tasks, report)
+        parts = run(tasks.reconstruct_part, calls, report)
         joined = [scratch / f"joined{temporary.name}" for temporary in temporaries]
         staged = replace(outputs, path=joined[0], parameters=joined[1] if joined[1:] else None)
-        run(_join_parts, [(parts, staged)])
+        run(tasks.join_parts, [(parts, staged)])
         for result, temporary in zip(joined, temporaries, strict=True):
             shutil.move(result, temporary)
-    if any(part.is_implausible for part in parts):
-        warn_of_geometry(jobs[0].finder.geometry.name)
+    warn_of({str(alarm): alarm for part in parts for alarm in part.alarms}.values())
+    for index, job in enumerate(jobs):
+        counts = [(part.summary.hits, part.other_hits) for part in parts if part.job == index]
+        warn_of(no_hits_alarms(str(job.file.path), *map(sum, zip(*counts, strict=True))))
     return sum((part.summary for part in parts), Summary())
 
 
@@ -146,53 +132,3 @@ def _scratch_beside(temporary: Path) -> Iterator[Path]:
     finally:
         # Renamed first, so that a task that is still running cannot add to it.
         shutil.rmtree(folder.rename(folder.with_name(f"{folder.name}-done")), ignore_errors=True)
-
-
-def _plan(job: Job, scratch: Path) -> list[range | None]:
-    for path in (Path(job.file.path), scratch):
-        if not path.exists():
-            raise InputError(f"a Dask worker cannot see {path}; use a shared file system")
-    with job.file.open() as source:
-        return source.spans(job.chunk_hits * CHUNKS_PER_TASK)
-
-
-def _reconstruct_part(job: Job, index: int, span: range | None, path: Path) -> Part:
-    summary, n_chunks, implausible = Summary(), 0, False
-    with (
-        atomic_output(path) as temporary,
-        temporary.open("wb") as file,
-        job.file.open() as source,
-        closing(job.run(source, span)) as results,
-    ):
-        for events, tracks in results:
-            _save(tracks, file)
-            n_chunks += 1
-            summary += Summary(len(events), events.n_hits, len(tracks))
-            # The finder's own warning stays in the worker's log.
-            implausible = implausible or is_implausible(events, job.finder.graph)
-    return Part(path, index, n_chunks, summary, source.row_shift, implausible)
-
-
-def _join_parts(parts: list[Part], outputs: TrackFiles) -> None:
-    shifts = dict.fromkeys((part.job for part in parts), 0)
-    with outputs.open() as write:
-        for part in parts:
-            with part.path.open("rb") as file:
-                for _ in range(part.n_chunks):
-                    write(_load(file, shifts[part.job]))
-            shifts[part.job] += part.row_shift
-
-
-def _save(tracks: Tracks, file: IO[bytes]) -> None:
-    arrays = {name: value for name, value in vars(tracks).items() if isinstance(value, np.ndarray)}
-    arrays |= {PARAMETER + name: column for name, column in tracks.parameters.items()}
-    for array in (np.array(list(arrays)), *arrays.values()):
-        np.save(file, array)
-
-
-def _load(file: IO[bytes], row_shift: int) -> Tracks:
-    arrays = {name: np.load(file) for name in np.load(file).tolist()}
-    names = [name for name in arrays if name.startswith(PARAMETER)]
-    parameters = {name.removeprefix(PARAMETER): arrays.pop(name) for name in names}
-    arrays["row"] += row_shift
-    return Tracks(parameters=parameters, **arrays)

@@ -1,16 +1,20 @@
 """From files to tracks in constant memory."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
+from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputError
+from lotf_cy.errors import InputError, warn_of
 from lotf_cy.files.atomic import PathLike, check_outputs
 from lotf_cy.files.formats import input_format
-from lotf_cy.files.hits import CHUNK_HITS, HitFile, check_count, files_behind
+from lotf_cy.files.hit_file import HitFile
+from lotf_cy.files.hits import CHUNK_HITS, check_count, files_behind
+from lotf_cy.files.sources import no_hits_alarms
 from lotf_cy.files.tracks import TrackFiles
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.runner.job import Job, Summary, unused_columns
@@ -26,12 +30,14 @@ def iter_tracks(
     chunk_hits: int | None = None,
     columns: Mapping[str, str | None] | None = None,
     tree: str | None = None,
+    stream: bool = False,
 ) -> Iterator[Tracks]:
     """The tracks of a file, a chunk of events at a time. Their `row` is the row in the file."""
-    (job,) = _jobs(finder, [path], threads, chunk_hits, columns, tree)
-    with job.file.open() as source, closing(job.run(source)) as results:
-        for _, tracks in results:
-            yield tracks
+    (job,) = _jobs(
+        finder, [HitFile(path, None, dict(columns or {}), tree, stream=stream)], threads, chunk_hits
+    )
+    for _, tracks, _ in _results(job):
+        yield tracks
 
 
 def reconstruct_files(
@@ -45,6 +51,8 @@ def reconstruct_files(
     chunk_hits: int | None = None,
     columns: Mapping[str, str | None] | None = None,
     tree: str | None = None,
+    stream: bool = False,
+    by_event: bool = False,
     scheduler: Any = None,
     progress: Callable[[float], object] | None = None,
 ) -> Summary:
@@ -53,13 +61,15 @@ def reconstruct_files(
     With several inputs, the column `file_index` keeps their events apart. `scheduler` is the
     address of a Dask scheduler, or a client, whose workers then do the work. `progress` is called
     with the share that is done. The output depends on none of `threads`, `chunk_hits` and
-    `scheduler`. See `read_events` and `write_tracks` for the other arguments.
+    `scheduler`. `by_event` writes a ROOT tree with an entry for each event, for PndTrackImport.
+    See `read_events` and `write_tracks` for the other arguments.
     """
     paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    jobs = _jobs(finder, paths, threads, chunk_hits, columns, tree)
+    files = [HitFile(path, None, dict(columns or {}), tree, stream=stream) for path in paths]
+    jobs = _jobs(finder, files, threads, chunk_hits, by_event)
     check_outputs([output, parameters], [file for path in paths for file in files_behind(path)])
-    details = {**finder.describe(), "inputs": [os.fspath(path) for path in paths]}
-    outputs = TrackFiles(output, parameters, rows, details)
+    details = {"inputs": [os.fspath(path) for path in paths]}
+    outputs = TrackFiles(output, parameters, rows, details, by_event)
     report = progress or (lambda share: None)
     if scheduler is None:
         return _run_here(jobs, outputs, report)
@@ -70,29 +80,48 @@ def reconstruct_files(
 
 def _jobs(
     finder: TrackFinder,
-    paths: Sequence[PathLike],
+    files: Sequence[HitFile],
     threads: int,
     chunk_hits: int | None,
-    columns: Mapping[str, str | None] | None,
-    tree: str | None,
+    by_event: bool = False,
 ) -> list[Job]:
     if not isinstance(finder, TrackFinder):
         raise InputError(f"the first argument must be a TrackFinder, not {type(finder).__name__}")
-    if not paths:
+    if not files:
         raise InputError("there are no input files")
     check_count("threads", threads)
     if chunk_hits is None:
         chunk_hits = min(threads * CHUNK_HITS, MAX_DEFAULT_CHUNK_HITS)
     check_count("chunk_hits", chunk_hits)
-    for path in paths:
-        input_format(path)  # a mistyped last name should not cost the work on all before it
-    files = [
-        HitFile(path, None, dict(columns or {}), tree, unused_columns(finder)) for path in paths
-    ]
+    for file in files:
+        input_format(file.path)  # a mistyped last name should not cost the work on all before it
+    skipped, numbered = unused_columns(finder), len(files) > 1
     return [
-        Job(finder, file, index if len(files) > 1 else None, chunk_hits, threads)
+        Job(
+            finder,
+            replace(file, skipped=skipped),
+            index if numbered else None,
+            chunk_hits,
+            threads,
+            by_event,
+        )
         for index, file in enumerate(files)
     ]
+
+
+def _results(job: Job) -> Generator[tuple[Events, Tracks, float], None, None]:
+    """With the share that is done. It warns of each thing once."""
+    hits, shown = 0, set[str]()
+    with job.file.open() as source, closing(job.run(source)) as results:
+        for events, tracks in results:
+            alarms = {
+                str(alarm): alarm for alarm in source.take_alarms() if str(alarm) not in shown
+            }
+            shown |= alarms.keys()
+            warn_of(alarms.values())
+            hits += events.n_hits
+            yield events, tracks, source.done
+        warn_of(no_hits_alarms(source.label, hits, source.other_hits))
 
 
 def _run_here(jobs: list[Job], outputs: TrackFiles, report: Callable[[float], object]) -> Summary:
@@ -100,16 +129,16 @@ def _run_here(jobs: list[Job], outputs: TrackFiles, report: Callable[[float], ob
     writing: Future[None] | None = None
     with outputs.open() as write, ThreadPoolExecutor(1) as writer:
         for index, job in enumerate(jobs):
-            with job.file.open() as source, closing(job.run(source)) as results:
-                for events, tracks in results:
+            with closing(_results(job)) as results:
+                for events, tracks, done in results:
                     if writing:
                         writing.result()
                     if job.threads > 1:
                         writing = writer.submit(write, tracks)
                     else:
                         write(tracks)
-                    summary += Summary(len(events), events.n_hits, len(tracks))
-                    report((index + source.done) / len(jobs))
+                    summary += Summary.of(events, tracks)
+                    report((index + done) / len(jobs))
         if writing:
             writing.result()
     report(1.0)

@@ -9,11 +9,14 @@ from lotf_cy.data.columns import Columns
 from lotf_cy.data.conversion import as_events
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputError
-from lotf_cy.files.geometry import load_geometry
-from lotf_cy.finder.plausibility import check_positions
+from lotf_cy.errors import InputError, warn_of
+from lotf_cy.files.geometry import geometry_of
+from lotf_cy.files.hit_file import NO_TRUTH_IN_A_STREAM
 from lotf_cy.geometry import Geometry, GeometryLike
+from lotf_cy.geometry.recognition import check_positions
+from lotf_cy.scoring.consistency import alarms, true_field
 from lotf_cy.scoring.score import MIN_PARTICLE_TUBES, MIN_PT_TUBES, MIN_TRACK_TUBES, Rank, Score
+from lotf_cy.settings import ANY_GEOMETRY
 
 Indices = NDArray[np.int64]
 
@@ -27,11 +30,17 @@ class TubeSets(NamedTuple):
     size: Indices  # per owner
 
 
-def evaluate(events: Any, tracks: Tracks, geometry: GeometryLike = "panda-stt1") -> Score:
-    """Scores `tracks` against the truth columns of `events`, which are paired by event id."""
-    events, geometry = as_events(events), load_geometry(geometry)
+def evaluate(events: Any, tracks: Tracks, geometry: GeometryLike = ANY_GEOMETRY) -> Score:
+    """Scores `tracks` against the truth columns of `events`, which are paired by event id.
+
+    Unless it is given, the geometry is that of the tracks, or else of the hits.
+    """
+    events = as_events(events)
     if not isinstance(tracks, Tracks):
         raise InputError(f"tracks must be a Tracks, not {type(tracks).__name__}")
+    geometry = geometry_of(geometry, events, tracks)
+    if events.particle_id is None and events.metadata.get("stream"):
+        raise InputError(NO_TRUTH_IN_A_STREAM)
     if events.particle_id is None and events.n_hits:
         raise InputError("the hits have no particle_id, so there is no truth to score against")
     particle_id = np.zeros(0, np.int64) if events.particle_id is None else events.particle_id
@@ -91,7 +100,9 @@ def evaluate(events: Any, tracks: Tracks, geometry: GeometryLike = "panda-stt1")
         z_errors -= events.true_z[true.row[true_hit[with_z]]]
     unmatched = np.delete(reco.key, reco_hit)
     foreign = int((~np.isin(unmatched, key[particle_id < 0])).sum())
-    return Score(particles, track_table, z_errors, foreign)
+    score = Score(particles, track_table, z_errors, foreign, true_field(events))
+    warn_of(alarms(events, tracks, score))
+    return score
 
 
 def _owners(offsets: Indices) -> Indices:

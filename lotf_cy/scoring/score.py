@@ -40,17 +40,19 @@ class Score:
     `particles` and `tracks` are tables of columns, ready for `pandas.DataFrame`; docs/scoring.md
     lists them. `z_errors` is in cm, per hit. `foreign_hits` counts the tubes of tracks that did
     not fire in their event, which suggests that tracks and hits do not belong together.
+    `true_field` is the size of the field in tesla, as the true momenta show it.
     """
 
     particles: Columns
     tracks: Columns
     z_errors: NDArray[np.float64]
     foreign_hits: int
+    true_field: float | None = None
 
     def as_dict(self, *, full: bool = False) -> dict[str, Any]:
         """The standard figures; None where there is nothing to count.
 
-        `full` adds `t0_within_10ns_pct`, the statistical `errors`, and `by_pt`.
+        `full` adds `t0_within_10ns_pct`, `true_field_tesla`, the statistical `errors`, and `by_pt`.
         """
         figures: dict[str, Any] = {**self._counts()}
         shares = {name: _percent(*pair) for name, pair in self._shares().items()}
@@ -63,6 +65,7 @@ class Score:
         if full:
             figures |= {
                 "t0_within_10ns_pct": t0_share,
+                "true_field_tesla": self.true_field,
                 "errors": self.errors(),
                 "by_pt": self.by_pt(),
             }

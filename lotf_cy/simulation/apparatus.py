@@ -7,13 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotf_cy.geometry import Geometry
-from lotf_cy.geometry.drift_relation import TUBE_RADIUS
+from lotf_cy.geometry.cells import tube_radii
 
 MAX_STEP = 1.0  # cm, among the tubes
 MATERIALS = ("full", "tracker")
 
 TUBE_AXIS = np.dtype(
-    [(name, "f8") for name in ("x", "y", "z", "dir_x", "dir_y", "dir_z", "half_length")]
+    [(name, "f8") for name in ("x", "y", "z", "dir_x", "dir_y", "dir_z", "half_length", "radius")]
 )
 # A hollow cylinder, cut to |x| < half_width. Lengths in cm, density in g/cm3.
 VOLUME = np.dtype(
@@ -51,14 +51,16 @@ class Apparatus(NamedTuple):
 def build_apparatus(geometry: Geometry, material: str, field: float) -> Apparatus:
     """Fits PANDA's material, much simplified, around any set of tubes."""
     wires = np.empty(len(geometry), TUBE_AXIS)
+    columns = geometry.columns | {"radius": tube_radii(geometry)}
     for name in TUBE_AXIS.names or ():
-        wires[name] = geometry.columns[name]
+        wires[name] = columns[name]
+    widest = float(wires["radius"].max())
     centre = np.array([geometry.x, geometry.y, geometry.z])
     arm = np.array([geometry.dir_x, geometry.dir_y, geometry.dir_z]) * geometry.half_length
     nearest = _nearest_distance(-centre[:2], arm[:2])
-    inner = max(float(nearest.min()) - TUBE_RADIUS, 0.0)
+    inner = max(float(nearest.min()) - widest, 0.0)
     outer = float(np.maximum(np.hypot(*(centre + arm)[:2]), np.hypot(*(centre - arm)[:2])).max())
-    outer += TUBE_RADIUS
+    outer += widest
     back, front = float((centre[2] - arm[2]).min()), float((centre[2] + arm[2]).max())
 
     volumes = [
@@ -82,7 +84,7 @@ def build_apparatus(geometry: Geometry, material: str, field: float) -> Apparatu
     else:
         world = (outer + 70, min(back, 0) - 20, max(front, 0) + 20)
     volumes.append((1.0, inf, -inf, inf, inf, 0.0012))  # air
-    grid = _grid(centre[:2], arm[:2], outer)
+    grid = _grid(centre[:2], arm[:2], outer, widest)
     return Apparatus(
         wires,
         grid,
@@ -102,9 +104,11 @@ def _nearest_distance(offset: NDArray[np.float64], arm: NDArray[np.float64]) -> 
     return np.asarray(np.hypot(*(offset - arm * along.clip(-1, 1))))
 
 
-def _grid(centre: NDArray[np.float64], arm: NDArray[np.float64], radius: float) -> Grid:
+def _grid(
+    centre: NDArray[np.float64], arm: NDArray[np.float64], radius: float, tube_radius: float
+) -> Grid:
     # A slanted tube looks wider from above, by at most 1 / dir_z.
-    reach = 1.12 * TUBE_RADIUS + MAX_STEP / 2
+    reach = 1.12 * tube_radius + MAX_STEP / 2
     size = max(1.0, radius / 200, float(abs(arm).max()) / 4)
     cells = 2 * int((radius + reach) / size + 1)
     low, high = (

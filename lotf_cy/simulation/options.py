@@ -7,6 +7,7 @@ from typing import Any
 
 from lotf_cy.errors import InputError
 from lotf_cy.geometry import GeometryLike
+from lotf_cy.geometry.drift_relation import DriftLike
 from lotf_cy.simulation.apparatus import MATERIALS
 from lotf_cy.simulation.collisions import TUNES
 
@@ -32,6 +33,7 @@ class Options:
     dead_fraction: float
     vertex_radius: tuple[float, float] | None
     burst_length: float
+    drift: DriftLike
 
     def __post_init__(self) -> None:
         _require("events", self.events, 0, MAX_EVENTS, whole=True)
@@ -52,6 +54,8 @@ class Options:
                 raise InputError("give mix or rate, not both: a rate mixes events by their times")
         elif self.burst_length != BURST_LENGTH:
             raise InputError("burst_length has no effect without a rate")
+        elif self.drift != "polynomial":
+            raise InputError("drift has no effect without a rate")
         if self.vertex_radius is not None:
             if not isinstance(self.vertex_radius, tuple | list) or len(self.vertex_radius) != 2:
                 raise InputError(

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotf_cy.data.columns import Columns
-from lotf_cy.geometry.drift_relation import TUBE_RADIUS, drift_time, isochrone_error
+from lotf_cy.geometry.drift_relation import DriftRelation, isochrone_error
 
 DEAD_TIME = 250.0  # ns
 
@@ -15,27 +15,31 @@ def select(hits: Columns, rows: NDArray[Any]) -> Columns:
     return {name: column[rows] for name, column in hits.items()}
 
 
-def measure(distance: NDArray[np.float64], random: np.random.Generator) -> NDArray[np.float64]:
+def measure(
+    distance: NDArray[np.float64], radius: NDArray[np.float64], random: np.random.Generator
+) -> NDArray[np.float64]:
     """Isochrones. An error that would leave the tube is reflected back into it."""
-    measured = abs(random.normal(distance, isochrone_error(distance)))
-    return np.minimum(measured, 2 * TUBE_RADIUS - measured)
+    measured = abs(random.normal(distance, isochrone_error(distance / radius)))
+    return np.minimum(measured, 2 * radius - measured)
 
 
 def add_noise(
     hits: Columns,
     events: int,
-    tubes: int,
+    radii: NDArray[np.float64],
+    drift: DriftRelation,
     mean: float,
     duration: float,
     random: np.random.Generator,
 ) -> Columns:
     """Puts a Poisson number of hits in random tubes after the true hits of each event."""
     event = np.repeat(np.arange(events), random.poisson(mean, events))
+    tube = random.integers(len(radii), size=len(event))
     noise: Columns = {
         "event": event,
-        "tube": random.integers(tubes, size=len(event)),
-        "isochrone": random.uniform(0, TUBE_RADIUS, len(event)),
-        "time": random.uniform(0, duration + float(drift_time(TUBE_RADIUS)), len(event)),
+        "tube": tube,
+        "isochrone": random.uniform(0, radii[tube]),
+        "time": random.uniform(0, duration + float(drift.time_at(radii.max())), len(event)),
         "particle_id": np.full(len(event), -1),
     }
     no_truth = np.full(len(event), np.nan)

@@ -7,10 +7,13 @@ import numpy as np
 
 from lotf_cy.data.columns import Columns
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
+from lotf_cy.data.provenance import Provenance
 from lotf_cy.errors import InputError
+from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.geometry import Geometry, GeometryLike
-from lotf_cy.geometry.drift_relation import drift_time
+from lotf_cy.geometry.cells import tube_radii
+from lotf_cy.geometry.drift_relation import DriftLike, DriftRelation
 from lotf_cy.simulation.apparatus import CROSSING, build_apparatus
 from lotf_cy.simulation.collisions import collide
 from lotf_cy.simulation.options import BURST_LENGTH, Options
@@ -40,6 +43,7 @@ def simulate(
     dead_fraction: float = 0.0,
     vertex_radius: tuple[float, float] | None = None,
     burst_length: float = BURST_LENGTH,
+    drift: DriftLike = "polynomial",
 ) -> Events:
     """Simulates antiproton-proton interactions, and returns their hits with the truth.
 
@@ -55,6 +59,7 @@ def simulate(
     inefficiency: the chance that a crossing gives no hit.
     dead_fraction: the share of tubes that never fire.
     vertex_radius: moves each interaction this many cm (from, to) off the beam axis.
+    drift: with a `rate`, the r-t relation: a built-in name, a table's path or a DriftRelation.
     """
     options = Options(**locals())
     return Events.concatenate(simulate_chunks(options))
@@ -65,21 +70,34 @@ def simulate_chunks(options: Options) -> Iterator[Events]:
     geometry, seed = load_geometry(options.geometry), options.seed
     losses, noise, tubes = _stream(seed, LOSSES), _stream(seed, NOISE), len(geometry)
     alive = _stream(seed, DEAD_TUBES).permutation(tubes) >= round(options.dead_fraction * tubes)
-    first_id = 0
-    for hits in _whole_events(_true_hits(options, geometry)):
+    field = options.field or (2.0 if options.beam >= FULL_FIELD_BEAM else 1.0)
+    drift, first_id = load_drift(options.drift), 0
+    record = {"field": float(field), "geometry": geometry.name, "geometry_digest": geometry.digest}
+    metadata = Provenance(record | ({} if options.rate is None else {"drift": drift.describe()}))
+    for hits in _whole_events(_true_hits(options, geometry, field, drift)):
         _, start, hits["event"] = np.unique(hits["event"], return_index=True, return_inverse=True)
         hits["particle_id"] -= hits["particle_id"][start][hits["event"]]
         if options.inefficiency:
             hits = select(hits, losses.random(len(hits["tube"])) >= options.inefficiency)
         if options.noise:
-            hits = add_noise(hits, len(start), tubes, options.noise, options.burst_length, noise)
+            hits = add_noise(
+                hits,
+                len(start),
+                tube_radii(geometry),
+                drift,
+                options.noise,
+                options.burst_length,
+                noise,
+            )
         if options.dead_fraction:
             hits = select(hits, alive[hits["tube"]])
         if options.rate is not None:
             hits = read_out_in_time(hits)
         offsets = np.searchsorted(hits.pop("event"), np.arange(len(start) + 1))
         ids = first_id + np.arange(len(start))
-        yield Events(geometry.tube_id[hits.pop("tube")], offsets, event_id=ids, **hits)
+        yield Events(
+            geometry.tube_id[hits.pop("tube")], offsets, event_id=ids, metadata=metadata, **hits
+        )
         first_id += len(start)
 
 
@@ -87,11 +105,12 @@ def _stream(seed: int, *purpose: int) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=purpose))
 
 
-def _true_hits(options: Options, geometry: Geometry) -> Iterator[Columns]:
+def _true_hits(
+    options: Options, geometry: Geometry, field: float, drift: DriftRelation
+) -> Iterator[Columns]:
     """Collides batch by batch. `event` and `particle_id` rise through the whole run."""
     from lotf_cy.simulation.transport import transport
 
-    field = options.field or (2.0 if options.beam >= FULL_FIELD_BEAM else 1.0)
     detector = build_apparatus(geometry, options.material, field)
     arrivals = _stream(options.seed, ARRIVALS)
     done, particles, clock, last_with_hits = 0, 0, 0.0, 0
@@ -99,7 +118,9 @@ def _true_hits(options: Options, geometry: Geometry) -> Iterator[Columns]:
         random = _stream(options.seed, PARTICLES, batch)
         primaries = collide(BATCH, options.beam, options.vertex_radius, random)
         crossings = np.frombuffer(transport(primaries, detector, random.bit_generator), CROSSING)
-        crossings["distance"] = measure(crossings["distance"], random)
+        crossings["distance"] = measure(
+            crossings["distance"], tube_radii(geometry)[crossings["tube"]], random
+        )
         seen, place = np.unique(crossings["interaction"], return_inverse=True)
         wanted = place < options.events - done
         crossings, place = crossings[wanted], place[wanted]
@@ -112,7 +133,7 @@ def _true_hits(options: Options, geometry: Geometry) -> Iterator[Columns]:
         else:
             times = clock + arrivals.exponential(1e9 / options.rate, BATCH).cumsum()
             burst, t0 = np.divmod(times[crossings["interaction"]], options.burst_length)
-            time = t0 + crossings["flight"] + drift_time(crossings["distance"])
+            time = t0 + crossings["flight"] + drift.time_at(crossings["distance"])
             hits |= {"event": burst, "true_t0": t0, "time": time}
             clock = times[-1]
         yield hits

@@ -3,8 +3,6 @@
 
 import numpy as np
 
-from lotf_cy.geometry.drift_relation import TUBE_RADIUS
-
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.math cimport INFINITY, cos, fabs, sin, sqrt
@@ -28,7 +26,6 @@ cdef double MAX_SAGITTA = 0.002  # cm: a step counts as straight when it meets a
 cdef double MAX_PATH = 3000  # cm
 cdef double SLOWEST_NEUTRON = 0.2  # GeV/c; the recoils of slower ones stop within a tube
 cdef double SOFT_ELECTRON = 0.05  # GeV/c
-cdef double RADIUS = TUBE_RADIUS
 
 # These mirror the record types in collisions.py and apparatus.py.
 cdef packed struct Primary:
@@ -39,7 +36,7 @@ cdef packed struct Volume:
     double r_from, r_to, z_from, z_to, half_width, density
 
 cdef packed struct TubeAxis:
-    double x, y, z, dir_x, dir_y, dir_z, half_length
+    double x, y, z, dir_x, dir_y, dir_z, half_length, radius
 
 cdef packed struct Crossing:
     int64_t interaction, particle, tube
@@ -244,11 +241,11 @@ cdef class Stepper:
         if not (0 <= column < self.cells and 0 <= row < self.cells):
             return 0
         cdef Py_ssize_t cell = <Py_ssize_t>row * self.cells + <Py_ssize_t>column, index, tube
-        cdef double enters = 0, leaves = 0, reach = RADIUS + sqrt(dot(chord, chord)) / 2
+        cdef double enters = 0, leaves = 0, reach = sqrt(dot(chord, chord)) / 2
         cdef Vector at
         for index in range(self.cell_offsets[cell], self.cell_offsets[cell + 1]):
             tube = self.cell_tubes[index]
-            if not passes_within(&self.wires[tube], middle, reach):
+            if not passes_within(&self.wires[tube], middle, reach + self.wires[tube].radius):
                 continue
             if not inside_tube(&self.wires[tube], start.position, chord, &enters, &leaves):
                 continue
@@ -311,7 +308,7 @@ cdef inline bint inside_tube(
     cdef Vector offset = moved(start, Vector(wire.x, wire.y, wire.z), -1)
     cdef Vector off = across(wire, offset), way = across(wire, chord)
     cdef double a = dot(way, way), b = dot(off, way)
-    cdef double root = b * b - a * (dot(off, off) - RADIUS * RADIUS)
+    cdef double root = b * b - a * (dot(off, off) - wire.radius * wire.radius)
     if not root > 0:
         return False
     root = sqrt(root)

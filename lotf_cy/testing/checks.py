@@ -10,7 +10,9 @@ from lotf_cy.data.columns import Column
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.files.geometry import load_geometry
+from lotf_cy.finder.assumptions import suited_settings
 from lotf_cy.geometry import Geometry, GeometryLike
+from lotf_cy.geometry.drift_relation import DEFAULT_DRIFT
 from lotf_cy.regression import compare
 from lotf_cy.settings import Settings
 from lotf_cy.testing.helices import CleanTrack
@@ -103,10 +105,11 @@ def assert_sound(
 
     Their parameters, if they have any, are finite or NaN, and within their ranges.
     """
-    settings = settings or Settings()
+    geometry = load_geometry(geometry)
+    settings = suited_settings(settings or Settings(), geometry, DEFAULT_DRIFT)
     assert_hits_are_the_events(tracks, events)
     _require((tracks.n_hits >= settings.min_track_tubes).all(), "a track is too short")
-    _assert_hits_lie_at_their_tubes(tracks, load_geometry(geometry), settings.tube_radius)
+    _assert_hits_lie_at_their_tubes(tracks, geometry, settings.tube_radius)
     _assert_parameters_have_meaning(tracks)
     if events.time is not None and tracks.row is not None:
         _assert_tracks_fit_a_window(tracks, events, events.time, settings.drift_window)

@@ -9,7 +9,8 @@ from lotf_cy.data.columns import Column, Columns
 from lotf_cy.data.events import Events
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.geometry import Geometry, GeometryLike
-from lotf_cy.geometry.drift_relation import TUBE_RADIUS, drift_time
+from lotf_cy.geometry.cells import tube_radii
+from lotf_cy.geometry.drift_relation import DEFAULT_DRIFT
 
 GEV_PER_TESLA_CM = 0.00299792458
 FLIGHT = 2.0  # ns, typically
@@ -44,7 +45,7 @@ def crossings(
         path = (np.arctan2(along, across) / curvature - earliest) % turn + earliest
         height = start[2] + slope * path - geometry.z
     radii = abs((np.hypot(along, across) - 1) / curvature)
-    crossed = (radii < TUBE_RADIUS) & (abs(height) < geometry.half_length * geometry.dir_z)
+    crossed = (radii < tube_radii(geometry)) & (abs(height) < geometry.half_length * geometry.dir_z)
     rows = np.flatnonzero(crossed & (path > paths[0]) & (path < paths[1]))
     rows = rows[np.argsort(path[rows])]
     return Crossings(rows, radii[rows], path[rows])
@@ -52,7 +53,7 @@ def crossings(
 
 def arrival(radii: Column) -> Column:
     """Flight and drift in ns, on the finder's clock."""
-    return np.round((FLIGHT + drift_time(radii)) * TICKS_PER_NS) / TICKS_PER_NS
+    return np.round((FLIGHT + DEFAULT_DRIFT.time_at(radii)) * TICKS_PER_NS) / TICKS_PER_NS
 
 
 class CleanTrack(NamedTuple):

@@ -15,7 +15,7 @@ def changed(
 ) -> Geometry:
     """Some rows of a geometry, with some columns replaced."""
     kept = {column: values[rows] for column, values in geometry.columns.items()}
-    return Geometry(**kept | columns, name=name)
+    return Geometry(**kept | columns, name=name, path=None)
 
 
 def hexagonal(
@@ -74,7 +74,7 @@ DISTINCT = [
     hexagonal("one tube", 1, 1),
     hexagonal("one column", 45, 1),
     hexagonal("steep and short", 10, 10, slope=0.2, half_length=3),
-    changed(_BLOCK, "without neighbours", x=3 * _BLOCK.x, y=3 * _BLOCK.y - 50),
+    changed(_BLOCK, "wide cells", x=3 * _BLOCK.x, y=3 * _BLOCK.y - 50),
 ]
 SMALL = [
     *DISTINCT,

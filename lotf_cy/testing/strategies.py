@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from lotf_cy.data.events import Events
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.geometry import Geometry, GeometryLike
+from lotf_cy.geometry.cells import tube_radii
 from lotf_cy.settings import Settings
 from lotf_cy.testing.helices import CleanTrack
 from lotf_cy.testing.odd_geometries import SMALL, STT
@@ -19,7 +20,7 @@ from lotf_cy.testing.recipes import Recipe, Shower, Spoil, batch_of
 LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
 ODD_ISOCHRONES = (np.nan, -1.0, 0.0, -0.2, 1e-40, 0.5, 7.0, LARGEST_FLOAT32, -LARGEST_FLOAT32)
 ODD_TIMES = (np.nan, -1.0, 0.0, -5e3, 250.0, 2e3, 3.6e12, 1.7e18, 1e39, 1.7e308, -1.7e308, 5e-324)
-MAX_STEP = 2.0  # cm between the hits of a clean track
+MAX_STEP = 4.0  # tube radii between the hits of a clean track
 
 Item = TypeVar("Item")
 
@@ -114,7 +115,7 @@ def _is_unbroken(geometry: Geometry, track: CleanTrack) -> bool:
     return bool(
         len(layers) == len(inside) > 0.75 * len(every)
         and (layers[0] == every[0] or layers[-1] == every[-1])
-        and steps.max() < MAX_STEP
+        and steps.max() < MAX_STEP * tube_radii(geometry).max()
     )
 
 

@@ -119,7 +119,7 @@ FAULTS = [
     *in_module("refine/scoring", ("holes earn", "running -= gap_cost", "running += gap_cost")),
     *in_module("refine/ambiguity", ("a higher least gain", "MIN_GAIN = 3.5", "MIN_GAIN = 4.2")),
     *in_module("fit/origin", ("no pull in z", "kalman_update(&pulled, &along, z_noise)", "pass")),
-    *in_module("fit/t0", ("a longer lead", "LEAD = 62.0", "LEAD = 74.4")),
+    *in_module("fit/t0", ("a sharper match", "TIME_PRECISION = 18.0", "TIME_PRECISION = 21.6")),
     *in_module(
         "fit/left_right",
         (

@@ -15,7 +15,7 @@ from tests.faults.catalogue import FAULTS
 ROOT = Path(__file__).parents[2]
 TREE = ROOT / "build" / "faults" / "tree"
 COPIED = ("lotf_cy", "fixedpoint", "hls_reference", "tests", "bench")
-TIME_LIMIT = 600  # s; a fault may make the finder loop for ever
+TIME_LIMIT = 180  # s; a fault may make the finder loop for ever
 # In this order, until one fails. The golden tracks notice any change, right or wrong.
 SUITES = {
     "right answers": ["tests/finder/test_right_answers.py", "tests/finder/test_times.py"],

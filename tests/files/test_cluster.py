@@ -82,9 +82,9 @@ def test_a_killed_worker_changes_nothing(step, client, finder, events, tmp_path)
 
     def arm():
         """The first worker to come to its third chunk is killed, with its file half written."""
-        from lotf_cy.runner import cluster
+        from lotf_cy.runner import tasks
 
-        original, calls = getattr(cluster, step), itertools.count(1)
+        original, calls = getattr(tasks, step), itertools.count(1)
 
         def lethal(*arguments):
             if next(calls) == 3:
@@ -93,7 +93,7 @@ def test_a_killed_worker_changes_nothing(step, client, finder, events, tmp_path)
                     os.kill(os.getpid(), signal.SIGKILL)
             return original(*arguments)
 
-        setattr(cluster, step, lethal)
+        setattr(tasks, step, lethal)
 
     client.wait_for_workers(2)
     client.run(arm)

@@ -57,7 +57,6 @@ def test_every_sample_reconstructs(name, data, finder, lotf, tmp_path):
 @pytest.mark.parametrize(
     ("hits", "truth", "message"),
     [
-        ("ftf_sim.root", None, "simulation file.*_digi.root"),
         ("ftf_digi.root", "muon_sim.root", "muon_sim.root: this truth is from another run"),
         ("muon_digi.root", "mlData.root", "no STTPoint"),
         ("HitCoordinates.csv", "ftf_sim.root", "only a PandaRoot _digi.root"),

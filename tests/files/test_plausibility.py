@@ -5,7 +5,8 @@ import pytest
 
 import lotf_cy
 from lotf_cy import Events, GeometryWarning, InputError, TrackFinder
-from lotf_cy.finder.plausibility import check_positions, is_implausible
+from lotf_cy.finder.plausibility import is_implausible
+from lotf_cy.geometry.recognition import check_positions
 
 SAMPLES = ["stt1_1.5gev", "stt1_1.5gev_mix4", "stt1_20mhz_bursts", "stt2_15gev", "stt2_15gev_mix4"]
 

@@ -12,8 +12,8 @@ from lotf_cy import InputError, Settings, TrackFinder, testing
 from lotf_cy.testing.odd_geometries import BY_NAME
 from lotf_cy.testing.recipes import batch_of
 
-# Random hits are rightly suspected of belonging to another geometry; no other warning may come.
-NO_WARNINGS = pytest.mark.filterwarnings("error", "ignore::lotf_cy.GeometryWarning")
+# Random hits are rightly suspected of another geometry or unit; no other warning may come.
+NO_WARNINGS = pytest.mark.filterwarnings("error", "ignore::lotf_cy.InputWarning")
 
 cached_finder = cache(TrackFinder)
 seeds = st.integers(0, 2**32 - 1)

@@ -64,14 +64,14 @@ def test_no_attribute_can_be_replaced_or_changed_in_place(thing):
         for array in value.values() if isinstance(value, Mapping) else [value]:
             assert not (isinstance(array, np.ndarray) and array.flags.writeable), name
         if isinstance(value, Mapping):
-            before, key = dict(value), next(iter(value))
+            before, key = dict(value), next(iter(value), "any")
             calls = {"clear": (), "popitem": (), "setdefault": ("new", 0), "__setitem__": (key, 0)}
             calls |= dict.fromkeys(("pop", "__delitem__"), (key,))
             calls |= dict.fromkeys(("update", "__ior__"), ({key: 0},))
             for method, arguments in calls.items():
-                with suppress(TypeError):
+                with suppress(TypeError, AttributeError):
                     getattr(value, method)(*arguments)
-                assert list(map(id, value.values())) == list(map(id, before.values())), method
+                assert repr(dict(value)) == repr(before), method
 
 
 def test_parameters_still_serve_as_a_dict():

@@ -240,11 +240,16 @@ def test_fixed_and_float_give_a_clean_track_the_same_z(tracks):
     assert found and found.same, found
 
 
-@given(recipe=testing.recipes(), timed=st.booleans())
-def test_connect_joins_neighbours_and_leaves_no_loose_end(recipe, timed):
+@given(
+    recipe=testing.recipes(),
+    geometry=testing.geometries(),
+    reach=st.sampled_from([1.47, 2.2]),
+    timed=st.booleans(),
+)
+def test_connect_joins_neighbours_and_leaves_no_loose_end(recipe, geometry, reach, timed):
     """Against the list of pairs, which the compiled graph of fired tubes does not use as such."""
-    finder = cached_finder(preset="paper")
-    event = recipe._replace(showers=(), arcs=recipe.arcs + 1).event(STT).replace(time=None)
+    finder = cached_finder(geometry, "paper", settings=Settings(neighbour_distance=reach))
+    event = recipe._replace(showers=(), arcs=recipe.arcs + 1).event(geometry)
     fired = np.unique(event.tube_id)
     event = Events(fired, [0, len(fired)], time=np.zeros(len(fired)) if timed else None)
     around = {tube: set() for tube in fired.tolist()}
@@ -260,3 +265,14 @@ def test_connect_joins_neighbours_and_leaves_no_loose_end(recipe, timed):
         tubes = used[hits]
         assert tubes[0] in starts
         assert all(around[tube] & set(tubes[:at]) for at, tube in enumerate(tubes) if at)
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_any_two_neighbours_alone_are_connected(timed):
+    """Each tube's neighbours lie in several runs of the bitmap here."""
+    finder = cached_finder(preset="paper", settings=Settings(neighbour_distance=2.2))
+    pairs = finder.graph.pairs
+    events = Events(
+        pairs.ravel(), np.arange(0, pairs.size + 1, 2), time=np.zeros(pairs.size) if timed else None
+    )
+    assert finder.trace(events)["connect"].n_hits.tolist() == [2] * len(pairs)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lotf_cy import load_geometry, simulate
-from lotf_cy.geometry.drift_relation import drift_time
+from lotf_cy.geometry.drift_relation import DEFAULT_DRIFT
 from lotf_cy.simulation.apparatus import CROSSING, build_apparatus
 from lotf_cy.simulation.collisions import PRIMARY, collide
 from lotf_cy.simulation.species import MASS, Species
@@ -95,4 +95,4 @@ def test_events_are_as_busy_as_the_papers(beam, particles):
 
 
 def test_the_drift_relation():
-    assert drift_time([0, 0.1, 0.5]) == pytest.approx([-0.3, 15.21, 237.95], abs=0.01)
+    assert DEFAULT_DRIFT.time_at([0, 0.1, 0.5]) == pytest.approx([-0.3, 15.21, 237.95], abs=0.01)

@@ -1,0 +1,38 @@
+"""`lotf settings`: prints the settings in force."""
+
+import argparse
+from typing import Any
+
+from lotf_cy.cli import options
+from lotf_cy.files.hit_file import HitFile
+from lotf_cy.finder.assumptions import origins_in_words
+
+DESCRIPTION = """\
+Print the settings that `lotf reconstruct` would use with these options, and for these hits, as a
+file for --config."""
+
+EXAMPLES = """\
+examples:
+  lotf settings > mine.toml
+  lotf settings run_digi.root --field 1 --set merge_angle=120"""
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "settings", help="print the settings in force", description=DESCRIPTION, epilog=EXAMPLES
+    )
+    parser.add_argument("hits", nargs="?", metavar="HITS", help="may tell the geometry or field")
+    options.add_finder_options(parser)
+    options.add_reading_options(parser)
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    finder = options.finder_from(args)
+    if args.hits is not None:
+        with HitFile(args.hits, None, options.columns_from(args), args.tree).open() as source:
+            finder = finder.suited_to(source.sample())
+    for words in origins_in_words(finder.provenance).values():
+        print(f"# {words}")
+    print(finder.settings.to_toml(), end="")
+    return 0

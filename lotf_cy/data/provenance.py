@@ -1,0 +1,53 @@
+"""What is known of where events or tracks came from."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from lotf_cy.errors import InputError
+
+
+class Provenance(Mapping[str, Any]):
+    """A mapping fit for JSON that cannot be changed, however deep."""
+
+    def __init__(self, entries: Mapping[str, Any]) -> None:
+        try:
+            self._texts = {name: json.dumps(value) for name, value in entries.items()}
+        except (AttributeError, TypeError, ValueError) as error:
+            raise InputError(f"metadata must be a mapping that suits JSON: {error}") from None
+
+    def __getitem__(self, name: str) -> Any:
+        return json.loads(self._texts[name])
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._texts)
+
+    def __len__(self) -> int:
+        return len(self._texts)
+
+    def __repr__(self) -> str:
+        return repr(dict(self))
+
+
+UNKNOWN = Provenance({})
+
+
+def as_provenance(entries: Mapping[str, Any] | None) -> Provenance:
+    return (
+        entries if isinstance(entries, Provenance) else Provenance(entries) if entries else UNKNOWN
+    )
+
+
+def agreed(parts: Iterable[Mapping[str, Any]]) -> Provenance:
+    """The entries that all have alike, also one level down."""
+    first, *others = {id(part): part for part in parts}.values() or [UNKNOWN]
+    if not others:
+        return as_provenance(first)
+    common = {}
+    for name, value in first.items():
+        theirs = [other[name] for other in others if name in other]
+        if len(theirs) == len(others) and all(their == value for their in theirs):
+            common[name] = value
+        elif name == "settings" and len(theirs) == len(others):
+            common[name] = dict(agreed([value, *theirs]))
+    return Provenance(common)

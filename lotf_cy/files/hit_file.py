@@ -1,0 +1,184 @@
+"""Opening an input of hits: its layout, what it records, and what its first hits show."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lotf_cy.data.alarms import ignored_columns
+from lotf_cy.data.events import HIT_COLUMNS, Events
+from lotf_cy.data.provenance import Provenance
+from lotf_cy.errors import InputError, InputWarning
+from lotf_cy.files import layouts, trackml
+from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.flat import FlatSource, NumberedRows
+from lotf_cy.files.formats import input_format, open_table
+from lotf_cy.files.jagged import Companion, JaggedSource
+from lotf_cy.files.pandaroot import SimulatedPoints
+from lotf_cy.files.sources import HitSource
+from lotf_cy.files.tables import Table
+from lotf_cy.geometry.recognition import built_in_around, fitting_drift
+
+TREE_OPTION = "--tree (tree= in Python)"
+RECORDED = ("field", "drift", "geometry", "geometry_digest", "stream", "ideal")
+TRUTH_COLUMNS = [name for name in HIT_COLUMNS if name.startswith(("true_", "particle_"))]
+NO_TRUTH_IN_A_STREAM = (
+    "this is a time-based file, whose entries are no events. A hit's event is only in fLink, which"
+    " cannot be read, so there is no truth to score against; use an event-based run for that"
+)
+RESTARTING_ENTRIES = 6  # with so many that begin within RESTART ns, the times do not run on
+RESTART = 250.0
+
+
+@dataclass(frozen=True)
+class HitFile:
+    """Where hits are and how to read them. `skipped` names columns that are not needed."""
+
+    path: PathLike
+    truth: PathLike | None = None
+    columns: Mapping[str, str | None] = field(default_factory=dict)
+    tree: str | None = None
+    skipped: frozenset[str] = frozenset()
+    stream: bool = False
+
+    @contextmanager
+    def open(self) -> Iterator[HitSource]:
+        """The source, whose `metadata` has what the file records and what its first hits show."""
+        with self._open() as source:
+            source.metadata = Provenance({**self._learn(source), **source.metadata})
+            yield source
+
+    def _learn(self, source: HitSource) -> dict[str, Any]:
+        """From a sample of its own, so that neither chunks nor the columns in use matter."""
+        learnt: dict[str, Any] = {}
+        if source.metadata.get("stream"):
+            with self._open() as other:
+                _require_running_times(other.label, other.sample())
+        if source.layout is layouts.IDEAL_HITS:
+            with replace(self, skipped=frozenset())._open() as other:
+                hits = other.sample().columns
+            points = np.column_stack(
+                [hits[name] for name in ("tube_id", "true_x", "true_y", "true_z")]
+            )
+            if len(points) and (geometry := built_in_around(points)):
+                learnt |= {"geometry": geometry.name, "geometry_digest": geometry.digest}
+        elif source.has_times_and_isochrones and "drift" not in source.metadata:
+            needed = replace(self, truth=None, skipped=frozenset(TRUTH_COLUMNS))
+            # Faults in a column that is not used do not count.
+            with suppress(InputError), needed._open() as other:
+                if name := fitting_drift(other.sample()):
+                    learnt["drift"] = name
+        return learnt
+
+    @contextmanager
+    def _open(self) -> Iterator[HitSource]:
+        layouts.check_mapping(self.columns)
+        path = Path(self.path)
+        skipped = self.skipped | {name for name, theirs in self.columns.items() if not theirs}
+        kind = input_format(path)
+        if self.tree is not None and kind != "root":
+            raise InputError(f"{self.path}: only ROOT files have trees")
+        with ExitStack() as stack:
+            if kind in ("folder", "zip") or self._is_trackml_member():
+                self._refuse_truth()
+                source = stack.enter_context(trackml.open_trackml(path, self.columns, skipped))
+            else:
+                known = layouts.known_names(self.columns)
+                opened = open_table(self.path, known, self.tree, tree_option=TREE_OPTION)
+                source = self._described(stack.enter_context(opened), skipped, stack)
+            source.metadata = Provenance(
+                {**source.metadata, **({"stream": True} if self.stream else {})}
+            )
+            yield source
+
+    def _described(self, table: Table, skipped: frozenset[str], stack: ExitStack) -> HitSource:
+        layout = layouts.recognise(table, self.columns)
+        is_stream = layouts.is_time_based(table, layout)
+        if is_stream and self.truth is not None:
+            raise InputError(f"{table.label}: {NO_TRUTH_IN_A_STREAM}")
+        source = self._source(table, layout, skipped, stack)
+        recorded = table.metadata.description if table.metadata else {}
+        flags = {"stream": is_stream, "ideal": layout is layouts.IDEAL_HITS}
+        source.metadata = {name: recorded[name] for name in RECORDED if name in recorded}
+        source.metadata |= {name: True for name, holds in flags.items() if holds}
+        names = {**layout.names, **self.columns}
+        with suppress(InputError):
+            source.has_times_and_isochrones = "time" not in skipped and all(
+                (theirs := names.get(name)) and table.find(theirs) for name in ("time", "isochrone")
+            )
+        if layout is layouts.OWN:
+            absent = [
+                n for n in HIT_COLUMNS if n not in (*skipped, *self.columns) and not table.find(n)
+            ]
+            unused = [name for name in table.names if name not in self.columns.values()]
+            source.alarms += (
+                InputWarning(f"{it} [{table.label}]") for it in ignored_columns(unused, absent)
+            )
+        return source
+
+    def _source(
+        self, table: Table, layout: layouts.Naming, skipped: frozenset[str], stack: ExitStack
+    ) -> HitSource:
+        table.expect("hits")
+        wanted = layouts.select(table, layout, self.columns, skipped)
+        is_jagged = "tube_id" in wanted and table.holds_lists(wanted["tube_id"])
+        if self.stream and not is_jagged and "tube_id" in wanted and "event_id" not in wanted:
+            table, wanted["event_id"] = NumberedRows(table), wanted["tube_id"]
+        for name in ("tube_id",) if is_jagged else ("tube_id", "event_id"):
+            if name not in wanted:
+                raise table.lacks([name], layouts.ADVICE.format(name))
+        truth = (
+            None
+            if layout is layouts.IDEAL_HITS and _same_file(self.path, self.truth)
+            else self.truth
+        )
+        if truth is None:
+            wanted.pop("point", None)
+        elif "point" not in wanted or not is_jagged:
+            self._refuse_truth()
+        if not is_jagged:
+            if lists := list(filter(table.holds_lists, wanted.values())):
+                raise InputError(f"{table.label}: {lists[0]} holds lists, but the tube ids do not")
+            return FlatSource(table, layout, wanted)
+        companions: list[Companion] = []
+        if truth is not None:
+            points = stack.enter_context(open_table(truth, layouts.PANDAROOT_TRUTH.values()))
+            companions.append(SimulatedPoints(points, table))
+        for kind in trackml.needed_supplements(wanted, skipped):
+            if other := table.sibling(kind):
+                companions.append(trackml.Supplement(other, kind, skipped))
+        return JaggedSource(table, layout, wanted, companions)
+
+    def _is_trackml_member(self) -> bool:
+        match = trackml.MEMBER.fullmatch(Path(self.path).name)
+        return match is not None and match[2].lower() == "hits"
+
+    def _refuse_truth(self) -> None:
+        if self.truth is not None:
+            raise InputError(
+                f"{self.path}: only a PandaRoot _digi.root takes its truth from a second file"
+            )
+
+
+def _same_file(path: PathLike, other: PathLike | None) -> bool:
+    return other is not None and Path(other).exists() and Path(path).samefile(other)
+
+
+def _require_running_times(label: str, sample: Events) -> None:
+    if not sample.n_hits:
+        return
+    if sample.time is None or np.isnan(sample.time).all():
+        raise InputError(
+            f"{label}: a stream needs the hits' times, and these are absent or left out"
+        )
+    starts = np.fmin.reduceat(sample.time, sample.offsets[:-1][np.diff(sample.offsets) > 0])
+    falls = (np.diff(starts) < 0).sum()
+    if (
+        len(starts) >= RESTARTING_ENTRIES
+        and np.ptp(starts) < RESTART
+        and 4 * falls >= len(starts) - 1
+    ):
+        raise InputError(f"{label}: the times start again in each event, so this is no stream")
