@@ -1,6 +1,6 @@
 # The geometry as the phases read it. A "tube" is an index in order of layer and azimuth.
 cimport cython
-from libc.stdint cimport int32_t, int8_t, uint16_t, uint32_t
+from libc.stdint cimport int16_t, int32_t, int8_t, uint16_t, uint32_t
 
 from lotf_cy.core.memory cimport Memory
 from lotf_cy.kernels.records cimport Wire
@@ -27,6 +27,14 @@ cdef struct Partners:  # a tube's row of `virtual_node_slots`, which is indexed 
     uint32_t count
     int32_t first_slot
 
+cdef struct CellRange:  # along x or y, on a grid over the detector; both ends are included
+    int16_t first
+    int16_t last
+
+cdef struct Footprint:  # the cells in which the kernels can place a hit of one tube
+    CellRange x
+    CellRange y
+
 cdef struct VirtualNode:
     double x
     double y
@@ -42,6 +50,8 @@ cdef class Detector(Memory):
     cdef const int32_t[::1] first_neighbour  # of each tube, in `neighbours`, which lists all
     cdef const int32_t[::1] neighbours
     cdef const double[:, ::1] wires
+    cdef const int16_t[:, ::1] footprints
+    cdef double cells_per_cm
     cdef const double[:, ::1] virtual_nodes
     cdef const int32_t[:, ::1] partners
     cdef const int32_t[::1] virtual_node_slots  # -1 for none
@@ -61,6 +71,10 @@ cdef inline int tube_with_id(Detector detector, int32_t id) noexcept nogil:
 
 cdef inline const Wire* wire_of(Detector detector, int tube) noexcept nogil:
     return <const Wire*>(&detector.wires[0, 0]) + tube
+
+
+cdef inline const Footprint* footprint_of(Detector detector, int tube) noexcept nogil:
+    return <const Footprint*>(&detector.footprints[0, 0]) + tube
 
 
 cdef inline const Run* run_at(Detector detector, int index) noexcept nogil:

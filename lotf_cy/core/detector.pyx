@@ -11,6 +11,7 @@ from lotf_cy.core.memory cimport Memory
 
 LARGEST_TABLED_ID = 1 << 22
 MAX_VIRTUAL_NODE_SLOTS = 1 << 25
+GRID_CELLS = 1 << 14
 
 
 def _virtual_node_table(graph):
@@ -29,6 +30,19 @@ def _virtual_node_table(graph):
     return np.column_stack([first, count, first_slot]).astype(np.int32), slots
 
 
+def _footprints(wires, formats):
+    """Rows of the struct Footprint, and the cells in a cm."""
+    # Rounding may move a point, shorten a step, and shrink its square.
+    slack = 0 if formats is None else (
+        formats.position.lsb + formats.step.lsb + formats.area.lsb ** 0.5
+    )
+    centre, half = wires[:, :2], abs(wires[:, 3:5] * wires[:, 5:]) + slack
+    ends = np.stack([centre - half, centre + half], axis=2)
+    ends -= ends.min(axis=(0, 2), keepdims=True)
+    cells_per_cm = GRID_CELLS / max(ends.max(), 1)
+    return (ends * cells_per_cm).astype(np.int16).reshape(-1, 4), cells_per_cm
+
+
 @cython.final
 cdef class Detector(Memory):
     def __init__(self, graph, arithmetic):
@@ -42,6 +56,7 @@ cdef class Detector(Memory):
         links = np.argsort(tube_of_link.astype(np.uint16), kind="stable")
         self.neighbours = tube_of_link[links ^ 1].astype(np.int32)
         self.wires, self.virtual_nodes = arithmetic.quantise(graph.wires, graph.virtual_nodes)
+        self.footprints, self.cells_per_cm = _footprints(np.asarray(self.wires), arithmetic.formats)
         self.partners, self.virtual_node_slots = _virtual_node_table(graph)
 
         cdef const int32_t[::1] first_run = bounds, ids = graph.tube_id

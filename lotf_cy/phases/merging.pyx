@@ -2,25 +2,23 @@
 from libc.math cimport fabsf
 from libc.stdint cimport int32_t
 
-from lotf_cy.core.detector cimport Detector, wire_of
+from lotf_cy.core.detector cimport CellRange, Detector, Footprint, footprint_of
 from lotf_cy.core.time_slice cimport (
     NONE, Chain, EndShape, Node, TimeSlice, Tracklet, append, new_chain, new_mark, node_from_end,
     share_window,
 )
 from lotf_cy.kernels.dispatch cimport Kernels, merge_test
-from lotf_cy.kernels.records cimport Wire
 from lotf_cy.kernels.shortlist cimport Shortlist, decide, offer
 from lotf_cy.phases.anchors cimport Anchors, extract_anchors, oldest_of, tip_of
 
 cdef enum:
     STUB_TUBES = 10  # a shorter tracklet may run along a limit, so its end there is still open
-    SKEW_REACH = 8  # cm by which the hits on two skewed tubes may be closer than their centres
 
 cdef struct OpenEnds:
     int count
     int32_t* end
-    float* x  # of its tube's centre
-    float* y
+    CellRange* x  # where its newest anchor can lie
+    CellRange* y
     float* time
 
 
@@ -32,13 +30,14 @@ cdef void merge_tracklets(Detector detector, TimeSlice slice, Kernels* kernels) 
 cdef void bridge_gaps(Detector detector, TimeSlice slice, Kernels* kernels) noexcept nogil:
     """The global check of section 3.1.3: links each open end to the nearest that faces it."""
     cdef OpenEnds ends = OpenEnds(
-        0, &slice.open_ends[0], &slice.end_x[0], &slice.end_y[0], &slice.end_time[0]
+        0, &slice.open_ends[0], <CellRange*>&slice.end_x[0], <CellRange*>&slice.end_y[0],
+        &slice.end_time[0],
     )
     cdef int32_t* nearby = &slice.nearby_ends[0]
     cdef int32_t* known = &slice.has_shape[0]
     cdef EndShape* shapes = &slice.end_shapes[0]
     cdef Shortlist shortlist
-    cdef int a, b, at
+    cdef int a, b, at, reach = <int>(slice.cuts.max_distance * detector.cells_per_cm) + 2
     list_open_ends(detector, slice, &ends)
     for a in range(ends.count):
         known[a] = False
@@ -47,7 +46,7 @@ cdef void bridge_gaps(Detector detector, TimeSlice slice, Kernels* kernels) noex
             continue
         shortlist.count = 0
         kernels.tracklet = ends.end[a] >> 1
-        for at in range(sieve(slice, &ends, a, nearby)):
+        for at in range(sieve(slice, &ends, a, reach, nearby)):
             b = nearby[at]
             if not may_link(slice, ends.end[a], ends.end[b]):
                 continue
@@ -71,30 +70,58 @@ cdef inline int32_t* link_of(TimeSlice slice, int end) noexcept nogil:
 cdef inline void list_open_ends(Detector detector, TimeSlice slice, OpenEnds* ends) noexcept nogil:
     cdef const Chain* chain
     cdef const Node* node
-    cdef const Wire* wire
-    cdef int end, count = 0
+    cdef Footprint tip
+    cdef int end, at, count = 0
     for end in range(2 * slice.n_tracklets):
         chain = &slice.tracklets[end >> 1].chain
         node = &slice.nodes[node_from_end(slice, chain, end & 1, 0)]
-        wire = wire_of(detector, node.tube)
-        ends.end[count] = end
-        ends.x[count], ends.y[count], ends.time[count] = wire.x, wire.y, node.time
+        ends.end[count], ends.time[count] = end, node.time
         count += (
             (link_of(slice, end)[0] == NONE)
             & (chain.count > 1)
             & ((chain.count < STUB_TUBES) | (node.traits.is_limit == 0))
         )
     ends.count = count
+    for at in range(count if count > 1 else 0):
+        tip = tip_footprint(detector, slice, ends.end[at])
+        ends.x[at], ends.y[at] = tip.x, tip.y
 
 
-cdef inline int sieve(TimeSlice slice, const OpenEnds* ends, int a, int32_t* nearby) noexcept nogil:
-    """Lists the later ends whose tubes are near enough in space and time for the kernels to try."""
-    cdef float reach = slice.cuts.max_distance + SKEW_REACH, window = slice.cuts.drift_window
-    cdef float x = ends.x[a], y = ends.y[a], time = ends.time[a]
+cdef inline Footprint tip_footprint(Detector detector, TimeSlice slice, int end) noexcept nogil:
+    """The cells around all tubes of an end's newest anchor, and so around their mean."""
+    cdef const Chain* chain = &slice.tracklets[end >> 1].chain
+    cdef const Node* tip = &slice.nodes[node_from_end(slice, chain, end & 1, 0)]
+    cdef const Node* node
+    cdef const Footprint* more
+    cdef Footprint cells = footprint_of(detector, tip.tube)[0]
+    cdef int depth
+    for depth in range(1, min(chain.count, slice.cuts.anchor_tubes)):
+        node = &slice.nodes[node_from_end(slice, chain, end & 1, depth)]
+        if node.traits.layer != tip.traits.layer:
+            break
+        more = footprint_of(detector, node.tube)
+        cells = Footprint(spanning(cells.x, more.x), spanning(cells.y, more.y))
+    return cells
+
+
+cdef inline CellRange spanning(CellRange a, CellRange b) noexcept nogil:
+    return CellRange(min(a.first, b.first), max(a.last, b.last))
+
+
+cdef inline int cells_between(CellRange a, CellRange b) noexcept nogil:
+    return max(a.first - b.last, b.first - a.last)
+
+
+cdef inline int sieve(
+    TimeSlice slice, const OpenEnds* ends, int a, int reach, int32_t* nearby
+) noexcept nogil:
+    """Lists the later ends that are near in time and space. `nearest` would refuse all others."""
+    cdef float time = ends.time[a], window = slice.cuts.drift_window
+    cdef CellRange x = ends.x[a], y = ends.y[a]
     cdef Py_ssize_t b, count = 0
     for b in range(a + 1, ends.count):
         nearby[count] = b
-        count += (max(fabsf(ends.x[b] - x), fabsf(ends.y[b] - y)) < reach) & (
+        count += (max(cells_between(x, ends.x[b]), cells_between(y, ends.y[b])) <= reach) & (
             not fabsf(ends.time[b] - time) > window
         )
     return count
