@@ -12,6 +12,7 @@ from lotf_cy.core.memory cimport Memory
 LARGEST_TABLED_ID = 1 << 22
 MAX_VIRTUAL_NODE_SLOTS = 1 << 25
 GRID_CELLS = 1 << 14
+LEAST_GRID_CM = 16  # more than any distance cut, so that a range grown by one fits 16 bits
 
 
 def _virtual_node_table(graph):
@@ -39,7 +40,7 @@ def _footprints(wires, formats):
     centre, half = wires[:, :2], abs(wires[:, 3:5] * wires[:, 5:]) + slack
     ends = np.stack([centre - half, centre + half], axis=2)
     ends -= ends.min(axis=(0, 2), keepdims=True)
-    cells_per_cm = GRID_CELLS / max(ends.max(), 1)
+    cells_per_cm = GRID_CELLS / max(ends.max(), LEAST_GRID_CM)
     return (ends * cells_per_cm).astype(np.int16).reshape(-1, 4), cells_per_cm
 
 

@@ -108,8 +108,8 @@ cdef inline CellRange spanning(CellRange a, CellRange b) noexcept nogil:
     return CellRange(min(a.first, b.first), max(a.last, b.last))
 
 
-cdef inline int cells_between(CellRange a, CellRange b) noexcept nogil:
-    return max(a.first - b.last, b.first - a.last)
+cdef inline bint overlap(CellRange a, CellRange b) noexcept nogil:
+    return ((a.last - b.first) | (b.last - a.first)) >= 0
 
 
 cdef inline int sieve(
@@ -117,13 +117,13 @@ cdef inline int sieve(
 ) noexcept nogil:
     """Lists the later ends that are near in time and space. `nearest` would refuse all others."""
     cdef float time = ends.time[a], window = slice.cuts.drift_window
-    cdef CellRange x = ends.x[a], y = ends.y[a]
+    cdef CellRange x = CellRange(ends.x[a].first - reach, ends.x[a].last + reach)
+    cdef CellRange y = CellRange(ends.y[a].first - reach, ends.y[a].last + reach)
     cdef Py_ssize_t b, count = 0
     for b in range(a + 1, ends.count):
-        nearby[count] = b
-        count += (max(cells_between(x, ends.x[b]), cells_between(y, ends.y[b])) <= reach) & (
-            not fabsf(ends.time[b] - time) > window
-        )
+        if overlap(x, ends.x[b]) & overlap(y, ends.y[b]):
+            nearby[count] = b
+            count += not fabsf(ends.time[b] - time) > window
     return count
 
 
