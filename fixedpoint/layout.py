@@ -46,6 +46,11 @@ def word_width(layout: Layout) -> int:
     return layout[-1].offset + layout[-1].width
 
 
+def tdata_width(layout: Layout) -> int:
+    """AXI-Stream pads a word with zeros to whole bytes."""
+    return -(-word_width(layout) // 8) * 8
+
+
 def _lay_out(given: tuple[Port, ...], formats: Formats) -> Layout:
     signals = formats.signals()
     layout, offset = [], 0

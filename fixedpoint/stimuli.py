@@ -1,9 +1,10 @@
 """Inputs that reconstruction seldom makes: corner cases, and random words of several kinds."""
 
 from collections.abc import Callable, Mapping
+from math import isqrt
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fixedpoint import constants
 from fixedpoint.formats import Formats
@@ -74,7 +75,7 @@ KINDS: dict[str, Draw] = {
 }
 
 
-def _clipped(layout: Layout, rows: Words) -> Words:
+def clipped(layout: Layout, rows: Words) -> Words:
     return np.clip(rows, [field.lowest for field in layout], [field.highest for field in layout])
 
 
@@ -95,7 +96,7 @@ def random_inputs(
             rows[:, column] = KINDS[kind](field, n, rng)
             if kind == "physical" and field.signal == "position":
                 rows[:, column] += centre[int(field.name.endswith("_y"))]
-    return _clipped(layout, rows)
+    return clipped(layout, rows)
 
 
 def _table_walk(formats: Formats, kernel: str) -> dict[str, ArrayLike]:
@@ -125,9 +126,7 @@ def _table_walk(formats: Formats, kernel: str) -> dict[str, ArrayLike]:
 def rows_of(layout: Layout, values: Mapping[str, ArrayLike]) -> Words:
     """Raw rows from columns of physical values, clipped to their fields. Other fields are 0."""
     columns = [np.multiply(values.get(f.name, 0), 2.0**f.fraction) for f in layout]
-    return _clipped(
-        layout, np.rint(np.column_stack(np.broadcast_arrays(*columns))).astype(np.int64)
-    )
+    return clipped(layout, np.rint(np.column_stack(np.broadcast_arrays(*columns))).astype(np.int64))
 
 
 def corner_cases(formats: Formats, kernel: str) -> Words:
@@ -135,7 +134,7 @@ def corner_cases(formats: Formats, kernel: str) -> Words:
     layout = ports(formats, kernel).inputs
     rng = np.random.default_rng(0)
     levels = np.array([[-(2**40)], [-1], [0], [1], [2**40]])
-    blocks = [_clipped(layout, np.repeat(levels, len(layout), axis=1))]
+    blocks = [clipped(layout, np.repeat(levels, len(layout), axis=1))]
     if kernel in CAPACITY:
         counts = [*range(CAPACITY[kernel] + 2), layout[0].highest]
         blocks.append(random_inputs(formats, kernel, "physical", len(counts), rng))
@@ -144,3 +143,58 @@ def corner_cases(formats: Formats, kernel: str) -> Words:
         blocks.append(rows_of(layout, walk))
     blocks += [random_inputs(formats, kernel, kind, 24, rng) for kind in KINDS]
     return np.vstack(blocks)
+
+
+def _sample_rows(
+    formats: Formats, counts: ArrayLike, paths: NDArray[np.float64], zs: NDArray[np.float64]
+) -> Words:
+    """Inputs of z_line, from physical values with a column for each point."""
+    columns = {"path": paths.T, "z": zs.T}
+    values = {f"{name}{i}": c for name, points in columns.items() for i, c in enumerate(points)}
+    return rows_of(ports(formats, "z_line").inputs, {"count": counts, **values})
+
+
+def _spreads_at_threshold(formats: Formats) -> Words:
+    """Opposite pairs of levers, whose squares add up to the threshold or an LSB beside it."""
+    size, lsb, paths = constants.MAX_Z_POINTS, formats.lever.lsb, []
+    for spread in int(2**constants.MIN_SPREAD_LOG2 / lsb**2) + np.arange(-1, 2):
+        levers, rest = np.zeros(size), max(int(spread), 0)
+        for pair in range(1, size - 1, 2):
+            lever = isqrt(rest // 2)
+            levers[pair : pair + 2], rest = (lever, -lever), rest - 2 * lever * lever
+        levers[0] = rest
+        outwards = np.sign(levers)  # for the modes that truncate
+        paths += [sign * (levers + out * outwards) * lsb for sign in (1, -1) for out in (0, 0.5)]
+    return _sample_rows(formats, size, np.array(paths), np.array(paths))
+
+
+def _largest_sums(formats: Formats) -> Words:
+    """Every count of points at the limits: on both sides, on one, or on one but for the first."""
+    slots = np.arange(constants.MAX_Z_POINTS)
+    far, high = (2.0 ** (signal.integer - 1) for signal in (formats.path, formats.z))
+    turns, level, first = (-1.0) ** slots, np.ones(len(slots)), slots == 0
+    enough = 1.1 * 2 ** (constants.MIN_SPREAD_LOG2 / 2)  # for a slope, which lets a mean show
+    shapes = [(far * turns, high * turns), (far * level, high * level)]
+    shapes.append((far - enough * first, 1.0 * first))
+    signed = [(a * paths, b * zs) for paths, zs in shapes for a, b in ((1, 1), (-1, -1), (1, -1))]
+    paths, zs = np.repeat(signed, len(slots), axis=0).transpose(1, 0, 2)
+    return _sample_rows(formats, np.tile(slots + 1, len(signed)), paths, zs)
+
+
+def _steep_lines(formats: Formats, n: int, rng: np.random.Generator) -> Words:
+    """Large covariances and intercepts, with points near the mean by which to steer them."""
+    far, long, high = (2.0 ** (s.integer - 1) for s in (formats.path, formats.lever, formats.z))
+    steepest = 2.0 ** (formats.z_slope.integer - 1)
+    spans = rng.choice([min(long, far / 2), high / steepest], (n, 1))
+    shape = rng.uniform(-1, 1, (n, constants.MAX_Z_POINTS))
+    shape[:, 1::2] = -shape[:, ::2]
+    shape[:, 2:4] /= 256
+    paths = rng.uniform(-1, 1, (n, 1)) * np.maximum(far - spans, 0) + shape * spans
+    counts = rng.choice([4, 8, 16, constants.MAX_Z_POINTS], n)
+    return _sample_rows(formats, counts, paths, shape * high * rng.uniform(-1, 1, (n, 1)))
+
+
+def concerted_points(formats: Formats) -> Words:
+    """Inputs of z_line whose many points work together, which chance does not bring about."""
+    lines = _steep_lines(formats, 600, np.random.default_rng(0))
+    return np.vstack([_spreads_at_threshold(formats), _largest_sums(formats), lines])
