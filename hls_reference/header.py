@@ -4,7 +4,7 @@ import textwrap
 
 from fixedpoint import KERNELS, Formats, Status, constants, ports
 from fixedpoint.datapath import SUM_GROWTH
-from fixedpoint.layout import Layout, word_width
+from fixedpoint.layout import Layout, tdata_width, word_width
 from fixedpoint.signatures import RECORDS
 from fixedpoint.tables import make_tables
 from hls_reference.hexfile import VECTORS_VERSION
@@ -27,7 +27,8 @@ def _record(name: str, members: dict[str, str]) -> str:
 def _word_type(name: str, layout: Layout) -> str:
     bits = " ".join(f"{f.name}[{f.offset + f.width - 1}:{f.offset}]" for f in layout)
     comment = textwrap.fill(bits, 100, initial_indent="// ", subsequent_indent="// ")
-    return f"{comment}\ntypedef ap_uint<{word_width(layout)}> {name};"
+    padded = tdata_width(layout)
+    return f"{comment}\ntypedef ap_uint<{word_width(layout)}> {name};  // TDATA: {padded} bits"
 
 
 def formats_header(formats: Formats) -> str:

@@ -3,9 +3,11 @@
 import re
 from importlib import metadata, resources
 
-from fixedpoint import KERNELS, Formats
+from fixedpoint import KERNELS, Formats, ports
+from fixedpoint.layout import tdata_width, word_width
 from hls_reference.errors import HlsError
-from hls_reference.runner import design_sources, hls4ml_include
+from hls_reference.runner import hls4ml_include
+from hls_reference.sources import design_sources
 
 DEFAULT_PART = "xcku15p-ffve1517-2-e"
 DEFAULT_CLOCK = 4.0  # ns
@@ -39,6 +41,11 @@ def _xilinx_headers() -> dict[str, bytes]:
     return files
 
 
+def _width_row(formats: Formats, kernel: str) -> str:
+    widths = (width(side) for side in ports(formats, kernel) for width in (word_width, tdata_width))
+    return f"| `lotf_{kernel}` | {' | '.join(map(str, widths))} |"
+
+
 def project_files(formats: Formats, part: str, clock: float | str, top: str) -> dict[str, bytes]:
     """Contents by relative path. `top` is the kernel that hls_config.cfg synthesises."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", part):
@@ -51,11 +58,11 @@ def project_files(formats: Formats, part: str, clock: float | str, top: str) -> 
         "TOP": top,
         "KERNELS": " ".join(KERNELS),
         "FINGERPRINT": formats.fingerprint,
+        "WIDTHS": "\n".join(_width_row(formats, kernel) for kernel in KERNELS),
     }
-    texts = {f"src/{name}": text for name, text in design_sources(formats).items()}
+    files = {f"src/{name}": content for name, content in design_sources(formats).items()}
     for template in (resources.files("hls_reference") / "templates").iterdir():
         if template.name.endswith(".in"):
             text = re.sub("@([A-Z]+)@", lambda key: values[key[1]], template.read_text("utf-8"))
-            texts[template.name.removesuffix(".in")] = text
-    texts["formats.toml"] = formats.to_toml()
-    return {name: text.encode() for name, text in texts.items()} | _xilinx_headers()
+            files[template.name.removesuffix(".in")] = text.encode()
+    return files | {"formats.toml": formats.to_toml().encode()} | _xilinx_headers()

@@ -7,7 +7,7 @@ import shlex
 import shutil
 import subprocess
 import tempfile
-from importlib import resources
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -16,20 +16,13 @@ from numpy.typing import ArrayLike
 from fixedpoint import Formats, ports
 from fixedpoint.layout import checked_rows
 from fixedpoint.signals import Words
+from hls_reference.dumps import read_dump
 from hls_reference.errors import HlsError
-from hls_reference.header import HEADER_NAME, formats_header
-from hls_reference.hexfile import header_line, read_hex, to_hex
-from hls_reference.tops import TOP_SOURCE, top_sources
+from hls_reference.hexfile import header_line, to_hex
+from hls_reference.sources import BENCH_SOURCE, design_digest, design_sources
+from hls_reference.tops import TOP_SOURCE
 
-BENCH_SOURCE = "lotf_bench.cpp"
 FLAGS = ("-std=c++14", "-O1")  # -O2 compiles for much longer and runs little faster
-
-
-def design_sources(formats: Formats) -> dict[str, str]:
-    """Every C++ file by name, the generated ones among them."""
-    files = sorted((resources.files("hls_reference") / "design").iterdir(), key=lambda f: f.name)
-    written = {f.name: f.read_text("utf-8") for f in files if f.name.endswith((".h", ".cpp"))}
-    return {**written, **top_sources(formats), HEADER_NAME: formats_header(formats)}
 
 
 def hls4ml_include() -> Path | None:
@@ -71,12 +64,12 @@ def _cache() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "lotf").resolve()
 
 
-def build(sources: dict[str, str]) -> Path:
+def build(sources: Mapping[str, bytes]) -> Path:
     """The bench's executable, compiled unless the cache has one from the same sources and tools."""
     compiler, include = _compiler(), xilinx_include()
     flags = [*FLAGS, *shlex.split(os.environ.get("CXXFLAGS", ""))]
     version = subprocess.run([*compiler, "--version"], capture_output=True, check=False).stdout
-    key = hashlib.sha256(repr((sources, flags, version)).encode())
+    key = hashlib.sha256(repr((sorted(sources.items()), flags, version)).encode())
     for header in sorted([*include.glob("ap_*.h"), *include.glob("etc/ap_*.h")]):
         key.update(header.read_bytes())
     executable = _cache() / f"bench-{key.hexdigest()[:24]}"
@@ -85,11 +78,12 @@ def build(sources: dict[str, str]) -> Path:
 
     executable.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=executable.parent) as folder:
-        for name, text in sources.items():
-            Path(folder, name).write_text(text, encoding="utf-8")
+        for name, content in sources.items():
+            Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
+            Path(folder, name).write_bytes(content)
         # As one translation unit, the headers are parsed only once.
         command = [*compiler, *flags, "-isystem", str(include), "-include", TOP_SOURCE]
-        command += [BENCH_SOURCE, "-o", "bench"]
+        command += [f'-DLOTF_DESIGN="{design_digest(sources)}"', BENCH_SOURCE, "-o", "bench"]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
         if done.returncode:
             raise HlsError(f"{compiler[0]} could not compile the design:\n{done.stderr[:3000]}")
@@ -123,4 +117,4 @@ class CSimulation:
             asked, answered = Path(folder, "inputs.hex"), Path(folder, "response.hex")
             asked.write_bytes(to_hex(header_line(self.formats, kernel, rows), layout.inputs, rows))
             self._respond(kernel, asked, answered)
-            return read_hex(answered, layout.outputs).rows
+            return read_dump(answered, layout.outputs, "hex").rows

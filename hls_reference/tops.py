@@ -29,9 +29,14 @@ def top_sources(formats: Formats) -> dict[str, str]:
     return {TOP_HEADER: "\n".join(header), TOP_SOURCE: "\n".join(source)}
 
 
-def _prototype(kernel: str) -> str:
+def bench_calls() -> str:
+    """The functions through which the bench reaches the tops."""
+    return "\n".join(f"{_prototype(k, 'call')} {{\n  lotf_{k}(in, out);\n}}" for k in KERNELS)
+
+
+def _prototype(kernel: str, prefix: str = "lotf") -> str:
     return (
-        f"void lotf_{kernel}(hls::stream<lotf::{kernel}_in>& in,"
+        f"void {prefix}_{kernel}(hls::stream<lotf::{kernel}_in>& in,"
         f" hls::stream<lotf::{kernel}_out>& out)"
     )
 
@@ -44,7 +49,8 @@ def _definition(formats: Formats, kernel: str) -> list[str]:
     signature, fields = SIGNATURES[kernel], iter(ports(formats, kernel).inputs)
     lines = [f"{_prototype(kernel)} {{"]
     lines += [f"#pragma HLS interface mode=axis port={stream}" for stream in ("in", "out")]
-    lines += ["#pragma HLS pipeline II=1"] * (kernel not in SEQUENTIAL)
+    lines.append("#pragma HLS interface mode=ap_ctrl_none port=return")
+    lines += ["#pragma HLS pipeline II=1 style=flp"] * (kernel not in SEQUENTIAL)
     lines.append(f"  const {kernel}_in word = in.read();")
     for port in signature.inputs:
         lines.append(f"  {_type(port)} {port.variable}{[port.capacity] if port.capacity else ''};")

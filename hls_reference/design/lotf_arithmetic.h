@@ -49,9 +49,11 @@ Signal narrow(const Exact& exact, status_t& status) {
 #pragma HLS inline
   constexpr int INTEGER = larger(Exact::iwidth, 1) + 1;
   constexpr int FRACTION = smaller(fraction_bits<Exact>(), fraction_bits<Signal>());
-  const ap_fixed<INTEGER + FRACTION, INTEGER, Signal::qmode, AP_WRAP> rounded = exact;
+  // ap_fixed cannot round away more bits than a word has, so extend the sign up to the point.
+  const ap_fixed<INTEGER + fraction_bits<Exact>(), INTEGER> extended = exact;
+  const ap_fixed<INTEGER + FRACTION, INTEGER, Signal::qmode, AP_WRAP> rounded = extended;
   const Signal result = rounded;
-  if (result != rounded) status |= STATUS_OVERFLOW;
+  if (result != rounded) status |= status_t(STATUS_OVERFLOW);
   return result;
 }
 
@@ -62,16 +64,16 @@ either<T, Limit> clamp(const T& value, const Limit& lowest, const Limit& highest
   either<T, Limit> held = value;
   if (held < lowest) held = lowest;
   if (held > highest) held = highest;
-  if (held != value) status |= STATUS_CLAMPED;
+  if (held != value) status |= status_t(STATUS_CLAMPED);
   return held;
 }
 
 // How many of a buffer's points take part.
 inline count_t usable(count_t count, int capacity, status_t& status) {
 #pragma HLS inline
-  if (count == 0) status |= STATUS_TOO_FEW;
+  if (count == 0) status |= status_t(STATUS_TOO_FEW);
   if (count <= capacity) return count;
-  status |= STATUS_TOO_MANY;
+  status |= status_t(STATUS_TOO_MANY);
   return capacity;
 }
 

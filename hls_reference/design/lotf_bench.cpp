@@ -4,9 +4,10 @@
 //                                       writes what it got into the existing folder RESPONSE
 //   lotf_bench --respond KERNEL IN OUT  only answers the words of one file
 //
-// Exit status: 0 all words match, 1 some differ, 2 the vectors are missing or unusable.
+// Exit status: 0 all words match, 1 some differ, 2 the vectors are missing or damaged.
 #include <algorithm>
 #include <cctype>
+#include <cstdint>
 #include <fstream>
 #include <iostream>
 #include <sstream>
@@ -15,6 +16,13 @@
 #include <vector>
 
 #include "lotf_top.h"
+
+// The digest of the sources, by which `lotf firmware check` knows a stale response.
+#ifdef LOTF_DESIGN
+#define SIGNATURE " design=" LOTF_DESIGN
+#else
+#define SIGNATURE " design=unnamed"
+#endif
 
 namespace {
 
@@ -65,9 +73,31 @@ HexFile read_hex(const std::string& path, const std::string& kernel, int width) 
   return file;
 }
 
-void write_hex(const std::string& path, const std::string& header, const Words& words) {
+std::uint32_t adler32(const Words& words) {
+  constexpr std::uint32_t MODULUS = 65521;
+  std::uint32_t low = 1, high = 0;
+  for (const std::string& word : words) {
+    for (const char digit : word + '\n') {
+      low = (low + digit) % MODULUS;
+      high = (high + low) % MODULUS;
+    }
+  }
+  return high << 16 | low;
+}
+
+// Early vectors have no checksum. Neither has a response that was copied over them.
+Words read_expected(const std::string& path, const std::string& kernel, int width) {
+  const HexFile file = read_hex(path, kernel, width);
+  if (file.header.find(" adler32=") != std::string::npos ||
+      file.header.find(" design=") != std::string::npos)
+    require_in_header(path, file.header, "adler32=" + std::to_string(adler32(file.words)),
+                      "the vectors are damaged: a word was changed");
+  return file.words;
+}
+
+void write_response(const std::string& path, const std::string& header, const Words& words) {
   std::ofstream stream(path);
-  stream << header << '\n';
+  stream << header << SIGNATURE << '\n';
   for (const std::string& word : words) stream << word << '\n';
   if (!stream.flush()) throw std::runtime_error(path + ": cannot be written");
 }
@@ -91,14 +121,17 @@ std::string print(const ap_uint<W>& word) {
   return hex;
 }
 
-template <class In, class Out, void (&top)(hls::stream<In>&, hls::stream<Out>&)>
+// Co-simulation redirects a top by a macro on its name, so each is called in so many words.
+@CALLS@
+
+template <class In, class Out, void (&call)(hls::stream<In>&, hls::stream<Out>&)>
 Words respond(const Words& inputs) {
   hls::stream<In> in("in");
   hls::stream<Out> out("out");
   Words outputs;
   for (const std::string& word : inputs) {
     in.write(parse<In::width>(word));
-    top(in, out);
+    call(in, out);
     while (!out.empty()) outputs.push_back(print(out.read()));
   }
   return outputs;
@@ -112,16 +145,16 @@ struct Kernel {
 
 #define KERNEL(name)                                              \
   {#name, lotf::name##_in::width, lotf::name##_out::width,        \
-   respond<lotf::name##_in, lotf::name##_out, lotf_##name>},
+   respond<lotf::name##_in, lotf::name##_out, call_##name>},
 const Kernel KERNELS[] = {LOTF_FOR_EACH_KERNEL(KERNEL)};
 
 bool passes(const Kernel& kernel, const std::string& vectors, const std::string& response) {
   const std::string file = "/" + kernel.name + ".hex";
   const HexFile inputs = read_hex(vectors + "/inputs" + file, kernel.name, kernel.input_width);
   const Words expected =
-      read_hex(vectors + "/expected" + file, kernel.name, kernel.output_width).words;
+      read_expected(vectors + "/expected" + file, kernel.name, kernel.output_width);
   const Words got = kernel.respond(inputs.words);
-  if (!response.empty()) write_hex(response + file, inputs.header, got);
+  if (!response.empty()) write_response(response + file, inputs.header, got);
 
   std::size_t mismatches = 0;
   for (std::size_t i = 0; i < std::max(expected.size(), got.size()); ++i) {
@@ -140,7 +173,7 @@ void respond_to_file(const std::string& name, const std::string& from, const std
   for (const Kernel& kernel : KERNELS) {
     if (kernel.name != name) continue;
     const HexFile inputs = read_hex(from, name, kernel.input_width);
-    return write_hex(to, inputs.header, kernel.respond(inputs.words));
+    return write_response(to, inputs.header, kernel.respond(inputs.words));
   }
   throw std::runtime_error("there is no kernel " + name);
 }

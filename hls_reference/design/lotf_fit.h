@@ -48,7 +48,7 @@ find_direction:
 #pragma HLS unroll
     moved |= i < count && (anchors[i].x != anchors[0].x || anchors[i].y != anchors[0].y);
   }
-  if (!moved) status |= STATUS_DEGENERATE;
+  if (!moved) status |= status_t(STATUS_DEGENERATE);
   ahead.x = extrapolate(anchors[0].x, anchors[1].x, anchors[2].x, count, quadratic, status);
   ahead.y = extrapolate(anchors[0].y, anchors[1].y, anchors[2].y, count, quadratic, status);
   return ahead;
@@ -63,7 +63,7 @@ inline Choice nearest(count_t given, area_t cut_squared, area_t tie_margin, cons
   grown<area_t, 1> to_beat = cut_squared;
 compare_candidates:
   for (int i = 0; i < MAX_CANDIDATES; ++i) {
-#pragma HLS pipeline II=1
+#pragma HLS pipeline II=1 style=flp
     if (i < count) {
       const Step offset = step(target, candidates[i], status);
       const area_t squared = narrow<area_t>(dot(offset, offset), status);
@@ -86,7 +86,7 @@ inline flag_t merge_test(coefficient_t sine, coefficient_t cosine, const Point& 
   const Step b = step(inner_b, end_b, status);
   const area_t along = narrow<area_t>(dot(a, b), status);
   const area_t across = narrow<area_t>(magnitude(cross(a, b)), status);
-  if (along == 0 && across == 0) status |= STATUS_DEGENERATE;
+  if (along == 0 && across == 0) status |= status_t(STATUS_DEGENERATE);
   return along * sine < across * cosine;
 }
 

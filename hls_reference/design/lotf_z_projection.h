@@ -29,7 +29,7 @@ inline z_t intersect(const Point& start, const Point& stop, const Wire& wire, st
   const Pair<wire_slope_t> slope = {wire.slope_x, wire.slope_y};
   const crossing_t crossing = narrow<crossing_t>(cross(slope, segment), status);
   if (!can_divide_by<MIN_CROSSING_LOG2>(crossing)) {
-    status |= STATUS_DEGENERATE;
+    status |= status_t(STATUS_DEGENERATE);
     return 0;
   }
   const Step offset = step(Point{wire.x, wire.y}, start, status);
@@ -45,7 +45,7 @@ inline path_t path_length(path_t at_start, const Point& start, const Point& stop
   const Step segment = step(start, stop, status);
   const auto squared = dot(segment, segment);
   if (squared == 0) {
-    status |= STATUS_DEGENERATE;
+    status |= status_t(STATUS_DEGENERATE);
     return at_start;
   }
   const length_t length = root(squared, status);
@@ -64,7 +64,7 @@ inline ZLine z_line(count_t given, bool origin, const Sample (&samples)[MAX_Z_PO
   grown<z_t, SUM_GROWTH> z_sum = 0;
 sum_points:
   for (int i = 0; i < MAX_Z_POINTS; ++i) {
-#pragma HLS pipeline II=1
+#pragma HLS pipeline II=1 style=flp
     if (i < count) {
       path_sum += samples[i].path;
       z_sum += samples[i].z;
@@ -78,7 +78,7 @@ sum_points:
   grown<product<lever_t, grown<z_t, 1>>, SUM_GROWTH + 1> moment = 0;
 sum_about_means:
   for (int i = 0; i <= MAX_Z_POINTS; ++i) {  // the last turn is the origin's
-#pragma HLS pipeline II=1
+#pragma HLS pipeline II=1 style=flp
     Sample sample = {0, 0};
     if (i < MAX_Z_POINTS) sample = samples[i];
     if (i < count || (i == MAX_Z_POINTS && origin)) {
@@ -93,7 +93,7 @@ sum_about_means:
     const auto slope = divide<MIN_SPREAD_LOG2>(covariance, spread, status);
     line.slope = narrow<z_slope_t>(slope, status);
   } else {
-    status |= STATUS_DEGENERATE;
+    status |= status_t(STATUS_DEGENERATE);
   }
   line.z0 = narrow<intercept_t>(mean_z - line.slope * mean_path, status);
   return line;

@@ -13,17 +13,19 @@ from lotf_cy.finder.track_finder import TrackFinder
 EXAMPLES = """\
 examples:
   lotf firmware scan hits.csv -o scan
+  lotf firmware scan other_hits.csv --confirm --formats scan/narrowest.toml
   lotf firmware vectors hits.csv -o vectors --formats scan/narrowest.toml
   lotf firmware csim vectors
   lotf firmware check vectors
   lotf firmware export -o project --vectors vectors --clock 250MHz
-  lotf firmware check vectors --response rtl_dump --kernel z_line"""
+  lotf firmware check vectors --response rtl_dump --kernel z_line
+  lotf firmware check vectors --response sim.log --kernel z_at --radix dec"""
 
 SUMMARIES = {
     "vectors": "record every kernel call of a reconstruction, and corner cases, as hex files",
     "csim": "compile the HLS design and run it on vectors",
-    "check": "compare a response with the expected words; status 1 on a mismatch",
-    "scan": "find how few bits are enough; status 1 if no specification keeps the tolerance",
+    "check": "compare a response with the expected words; status 1 if it differs or is stale",
+    "scan": "find how few bits are enough, or confirm them; status 1 if the tolerance is missed",
     "export": "write a self-contained Vitis HLS project",
 }
 MISMATCH = 1
@@ -55,19 +57,28 @@ def add_parser(subparsers: Any) -> None:
         step.set_defaults(run=action)
 
 
-def _add_output(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("-o", "--output", required=True, metavar="DIR", help="the folder to write")
+def _add_output(parser: argparse.ArgumentParser, *, or_confirm: bool = False) -> None:
+    group = parser.add_mutually_exclusive_group(required=True) if or_confirm else parser
+    group.add_argument(
+        "-o", "--output", required=not or_confirm, metavar="DIR", help="the folder to write"
+    )
+    if or_confirm:
+        group.add_argument(
+            "--confirm",
+            action="store_true",
+            help="only say whether the formats, as they are, keep the tolerance on these hits",
+        )
     parser.add_argument(
         "--formats", metavar="FILE.toml", help="the specification (default: the built-in one)"
     )
 
 
-def _add_hits(parser: argparse.ArgumentParser, *, truth: bool) -> None:
+def _add_hits(parser: argparse.ArgumentParser, *, scanning: bool) -> None:
     parser.add_argument("hits", metavar="HITS", help="any file that `lotf reconstruct` reads")
-    _add_output(parser)
+    _add_output(parser, or_confirm=scanning)
     parser.add_argument("--events", type=options.positive, metavar="N", help="use the first N only")
     options.add_finder_options(parser, arithmetic=False)
-    options.add_reading_options(parser, truth=truth)
+    options.add_reading_options(parser, truth=scanning)
     parser.set_defaults(preset="paper")
 
 
@@ -77,10 +88,15 @@ def _add_vectors(parser: argparse.ArgumentParser, response: str) -> None:
     parser.add_argument(
         "--formats", metavar="FILE.toml", help="refuse vectors made for any other specification"
     )
+    parser.add_argument(
+        "--design",
+        metavar="DIR",
+        help="the design's sources (default: the project around the vectors, or the built-in ones)",
+    )
 
 
 def _vectors_options(parser: argparse.ArgumentParser) -> None:
-    _add_hits(parser, truth=False)
+    _add_hits(parser, scanning=False)
 
 
 def _csim_options(parser: argparse.ArgumentParser) -> None:
@@ -88,7 +104,10 @@ def _csim_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _check_options(parser: argparse.ArgumentParser) -> None:
-    _add_vectors(parser, "a folder with a KERNEL.hex for each kernel")
+    _add_vectors(parser, "a folder with a KERNEL.hex for each kernel, or one kernel's file")
+    parser.add_argument(
+        "--radix", choices=("hex", "dec", "bin"), help="of a dump that leaves it open"
+    )
     parser.add_argument(
         "--kernel", action="append", metavar="NAME", help="compare only this one; repeatable"
     )
@@ -102,7 +121,7 @@ def _check_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _scan_options(parser: argparse.ArgumentParser) -> None:
-    _add_hits(parser, truth=True)
+    _add_hits(parser, scanning=True)
     group = parser.add_argument_group("the tolerance, against floating point")
     for flag, default, unit, meaning in (
         ("--same-tubes", 99.0, "PERCENT", "tracks that must keep their tubes"),
@@ -162,6 +181,7 @@ def _vectors(args: argparse.Namespace) -> int:
     sources = [event for labels in written.labels.values() for event, _ in labels]
     corners = sources.count(None)
     summary = f"{len(sources) - corners:,} recorded vectors and {corners:,} corner cases"
+    print(written.coverage)
     _report(summary, args.output, replaced)
     return 0
 
@@ -173,7 +193,7 @@ def _csim(args: argparse.Namespace) -> int:
     replaced = any(Path(args.response or Path(args.folder, RESPONSE)).glob("*.hex"))
     if sys.stderr.isatty():
         print("The first run of a specification compiles it, for half a minute.", file=sys.stderr)
-    response = csim(args.folder, args.formats, response=args.response)
+    response = csim(args.folder, args.formats, response=args.response, design=args.design)
     _report("the design's response, for `lotf firmware check`", response, replaced)
     return 0
 
@@ -182,7 +202,13 @@ def _check(args: argparse.Namespace) -> int:
     from lotf_cy.firmware import check
 
     comparison = check(
-        args.folder, args.formats, response=args.response, kernels=args.kernel, show=args.show
+        args.folder,
+        args.formats,
+        response=args.response,
+        kernels=args.kernel,
+        show=args.show,
+        radix=args.radix,
+        design=args.design,
     )
     print(comparison)
     return 0 if comparison.passed else MISMATCH
@@ -191,11 +217,15 @@ def _check(args: argparse.Namespace) -> int:
 def _scan(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
-    from lotf_cy.firmware import Tolerance, scan
+    from lotf_cy.firmware import Tolerance, confirm, scan
     from lotf_cy.firmware.scanning import NARROWEST, REPORT
 
     tolerance = Tolerance(args.same_tubes, args.z_tolerance, args.z_within)
     events, finder = _sample(args)
+    if args.confirm:
+        verdict = confirm(events, args.formats, finder=finder, tolerance=tolerance)
+        print(verdict)
+        return 0 if verdict.passed else MISMATCH
     replaced = REPORT.marks(args.output)
     with tqdm(unit=" specifications", leave=False, disable=not sys.stderr.isatty()) as bar:
         result = scan(
@@ -216,7 +246,7 @@ def _scan(args: argparse.Namespace) -> int:
 
 def _export(args: argparse.Namespace) -> int:
     from lotf_cy.firmware import export
-    from lotf_cy.firmware.hls import PROJECT
+    from lotf_cy.firmware.provenance import PROJECT
 
     replaced = PROJECT.marks(args.output)
     settings = {name: getattr(args, name) for name in ("vectors", "part", "clock", "top")}

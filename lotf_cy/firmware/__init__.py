@@ -4,18 +4,20 @@ from lotf_cy.firmware.comparison import Comparison, check
 from lotf_cy.firmware.fidelity import Agreement, agreement
 from lotf_cy.firmware.hls import csim, export
 from lotf_cy.firmware.recording import vectors
-from lotf_cy.firmware.scan_result import Scan, Tolerance
-from lotf_cy.firmware.scanning import scan
+from lotf_cy.firmware.scan_result import Confirmation, Scan, Tolerance
+from lotf_cy.firmware.scanning import confirm, scan
 from lotf_cy.firmware.vector_set import VectorSet
 
 __all__ = [
     "Agreement",
     "Comparison",
+    "Confirmation",
     "Scan",
     "Tolerance",
     "VectorSet",
     "agreement",
     "check",
+    "confirm",
     "csim",
     "export",
     "scan",

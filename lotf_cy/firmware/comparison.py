@@ -8,12 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fixedpoint import KERNELS, Status, ports
+from fixedpoint.coverage import Coverage
 from fixedpoint.layout import Field
-from fixedpoint.signals import Words
-from hls_reference.hexfile import Dump, read_hex
+from hls_reference.dumps import ENDINGS, RADIXES, read_dump
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
+from lotf_cy.firmware.alignment import align, as_symbols, protocol_faults
 from lotf_cy.firmware.common import FormatsLike, input_errors
+from lotf_cy.firmware.provenance import DesignUnderTest
 from lotf_cy.firmware.vector_set import RESPONSE, VectorSet
 from lotf_cy.text import text_table
 
@@ -56,6 +58,7 @@ class KernelComparison:
     problems: list[str] = field(default_factory=list)
     first: list[Mismatch] = field(default_factory=list)
     first_inputs: str = ""  # of the first mismatch
+    design: str | None = None  # the digest of the sources, if the response names it
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,6 +66,7 @@ class Comparison:
     """The result of `check`, by kernel. It is true if all matches; `print` it for the report."""
 
     kernels: dict[str, KernelComparison]
+    coverage: Coverage | None = None  # of the vectors
 
     @property
     def passed(self) -> bool:
@@ -90,6 +94,10 @@ class Comparison:
         problems = [
             f"{k}: {text}" for k, result in self.kernels.items() for text in result.problems
         ]
+        if designs := sorted({r.design for r in self.kernels.values() if r.design}):
+            parts.append(f"The response is from design {', '.join(designs)}.")
+        if self.passed and len(self.kernels) == len(KERNELS):
+            parts.append(str(self.coverage or "These vectors have no score; new ones catch more."))
         return "\n\n".join([*parts, "\n".join([*problems, self._verdict()])])
 
     def _verdict(self) -> str:
@@ -99,41 +107,24 @@ class Comparison:
         return f"FAIL in {failed} of {len(self.kernels)} kernels"
 
 
-def _align(expected: Words, got: Words) -> tuple[Words, Words, int | None]:
-    """Pairs up the rows. If one gap explains everything, also returns where it is."""
-    shared = np.arange(min(len(expected), len(got)))
-    differs = (expected[shared] != got[shared]).any(axis=1)
-    if differs.any() and len(expected) != len(got):
-        gap = int(differs.argmax())
-        ours, theirs = (shared + (shared >= gap) * (len(r) - len(shared)) for r in (expected, got))
-        if np.array_equal(expected[ours], got[theirs]):
-            return ours, theirs, gap
-    return shared, shared, None
-
-
-def _count_words(result: KernelComparison, dump: Dump, gap: int | None, path: Path) -> None:
-    count = len(dump.rows)
-    result.missing, result.extra = max(result.vectors - count, 0), max(count - result.vectors, 0)
-    sizes = f"{path} has {count} words for {result.vectors} vectors"
-    if count == 0:
-        result.problems.append(f"the response is empty: {sizes}")
-    elif gap is not None:
-        fault = "missing" if result.missing else "extra"
-        result.problems.append(f"words are {fault} at vector {gap}, and the rest match: {sizes}")
-    elif result.missing:
-        result.problems.append(f"the response is truncated: {sizes}")
-    elif result.extra or dump.cut_short:
-        result.extra += dump.cut_short
-        result.problems.append(f"the response has extra words: {sizes}")
-
-
 def _describe_inputs(given: VectorSet, kernel: str, vector: int) -> str:
     words = zip(ports(given.formats, kernel).inputs, given.inputs(kernel)[vector], strict=True)
     listed = " ".join(f"{port.name}={word}" for port, word in words if word)
     return f"Raw inputs of {kernel} vector {vector} (others are 0): {listed}"
 
 
-def _compare(given: VectorSet, kernel: str, path: Path, show: int) -> KernelComparison:
+def _dump_in(folder: Path, kernel: str) -> Path:
+    """KERNEL.hex, or else the kernel's one file of another ending."""
+    paths = [folder / f"{kernel}{ending}" for ending in ENDINGS]
+    found = [path for path in paths if path.is_file()] or paths[:1]
+    if len(found) > 1 and found[0] != paths[0]:
+        raise InputError(f"both {found[0]} and {found[1].name} could be the response: keep one")
+    return found[0]
+
+
+def _compare(
+    given: VectorSet, design: DesignUnderTest, kernel: str, path: Path, radix: str | None, show: int
+) -> KernelComparison:
     layout, expected = ports(given.formats, kernel).outputs, given.expected(kernel)
     result = KernelComparison(len(expected), {port.name: 0 for port in layout})
     if not path.is_file():
@@ -141,23 +132,39 @@ def _compare(given: VectorSet, kernel: str, path: Path, show: int) -> KernelComp
         result.problems.append(f"the response is missing: there is no file {path}")
         return result
     with input_errors():
-        dump = read_hex(path, layout)
+        dump = read_dump(path, layout, radix)
     given.require_origin(path, kernel, dump.header)
+    result.design = dump.header.get("design")
+    if reason := design.why_stale(path, dump.header):
+        result.problems.append(f"the response is stale: {reason}")
     got, unknown = dump.rows, dump.unknown
     if dump.too_wide.any():
         layout = (*layout, PADDING)
         got = np.column_stack([got, dump.too_wide])
         expected, unknown = np.pad(expected, ((0, 0), (0, 1))), np.pad(unknown, ((0, 0), (0, 1)))
 
-    ours, theirs, gap = _align(expected, got)
-    _count_words(result, dump, gap, path)
+    symbols = as_symbols(expected, got, unknown)
+    ours, theirs = pairs = align(*symbols)
+    result.missing, result.extra = len(expected) - len(ours), len(got) - len(theirs)
+    if not len(got):
+        result.problems.append(f"the response is empty: {path} has no words")
+    else:
+        result.problems += protocol_faults(pairs, len(expected), symbols[1])
+    if dump.cut_short and not result.missing:
+        result.extra += 1
+        result.problems.append("the response has extra words: it ends inside one")
     differs = (expected[ours] != got[theirs]) | unknown[theirs]
     result.differing = {p.name: int(n) for p, n in zip(layout, differs.sum(axis=0), strict=True)}
+    if dump.ambiguous and differs.any():
+        raise InputError(
+            f"{path}: its words could be hex, decimal or binary; say which with --radix "
+            f"{', '.join(RADIXES[:-1])} or {RADIXES[-1]}"
+        )
     if words := int(differs.any(axis=1).sum()):
         problem = f"{words} of {result.vectors} words differ"
         if undefined := int(unknown[theirs].any(axis=1).sum()):
             problem += f", {undefined} of them with x or z digits"
-        elif 2 * words > result.vectors:
+        elif 2 * words > result.vectors and not dump.header:
             problem += "; was the design built for another specification?"
         result.problems.append(problem)
     for row, column in np.argwhere(differs)[:show]:
@@ -177,19 +184,34 @@ def check(
     response: PathLike | None = None,
     kernels: Iterable[str] | None = None,
     show: int = 5,
+    radix: str | None = None,
+    design: PathLike | None = None,
 ) -> Comparison:
     """Compares `response`, by default the one that `csim` wrote, with a folder of vectors.
 
     It keeps the first `show` mismatches of each of the `kernels`. Vectors for other `formats`,
     and a response that says it was made from other vectors, raise InputError.
+    `radix` is "hex", "dec" or "bin", for dumps that leave it open. A response fails unless it is
+    from the present sources: those in `design`, or else those that `csim` would compile.
     """
     given = VectorSet.open(folder, formats)
     answers = given.folder / RESPONSE if response is None else Path(response)
-    if answers.is_file():
-        raise InputError(f"{answers}: the response must be a folder with a KERNEL.hex per kernel")
-    if (answers / RESPONSE).is_dir() and not any(answers.glob("*.hex")):
-        answers /= RESPONSE
     chosen = KERNELS if kernels is None else [kernels] if isinstance(kernels, str) else [*kernels]
     if not chosen or not set(chosen) <= set(KERNELS):
         raise InputError(f"kernels must be among {', '.join(KERNELS)}, not {chosen!r}")
-    return Comparison({k: _compare(given, k, answers / f"{k}.hex", max(show, 0)) for k in chosen})
+    if radix not in (None, *RADIXES):
+        raise InputError(f"radix must be one of {', '.join(RADIXES)}, not {radix!r}")
+    if answers.is_file() and len(chosen) > 1:
+        raise InputError(
+            f"{answers}: the response must be a folder with a KERNEL.hex per kernel, "
+            "unless --kernel says whose this file is"
+        )
+    if (answers / RESPONSE).is_dir() and not any(answers.glob("*.hex")):
+        answers /= RESPONSE
+    sources = DesignUnderTest.find(given.formats, design, answers, given.folder)
+    results = {}
+    for kernel in chosen:
+        given.inputs(kernel)  # an edited input would be blamed on the design
+        path = answers if answers.is_file() else _dump_in(answers, kernel)
+        results[kernel] = _compare(given, sources, kernel, path, radix, max(show, 0))
+    return Comparison(results, given.coverage)

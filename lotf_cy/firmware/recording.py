@@ -1,8 +1,13 @@
 """Makes test vectors from the kernel calls of a real reconstruction, and from corner cases."""
 
+from functools import lru_cache
+
 import numpy as np
 
-from fixedpoint import KERNELS, IntegerKernels
+from fixedpoint import KERNELS, Formats, IntegerKernels
+from fixedpoint.coverage import Coverage, measure_coverage
+from fixedpoint.directed import directed_cases
+from fixedpoint.signals import Words
 from fixedpoint.stimuli import corner_cases
 from lotf_cy.data.events import Events
 from lotf_cy.files.atomic import PathLike
@@ -20,13 +25,21 @@ def record(finder: TrackFinder, events: Events) -> Recorder:
     return recorder
 
 
+@lru_cache(maxsize=8)
+def _corners(formats: Formats) -> tuple[dict[str, Words], Coverage]:
+    """The inputs that owe nothing to the events, by kernel, and what they alone catch."""
+    rows = {k: np.vstack([corner_cases(formats, k), directed_cases(formats, k)]) for k in KERNELS}
+    return rows, measure_coverage(formats, rows)
+
+
 def recorded_files(finder: TrackFinder, events: Events) -> dict[str, bytes]:
     """The contents of a folder of vectors: per kernel, the recorded calls and then the corners."""
     recorder, model = record(finder, events), IntegerKernels(finder.formats)
+    all_corners, coverage = _corners(model.formats)
     calls = {}
     for kernel in KERNELS:
         event, track, inputs, outputs = recorder.calls(kernel)
-        corners = corner_cases(model.formats, kernel)
+        corners = all_corners[kernel]
         unlabelled = [None] * len(corners)
         calls[kernel] = Calls(
             [*events.event_id[event].tolist(), *unlabelled],
@@ -36,7 +49,7 @@ def recorded_files(finder: TrackFinder, events: Events) -> dict[str, bytes]:
         )
     source = {**finder.describe(), "events": len(events), "hits": events.n_hits}
     del source["formats"]
-    return vector_files(model.formats, calls, source)
+    return vector_files(model.formats, calls, source, coverage)
 
 
 def vectors(

@@ -3,11 +3,13 @@
 import io
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from lotf_cy.firmware.scan_result import TOGETHER, Scan
+from lotf_cy.firmware.scan_result import TOGETHER, Scan, width_of
+
+COLUMNS = 5
+X_LABELS = {TOGETHER: "width of position (bits)", "table_bits": "address bits"}
 
 
 def _png(figure: Figure) -> bytes:
@@ -43,30 +45,26 @@ def ranges_plot(scan: Scan) -> bytes:
 
 
 def widths_plot(scan: Scan) -> bytes:
-    """Quality against the width of each signal alone, and of all together."""
-    tolerance, in_float = scan.tolerance, scan.qualities["float"]
-    panels = [
-        ("same_tubes_pct", "tracks with float's tubes (%)", tolerance.same_tubes_pct),
-        ("z_within_pct", f"z within {tolerance.z_cm:g} cm of float (%)", tolerance.z_within_pct),
-        ("z_p99_cm", "z error against float, 99th percentile (cm)", tolerance.z_cm),
+    """A panel for each signal alone, for all together and for table_bits, each on its own axis."""
+    tolerance, found = scan.tolerance, scan.qualities["float"].found_pct
+    curves = [
+        ("same_tubes_pct", "tracks with float's tubes", "o-", "#0072B2"),
+        ("z_within_pct", f"hits with z within {tolerance.z_cm:g} cm of float", "s-", "#D55E00"),
+        *[("found_pct", "particles found", "^-", "0.45")] * (found is not None),
     ]
-    if in_float.found_pct is not None:
-        panels.append(("found_pct", "particles found (%)", in_float.found_pct))
-    figure = Figure(figsize=(12, 8), layout="constrained")
-    for place, (quantity, label, level) in enumerate(panels, start=1):
-        axes = figure.add_subplot(2, 2, place)
-        for index, (name, sweep) in enumerate(scan.sweeps.items()):
+    figure = Figure(figsize=(13, 8), layout="constrained")
+    panels = figure.subplots(-(-len(scan.sweeps) // COLUMNS), COLUMNS, sharey=True).ravel()
+    for axes, (name, sweep) in zip(panels, scan.sweeps.items(), strict=False):
+        for quantity, label, style, colour in curves:
             values = [getattr(quality, quantity) for quality in sweep.values()]
-            if name == TOGETHER:
-                axes.plot([*sweep], values, "ko-", zorder=3, label="all, by position's width")
-            else:
-                axes.plot([*sweep], values, ".-", color=colormaps["tab20"](index - 1), label=name)
-        axes.axhline(level, color="k", linestyle=":", label="tolerance, or float")
-        axes.set(xlabel="word width (bits)", ylabel=label)
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        if quantity == "z_p99_cm":
-            axes.set_yscale("log")
-        elif axes.get_ylim()[0] < level - 15:
-            axes.set_ylim(level - 15, min(level + 3, 100.5))
-    figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right upper")
+            axes.plot([*sweep], values, style, color=colour, markersize=3.5, label=label)
+        axes.axvline(width_of(scan.formats, name), color="k", linewidth=0.8, label="as scanned")
+        enough = scan.enough(name) or np.nan
+        axes.axvline(enough, color="k", linestyle=":", label="enough for the tolerance")
+        axes.set_title("all together" if name == TOGETHER else name)
+        axes.set_xlabel(X_LABELS.get(name, "width (bits)"))
+        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+    panels[0].set_ylim(-3, 103)
+    figure.supylabel("share (%)")
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside upper center", ncols=5)
     return _png(figure)

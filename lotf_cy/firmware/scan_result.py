@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from fixedpoint import Formats, multipliers
 from fixedpoint.tables import table_sizes
 from lotf_cy.errors import InputError
-from lotf_cy.text import text_table
+from lotf_cy.text import counted, text_table
 
 KIND, FORMAT_VERSION = "lotf-scan", 1
 TOGETHER = "all"  # in place of a signal: all narrowed by the same number of bits
@@ -177,3 +177,51 @@ class Scan:
                 ]
             rows.append([name, *quality.cells(), *cost])
         return text_table(rows)
+
+
+@dataclass(frozen=True, repr=False)
+class Confirmation:
+    """The result of `confirm`. It is true if the formats hold; `print` it for the report."""
+
+    formats: Formats
+    tolerance: Tolerance
+    tracks: int
+    ranges: dict[str, Range]
+    qualities: dict[str, Quality]  # of "float" and "fixed"
+
+    @property
+    def problems(self) -> list[str]:
+        """Each way in which the tolerance is missed."""
+        quality, wanted = self.qualities["fixed"], self.tolerance
+        shares = [
+            (quality.same_tubes_pct, wanted.same_tubes_pct, "tracks keep their tubes"),
+            (quality.z_within_pct, wanted.z_within_pct, f"hits keep z within {wanted.z_cm:g} cm"),
+        ]
+        return [
+            f"{got:.2f} % of {what}, not {least:g} %" for got, least, what in shares if got < least
+        ] + [
+            f"{name} overflows {counted(used.overflows, 'time')}: "
+            f"it reaches from {used.lowest:.6g} to {used.highest:.6g}"
+            for name, used in self.ranges.items()
+            if used.overflows
+        ]
+
+    @property
+    def passed(self) -> bool:
+        return not self.problems
+
+    def __bool__(self) -> bool:
+        return self.passed
+
+    def __repr__(self) -> str:
+        return f"<Confirmation: {self._verdict()}>"
+
+    def __str__(self) -> str:
+        rows = [[name, *quality.cells()] for name, quality in self.qualities.items()]
+        lines = [f"Tolerance: {self.tolerance}.", *self.problems, self._verdict()]
+        return text_table([["", *QUALITY_HEADINGS], *rows]) + "\n\n" + "\n".join(lines)
+
+    def _verdict(self) -> str:
+        word, verb = ("PASS", "keeps") if self.passed else ("FAIL", "misses")
+        tracks = counted(self.tracks, "track")
+        return f"{word}: specification {self.formats.fingerprint} {verb} the tolerance on {tracks}"

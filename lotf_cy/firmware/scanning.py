@@ -17,7 +17,16 @@ from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.firmware import common
 from lotf_cy.firmware.fidelity import agreement
 from lotf_cy.firmware.recording import record
-from lotf_cy.firmware.scan_result import KIND, TOGETHER, Quality, Range, Scan, Tolerance, width_of
+from lotf_cy.firmware.scan_result import (
+    KIND,
+    TOGETHER,
+    Confirmation,
+    Quality,
+    Range,
+    Scan,
+    Tolerance,
+    width_of,
+)
 from lotf_cy.scoring import evaluate
 
 REPORT = common.Marker("scan.json", f'"{KIND}"')
@@ -189,6 +198,34 @@ def _files(result: Scan) -> dict[str, bytes]:
     return files | {"ranges.png": ranges_plot(result), "widths.png": widths_plot(result)}
 
 
+def _trials(
+    events: object,
+    finder: TrackFinder | None,
+    tolerance: Tolerance | None,
+    progress: Callable[[], object] | None = None,
+) -> Trials:
+    hits, tick = common.hits_of(events), progress or (lambda: None)
+    trials = Trials(hits, common.with_formats(finder, None), tolerance or Tolerance(), tick)
+    if np.isnan(trials.reference.z).all():
+        raise InputError("these hits give no track with a z, so there is nothing to compare")
+    return trials
+
+
+def confirm(
+    events: object,
+    formats: common.FormatsLike = None,
+    *,
+    finder: TrackFinder | None = None,
+    tolerance: Tolerance | None = None,
+) -> Confirmation:
+    """Whether `formats`, as they are, keep the tolerance on these events, with no overflow."""
+    given, trials = common.formats_for(finder, formats), _trials(events, finder, tolerance)
+    qualities = {"float": trials.quality(None), "fixed": trials.quality(given)}
+    return Confirmation(
+        given, trials.tolerance, len(trials.reference), trials.ranges(given), qualities
+    )
+
+
 def scan(
     events: object,
     folder: PathLike | None = None,
@@ -209,19 +246,11 @@ def scan(
         raise InputError(f"headroom must be a whole number of bits from 0, not {headroom!r}")
     if folder is not None:
         common.require_folder(folder)
-    base, tolerance = (
-        common.formats_for(finder, formats),
-        tolerance or Tolerance(),
-    )
-    hits, tick = common.hits_of(events), progress or (lambda: None)
-    trials = Trials(hits, common.with_formats(finder, None), tolerance, tick)
-    if np.isnan(trials.reference.z).all():
-        raise InputError("these hits give no track with a z, so there is nothing to compare")
-
+    base, trials = common.formats_for(finder, formats), _trials(events, finder, tolerance, progress)
     qualities = {"float": trials.quality(None), "scanned": trials.quality(base)}
     sweeps = {name: trials.sweep(base, name) for name in (TOGETHER, *NAMES)}
     result = Scan(
-        base, tolerance, len(trials.reference), trials.ranges(base), sweeps, None, qualities
+        base, trials.tolerance, len(trials.reference), trials.ranges(base), sweeps, None, qualities
     )
     if narrowest := _narrowest(trials, result, headroom):
         qualities = {**qualities, "narrowest": trials.quality(narrowest)}

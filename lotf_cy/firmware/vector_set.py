@@ -7,10 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fixedpoint import KERNELS, FixedPointError, Formats, Status, ports
-from fixedpoint.layout import Layout, word_width
+from fixedpoint import KERNELS, FixedPointError, Formats, IntegerKernels, Status, ports
+from fixedpoint.coverage import Coverage
+from fixedpoint.layout import Layout, tdata_width, word_width
 from fixedpoint.signals import Words
-from hls_reference.hexfile import VECTORS_VERSION, digest_of, header_line, read_hex, to_hex
+from hls_reference.dumps import Dump, read_dump
+from hls_reference.hexfile import VECTORS_VERSION, checksum_of, digest_of, header_line, to_hex
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.firmware.common import FormatsLike, Marker, as_formats, input_errors
@@ -31,10 +33,16 @@ class Calls(NamedTuple):
 
 
 def _describe(layout: Layout) -> dict[str, Any]:
-    return {"width": word_width(layout), "fields": [field._asdict() for field in layout]}
+    widths = {"width": word_width(layout), "tdata_width": tdata_width(layout)}
+    return {**widths, "fields": [field._asdict() for field in layout]}
 
 
-def _manifest(formats: Formats, calls: Mapping[str, Calls], source: Mapping[str, Any]) -> str:
+def _manifest(
+    formats: Formats,
+    calls: Mapping[str, Calls],
+    source: Mapping[str, Any],
+    coverage: Coverage | None,
+) -> str:
     kernels = {
         kernel: {
             "vectors": len(rows.inputs),
@@ -53,6 +61,7 @@ def _manifest(formats: Formats, calls: Mapping[str, Calls], source: Mapping[str,
         "fingerprint": formats.fingerprint,
         "formats": formats.to_dict(),
         "status_bits": {bit.name: bit.value for bit in Status},
+        "coverage": coverage and coverage._asdict(),
         "kernels": kernels,
     }
     # A line for each field and each list of ids. Strings hold no raw line break, so are spared.
@@ -68,6 +77,7 @@ def _verilog_header(formats: Formats, calls: Mapping[str, Calls]) -> str:
         for side, layout in zip(("IN", "OUT"), ports(formats, kernel), strict=True):
             word = f"{kernel.upper()}_{side}"
             lines.append(f"localparam {word}_WIDTH = {word_width(layout)};")
+            lines.append(f"localparam {word}_TDATA_WIDTH = {tdata_width(layout)};")
             for field in layout:
                 name = f"{word}_{field.name.upper()}"
                 lines.append(
@@ -77,29 +87,37 @@ def _verilog_header(formats: Formats, calls: Mapping[str, Calls]) -> str:
 
 
 def vector_files(
-    formats: Formats, calls: Mapping[str, Calls], source: Mapping[str, Any]
+    formats: Formats,
+    calls: Mapping[str, Calls],
+    source: Mapping[str, Any],
+    coverage: Coverage | None,
 ) -> dict[str, bytes]:
     """The contents of a folder of vectors, by relative path."""
     files = {
-        MANIFEST.name: _manifest(formats, calls, source).encode(),
+        MANIFEST.name: _manifest(formats, calls, source, coverage).encode(),
         VERILOG_HEADER: _verilog_header(formats, calls).encode(),
     }
     for kernel, rows in calls.items():
         header, layout = header_line(formats, kernel, rows.inputs), ports(formats, kernel)
         files[f"inputs/{kernel}.hex"] = to_hex(header, layout.inputs, rows.inputs)
+        header += f" adler32={checksum_of(layout.outputs, rows.outputs)}"
         files[f"expected/{kernel}.hex"] = to_hex(header, layout.outputs, rows.outputs)
     return files
 
 
 @dataclass(frozen=True, repr=False)
 class VectorSet:
-    """A folder of vectors. `labels` has, per kernel, each vector's event id and track id."""
+    """A folder of vectors. `labels` has, per kernel, each vector's event id and track id.
+
+    `coverage` says which faults they are known to catch; it is None for early vectors.
+    """
 
     folder: Path
     formats: Formats
     source: dict[str, Any]
     labels: dict[str, list[tuple[int | None, int | None]]]
     digests: dict[str, str]
+    coverage: Coverage | None = None
 
     @classmethod
     def open(cls, folder: PathLike, formats: FormatsLike = None) -> "VectorSet":
@@ -139,11 +157,12 @@ class VectorSet:
             manifest["source"],
             {k: list(zip(v["event_id"], v["track_id"], strict=True)) for k, v in kernels.items()},
             {kernel: entry["inputs_digest"] for kernel, entry in kernels.items()},
+            Coverage(**manifest["coverage"]) if manifest.get("coverage") else None,
         )
 
     def inputs(self, kernel: str) -> Words:
         """The raw inputs, a column per field."""
-        rows = self._read("inputs", kernel, ports(self.formats, kernel).inputs)
+        rows = self._read("inputs", kernel, ports(self.formats, kernel).inputs).rows
         if digest_of(rows) != self.digests[kernel]:
             raise InputError(
                 f"{self.folder}/inputs/{kernel}.hex: a word differs from what was recorded, "
@@ -153,7 +172,17 @@ class VectorSet:
 
     def expected(self, kernel: str) -> Words:
         """The raw outputs, a column per field."""
-        return self._read("expected", kernel, ports(self.formats, kernel).outputs)
+        layout = ports(self.formats, kernel).outputs
+        dump = self._read("expected", kernel, layout)
+        if dump.header.get("adler32") != checksum_of(layout, dump.rows):
+            # Early vectors have no checksum, and none says where the damage is.
+            right = IntegerKernels(self.formats).run(kernel, self.inputs(kernel))
+            if (changed := (right != dump.rows).any(axis=1)).any():
+                raise InputError(
+                    f"{self.folder}/expected/{kernel}.hex: the vectors are damaged: vector "
+                    f"{changed.argmax()} is not what was recorded; make them again"
+                )
+        return dump.rows
 
     def require_origin(self, path: Path, kernel: str, header: Mapping[str, str]) -> None:
         """Refuses a file whose first line says that it belongs to something else."""
@@ -168,12 +197,12 @@ class VectorSet:
                     f"{path} {fault} ({header[key]}; {self.folder / MANIFEST.name} has {ours})"
                 )
 
-    def _read(self, part: str, kernel: str, layout: Layout) -> Words:
+    def _read(self, part: str, kernel: str, layout: Layout) -> Dump:
         path = self.folder / part / f"{kernel}.hex"
         if not path.is_file():
             raise InputError(f"{path}: these vectors are missing")
         with input_errors():
-            dump = read_hex(path, layout)
+            dump = read_dump(path, layout, "hex")
         self.require_origin(path, kernel, dump.header)
         count, listed = len(dump.rows), len(self.labels[kernel])
         if count != listed or not count:
@@ -183,7 +212,7 @@ class VectorSet:
             raise InputError(
                 f"{path}: vector {bad.argmax()} is not a hex word of {word_width(layout)} bits"
             )
-        return dump.rows
+        return dump
 
     def __repr__(self) -> str:
         count = sum(map(len, self.labels.values()))

@@ -1,4 +1,4 @@
-"""Compiling the C++ is the slow part, so three builds serve every test."""
+"""Compiling the C++ is the slow part, so a few builds serve every test."""
 
 import os
 import shutil

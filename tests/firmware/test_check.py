@@ -3,15 +3,18 @@
 import json
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 
 import lotf_cy
-from fixedpoint import KERNELS, Formats, Signal, ports
+from fixedpoint import KERNELS, Formats, ports
 from lotf_cy import firmware
 from lotf_cy.firmware import VectorSet
+from tests.firmware.strategies import in_modes
 
-OTHER = Formats(z=Signal(18, 9, "AP_TRN"))
+OTHER = in_modes(Formats(), rounding="AP_TRN", overflow="AP_WRAP")
+RELEASED = Path(__file__).parents[1] / "released/bbe35ba/vectors"
 
 
 def rewrite(path, change):
@@ -86,24 +89,6 @@ def test_every_output_bit_counts(folder):
 
 
 @pytest.mark.parametrize(
-    ("change", "message", "missing", "extra"),
-    [
-        (lambda words: words[:-256], "the response is truncated", 256, 0),
-        (lambda words: words[:9] + words[11:], "words are missing at vector 9", 2, 0),
-        (lambda words: words + words[:1], "the response has extra words", 0, 1),
-        (lambda words: ["1234", *words], "words are extra at vector 0", 0, 1),
-    ],
-)
-def test_missing_and_extra_words(folder, lotf, change, message, missing, extra):
-    rewrite(folder / "response/path_length.hex", change)
-    result = firmware.check(folder).kernels["path_length"]
-    assert (sum(result.differing.values()), result.missing, result.extra) == (0, missing, extra)
-    status, text = lotf("check", folder)
-    assert status == 1
-    assert f"path_length: {message}" in text
-
-
-@pytest.mark.parametrize(
     ("spoil", "message"),
     [
         (lambda path: path.write_bytes(path.read_bytes()[:-4]), "truncated"),
@@ -118,47 +103,6 @@ def test_an_incomplete_response_is_named(folder, lotf, spoil, message):
     status, text = lotf("check", folder)
     assert status == 1
     assert f"z_line: the response is {message}" in text
-
-
-@pytest.mark.parametrize(
-    "dump",
-    [
-        lambda words: "\r\n".join(words).upper().encode(),
-        lambda words: "".join(f"0x{word}\n" for word in words).encode(),
-        lambda words: "".join(f"0X{int(word, 16):X} # cycle\n" for word in words).encode(),
-        lambda words: "".join(f"{int(word, 16):x} " for word in words).encode(),
-        lambda words: "".join(f"26'h{w[:3]}_{w[3:]} -- z\n" for w in words).encode(),
-        lambda words: "".join(f"@{i:x} {w} /* a\nb */\n\n" for i, w in enumerate(words)).encode(),
-        lambda words: "\r\n".join(["// z_at", *words]).encode("utf-16"),
-    ],
-)
-def test_dumps_as_simulators_write_them(folder, dump):
-    path = folder / "response/z_at.hex"
-    path.write_bytes(dump(path.read_text().splitlines()[1:]))
-    assert firmware.check(folder, kernels=["z_at"])
-
-
-@pytest.mark.parametrize("digit", "xXzZ")
-def test_an_unknown_digit_is_a_mismatch_in_any_place(folder, digit):
-    def spoil(words):
-        return [w[:i] + digit + w[i + 1 :] if i < len(w) else w for i, w in enumerate(words)]
-
-    rewrite(folder / "response/z_at.hex", spoil)
-    result = firmware.check(folder, kernels=["z_at"])
-    assert result.kernels["z_at"].problems[0].startswith("7 of")
-    assert "7 of them with x or z" in str(result)
-    assert result.kernels["z_at"].first[0].got is None
-
-
-@pytest.mark.parametrize(
-    ("line", "message"),
-    [("ERROR: timeout", "line 4: 'error:' is not a hex word"), ("@ff", "out of sequence")],
-)
-def test_text_that_is_no_dump_is_refused(folder, lotf, line, message):
-    rewrite(folder / "response/z_at.hex", lambda words: [*words[:2], line, *words[2:]])
-    status, text = lotf("check", folder)
-    assert status == 2
-    assert message in text
 
 
 def test_another_specification_is_named(folder, events, tmp_path, lotf):
@@ -204,6 +148,26 @@ def test_damaged_vectors_are_refused(folder, lotf, name, spoil, message):
     status, text = lotf("csim", folder)
     assert status == 2
     assert message in text
+
+
+@pytest.mark.parametrize("part", ["expected", "inputs"])
+@pytest.mark.parametrize("released", [False, True])
+def test_edited_vectors_are_not_blamed_on_the_design(folder, tmp_path, lotf, part, released):
+    if released:
+        folder = shutil.copytree(RELEASED, tmp_path / "released")
+    assert lotf("check", folder)[0] == 0
+    rewrite(folder / part / "z_at.hex", lambda words: flipped(words, 7, 0))
+    status, text = lotf("check", folder)
+    assert status == 2
+    assert f"{part}/z_at.hex: " in text
+    assert part == "inputs" or "damaged: vector 7 " in text
+
+
+def test_a_wrong_response_copied_over_the_expected_words_does_not_pass(folder, lotf):
+    rewrite(folder / "response/z_at.hex", lambda words: flipped(words, 7, 0))
+    shutil.copy(folder / "response/z_at.hex", folder / "expected")
+    status, text = lotf("check", folder)
+    assert (status, "damaged: vector 7 " in text) == (2, True)
 
 
 def test_other_files_are_never_overwritten(folder, events, tmp_path, lotf):

@@ -1,5 +1,6 @@
 """Cython, fxpmath and the compiled C++ agree in every bit, and would be seen not to."""
 
+import subprocess
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +22,8 @@ from fixedpoint import (
 from fixedpoint.oracle import Oracle
 from fixedpoint.stimuli import corner_cases
 from fixedpoint.tables import make_tables
-from hls_reference import CSimulation
+from hls_reference import CSimulation, xilinx_include
+from hls_reference.sources import design_sources
 from tests.firmware.strategies import (
     EVERY_MODE,
     batches,
@@ -41,6 +43,20 @@ POSSIBLE_STATUS = {
     "z_line": COUNTED | Status.OVERFLOW | Status.DEGENERATE,
     "z_at": Status.CLAMPED,
 }
+
+# Each of the 16 values of a word that lies wholly below the LSB of the signal.
+TINY_CASTS = """
+#include <iostream>
+#include "lotf_arithmetic.h"
+template <ap_q_mode MODE>
+void show() {
+  for (int raw = -8; raw < 8; ++raw) {
+    lotf::status_t status = 0;
+    const auto tiny = lotf::from_raw<ap_fixed<4, -5>>(raw);
+    std::cout << lotf::narrow<ap_fixed<6, 6, MODE, AP_SAT>>(tiny, status).to_int() << " ";
+  }
+}
+"""
 
 
 def assert_same_words(kernel, inputs, *models):
@@ -88,6 +104,17 @@ def test_cython_equals_fxpmath_in_each_mode(rounding):
         for kernel in KERNELS:
             inputs = sample(formats, kernel, 40)
             assert_same_words(kernel, inputs, IntegerKernels(formats), Oracle(formats))
+
+
+def test_a_cast_may_drop_more_bits_than_its_source_has(tmp_path):
+    for name, content in design_sources(Formats()).items():
+        (tmp_path / name).write_bytes(content)
+    casts = "".join(f"show<{mode}>();" for mode in ROUNDING_MODES)
+    (tmp_path / "tiny.cpp").write_text(TINY_CASTS + f"int main() {{ {casts} }}")
+    command = ["g++", "-std=c++14", "-isystem", xilinx_include(), "tiny.cpp", "-o", "tiny"]
+    subprocess.run(command, cwd=tmp_path, check=True)
+    words = subprocess.check_output([tmp_path / "tiny"], text=True).split()
+    assert words == ["-1"] * 8 + ["0"] * (8 + 16 * 6)  # only AP_TRN leaves 0, below it
 
 
 def test_the_compiled_specification_has_every_mode():

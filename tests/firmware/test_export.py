@@ -1,13 +1,14 @@
 import configparser
 import os
+import re
 import shutil
 import subprocess
 
 import pytest
 
 from fixedpoint import KERNELS, Formats, Signal
-from hls_reference import CSimulation
-from hls_reference.runner import design_sources
+from hls_reference import CSimulation, xilinx_include
+from hls_reference.sources import design_sources
 from lotf_cy import firmware
 from lotf_cy.cli import build_parser
 from tests.firmware.test_check import OTHER, flipped, rewrite
@@ -38,22 +39,52 @@ def test_the_proposed_specification_builds_and_passes_outside_the_checkout(narro
     folder, make = narrow_project
     assert make.returncode == 0, make.stderr
     assert "PASS" in make.stdout
+    assert (make.stderr, "warning" in make.stdout.lower()) == ("", False)
     assert '-isystem "ap_types"' in make.stdout or "XILINX_HLS" in os.environ
     assert firmware.check(folder / "vectors", scanned[0].narrowest)
 
 
 def test_the_default_project_passes(project):
-    assert {p.name: p.read_text() for p in (project / "src").iterdir()} == design_sources(Formats())
+    assert {p.name: p.read_bytes() for p in (project / "src").iterdir()} == design_sources(
+        Formats()
+    )
     status, text = bench(project / "vectors")
     assert status == 0
-    assert text.count(", 0 mismatches") == len(KERNELS)
+    assert text.count(", 0 mismatches") == len(KERNELS) == len(text.splitlines()) - 1
+
+
+def test_the_bench_calls_each_top_by_its_name(project):
+    """Co-simulation renames a top by a macro, and looks for the call."""
+    renamed = [f"-Dlotf_{kernel}(...)=cosim_{kernel}(__VA_ARGS__)" for kernel in KERNELS]
+    command = ["g++", "-E", "-P", "-isystem", xilinx_include(), *renamed, "src/lotf_bench.cpp"]
+    text = subprocess.check_output(command, cwd=project, text=True)
+    for kernel in KERNELS:
+        assert f"lotf_{kernel}(in, out);" in (project / "src/lotf_bench.cpp").read_text()
+        assert f"cosim_{kernel}(in, out);" in text
+        assert not re.search(rf"\blotf_{kernel}\b", text)
+
+
+def test_the_protocol_and_the_padded_widths_are_stated(project):
+    tops = (project / "src/lotf_top.cpp").read_text()
+    assert tops.count("mode=ap_ctrl_none port=return") == len(KERNELS)
+    sources = "".join(path.read_text() for path in (project / "src").iterdir())
+    assert set(re.findall("#pragma HLS pipeline (.*)", sources)) == {"II=1 style=flp"}
+    assert "| `lotf_z_at` | 101 | 104 | 26 | 32 |" in (project / "README.md").read_text()
+    assert "Z_AT_OUT_TDATA_WIDTH = 32;" in (project / "vectors/vectors.vh").read_text()
+
+
+def without_checksum(path):
+    """As in early vectors, where the bench cannot tell an edited word from a wrong design."""
+    path.write_text(re.sub(r" adler32=\d+", "", path.read_text()))
+    return path
 
 
 @pytest.mark.parametrize(
     ("spoil", "status", "message"),
     [
-        (lambda path: rewrite(path, lambda words: flipped(words, 5, 0)), 1, "z_at vector 5:"),
-        (lambda path: rewrite(path, lambda words: ["3ffffff"] * 256 + words[256:]), 1, "256 mism"),
+        (lambda path: rewrite(path, lambda words: flipped(words, 5, 0)), 2, "damaged"),
+        (lambda p: rewrite(without_checksum(p), lambda w: flipped(w, 5, 0)), 1, "z_at vector 5:"),
+        (lambda p: rewrite(without_checksum(p), lambda w: ["3ffffff"] * 256 + w[256:]), 1, "256 m"),
         (lambda path: rewrite(path, lambda words: words[:-1]), 2, "truncated"),
         (lambda path: rewrite(path, lambda words: ["xxxxxxx", *words[1:]]), 2, "not a hex word"),
         (lambda path: rewrite(path, lambda words: []), 2, "no vectors"),
@@ -87,13 +118,15 @@ def test_the_configuration_names_part_clock_and_files(project):
 
 
 @pytest.mark.skipif(not shutil.which("tclsh"), reason="tclsh is missing")
-def test_the_tcl_script_runs_every_kernel(project):
-    (project / "vitis.tcl").write_text(VITIS)
+@pytest.mark.parametrize("unified", [False, True])
+def test_the_tcl_script_runs_every_kernel(project, unified):
+    (project / "vitis.tcl").write_text("proc open_component {args} {}" * unified + VITIS)
     done = subprocess.run(["tclsh", "vitis.tcl"], cwd=project, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     commands = done.stdout.splitlines()
     assert [c for c in commands if "set_top" in c] == [f"set_top lotf_{k}" for k in KERNELS]
     assert {"set_part xcvu9p-flga2104-2L-e", "create_clock -period 5"} <= set(commands)
+    assert {c for c in commands if "close" in c} == (set() if unified else {"close_project"})
 
 
 def test_given_vectors_and_a_frequency(answered, tmp_path, lotf):

@@ -80,6 +80,23 @@ def test_a_tolerance_that_nothing_keeps(events, tmp_path, lotf, short_sweeps):
         Formats.load(tmp_path / "narrowest.toml")
 
 
+def test_formats_are_confirmed_or_refuted_as_they_are(scanned, events, tmp_path, lotf):
+    lotf_cy.write_events(events, tmp_path / "hits.csv")
+
+    def confirm(formats):
+        formats.save(tmp_path / "f.toml")
+        return lotf("scan", tmp_path / "hits.csv", "--confirm", "--formats", tmp_path / "f.toml")
+
+    status, text = confirm(scanned[0].narrowest)
+    assert (status, "PASS" in text) == (0, True)
+    status, text = confirm(Formats(position=Signal(11, 7)))
+    assert (status, "hits keep z within 0.1 cm, not 99 %" in text) == (1, True)
+    lax = firmware.Tolerance(1, 1000, 1)
+    verdict = firmware.confirm(events, Formats(lever=Signal(12, 4)), tolerance=lax)
+    assert not verdict
+    assert [problem.split()[:2] for problem in verdict.problems] == [["lever", "overflows"]]
+
+
 def test_bad_arguments(events):
     with pytest.raises(InputError, match="same_tubes_pct must be above 0 and at most 100"):
         firmware.Tolerance(same_tubes_pct=101)

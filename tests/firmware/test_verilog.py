@@ -38,6 +38,7 @@ module bench;
       held = line < lowest ? lowest : line;
       held = held > highest ? highest : held;
       z = (held + 4096) >>> 13;
+      if ($test$plusargs("even") && held[12:0] == 4096) z[0] = 0;
       z_at_out[i] = {{3'b0, held != line, 4'b0, z[Z_AT_OUT_Z_BITS-1:0]}};
     end
     if ($test$plusargs("undriven")) begin
@@ -88,3 +89,9 @@ def test_undriven_bits_are_mismatches(folder, simulate):
     result = firmware.check(folder, response=folder / "rtl")
     assert not result.passed
     assert result.kernels["anchor"].differing == {"x": 2, "y": 1, "status": 1}
+
+
+def test_rtl_that_rounds_ties_to_even_fails(folder, simulate):
+    simulate("+even")
+    result = firmware.check(folder, response=folder / "rtl")
+    assert [kernel for kernel, found in result.kernels.items() if found.problems] == ["z_at"]

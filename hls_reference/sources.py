@@ -1,0 +1,38 @@
+"""The source files of a design, built in or in a folder, and the digest that names them."""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+
+from fixedpoint import Formats
+from hls_reference.header import HEADER_NAME, formats_header
+from hls_reference.tops import bench_calls, top_sources
+
+BENCH_SOURCE = "lotf_bench.cpp"
+
+
+def design_sources(formats: Formats) -> dict[str, bytes]:
+    """Every C++ file of the built-in design by name, the generated ones among them."""
+    files = (resources.files("hls_reference") / "design").iterdir()
+    texts = {f.name: f.read_text("utf-8") for f in files if f.name.endswith((".h", ".cpp"))}
+    texts[BENCH_SOURCE] = texts[BENCH_SOURCE].replace("@CALLS@", bench_calls())
+    texts |= {**top_sources(formats), HEADER_NAME: formats_header(formats)}
+    return {name: text.encode() for name, text in texts.items()}
+
+
+def source_paths(folder: Path) -> list[Path]:
+    """As the exported Makefile lists them: all files but an editor's hidden ones and backups."""
+    walk = os.walk(folder, followlinks=True)
+    paths = (Path(parent, name) for parent, _, names in walk for name in names)
+    return [p for p in paths if p.is_file() and p.name[0] != "." and p.name[-1] != "~"]
+
+
+def read_sources(folder: Path) -> dict[str, bytes]:
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in source_paths(folder)}
+
+
+def design_digest(sources: Mapping[str, bytes]) -> str:
+    """The exported Makefile computes the same."""
+    return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()[:16]
