@@ -39,16 +39,28 @@ def _off_pattern(example: float, width: float, signal: Signal, values: Values) -
     return _outside(-width, width, values - example - 2 * turns)
 
 
-def examples(site: CastSite) -> list[float]:
+def _examples(site: CastSite) -> list[float]:
     """In LSBs, one value of each sign and parity at a tie, and on both sides of it."""
     remainders = (0.5, 0.25, 0.75)[: max(2 * site.dropped - 1, 0)]
     wholes = (0, 1, -1, -2)[: 4 if site.may_be_negative else 2]
     return [whole + remainder for remainder in remainders for whole in wholes]
 
 
+def other_modes(site: CastSite, signal: Signal) -> list[str]:
+    """Leaves out those that provably give the same words, such as AP_RND_INF for a square."""
+    values = np.array(_examples(site))
+    right = ROUND[signal.rounding](values)
+    modes = [mode for mode, wrong in ROUND.items() if (wrong(values) != right).any()]
+    return modes + [m for m in OVERFLOW_MODES if site.may_overflow and m != signal.overflow]
+
+
+def _unaffected(right: str, wrong: str, values: Values) -> Values:
+    return np.where(np.isnan(values), np.nan, ROUND[right](values) == ROUND[wrong](values))
+
+
 def _cast_aims(name: str, site: CastSite, signal: Signal) -> Iterator[Aim]:
     right, grain = ROUND[signal.rounding], 2.0**-site.dropped
-    for example in examples(site):
+    for example in _examples(site):
         width = 0 if example % 1 == 0.5 else 0.25 - grain
         other = next((m for m, wrong in ROUND.items() if wrong(example) != right(example)), None)
         if other and (example % 1 == 0.5 or -1 < example < 1):
@@ -69,7 +81,11 @@ def _cast_aims(name: str, site: CastSite, signal: Signal) -> Iterator[Aim]:
 def aims(probe: Probe) -> Iterator[Aim]:
     for name in probe.taps:
         if site := probe.casts.get(name):
-            yield from _cast_aims(name, site, probe.formats.signals()[site.signal])
+            signal = probe.formats.signals()[site.signal]
+            yield from _cast_aims(name, site, signal)
+            if probe.taps[name].shape[1] > 1:  # in a loop, the errors of two turns may cancel
+                modes = (mode for mode in other_modes(site, signal) if mode in ROUND)
+                yield from (Aim(name, partial(_unaffected, signal.rounding, m), m) for m in modes)
         else:
             margins = [(-1.0, -1.0), (0.0, 0.0), (1.0, 1.0)]
             if (probe.taps[name] % 1 > 0).any():  # the value has more bits than its threshold

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fixedpoint.aims import examples
+from fixedpoint.aims import other_modes
 from fixedpoint.formats import Formats
-from fixedpoint.probe import ROUND, WRONG_COMPARISONS, CastSite, Plant, Probe
-from fixedpoint.signals import OVERFLOW_MODES, Signal, Words
+from fixedpoint.probe import WRONG_COMPARISONS, Plant, Probe
+from fixedpoint.signals import Words
 
 SIGNAL, CAST, COMPARISON = "signal", "cast", "comparison"
 MEANINGS = {
@@ -46,19 +46,11 @@ class Coverage(NamedTuple):
         return "\n".join([*lines, *(f"  {name}" for name in missed)])
 
 
-def _other_modes(site: CastSite, signal: Signal) -> list[str]:
-    """Leaves out those that provably give the same words, such as AP_RND_INF for a square."""
-    values = np.array(examples(site))
-    right = ROUND[signal.rounding](values)
-    modes = [mode for mode, wrong in ROUND.items() if (wrong(values) != right).any()]
-    return modes + [m for m in OVERFLOW_MODES if site.may_overflow and m != signal.overflow]
-
-
 def faults_of(probe: Probe, kernel: str) -> Iterator[DesignFault]:
     changes: dict[tuple[str, str], None] = {}
     for name in probe.taps:
         if site := probe.casts.get(name):
-            for mode in _other_modes(site, probe.formats.signals()[site.signal]):
+            for mode in other_modes(site, probe.formats.signals()[site.signal]):
                 changes[site.signal, mode] = None
                 yield DesignFault(CAST, kernel, name, mode, (name,))
         else:
