@@ -133,8 +133,11 @@ def _saved_memory(path: Path, text: str) -> Listing:
 def _capture(path: Path, text: str) -> Listing:
     """Vivado's ILA has a row for each clock. A word passes when TVALID and TREADY are high."""
     numbers, lines = zip(*_lines(text), strict=True)
-    delimiter = lines[0].lstrip('"').removeprefix("sample in buffer").lstrip('" ')[:1] or ","
-    table = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter)]
+    delimiter = max(",;\t|", key=lines[0].count)
+    try:
+        table = [[*map(str.strip, next(csv.reader([line], delimiter=delimiter)))] for line in lines]
+    except csv.Error as error:
+        raise HlsError(f"{path}: not a CSV file: {error}") from None
     names = [re.sub(r"\[.*", "", name).strip() for name in table[0]]
     data = [name for name in names if name.endswith("tdata")]
     if len(data) > 1:
@@ -154,8 +157,8 @@ def _capture(path: Path, text: str) -> Listing:
             continue
         if len(row) != len(names):
             raise HlsError(f"{path}, line {number}: {len(row)} cells under {len(names)} headings")
-        if row[0].startswith("radix"):
-            radix = _named_radix(path, row[column])
+        if any(cell.startswith("radix") for cell in row):
+            radix = _named_radix(path, row[column].removeprefix("radix - "))
         elif not {row[i] for i in handshake} <= {"0", "1"}:
             raise HlsError(f"{path}, line {number}: TVALID or TREADY is neither 0 nor 1")
         elif all(row[i] == "1" for i in handshake):
@@ -164,7 +167,7 @@ def _capture(path: Path, text: str) -> Listing:
 
 
 def _listing(path: Path, text: str) -> Listing:
-    if re.match(r'\s*"?sample in buffer', text):
+    if re.match(r"\s*[^#/\n]*(sample in buffer|tdata.*[,;\t])", text):
         return _capture(path, text)
     if re.search(r"^//.*format=mti", text, re.MULTILINE):
         return _saved_memory(path, text)
@@ -175,6 +178,8 @@ def _listing(path: Path, text: str) -> Listing:
 
 def _evident_radix(words: list[str], layout: Layout) -> str | None:
     """None if the digits would do for more than one."""
+    if not words:
+        return None
     lengths, text = set(map(len, words)), "".join(words)
     widths = word_width(layout), tdata_width(layout)
     if lengths <= {*widths} and _DIGITS["bin"].fullmatch(text):

@@ -13,6 +13,7 @@ WINDOW = 48  # words that must match again after a gap
 MAX_GAP, MAX_SEARCHES = 8192, 100
 ZERO, UNKNOWN = 0, -1  # the symbols of what an idle bus shows
 PLACES_SHOWN = 5
+REPEATED = "words are repeated after"
 
 
 class WordPairs(NamedTuple):
@@ -147,6 +148,7 @@ def protocol_faults(pairs: WordPairs, n_expected: int, got: Words) -> Iterator[s
     for vector, missing, extra in found[1:-1] if late else found:
         words = got[extra]
         idle = np.isin(words, (ZERO, UNKNOWN)).all()
+        repeated = vector and (words == got[extra.start - 1]).all()
         if missing and vector + missing == n_expected:
             yield f"the response is truncated: it ends before vector {vector}"
         elif missing:
@@ -155,10 +157,10 @@ def protocol_faults(pairs: WordPairs, n_expected: int, got: Words) -> Iterator[s
             continue
         if vector == 0 and (idle or (len(words) > 1 and (words == words[0]).all())):
             yield f"the response has {counted(len(words), 'idle word')} before vector 0"
-        elif vector == n_expected and idle:
+        elif vector == n_expected and idle and not (repeated and REPEATED in kinds):
             yield f"the response has {counted(len(words), 'idle word')} after the last vector"
-        elif vector and (words == got[extra.start - 1]).all():
-            kinds.setdefault("words are repeated after", []).append((vector - 1, len(words)))
+        elif repeated:
+            kinds.setdefault(REPEATED, []).append((vector - 1, len(words)))
         elif vector == n_expected:
             yield f"the response has extra words: {len(words):,} after the last vector"
         else:

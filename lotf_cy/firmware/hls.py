@@ -5,6 +5,7 @@ from pathlib import Path
 
 from fixedpoint import KERNELS, Formats, multipliers, ports
 from hls_reference import CSimulation
+from hls_reference.header import HEADER_NAME
 from hls_reference.hexfile import header_line, to_hex
 from hls_reference.project import DEFAULT_CLOCK, DEFAULT_PART, DEFAULT_TOP, project_files
 from hls_reference.runner import build
@@ -39,6 +40,8 @@ def csim(
     chosen = DesignUnderTest.find(given.formats, design, target, given.folder)
     if BENCH_SOURCE not in chosen.sources:
         raise InputError(f"{chosen} has no {BENCH_SOURCE}; `lotf firmware export` writes one")
+    if given.formats.fingerprint.encode() not in chosen.sources.get(HEADER_NAME, b""):
+        raise InputError(f"{chosen} was made for another specification than {given.folder}")
     with common.input_errors():
         compiled = CSimulation(given.formats, executable=build(chosen.sources))
         files = {

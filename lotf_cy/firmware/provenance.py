@@ -33,7 +33,9 @@ class DesignUnderTest:
                 raise InputError(f"{named}: the design must be a folder of source files")
             return cls(folder, sources, was_named=True)
         for project in (parent for path in near for parent in path.resolve().parents[:2]):
-            if Path(project, PROJECT.name).is_file():
+            # Vectors for another specification may merely lie beside a project.
+            own = any(project / "vectors" == path.resolve() for path in near)
+            if Marker(PROJECT.name, "" if own else formats.fingerprint).marks(project):
                 return cls(project / "src", read_sources(project / "src"))
         return cls(None, design_sources(formats))
 

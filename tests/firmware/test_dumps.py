@@ -174,6 +174,8 @@ ILA = "Sample in Buffer,Sample in Window,TRIGGER,out_tdata[25:0],out_tvalid\n"
         ("// format=mti dataradix=h\nend\n", "line 2: 'end' is not 'address: word'"),
         (ILA.replace("out_tdata", "probe0"), "one column must be the output's TDATA"),
         (ILA + "0,0,1,0000a00\n", "line 2: 4 cells under 5 headings"),
+        (ILA + '0,0,1,0000a00,"1\n1"\n', "line 3: 1 cells under 5 headings"),
+        ("Title,,\n", "line 1: 'title,,' is not a hex word"),
         (ILA + "0,0,1,0000a00,x\n", "line 2: TVALID or TREADY is neither"),
     ],
 )

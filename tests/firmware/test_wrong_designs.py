@@ -11,7 +11,6 @@ from hls_reference import CSimulation
 from hls_reference.runner import build
 from hls_reference.sources import read_sources
 from lotf_cy import firmware
-from tests.firmware.test_check import RELEASED
 
 # One build has all the faults: $FAULT picks a comparison, and without it ties go to even.
 SWITCHES = """
@@ -145,11 +144,23 @@ def test_a_design_elsewhere_is_named(broken, tmp_path, lotf):
 
 
 def test_a_response_that_names_no_design_is_judged_by_its_age(project, lotf):
-    vectors = shutil.copytree(RELEASED, project / "early", copy_function=shutil.copyfile)
-    assert lotf("check", vectors)[0] == 0
-    os.utime(vectors / "response/z_at.hex", (0, 0))
-    assert failing(firmware.check(vectors)) == ["z_at"]
-    assert "is older than" in lotf("check", vectors)[1]
+    path = project / "vectors/response/z_at.hex"
+    path.write_text(re.sub(r" design=\w+", "", path.read_text()))
+    assert lotf("check", project / "vectors")[0] == 0
+    os.utime(path, (0, 0))
+    assert failing(firmware.check(project / "vectors")) == ["z_at"]
+    assert "is older than" in lotf("check", project / "vectors")[1]
+
+    path.write_text(path.read_text().partition("\n")[2])  # as an RTL simulator writes it
+    os.utime(path, (0, 0))
+    assert firmware.check(project / "vectors")
+    assert failing(firmware.check(project / "vectors", design=project)) == ["z_at"]
+
+
+def test_vectors_for_another_specification_than_the_project(project, answered, lotf):
+    assert lotf("check", shutil.copytree(answered, project / "beside"))[0] == 0
+    status, text = lotf("csim", shutil.copytree(answered, project / "vectors", dirs_exist_ok=True))
+    assert (status, "src was made for another specification" in text) == (2, True)
 
 
 def test_the_response_of_another_release_still_checks(folder):
