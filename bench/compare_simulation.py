@@ -129,7 +129,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, default=Path("../shared/data"))
     parser.add_argument("--events", type=int, default=3000, help="per simulated sample")
     args = parser.parse_args()
-    stt1, stt2 = load_geometry(), load_geometry(args.data / "stt2_geometry.csv")
+    stt1, stt2 = load_geometry(), load_geometry("panda-stt2")
     columns: dict[str, dict[str, str]] = {}
 
     def add_real(title: str, name: str) -> None:

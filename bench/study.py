@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
 from bench.tables import markdown, publish, score_table, study_parser
-from lotf_cy import Events, Score, TrackFinder, evaluate, read_events, simulate
+from lotf_cy import Events, Score, Settings, TrackFinder, evaluate, read_events, simulate
 from lotf_cy.geometry import GeometryLike
 from lotf_cy.plots import save_figure
 from lotf_cy.plots.scores import draw_z_errors
@@ -25,6 +25,7 @@ VARIANTS = {
     "paper": ("paper", False),
     "refined": ("refined", False),
     "refined, isochrones": ("refined", True),
+    "precise": ("precise", False),
 }
 PRESETS = ("paper", "refined")
 LABELS = ("Sample", "Preset")
@@ -44,9 +45,11 @@ ghosts and clones are relative to the found ones."""
 def score_variants(name: str, events: Events, geometry: GeometryLike = "panda-stt1") -> Scores:
     print(f"scoring {name}", file=sys.stderr)
     scores: Scores = {}
+    settings = Settings(field=1) if name.startswith("stt1") else None
     for variant, (preset, isochrones) in VARIANTS.items():
         if events.isochrone is not None or not isochrones:
-            tracks = TrackFinder(geometry, preset, isochrones=isochrones).reconstruct(events)
+            finder = TrackFinder(geometry, preset, isochrones=isochrones, settings=settings)
+            tracks = finder.reconstruct(events, threads=2)
             scores[name, variant] = evaluate(events, tracks, geometry)
     return scores
 
@@ -140,7 +143,7 @@ def real_events(data: Path) -> Iterator[str]:
         return
     scores: Scores = {}
     for name in REAL_FILES:
-        geometry = data / "stt2_geometry.csv" if name.startswith("stt2") else "panda-stt1"
+        geometry = "panda-stt2" if name.startswith("stt2") else "panda-stt1"
         scores |= score_variants(name, read_events(data / f"{name}.csv"), geometry)
     yield NOTE
     yield score_table(LABELS, scores, RANKS)

@@ -38,6 +38,7 @@ def headline(source: str, single: Events, mixed: Events, effort: Effort) -> str:
         for kind in ("float", "fixed")
     }
     finders["refined", "float, isochrones"] = TrackFinder(isochrones=True)
+    finders["precise", "float"] = TrackFinder(preset="precise")
     calls: dict[tuple[str, str], Callable[[Events], object]]
     calls = {key: finder.reconstruct for key, finder in finders.items()}
     calls[FLOOR] = Floor(TrackFinder())

@@ -9,9 +9,11 @@ from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import GeometryWarning, InputError, InputWarning
 from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
+from lotf_cy.files.material import load_material
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.drift_relation import DriftRelation
+from lotf_cy.geometry.material import Material
 from lotf_cy.settings import Settings
 from lotf_cy.version import __version__
 
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from lotf_cy.files.formats import read_metadata
     from lotf_cy.files.geometry import read_geometry, write_geometry
     from lotf_cy.files.hits import iter_events, read_events, write_events
+    from lotf_cy.files.particles import read_particles
     from lotf_cy.files.tracks import read_tracks, write_tracks
     from lotf_cy.regression import TrackComparison, compare
     from lotf_cy.runner.streaming import iter_tracks, reconstruct_files
@@ -40,7 +43,7 @@ else:
 
 
 _LATER = (
-    *("files.formats", "files.geometry", "files.hits", "files.tracks"),
+    *("files.formats", "files.geometry", "files.hits", "files.particles", "files.tracks"),
     *("scoring", "simulation", "runner.streaming", "regression"),
 )
 
@@ -51,6 +54,7 @@ __all__ = [
     "GeometryWarning",
     "InputError",
     "InputWarning",
+    "Material",
     "Score",
     "Settings",
     "TrackComparison",
@@ -64,9 +68,11 @@ __all__ = [
     "iter_tracks",
     "load_drift",
     "load_geometry",
+    "load_material",
     "read_events",
     "read_geometry",
     "read_metadata",
+    "read_particles",
     "read_tracks",
     "reconstruct_files",
     "simulate",

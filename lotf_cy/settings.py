@@ -22,6 +22,7 @@ class AssumedName(str):
 
 ANY_GEOMETRY = AssumedName("panda-stt1")
 ANY_DRIFT = AssumedName("polynomial")
+ANY_MATERIAL = AssumedName("full")
 
 
 def _between(default: float, low: float, high: float) -> Any:
@@ -52,6 +53,13 @@ class Settings:
     drift_window: float = _between(AssumedNumber(250.0), 1.0, 1e6)
     use_drift: bool = True
     group_gap: float = _between(10.0, 0.0, 1e6)
+
+    # The fit with material
+    resolution_at_wire: float = _between(0.019, 0.001, 1.0)
+    resolution_at_wall: float = _between(0.009, 0.001, 1.0)
+    origin_size: float = _between(0.05, 0.001, 10.0)
+    origin_length: float = _between(0.1, 0.001, 100.0)
+    mip_deposit: float = _between(5.2e6, 1e-12, 1e12)
 
     def __post_init__(self) -> None:
         for setting in fields(self):

@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
             tracks = finder.reconstruct(events)
             score = evaluate(events, tracks)
             shares = "{found_pct:9.1f}{whole_pct:9.1f}{ghosts_pct:10.1f}".format(**score.as_dict())
-            print(f"{preset:9}{shares}   {_speed(finder, events) / 1e6:.1f} million hits/s")
+            print(f"{preset:9}{shares}   {_speed(finder, events) / 1e6:.2f} million hits/s")
         print(f"\nWith {preset}: {score}\n")
 
         event_id = _event_to_draw(score)

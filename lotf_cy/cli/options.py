@@ -14,7 +14,8 @@ from lotf_cy.files.hits import files_behind, read_events
 from lotf_cy.finder.track_finder import ARITHMETICS, PRESETS, TrackFinder
 from lotf_cy.geometry import BUILT_IN, GeometryLike
 from lotf_cy.geometry.drift_relation import DRIFT_RELATIONS
-from lotf_cy.settings import ANY_DRIFT, ANY_GEOMETRY, Settings
+from lotf_cy.geometry.material import MATERIALS
+from lotf_cy.settings import ANY_DRIFT, ANY_GEOMETRY, ANY_MATERIAL, Settings
 
 
 def positive(text: str) -> int:
@@ -80,7 +81,8 @@ def add_finder_options(parser: argparse.ArgumentParser, *, arithmetic: bool = Tr
         "--preset",
         choices=PRESETS,
         default="refined",
-        help="LOTF as published, or followed by helix fits (default: %(default)s)",
+        help="LOTF as published, followed by helix fits, or by a fit with material too (default:"
+        " %(default)s)",
     )
     if arithmetic:
         group.add_argument(
@@ -90,7 +92,11 @@ def add_finder_options(parser: argparse.ArgumentParser, *, arithmetic: bool = Tr
             help="'fixed' rounds as the FPGA design does (default: %(default)s)",
         )
         group.add_argument("--formats", metavar="FILE.toml", help="word widths for 'fixed'")
-    group.add_argument("--isochrones", action="store_true", help="use drift radii ('refined' only)")
+    group.add_argument(
+        "--isochrones",
+        action="store_true",
+        help="use them in 'refined', and before the times in 'precise'",
+    )
     group.add_argument("--ignore-time", action="store_true", help="set time stamps aside")
     group.add_argument(
         "--config", metavar="FILE.toml", help="settings that differ from the defaults"
@@ -111,6 +117,13 @@ def add_finder_options(parser: argparse.ArgumentParser, *, arithmetic: bool = Tr
         help="any setting, over --config; `lotf settings` lists them; repeatable",
     )
     add_drift_option(group)
+    group.add_argument(
+        "--material",
+        default=ANY_MATERIAL,
+        metavar="NAME|FILE",
+        help=f"{', '.join(MATERIALS)}, or a table of volumes (default: what the input tells, or"
+        " else %(default)s)",
+    )
 
 
 def finder_from(args: argparse.Namespace) -> TrackFinder:
@@ -134,6 +147,7 @@ def finder_from(args: argparse.Namespace) -> TrackFinder:
         ignore_time=args.ignore_time,
         settings=settings.changed(dict(changes)),
         drift=args.drift,
+        material=args.material,
         formats=formats,
     )
 
@@ -174,9 +188,13 @@ def guarded_outputs(
     """Refuse an output that is an input or an option's file, and note those that were replaced."""
     written = [path for path in outputs if path is not None]
     named = [
-        getattr(args, name, None) for name in ("geometry", "config", "formats", "truth", "drift")
+        getattr(args, name, None)
+        for name in ("geometry", "config", "formats", "truth", "drift", "material")
     ]
-    read = [*inputs, *(name for name in named if name not in (*BUILT_IN, *DRIFT_RELATIONS))]
+    read = [
+        *inputs,
+        *(name for name in named if name not in (*BUILT_IN, *DRIFT_RELATIONS, *MATERIALS)),
+    ]
     check_outputs(written, [file for path in read if path for file in files_behind(path)])
     existing = [path for path in written if Path(path).exists()]
     yield

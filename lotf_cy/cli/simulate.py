@@ -50,6 +50,9 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "-o", "--output", required=True, metavar="HITS", help=".csv, .parquet or .root"
     )
+    parser.add_argument(
+        "--particles", metavar="FILE", help="also write each particle at its vertex"
+    )
     for name, (kind, metavar, text) in NUMBERS.items():
         parser.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar=metavar, help=text)
     parser.add_argument(
@@ -80,7 +83,7 @@ def run(args: argparse.Namespace) -> int:
             hits, events = hits + chunk.n_hits, events + len(chunk)
             yield chunk
 
-    with options.guarded_outputs(args, [args.output], []):
+    with options.guarded_outputs(args, [args.output, args.particles], []):
         geometry = load_geometry(options.geometry_from(args))
         arguments: dict[str, Any] = {
             **(simulate.__kwdefaults__ or {}),
@@ -89,6 +92,11 @@ def run(args: argparse.Namespace) -> int:
         }
         wanted = replace(Options(**arguments), geometry=geometry)
         metadata = {"simulation": chosen}
-        write_events(counting(simulate_chunks(wanted)), args.output, metadata=metadata)
+        write_events(
+            counting(simulate_chunks(wanted)),
+            args.output,
+            metadata=metadata,
+            particles=args.particles,
+        )
     print(f"{counted(hits, 'hit')} in {counted(events, 'event')}: {args.output}", file=sys.stderr)
     return 0

@@ -10,5 +10,7 @@ cdef class Hits:
     cdef const double[::1] time
     cdef bint has_isochrones
     cdef const float[::1] isochrone
+    cdef bint has_deposits
+    cdef const float[::1] deposit
 
     cdef bint is_timed(self, int64_t event) noexcept nogil

@@ -12,4 +12,5 @@ class Hits:
         offsets: NDArray[np.int64],
         time: NDArray[np.float64] | None,
         isochrone: NDArray[np.float32] | None,
+        deposit: NDArray[np.float32] | None,
     ) -> None: ...

@@ -6,13 +6,15 @@ from libc.stdint cimport int64_t
 
 @cython.final
 cdef class Hits:
-    def __init__(self, tube_id, offsets, time, isochrone):
+    def __init__(self, tube_id, offsets, time, isochrone, deposit):
         self.tube_id = tube_id
         self.offsets = offsets
         self.has_times = time is not None
         self.time = time
         self.has_isochrones = isochrone is not None
         self.isochrone = isochrone
+        self.has_deposits = deposit is not None and len(deposit) > 0
+        self.deposit = deposit
 
     cdef bint is_timed(self, int64_t event) noexcept nogil:
         cdef int64_t row

@@ -7,6 +7,7 @@ from lotf_cy.core.time_slice cimport Chain, TimeSlice
 
 @cython.final
 cdef class OutputBuffer:
+    cdef tuple names  # of the first so many parameters
     cdef dict hit_columns
     cdef dict track_columns
     cdef Py_ssize_t n_hits

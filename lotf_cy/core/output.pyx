@@ -1,14 +1,11 @@
 """Collects tracks into the columns of the result."""
 import numpy as np
 
-from lotf_cy.data.parameters import FITTED
-
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from lotf_cy.core.bits cimport prefetch
 from lotf_cy.core.detector cimport Detector, Tube
-from lotf_cy.core.parameters cimport N_FITTED
 from lotf_cy.core.time_slice cimport Chain, Node, Position, TimeSlice, Track, is_deferred
 
 
@@ -22,7 +19,8 @@ def _resized(columns, used, size):
 
 @cython.final
 cdef class OutputBuffer:
-    def __init__(self, Py_ssize_t n_events, Py_ssize_t n_rows):
+    def __init__(self, Py_ssize_t n_events, Py_ssize_t n_rows, tuple names):
+        self.names = names
         self.hit_columns = {
             "tube_id": np.empty(0, np.int32),
             "row": np.empty(0, np.int64),
@@ -32,7 +30,7 @@ cdef class OutputBuffer:
             "stop": np.empty(0, np.int64),
             "track_id": np.empty(0, np.int32),
             "t0": np.empty(0),
-            "parameters": np.empty((len(FITTED), 0), np.float32),
+            "parameters": np.empty((len(names), 0), np.float32),
         }
         self.restart(n_events, n_rows)
 
@@ -75,7 +73,7 @@ cdef class OutputBuffer:
             self.track_id[self.n_tracks] = self.next_track_id()
             self.stop[self.n_tracks] = hit
             self.t0[self.n_tracks] = slice.start_time + track.t0
-            for column in range(N_FITTED):
+            for column in range(self.parameters.shape[0]):
                 self.parameters[column, self.n_tracks] = (<const float*>&track.parameters)[column]
             self.n_tracks += 1
         self.n_hits = hit
@@ -138,5 +136,5 @@ cdef class OutputBuffer:
             "event_offsets": np.asarray(self.event_offsets),
             "offsets": np.concatenate([[0], tracks["stop"]]),
             "track_id": tracks["track_id"],
-            "parameters": {**dict(zip(FITTED, tracks["parameters"])), "t0": tracks["t0"]},
+            "parameters": {**dict(zip(self.names, tracks["parameters"])), "t0": tracks["t0"]},
         }

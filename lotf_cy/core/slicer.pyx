@@ -44,7 +44,7 @@ cdef class Slicer(Memory):
                 on_clock(hits.time[first + row]),
                 tube,
                 row,
-                hits.isochrone[first + row] if hits.has_isochrones else NAN,
+                hits.isochrone[first + row] if slice.has_isochrones else NAN,
             )
             in_order &= row == 0 or self.firings[row - 1].time <= self.firings[row].time
         if not in_order:

@@ -3,9 +3,9 @@ cimport cython
 from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
-from lotf_cy.core.detector cimport Run, Traits
+from lotf_cy.core.detector cimport CellRange, Run, Traits
 from lotf_cy.core.memory cimport Memory
-from lotf_cy.core.parameters cimport N_FITTED, Parameters
+from lotf_cy.core.parameters cimport Parameters
 from lotf_cy.geometry.approach cimport MAX_NEIGHBOURS
 from lotf_cy.kernels.records cimport Point
 
@@ -27,6 +27,7 @@ cdef struct Cuts:
     bint use_origin
     float max_distance
     float drift_window
+    int n_columns  # of the parameters, that the preset gives
     float lead  # by which an event precedes a track's earliest hit, typically
 
 cdef struct Node:
@@ -78,7 +79,9 @@ cdef struct PlacedHit:
 cdef class TimeSlice(Memory):
     cdef Cuts cuts
     cdef bint timed  # whether the event in hand has times
+    cdef bint has_isochrones
     cdef int64_t first_row  # of that event
+    cdef const float* deposits  # of its rows, or NULL
     cdef double start_time  # NaN without times
     cdef float deferred_from  # tracks that begin later are left to the next slice
 
@@ -100,7 +103,8 @@ cdef class TimeSlice(Memory):
 
     # Two for each node: one for each end of a tracklet, or for each tracklet and each track.
     cdef int32_t[::1] open_ends, nearby_ends, has_shape  # of merging
-    cdef float[::1] end_x, end_y, end_time  # of the tube at each open end
+    cdef float[::1] end_time  # of the tube at each open end,
+    cdef CellRange[::1] end_x, end_y  # and its place
     cdef EndShape[::1] end_shapes
     cdef int32_t[::1] recorded_ids
 
@@ -161,7 +165,7 @@ cdef inline void append(TimeSlice slice, Chain* chain, int node) noexcept nogil:
 cdef inline void start_parameters(TimeSlice slice, Track* track) noexcept nogil:
     """All unknown but the event time."""
     cdef int column
-    for column in range(N_FITTED):
+    for column in range(slice.cuts.n_columns):
         (<float*>&track.parameters)[column] = NAN
     cdef float earliest = track.chain.span.earliest
     track.t0 = earliest - slice.cuts.lead if earliest < INFINITY else NAN

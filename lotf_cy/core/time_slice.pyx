@@ -3,7 +3,7 @@ import numpy as np
 
 cimport cython
 
-from lotf_cy.core.detector cimport Detector
+from lotf_cy.core.detector cimport CellRange, Detector
 from lotf_cy.core.memory cimport Memory, separate
 
 
@@ -27,7 +27,9 @@ cdef class TimeSlice(Memory):
         self.measured_hits, self.skew_changes = separate(2, size, np.int32)
 
         self.open_ends, self.nearby_ends, self.has_shape = separate(3, ends, np.int32)
-        self.end_x, self.end_y, self.end_time = separate(3, ends, np.float32)
+        self.end_time = np.zeros(ends, np.float32)
+        self.end_x = <CellRange[:ends]><CellRange*>self.reserve(ends, sizeof(CellRange))
+        self.end_y = <CellRange[:ends]><CellRange*>self.reserve(ends, sizeof(CellRange))
         self.end_shapes = <EndShape[:ends]><EndShape*>self.reserve(ends, sizeof(EndShape))
         self.recorded_ids = np.zeros(ends, np.int32)
 

@@ -13,6 +13,7 @@ from lotf_cy.text import printable
 LIKELY_NAMES = {
     "time": "t times timestamp timestamps ftimestamp ftime hittime tdc tdctime timens tns",
     "isochrone": "iso isochrones fisochrone isochroneradius driftradius driftdistance rdrift",
+    "deposit": "depcharge fdepcharge depositedcharge",
     "particle_id": "trackid ftrackid mctrackid mctrack mcid particle truthid",
 }
 ROWS_IN_A_RUN = 10  # on average, at least, if ids come event by event

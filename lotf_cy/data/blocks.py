@@ -13,7 +13,7 @@ from lotf_cy.errors import InputError
 INTEGER_COLUMNS = {
     **dict.fromkeys(("tube_id", "track_id", "file_index", "layer", "sector"), np.int32),
     **dict.fromkeys(("hit_id", "t0_group", "detector", "point"), np.int32),
-    **dict.fromkeys(("event_id", "particle_id", "row", "n_hits"), np.int64),
+    **dict.fromkeys(("event_id", "particle_id", "row", "n_hits", "pdg"), np.int64),
 }
 
 

@@ -22,6 +22,7 @@ from lotf_cy.data.columns import (
     run_offsets,
     same_columns,
 )
+from lotf_cy.data.particles import as_particles, join_particles
 from lotf_cy.data.provenance import Provenance, agreed, as_provenance
 from lotf_cy.errors import InputError, import_extra, warn_of
 from lotf_cy.text import counted
@@ -38,6 +39,7 @@ HIT_COLUMNS: dict[str, type[np.generic]] = {
     "time_fine": np.float32,
     "particle_id": np.int64,
     **{f"true_{name}": np.float64 for name in ("x", "y", "z", "px", "py", "pz", "t0")},
+    "deposit": np.float32,
 }
 
 
@@ -50,7 +52,8 @@ class Events:
     each hit's row in that file or table, or None if that is its row here. `tube_centres` has rows
     of (tube id, x, y, z) as a file states them, against which a finder checks its geometry.
     `metadata` is what their source records, such as the field. `time_fine` is what a double loses
-    of an integer time as large as ns since 1970.
+    of an integer time as large as ns since 1970. `particles` is truth: a table of each particle at
+    its vertex, by `event_id` and `particle_id`, which may list more events than these.
     """
 
     tube_id: NDArray[np.int32]
@@ -59,6 +62,7 @@ class Events:
     isochrone: NDArray[np.float32] | None
     time: NDArray[np.float64] | None
     time_fine: NDArray[np.float32] | None
+    deposit: NDArray[np.float32] | None
     particle_id: NDArray[np.int64] | None
     true_x: NDArray[np.float64] | None
     true_y: NDArray[np.float64] | None
@@ -71,6 +75,7 @@ class Events:
     source_row: NDArray[np.int64] | None
     tube_centres: NDArray[np.float64] | None
     metadata: Provenance
+    particles: Columns | None
 
     def __init__(
         self,
@@ -81,6 +86,7 @@ class Events:
         isochrone: ArrayLike | None = None,
         time: ArrayLike | None = None,
         time_fine: ArrayLike | None = None,
+        deposit: ArrayLike | None = None,
         particle_id: ArrayLike | None = None,
         true_x: ArrayLike | None = None,
         true_y: ArrayLike | None = None,
@@ -93,6 +99,7 @@ class Events:
         source_row: ArrayLike | None = None,
         tube_centres: ArrayLike | None = None,
         metadata: Any = None,
+        particles: Any = None,
     ) -> None:
         tubes = as_column("tube_id", tube_id, np.int32)
         checked = as_offsets("offsets", offsets, len(tubes), "hits")
@@ -105,6 +112,7 @@ class Events:
         optional = {
             "isochrone": isochrone,
             "time": time,
+            "deposit": deposit,
             "particle_id": particle_id,
             "true_x": true_x,
             "true_y": true_y,
@@ -120,6 +128,7 @@ class Events:
         fine = None if time is None else fine_times(time, time_fine, len(tubes))
         fields["time_fine"] = fine if fine is not None and fine.any() else None
         fields["metadata"] = as_provenance(metadata)
+        fields["particles"] = None if particles is None else as_particles(particles)
         for name in FINITE_COLUMNS:
             fields[name] = None if fields[name] is None else private(fields[name])
         fields["source"] = None if source is None else os.fspath(source)
@@ -183,6 +192,7 @@ class Events:
             event_id=np.concatenate([batch.event_id for batch in batches]),
             source=source,
             metadata=agreed(batch.metadata for batch in filled),
+            particles=join_particles([batch.particles for batch in filled]),
             **columns,
         )
 
@@ -231,6 +241,8 @@ class Events:
         """A copy with some constructor arguments changed; None removes a column."""
         if "time" in changes:
             changes.setdefault("time_fine", None)
+        if "event_id" in changes or "particle_id" in changes:
+            changes.setdefault("particles", None)
         return Events(**{**vars(self), **changes})
 
     def __len__(self) -> int:
@@ -253,6 +265,7 @@ class Events:
             event_id=self.event_id[start:stop],
             source=self.source,
             metadata=self.metadata,
+            particles=self.particles,
             source_row=source_row,
             tube_centres=self.tube_centres,
             **{name: column[rows] for name, column in self.columns.items()},
@@ -262,7 +275,7 @@ class Events:
         """The same events and hits, wherever they came from. NaN equals NaN."""
         if not isinstance(other, Events):
             return NotImplemented
-        unplaced = dict.fromkeys(("source", "source_row", "tube_centres", "metadata"))
+        unplaced = dict.fromkeys(("source", "source_row", "tube_centres", "metadata", "particles"))
         return same_columns(vars(self) | unplaced, vars(other) | unplaced)
 
     def __repr__(self) -> str:

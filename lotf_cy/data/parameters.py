@@ -1,13 +1,21 @@
 """A track's parameters. The compiled struct and the output's columns are made from this list."""
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 # Single precision, and NaN until a fit sets them.
-FITTED = ("charge", "pt", "pz", "phi", "x0", "y0", "z0", "chi2", "ndf", "pt_error")
+BASIC = ("charge", "pt", "pz", "phi", "x0", "y0", "z0", "chi2", "ndf", "pt_error")
+FITTED = (*BASIC, "theta", "pt_mean", "phi_error", "theta_error", "origin_constrained", "mass")
+PERIGEE = ("d0", "z0", "phi", "theta", "qop")
+COVARIANCE = tuple(f"cov_{a}_{b}" for a, b in combinations_with_replacement(PERIGEE, 2))
+PRECISE = (*FITTED, "dedx", "d0", "qop", *COVARIANCE)  # those of the preset "precise"
+OPTIONAL = frozenset(PRECISE) - set(BASIC)  # tracks of another preset or release may lack them
 
 PARAMETER_COLUMNS: dict[str, type[np.generic]] = {
-    **dict.fromkeys(FITTED, np.float32),
+    **dict.fromkeys(BASIC, np.float32),
     "t0": np.float64,
     "t0_fine": np.float32,
     "t0_group": np.int32,
+    **dict.fromkeys(PRECISE, np.float32),  # last, so that the columns of a file keep their places
 }

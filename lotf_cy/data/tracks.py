@@ -17,7 +17,7 @@ from lotf_cy.data.columns import (
     run_offsets,
     same_columns,
 )
-from lotf_cy.data.parameters import PARAMETER_COLUMNS
+from lotf_cy.data.parameters import COVARIANCE, OPTIONAL, PARAMETER_COLUMNS, PERIGEE
 from lotf_cy.data.provenance import Provenance, agreed, as_provenance
 from lotf_cy.errors import InputError, import_extra
 from lotf_cy.text import counted
@@ -133,8 +133,8 @@ class Tracks:
             return cls(event_id=[], event_offsets=[0], offsets=[0], tube_id=[], x=[], y=[], z=[])
         if len(batches) == 1:
             return batches[0]
-        names = batches[0].parameters.keys()
-        if any(batch.parameters.keys() != names for batch in batches):
+        names = {name: None for batch in batches for name in batch.parameters}.keys()
+        if any(names - batch.parameters.keys() - OPTIONAL for batch in batches):
             raise InputError("cannot join tracks that have different parameters")
         columns = {}
         for name in ("event_id", "file_index", "track_id", "tube_id", "x", "y", "z", "row"):
@@ -150,7 +150,9 @@ class Tracks:
             event_offsets=join_offsets([batch.event_offsets for batch in batches]),
             offsets=join_offsets([batch.offsets for batch in batches]),
             parameters={
-                name: np.concatenate([batch.parameters[name] for batch in batches])
+                name: np.concatenate(
+                    [b.parameters.get(name, np.full(len(b), np.nan)) for b in batches]
+                )
                 for name in names
             },
             metadata=agreed(batch.metadata for batch in [*filter(len, batches)] or batches),
@@ -165,6 +167,15 @@ class Tracks:
     def n_hits(self) -> NDArray[np.int64]:
         """The number of hits of each track."""
         return np.diff(self.offsets)
+
+    def covariance(self) -> NDArray[np.float64]:
+        """A 5 x 5 matrix for each track, of d0, z0, phi, theta and q/p; NaN where it is unknown."""
+        if COVARIANCE[0] not in self.parameters:
+            raise InputError("these tracks have no covariance; the preset 'precise' gives one")
+        matrices = np.empty((len(self), len(PERIGEE), len(PERIGEE)))
+        for name, i, j in zip(COVARIANCE, *np.triu_indices(len(PERIGEE)), strict=True):
+            matrices[:, i, j] = matrices[:, j, i] = self.parameters.get(name, np.nan)
+        return matrices
 
     def to_table(self) -> Columns:
         """One row per hit of a track."""

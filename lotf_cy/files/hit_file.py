@@ -23,7 +23,7 @@ from lotf_cy.files.tables import Table
 from lotf_cy.geometry.recognition import built_in_around, fitting_drift
 
 TREE_OPTION = "--tree (tree= in Python)"
-RECORDED = ("field", "drift", "geometry", "geometry_digest", "stream", "ideal")
+RECORDED = ("field", "drift", "material", "geometry", "geometry_digest", "stream", "ideal")
 TRUTH_COLUMNS = [name for name in HIT_COLUMNS if name.startswith(("true_", "particle_"))]
 NO_TRUTH_IN_A_STREAM = (
     "this is a time-based file, whose entries are no events. A hit's event is only in fLink, which"
@@ -81,6 +81,7 @@ class HitFile:
         kind = input_format(path)
         if self.tree is not None and kind != "root":
             raise InputError(f"{self.path}: only ROOT files have trees")
+        source: HitSource
         with ExitStack() as stack:
             if kind in ("folder", "zip") or self._is_trackml_member():
                 self._refuse_truth()

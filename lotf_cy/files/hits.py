@@ -6,13 +6,17 @@ from typing import Any
 
 import numpy as np
 
+from lotf_cy.data.blocks import no_rows
+from lotf_cy.data.columns import Columns
 from lotf_cy.data.conversion import as_events
 from lotf_cy.data.events import Events
-from lotf_cy.errors import InputError, warn_of
+from lotf_cy.data.particles import PARTICLE_COLUMNS
+from lotf_cy.errors import InputError, InputWarning, warn_of
 from lotf_cy.files import layouts, trackml
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.formats import output_format, parquet_parts
 from lotf_cy.files.hit_file import HitFile
+from lotf_cy.files.particles import particles_in
 from lotf_cy.files.sources import HitSource, no_hits_alarms
 from lotf_cy.files.tables import MIN_BLOCK_ROWS
 from lotf_cy.files.writer import at_least_one, table_writers
@@ -30,17 +34,23 @@ def read_events(
 ) -> Events:
     """All events of a file, or of a TrackML-style folder or zip. The layout is recognised.
 
-    `truth` is the _sim.root that belongs to a PandaRoot _digi.root. `columns` gives the file's
-    name for any of ours, as in {"tube_id": "straw"}; None leaves a column out. `tree` picks one of
-    several ROOT trees. With `stream`, times run on through the file and tracks cross its entries;
-    PandaRoot's time-based files are known to be such.
+    `truth` is the _sim.root that belongs to a PandaRoot _digi.root, and gives its `particles` too.
+    `columns` gives the file's name for any of ours, as in {"tube_id": "straw"}; None leaves a
+    column out. `tree` picks one of several ROOT trees. With `stream`, times run on through the file
+    and tracks cross its entries; PandaRoot's time-based files are known to be such.
     """
     with HitFile(path, truth, columns or {}, tree, stream=stream).open() as source:
         events = source.whole()
     warn_of([*source.alarms, *no_hits_alarms(source.label, events.n_hits, source.other_hits)])
     rows = events.source_row
     in_place = rows is None or np.array_equal(rows, np.arange(events.n_hits))
-    return events.replace(source=path, source_row=None if in_place else rows)
+    particles, is_trackml = None, isinstance(source, trackml.TrackMlSource)
+    if truth is not None or is_trackml or source.layout is layouts.IDEAL_HITS:
+        try:
+            particles = particles_in(truth or path)
+        except InputError as error:  # the hits are whole without them
+            warn_of([InputWarning(f"the particles are left out: {error}")])
+    return events.replace(source=path, source_row=None if in_place else rows, particles=particles)
 
 
 def iter_events(
@@ -98,17 +108,29 @@ def write_events(
     path: PathLike,
     *,
     metadata: Mapping[str, Any] | None = None,
+    particles: PathLike | None = None,
 ) -> None:
     """Write events, or chunks of them, with one row per hit. The ending picks the format.
 
     Parquet and ROOT also keep empty events and `metadata`, which must suit JSON, beside the events'
-    own. Of those a CSV file keeps the field, as a column.
+    own. Of those a CSV file keeps the field, as a column. `particles` names a second file, for
+    the events' particles.
     """
     parts = events if isinstance(events, Iterator | Sequence) else [events]
-    with table_writers({"hits": path}, metadata) as writers:
+    with table_writers({"hits": path, "particles": particles}, metadata) as writers:
         for batch in at_least_one(map(as_events, parts), Events([], [0])):
             writers["hits"].note_events(batch.event_id, batch.offsets)
             table = batch.to_table()
             if "field" in batch.metadata and output_format(path) == "csv":
                 table[layouts.FIELD] = np.full(batch.n_hits, batch.metadata["field"], np.float64)
             writers["hits"].write(table, batch.metadata)
+            if particles is not None:
+                writers["particles"].write(_own_particles(batch))
+
+
+def _own_particles(events: Events) -> Columns:
+    if events.particles is None and events.n_hits:
+        raise InputError("these events have no particles to write")
+    table = events.particles or no_rows(PARTICLE_COLUMNS)
+    own = np.isin(table["event_id"], events.event_id)
+    return {name: column[own] for name, column in table.items()}

@@ -39,13 +39,14 @@ TRACKML = Naming(
         "event_id tube_id   hit_id detector  tube_x tube_y tube_z isochrone time particle_id",
         "event_id module_id hit_id volume_id x      y      z      isochrone time particle_id",
     )
-    | _names("true_x true_y true_z true_px true_py true_pz", "tx ty tz tpx tpy tpz"),
+    | _names("true_x true_y true_z true_px true_py true_pz", "tx ty tz tpx tpy tpz")
+    | {"deposit": "depcharge"},
     sign="volume_id",
     stt_code=9,
 )
 _HIT_MEMBERS = _names(
-    "tube_id isochrone  time       tube_x tube_y tube_z point",
-    "fTubeID fIsochrone fTimeStamp fX     fY     fZ     fRefIndex",
+    "tube_id isochrone  time       tube_x tube_y tube_z point     deposit",
+    "fTubeID fIsochrone fTimeStamp fX     fY     fZ     fRefIndex fDepCharge",
 )
 PANDAROOT, SORTED_HITS = (
     Naming({name: f"{branch}.{own}" for name, own in _HIT_MEMBERS.items()}, f"{branch}.fTubeID")

@@ -19,9 +19,9 @@ from lotf_cy.files.sources import HitSource, check_hits, check_sizes, take_or_un
 from lotf_cy.files.tables import Table, decoding
 from lotf_cy.files.text import Opener, open_bytes
 
-MEMBER = re.compile(r"event(\d{1,18})-(hits|cells|truth)\.csv(\.gz)?", re.IGNORECASE)
+MEMBER = re.compile(r"event(\d{1,18})-(hits|cells|truth|particles)\.csv(\.gz)?", re.IGNORECASE)
 SUPPLIES = {
-    "cells": ("isochrone",),
+    "cells": ("isochrone", "deposit"),
     "truth": tuple(name for name in HIT_COLUMNS if name.startswith(("true_", "particle_"))),
 }
 TYPICAL_HITS = 200  # per event; only the size of spans depends on it
@@ -58,7 +58,7 @@ def needed_supplements(wanted: Collection[str], skipped: Collection[str]) -> lis
 @contextmanager
 def open_trackml(
     path: Path, mapping: Mapping[str, str | None], skipped: Collection[str]
-) -> Iterator[HitSource]:
+) -> Iterator["TrackMlSource"]:
     """A folder, a zip, or one event's -hits.csv with the files beside it."""
     if path.is_dir() or MEMBER.fullmatch(path.name):
         files = {str(file): partial(open_bytes, file) for file in member_files(path)}
@@ -94,7 +94,7 @@ class TrackMlSource(HitSource):
         self._members, self._mapping = members, mapping
         self._skipped = {*skipped, "event_id"}
         self._known = {plain_name(name) for name in known_names(mapping)}
-        self._ids = sorted({event for event, _ in members})
+        self._ids = sorted({event for event, kind in members if kind != "particles"})
         self._kinds = {kind for _, kind in members}
 
     def pieces(self, hits: int, span: range | None = None) -> Iterator[Events]:
@@ -115,6 +115,11 @@ class TrackMlSource(HitSource):
     def spans(self, hits: int) -> list[range | None]:
         step, positions = max(1, hits // TYPICAL_HITS), range(len(self._ids))
         return [positions[start : start + step] for start in positions[::step]]
+
+    def particle_tables(self) -> Iterator[tuple[int, Table]]:
+        for event_id, kind in sorted(self._members):
+            if kind == "particles":
+                yield event_id, self._table(event_id, kind)
 
     def _rows(self, event_id: int) -> Columns:
         table = self._table(event_id, "hits")

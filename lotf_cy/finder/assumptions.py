@@ -9,6 +9,7 @@ from lotf_cy.errors import InputError
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.cells import cell_scales
 from lotf_cy.geometry.drift_relation import DRIFT_RELATIONS, DriftRelation
+from lotf_cy.geometry.material import MATERIALS
 from lotf_cy.geometry.recognition import built_in_for
 from lotf_cy.settings import AssumedName, AssumedNumber, Settings
 
@@ -30,8 +31,10 @@ def suited_settings(settings: Settings, geometry: Geometry, drift: DriftRelation
 
 
 def told_by(events: Events, origins: Mapping[str, str]) -> dict[str, Any]:
-    """The geometry, field and drift relation that the hits tell, of those that are only assumed."""
+    """What the hits tell of the detector, where that is only assumed."""
     told = {name: events.metadata.get(name) for name in ("field", "drift")}
+    if (material := events.metadata.get("material")) in MATERIALS:
+        told["material"] = material
     if isinstance(told["drift"], str) and told["drift"] not in DRIFT_RELATIONS:
         raise InputError(
             f"the hits record a drift relation {told['drift']!r}, which is not built in"
@@ -42,12 +45,13 @@ def told_by(events: Events, origins: Mapping[str, str]) -> dict[str, Any]:
 
 
 def origins_in_words(provenance: Mapping[str, Any]) -> dict[str, str]:
-    """The geometry, field and drift relation of a finder's `provenance`, each with its origin."""
+    """What a finder's `provenance` says of the detector, each with its origin."""
     drift = provenance["drift"]
     values = {
         "geometry": provenance["geometry"],
         "field": f"{provenance['settings']['field']:g} T",
         "drift": drift if isinstance(drift, str) else drift["name"],
+        "material": provenance["material"]["name"],
     }
     words = {"given": "given", "hits": "from the hits", "assumed": "assumed; --{} sets it"}
     return {

@@ -13,6 +13,7 @@ from lotf_cy.core.hits import Hits
 from lotf_cy.core.output import OutputBuffer
 from lotf_cy.data.conversion import as_events
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
+from lotf_cy.data.parameters import FITTED, PRECISE
 from lotf_cy.errors import InputError
 from lotf_cy.finder.pipeline import STAGES, Pipeline
 from lotf_cy.geometry.drift_relation import DriftRelation
@@ -33,7 +34,7 @@ NEAREST_HIT = 0.04  # and tube radii from its wire, for a track's earliest hit
 class Batch:
     """Events checked against the limits, with the columns that the phases may read."""
 
-    def __init__(self, given: object, *, times: bool, isochrones: bool) -> None:
+    def __init__(self, given: object, *, times: bool, isochrones: bool, precise: bool) -> None:
         events: Events = as_events(given)
         self.is_converted = events is not given  # its `source_row` then counts the rows given
         sizes = events.offsets[1:] - events.offsets[:-1]
@@ -51,8 +52,13 @@ class Batch:
             time = None
         if time is not None:
             time = events.exact_time()
+        self.parameters = PRECISE if precise else FITTED
         self.hits = Hits(
-            events.tube_id, events.offsets, time, events.isochrone if isochrones else None
+            events.tube_id,
+            events.offsets,
+            time,
+            events.isochrone if isochrones or precise else None,
+            events.deposit if precise else None,
         )
 
     def chunks(self) -> list[tuple[int, int]]:
@@ -66,7 +72,7 @@ class Batch:
         return stop - first, int(self.events.offsets[stop] - self.events.offsets[first])
 
     def new_output(self) -> OutputBuffer:
-        return OutputBuffer(len(self.events), self.events.n_hits)
+        return OutputBuffer(len(self.events), self.events.n_hits, self.parameters)
 
 
 class Engine:
@@ -80,6 +86,7 @@ class Engine:
         straws: StrawMap | None,
         drift: DriftRelation,
         isochrones: bool,
+        precise: bool,
     ) -> None:
         self._lead = round(FLIGHT + float(drift.time_at(NEAREST_HIT * settings.tube_radius)))
         self._graph = graph
@@ -87,7 +94,7 @@ class Engine:
         self._formats = formats
         self._detector = Detector(graph, self.new_arithmetic())
         self._straws = straws
-        self._isochrones = isochrones
+        self._isochrones, self._precise = isochrones, precise
         self._idle: dict[bool, deque[Pipeline]] = {False: deque(), True: deque()}
 
     def new_arithmetic(self) -> Arithmetic:
@@ -133,7 +140,7 @@ class Engine:
                 part = emptied.pop()
                 part.restart(*batch.size(*chunk))
             except IndexError:
-                part = OutputBuffer(*batch.size(*chunk))
+                part = OutputBuffer(*batch.size(*chunk), batch.parameters)
             with self._pipeline(batch) as pipeline:
                 self._require_known(batch, pipeline.run(batch.hits, *chunk, part))
             return part
@@ -192,5 +199,6 @@ class Engine:
             self._settings,
             self._lead,
             self._isochrones,
+            self._precise,
             rows,
         )

@@ -21,6 +21,7 @@ class Pipeline:
         settings: Settings,
         lead: float,
         isochrones: bool,
+        precise: bool,
         burst_rows: int,
     ) -> None: ...
     def run(

@@ -1,6 +1,8 @@
 """Runs the stages over a range of events, without the GIL."""
 import numpy as np
 
+from lotf_cy.data.parameters import FITTED, PRECISE
+
 cimport cython
 from libc.math cimport NAN
 from libc.stdint cimport int32_t, int64_t
@@ -51,17 +53,17 @@ cdef class Pipeline:
 
     def __init__(
         self, Detector detector, StrawMap straws, Arithmetic arithmetic, settings, float lead,
-        bint isochrones, int burst_rows,
+        bint isochrones, bint precise, int burst_rows,
     ):
         cdef int nodes = detector.n_tubes
         self.detector, self.arithmetic, self.burst_rows = detector, arithmetic, burst_rows
         if burst_rows:
             self.slicer = Slicer(detector, burst_rows)
             nodes = min(burst_rows, nodes * MAX_NODES_PER_TUBE)
-        cuts = vars(settings) | {"lead": lead}
+        cuts = vars(settings) | {"lead": lead, "n_columns": len(PRECISE if precise else FITTED)}
         self.slice = TimeSlice(detector, cuts, nodes, burst_rows > 0)
         if straws is not None:
-            self.work = Workspace(straws, settings, isochrones, nodes)
+            self.work = Workspace(straws, settings, isochrones, precise, nodes)
 
     def run(
         self, Hits hits, int64_t first, int64_t stop, OutputBuffer output, dict snapshots=None,
@@ -99,7 +101,11 @@ cdef class Pipeline:
         cdef int64_t unknown
         self.arithmetic.kernels.event = event
         self.slice.first_row = hits.offsets[event]
+        self.slice.deposits = &hits.deposit[0] + hits.offsets[event] if hits.has_deposits else NULL
         self.slice.timed = hits.is_timed(event)
+        self.slice.has_isochrones = hits.has_isochrones and (
+            self.work.tuning.isochrones or not self.slice.timed
+        )
         if not self.slice.timed:
             unknown = list_event(self.detector, self.slice, hits, event)
             self.run_slice(output)

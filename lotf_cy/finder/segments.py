@@ -18,6 +18,7 @@ from lotf_cy.finder.grouping import group_by_time
 from lotf_cy.settings import Settings
 
 SEGMENT_WINDOWS, MARGIN_WINDOWS = 64, 2
+MEASURED = ("isochrone", "deposit")
 MAX_TIME = 2.0**63  # ns
 
 
@@ -51,7 +52,7 @@ def timed_rows(events: Events) -> Columns:
         "tube_id": events.tube_id,
         "time": time,
         "time_fine": np.zeros(len(time)) if events.time_fine is None else events.time_fine,
-        "isochrone": np.full(len(time), np.nan) if events.isochrone is None else events.isochrone,
+        **{name: events.columns.get(name, np.full(len(time), np.nan)) for name in MEASURED},
         "order": np.arange(len(time)) if events.source_row is None else events.source_row,
     }
 
@@ -85,7 +86,10 @@ def reconstruct_entries(
         )
     # Half a segment later, so that no time is -1, which stands for none.
     cut = Events(
-        rows["tube_id"][row], offsets, time=time + length / 2, isochrone=rows["isochrone"][row]
+        rows["tube_id"][row],
+        offsets,
+        time=time + length / 2,
+        **{name: rows[name][row] for name in MEASURED},
     )
     found = reconstruct(cut)
     assert found.row is not None

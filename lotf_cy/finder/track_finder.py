@@ -16,37 +16,42 @@ from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
 from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
+from lotf_cy.files.material import load_material
 from lotf_cy.finder.assumptions import origin_of, suited_settings, told_by
 from lotf_cy.finder.engine import Batch, Engine
 from lotf_cy.finder.grouping import group_by_time
 from lotf_cy.finder.plausibility import geometry_alarms
 from lotf_cy.finder.segments import reconstruct_entries, shifted_t0
-from lotf_cy.finder.units import drift_alarms, isochrone_alarms, time_alarms
+from lotf_cy.finder.units import deposit_alarms, drift_alarms, isochrone_alarms, time_alarms
 from lotf_cy.geometry import Geometry, GeometryLike
 from lotf_cy.geometry.cells import cell_scales
 from lotf_cy.geometry.drift_relation import DriftLike, DriftRelation
 from lotf_cy.geometry.graph import Graph
+from lotf_cy.geometry.material import MATERIALS, Material, MaterialLike
 from lotf_cy.geometry.recognition import check_positions
 from lotf_cy.kernels.arithmetic import Arithmetic
 from lotf_cy.refine.straw_map import StrawMap
-from lotf_cy.settings import ANY_DRIFT, ANY_GEOMETRY, AssumedName, Settings
+from lotf_cy.settings import ANY_DRIFT, ANY_GEOMETRY, ANY_MATERIAL, AssumedName, Settings
 from lotf_cy.version import __version__
 
 if TYPE_CHECKING:
     from fixedpoint import Formats
 
-PRESETS = ("paper", "refined")
+PRESETS = ("paper", "refined", "precise")
 ARITHMETICS = ("float", "fixed")
 
 
 class TrackFinder:
     """Turns fired tubes into tracks. It is immutable, picklable and safe to share between threads.
 
-    `preset` is "paper" for LOTF as published, or "refined" for LOTF followed by helix fits.
+    `preset` is "paper" for LOTF as published, "refined" for LOTF followed by helix fits, or
+    "precise", which ends in a fit with scattering and energy loss, on all that the hits carry.
     `arithmetic="fixed"` runs the fit and the z-projection in the integers of `formats`.
-    `isochrones` lets "refined" use drift radii; `ignore_time` sets time stamps aside.
+    `isochrones` lets "refined" use drift radii, and "precise" prefer them to those from times.
+    `ignore_time` sets time stamps aside.
     `drift` is the r-t relation: a built-in name, a table's path or a DriftRelation.
-    A geometry, field or drift relation that is not given follows the hits, if they tell.
+    `material` is likewise a name, a path or a Material.
+    A geometry, field, drift relation or material that is not given follows the hits, if they tell.
     """
 
     geometry: Geometry
@@ -57,8 +62,9 @@ class TrackFinder:
     settings: Settings
     formats: "Formats | None"
     drift: DriftRelation
+    material: Material
     graph: Graph
-    provenance: Provenance  # `describe()`, and the `origins` of geometry, field and drift
+    provenance: Provenance  # `describe()`, and the `origins` of what may follow the hits
     _arguments: Mapping[str, Any]
     _engine: Engine
     _suited: Callable[[str], "TrackFinder"]
@@ -74,6 +80,7 @@ class TrackFinder:
         settings: Settings | None = None,
         formats: "Formats | None" = None,
         drift: DriftLike = ANY_DRIFT,
+        material: MaterialLike = ANY_MATERIAL,
     ) -> None:
         _require_choice("preset", preset, PRESETS)
         _require_choice("arithmetic", arithmetic, ARITHMETICS)
@@ -84,16 +91,22 @@ class TrackFinder:
             raise InputError(f"settings must be a Settings, not a {type(settings).__name__}")
         formats = _formats_for(arithmetic, formats)
         tubes, relation = load_geometry(geometry), load_drift(drift)
-        given = {"geometry": geometry, "field": settings.field, "drift": drift}
+        given = {
+            "geometry": geometry,
+            "field": settings.field,
+            "drift": drift,
+            "material": material,
+        }
         origins = {name: origin_of(value) for name, value in given.items()}
         settings = suited_settings(settings, tubes, relation)
         by_cell = "neighbour_distance" in settings.assumed
         graph = _graph(
             tubes, tubes.name, settings.neighbour_distance, settings.sector_link_distance, by_cell
         )
-        straws = None
-        if preset == "refined":
-            straws = StrawMap(graph, settings.tube_radius, cell_scales(tubes).max(), relation)
+        volumes, straws, precise = load_material(material, tubes), None, preset == "precise"
+        if preset != "paper":
+            unit = cell_scales(tubes).max()
+            straws = StrawMap(graph, settings.tube_radius, unit, relation, volumes)
         loaded = {
             "geometry": tubes,
             "preset": preset,
@@ -103,13 +116,16 @@ class TrackFinder:
             "settings": settings,
             "formats": formats,
             "drift": relation,
+            "material": volumes,
         }
         arguments = loaded | {n: v for n, v in given.items() if isinstance(v, AssumedName)}
+        if isinstance(material, str) and material in MATERIALS:  # it goes with the geometry
+            arguments["material"] = material
         vars(self).update(
             loaded,
             graph=graph,
             _arguments=MappingProxyType(arguments),
-            _engine=Engine(graph, settings, formats, straws, relation, bool(isochrones)),
+            _engine=Engine(graph, settings, formats, straws, relation, bool(isochrones), precise),
             _suited=lru_cache(maxsize=4)(partial(_told, arguments, origins)),
         )
         vars(self)["provenance"] = Provenance({**self.describe(), "origins": origins})
@@ -187,6 +203,7 @@ class TrackFinder:
             "ignore_time": self.ignore_time,
             "settings": self.settings.as_dict(),
             "drift": self.drift.describe(),
+            "material": self.material.describe(),
             "formats": None if self.formats is None else self.formats.to_toml(),
         }
 
@@ -205,7 +222,12 @@ class TrackFinder:
         return partial(TrackFinder, **self._arguments), ()
 
     def _batch(self, events: object) -> Batch:
-        return Batch(events, times=not self.ignore_time, isochrones=self.isochrones)
+        return Batch(
+            events,
+            times=not self.ignore_time,
+            isochrones=self.isochrones,
+            precise=self.preset == "precise",
+        )
 
     def _tracks(self, batch: Batch, columns: dict[str, Any]) -> Tracks:
         parameters = columns["parameters"]
@@ -225,8 +247,11 @@ class TrackFinder:
 
     def _alarms(self, batch: Batch, tracks: Tracks) -> Iterator[Warning]:
         events, settings = batch.events, self.settings
-        if self.isochrones:
+        precise = self.preset == "precise"
+        if self.isochrones or (precise and not batch.hits.has_times):
             yield from isochrone_alarms(events, settings.tube_radius)
+        if precise:
+            yield from deposit_alarms(events, settings)
         of_times = list(time_alarms(events, self.graph, settings)) if batch.hits.has_times else []
         yield from of_times or geometry_alarms(events, self.graph)
         if batch.hits.has_times and self.preset != "paper" and settings.use_drift and not of_times:
@@ -246,7 +271,8 @@ def _told(arguments: dict[str, Any], origins: dict[str, str], told: str) -> Trac
 
 def _require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
-        raise InputError(f"{name} must be {' or '.join(map(repr, choices))}, not {value!r}")
+        *others, last = map(repr, choices)
+        raise InputError(f"{name} must be {', '.join(others)} or {last}, not {value!r}")
 
 
 def _formats_for(arithmetic: str, formats: "Formats | None") -> "Formats | None":

@@ -1,4 +1,4 @@
-"""Noticing times and isochrones that cannot be what they claim. Each check takes a sample."""
+"""Noticing times, isochrones and deposits that cannot be what they claim, from a sample."""
 
 from collections.abc import Iterator
 from functools import lru_cache
@@ -23,6 +23,7 @@ LONG_TRACK = 18  # hits
 MIN_TRACKS, MAX_TRACKS = 60, 600
 LATE = 0.9  # the share of a track's hits that come before its late ones
 DRIFT_TOLERANCE = 0.05
+USUAL_DEPOSITS = (0.3, 40.0)  # the median, in those of a fast pion across a tube
 DRIFT_SCATTER = 0.45  # three standard deviations for one track
 
 
@@ -41,6 +42,22 @@ def isochrone_alarms(events: Events, tube_radius: float) -> Iterator[InputWarnin
         yield InputWarning(
             f"the isochrones look like {unit}: they must be in cm, and the tubes' radius is"
             f" {tube_radius:.2g} cm"
+        )
+
+
+def deposit_alarms(events: Events, settings: Settings) -> Iterator[InputWarning]:
+    if events.deposit is None:
+        return
+    deposits = events.deposit[:: 1 + events.n_hits // SAMPLE_ROWS]
+    deposits = np.sort(deposits[(deposits > 0) & (deposits < np.inf)])
+    if len(deposits) < MIN_ROWS:
+        return
+    typical = float(deposits[len(deposits) // 2]) / (2 * settings.tube_radius)
+    if not USUAL_DEPOSITS[0] < typical / settings.mip_deposit < USUAL_DEPOSITS[1]:
+        yield InputWarning(
+            "the deposits look like another unit than that of mip_deposit,"
+            f" {settings.mip_deposit:g} per cm, so the masses will be wrong; set it to a fast"
+            " pion's dedx"
         )
 
 

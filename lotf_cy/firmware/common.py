@@ -14,6 +14,7 @@ from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike, atomic_output, check_outputs
 from lotf_cy.files.hits import iter_events
 from lotf_cy.finder.track_finder import TrackFinder
+from lotf_cy.geometry.recognition import check_positions
 
 FormatsLike: TypeAlias = Formats | PathLike | None
 
@@ -69,17 +70,22 @@ def hits_of(events: object) -> Events:
     return hits
 
 
-def with_formats(finder: TrackFinder | None, formats: Formats | None) -> TrackFinder:
-    """`finder`, or the preset "paper", in these formats; in floating point for None."""
-    finder = finder or TrackFinder(preset="paper")
+def with_formats(
+    finder: TrackFinder | None, formats: Formats | None, events: Events
+) -> TrackFinder:
+    """`finder`, or the preset "paper", for these events in these formats; floating for None."""
+    suited = (finder or TrackFinder(preset="paper")).suited_to(events)
+    check_positions(events, suited.geometry)
     return TrackFinder(
-        finder.geometry,
-        finder.preset,
+        suited.geometry,
+        suited.preset,
         "float" if formats is None else "fixed",
-        isochrones=finder.isochrones,
-        ignore_time=finder.ignore_time,
-        settings=finder.settings,
+        isochrones=suited.isochrones,
+        ignore_time=suited.ignore_time,
+        settings=suited.settings,
         formats=formats,
+        drift=suited.drift,
+        material=suited.material,
     )
 
 

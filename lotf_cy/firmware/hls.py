@@ -103,7 +103,8 @@ def export(
     with common.input_errors():
         files = project_files(chosen, part, clock, top)
     if given is None:
-        words = recorded_files(common.with_formats(None, chosen), simulate(EXPORTED_SETS, mix=4))
+        events = simulate(EXPORTED_SETS, mix=4)
+        words = recorded_files(common.with_formats(None, chosen, events), events)
     else:
         words = _copied(given)
     files |= {f"vectors/{name}": content for name, content in words.items()}

@@ -64,7 +64,7 @@ def vectors(
     `finder` gives the geometry, preset and settings; the default is the preset "paper".
     """
     common.require_folder(folder)
-    fixed = common.with_formats(finder, common.formats_for(finder, formats))
-    files = recorded_files(fixed, common.hits_of(events))
+    chosen, hits = common.formats_for(finder, formats), common.hits_of(events)
+    files = recorded_files(common.with_formats(finder, chosen, hits), hits)
     common.write_folder(folder, files, MANIFEST, [events, formats])
     return VectorSet.open(folder)

@@ -63,7 +63,7 @@ class Trials:
     def quality(self, formats: Formats | None) -> Quality:
         """In floating point for None. Raises InputError if a format cannot hold the detector."""
         if formats not in self.known:
-            tracks = common.with_formats(self.finder, formats).reconstruct(self.events)
+            tracks = common.with_formats(self.finder, formats, self.events).reconstruct(self.events)
             truth = {}
             if self.events.particle_id is not None:
                 truth = evaluate(self.events, tracks, self.finder.geometry).as_dict()
@@ -81,12 +81,12 @@ class Trials:
                 return False
         except InputError:
             return False
-        recorder = record(common.with_formats(self.finder, formats), self.events)
+        recorder = record(common.with_formats(self.finder, formats, self.events), self.events)
         return not any((recorder.calls(k)[3][:, -1] & Status.OVERFLOW).any() for k in KERNELS)
 
     def ranges(self, formats: Formats) -> dict[str, Range]:
         """What each signal held, at the kernels' inputs and in their casts."""
-        recorder = record(common.with_formats(self.finder, formats), self.events)
+        recorder = record(common.with_formats(self.finder, formats, self.events), self.events)
         model = IntegerKernels(formats)
         seen: dict[str, list[tuple[float, float, int]]] = {name: [] for name in formats.signals()}
         for kernel in KERNELS:
@@ -205,7 +205,7 @@ def _trials(
     progress: Callable[[], object] | None = None,
 ) -> Trials:
     hits, tick = common.hits_of(events), progress or (lambda: None)
-    trials = Trials(hits, common.with_formats(finder, None), tolerance or Tolerance(), tick)
+    trials = Trials(hits, common.with_formats(finder, None, hits), tolerance or Tolerance(), tick)
     if np.isnan(trials.reference.z).all():
         raise InputError("these hits give no track with a z, so there is nothing to compare")
     return trials

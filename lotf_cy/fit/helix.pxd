@@ -74,6 +74,14 @@ cdef inline void reverse(Helix* helix) noexcept nogil:
     helix.slope = -helix.slope
 
 
+cdef inline Helix scaled(Helix helix, double unit) noexcept nogil:
+    """With its lengths multiplied by `unit`."""
+    return Helix(
+        helix.x * unit, helix.y * unit, helix.tx, helix.ty, helix.curvature / unit, helix.z * unit,
+        helix.slope,
+    )
+
+
 cdef inline void correct(Helix* helix, const double* change) noexcept nogil:
     cdef double angle = min(max(change[<int>ANGLE], -0.7), 0.7), squared = angle * angle
     helix.x -= change[<int>OFFSET] * helix.ty

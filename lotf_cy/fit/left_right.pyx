@@ -1,6 +1,7 @@
 """Left-right resolution: fits drift radii, after finding on which side each wire lies."""
 from libc.math cimport fabs, fabsf
 
+from lotf_cy.fit.beam cimport Branch, rank
 from lotf_cy.fit.helix cimport N_PARAMETERS, HelixState, Innovation, correct, kalman_update, project
 from lotf_cy.fit.least_squares cimport Fit, fit_helix
 from lotf_cy.fit.measurements cimport Measurements, linearise
@@ -20,11 +21,6 @@ cdef enum:
 cdef struct SideChoice:
     double cost
     double change[N_PARAMETERS]
-
-cdef struct Branch:
-    double cost
-    double residual
-    int parent
 
 
 cdef bint fit_drift_radii(
@@ -114,10 +110,10 @@ cdef void choose_sides(
                 for side in range(-1, 2, 2):
                     residual = distance - side * fabsf(radii[at])
                     count = rank(
-                        branches, count,
-                        Branch(beam[i].cost + residual * residual * weight, residual, i),
+                        branches, count, BEAM,
+                        Branch(beam[i].cost + residual * residual * weight, residual, i, side),
                     )
-                count = rank(branches, count, Branch(beam[i].cost + SKIP_COST, 0, i))
+                count = rank(branches, count, BEAM, Branch(beam[i].cost + SKIP_COST, 0, i, 0))
             for i in range(count):
                 following[i] = beam[branches[i].parent]
                 following[i].cost = branches[i].cost
@@ -126,15 +122,3 @@ cdef void choose_sides(
             beam, following, size = following, beam, count
             kalman_update(&shared, &innovation, variance)
     correct(&fit.state.helix, beam[0].change)
-
-
-cdef inline int rank(Branch* best, int count, Branch branch) noexcept nogil:
-    """Puts a branch among the BEAM cheapest, and returns how many those are."""
-    cdef int slot = min(count, BEAM - 1)
-    if count == BEAM and not branch.cost < best[slot].cost:
-        return count
-    while slot and best[slot - 1].cost > branch.cost:
-        best[slot] = best[slot - 1]
-        slot -= 1
-    best[slot] = branch
-    return min(count + 1, BEAM)

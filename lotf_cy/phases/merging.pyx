@@ -30,7 +30,7 @@ cdef void merge_tracklets(Detector detector, TimeSlice slice, Kernels* kernels) 
 cdef void bridge_gaps(Detector detector, TimeSlice slice, Kernels* kernels) noexcept nogil:
     """The global check of section 3.1.3: links each open end to the nearest that faces it."""
     cdef OpenEnds ends = OpenEnds(
-        0, &slice.open_ends[0], <CellRange*>&slice.end_x[0], <CellRange*>&slice.end_y[0],
+        0, &slice.open_ends[0], &slice.end_x[0], &slice.end_y[0],
         &slice.end_time[0],
     )
     cdef int32_t* nearby = &slice.nearby_ends[0]

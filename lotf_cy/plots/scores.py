@@ -3,7 +3,9 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
 
+from lotf_cy.plots.parameters import PANELS, draw_parameters
 from lotf_cy.scoring import Score
 from lotf_cy.scoring.report import RANK_COUNTS
 from lotf_cy.text import drawable
@@ -12,9 +14,17 @@ Z_RANGE = 30.0  # cm
 
 
 def plot_score(score: Score, *, title: str | None = None) -> Figure:
-    """Three panels: the ranks, the z errors, and the efficiency against pT."""
-    figure = Figure(figsize=(13, 4.2), layout="constrained")
-    ranks, z_errors, efficiency = figure.subplots(1, 3)
+    """Three panels: the ranks, the z errors, and the efficiency against pT.
+
+    Where the parameters were scored, a row of panels against pT follows, and one against theta.
+    """
+    figures = score.as_dict(full=True)
+    rows = 3 if figures.get("from_target") else 1
+    figure = Figure(figsize=(13, 1 + 3.2 * rows), layout="constrained")
+    grid = figure.add_gridspec(rows, 1)
+    ranks, z_errors, efficiency = _panels(figure, grid[0], 3)
+    for row, name in enumerate(("pt", "theta")[: rows - 1], start=1):
+        draw_parameters(_panels(figure, grid[row], len(PANELS)), figures, name)
     _draw_ranks(ranks, score)
     draw_z_errors(z_errors, score)
     _draw_efficiency(efficiency, score)
@@ -38,6 +48,11 @@ def draw_z_errors(axes: Axes, score: Score, label: str = "") -> None:
     axes.stairs(share, edges, linewidth=1.5, label=f"{label}: {summary}" if label else summary)
     axes.set_ylim(0, max(1.3 * share.max(), axes.get_ylim()[1]))
     axes.legend(loc="upper center", frameon=False, fontsize="small")
+
+
+def _panels(figure: Figure, row: SubplotSpec, count: int) -> list[Axes]:
+    grid = row.subgridspec(1, count)
+    return [figure.add_subplot(grid[column]) for column in range(count)]
 
 
 def _draw_ranks(axes: Axes, score: Score) -> None:

@@ -1,9 +1,11 @@
 """The helix stage: replaces LOTF's tracks by the helices that best explain the slice."""
 from lotf_cy.core.time_slice cimport TimeSlice, Track
 from lotf_cy.refine.ambiguity cimport resolve_ambiguities
+from lotf_cy.refine.direction cimport choose_flights
 from lotf_cy.refine.isochrones cimport fit_isochrones
 from lotf_cy.refine.looper_bands cimport fill_looper_bands
 from lotf_cy.refine.loopers cimport join_loopers
+from lotf_cy.refine.precise cimport fit_precisely
 from lotf_cy.refine.seeding cimport seed_from_tracks, seed_from_unassigned
 from lotf_cy.refine.track_making cimport make_tracks
 from lotf_cy.refine.workspace cimport Workspace
@@ -22,7 +24,10 @@ cdef void refine(TimeSlice slice, Workspace work) noexcept nogil:
         resolve_ambiguities(slice, work)
     join_loopers(slice, work)
     fill_looper_bands(slice, work)
-    if work.tuning.isochrones:
+    if work.tuning.precise:
+        fit_precisely(slice, work)
+        choose_flights(work)
+    elif work.tuning.isochrones:
         fit_isochrones(slice, work)
     make_tracks(slice, work)
     if work.straws.unit != 1:
@@ -34,9 +39,6 @@ cdef void to_centimetres(TimeSlice slice, float unit) noexcept nogil:
     cdef Track* track
     for index in range(slice.n_tracks):
         track = &slice.tracks[index]
-        track.parameters.x0 *= unit
-        track.parameters.y0 *= unit
-        track.parameters.z0 *= unit
         for at in range(track.chain.first, track.chain.first + track.chain.count):
             slice.positions[at].x *= unit
             slice.positions[at].y *= unit

@@ -30,13 +30,13 @@ def _is_among(x, y, tube_x, tube_y, margin):
 
 @cython.final
 cdef class StrawMap:
-    def __init__(self, graph, double tube_radius, double unit, drift):
+    def __init__(self, graph, double tube_radius, double unit, drift, material):
         wires = graph.wires / [unit, unit, unit, 1, 1, unit]
         x, y, z, slope_x, slope_y, half_z = wires.T
         self.wires = np.column_stack(
             [x - slope_x * z, y - slope_y * z, slope_x, slope_y, z - half_z, z + half_z]
         ).astype(np.float32)
-        self.unit = unit
+        self.unit, self.volumes = unit, material.to_array()
         self.z_min, self.z_max = np.divide(graph.z_range, unit)
         radii = np.linspace(0, max(*drift.radius, tube_radius), 101)
         steps = np.arange(max(256, drift.time_at(radii).max() + 1)) + 0.5

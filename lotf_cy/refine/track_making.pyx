@@ -1,22 +1,20 @@
 """Turns the chosen candidates into the slice's tracks, with positions and parameters."""
-from libc.math cimport NAN, atan2, fabs, fabsf
+from libc.math cimport NAN, fabsf, isnan
 from libc.stdint cimport int32_t
 
 from lotf_cy.cleanup.unassigned cimport group_unassigned
-from lotf_cy.core.parameters cimport Parameters
 from lotf_cy.core.time_slice cimport (
     NONE, Chain, Node, Position, TimeSlice, Track, neighbours_of, new_chain, new_mark,
     start_parameters, widen,
 )
-from lotf_cy.fit.helix cimport Helix, move, reverse
+from lotf_cy.fit.helix cimport Helix
 from lotf_cy.fit.wires cimport Straw
+from lotf_cy.refine.parameters cimport set_parameters
 from lotf_cy.refine.straw_map cimport StrawMap, straw_of
 from lotf_cy.refine.time_scoring cimport event_time
-from lotf_cy.refine.workspace cimport Assignment, Candidate, HitOnTrack, Tuning, Workspace
+from lotf_cy.refine.workspace cimport Assignment, Candidate, HitOnTrack, Workspace
 
 cdef const double MAX_CONTACTS = 1.5  # of a group with tracks, for each link within it
-cdef const double GEV_PER_TESLA_CM = 0.00299792458
-cdef const double CHARGE_SIGNIFICANCE = 2  # standard deviations of curvature that tell the charge
 
 
 cdef void make_tracks(TimeSlice slice, Workspace work) noexcept nogil:
@@ -66,9 +64,13 @@ cdef void add_track(TimeSlice slice, Workspace work, int leader) noexcept nogil:
         for at in range(track.chain.first, slice.n_pooled):
             widen(&track.chain.span, slice.nodes[slice.pool[at]].time)
     start_parameters(slice, track)
-    set_parameters(&track.parameters, &work.tuning, &work.candidates[leader])
-    if work.candidates[leader].t0 == work.candidates[leader].t0:
-        track.t0 = event_time(slice, work, &work.candidates[leader])
+    cdef const Candidate* candidate = &work.candidates[leader]
+    if candidate.flight != NONE:
+        track.parameters = work.flights[candidate.flight].parameters
+    else:
+        set_parameters(&track.parameters, work, candidate)
+    if candidate.t0 == candidate.t0:
+        track.t0 = candidate.t0 if work.tuning.precise else event_time(slice, work, candidate)
     slice.n_tracks += track.chain.count >= slice.cuts.min_track_tubes
 
 
@@ -90,7 +92,8 @@ cdef inline void add_piece(TimeSlice slice, Workspace work, int piece, int mark)
     cdef float k = helix.curvature, z0 = helix.z, slope = helix.slope, x, y, z, shift
     cdef float to_centre_x = k * helix.x - helix.ty, to_centre_y = k * helix.y + helix.tx
     cdef float radius = work.tuning.tube_radius
-    cdef int node, skews = 0
+    cdef float squares = 0
+    cdef int node, skews = 0, placed = 0
     for _ in range(candidate.count):
         node = hit.node
         if nodes[node].mark != mark and (
@@ -101,12 +104,16 @@ cdef inline void add_piece(TimeSlice slice, Workspace work, int piece, int mark)
             z = min(max(z, straw.z_min), straw.z_max)
             x = straw.x + straw.slope_x * z
             y = straw.y + straw.slope_y * z
+            squares += hit.residual * hit.residual
+            placed += 1
             shift = min(max(hit.residual, -radius), radius)  # the particle was inside the tube
             shift *= <float>1 + k * shift
             positions[top] = Position(
                 x - shift * (to_centre_x - k * x), y - shift * (to_centre_y - k * y), z
             )
-            skews |= nodes[node].traits.skew
+            if candidate.is_placed:
+                positions[top] = work.places[hit - &work.hits[0]]
+            skews += nodes[node].traits.skew != 0
             while True:
                 nodes[node].mark = mark
                 pool[top] = node
@@ -116,8 +123,11 @@ cdef inline void add_piece(TimeSlice slice, Workspace work, int piece, int mark)
                     break
                 positions[top] = on_wire(&straws[nodes[node].tube], z)
         hit = &hit[step]
-    candidate.has_z = skews != 0
-    if not skews:
+    if isnan(candidate.chi2):
+        candidate.chi2, candidate.n_fitted = squares / work.tuning.wire_variance, placed
+    candidate.n_skewed = skews
+    candidate.has_z |= skews != 0
+    if not candidate.has_z:
         for step in range(slice.n_pooled, top):
             positions[step].z = NAN
     slice.n_pooled = top
@@ -136,27 +146,3 @@ cdef void place_group(TimeSlice slice, StrawMap straws, Track* track) noexcept n
         straw = straw_of(straws, slice.nodes[slice.pool[at]].tube)
         slice.positions[at] = on_wire(straw, 0.5 * (straw.z_min + straw.z_max))
         slice.positions[at].z = NAN
-
-
-cdef void set_parameters(
-    Parameters* parameters, const Tuning* tuning, const Candidate* candidate
-) noexcept nogil:
-    """Those that are known, at the closest approach to the beam axis."""
-    cdef Helix helix = candidate.helix
-    move(&helix, 0.5 * candidate.origin_path)
-    move(&helix, 0.5 * candidate.origin_path)
-    if candidate.origin_path > 0:
-        reverse(&helix)
-    cdef double bending = helix.curvature * tuning.field, pt = NAN
-    if fabs(helix.curvature) > 1e-9 and bending != 0:
-        pt = GEV_PER_TESLA_CM * fabs(tuning.field / helix.curvature)
-        if fabs(helix.curvature) > CHARGE_SIGNIFICANCE * candidate.curvature_error:
-            parameters.charge = -1 if bending > 0 else 1
-    parameters.pt = pt
-    parameters.pt_error = pt * candidate.curvature_error / fabs(helix.curvature)
-    parameters.phi = atan2(helix.ty, helix.tx)
-    parameters.x0, parameters.y0 = helix.x, helix.y
-    if candidate.has_z:
-        parameters.z0, parameters.pz = helix.z, pt * helix.slope
-    parameters.chi2 = candidate.chi2
-    parameters.ndf = max(candidate.count - (5 if candidate.has_z else 3), 0)

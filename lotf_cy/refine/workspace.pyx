@@ -4,26 +4,55 @@ import numpy as np
 cimport cython
 
 from lotf_cy.core.memory cimport Memory, separate
+from lotf_cy.core.time_slice cimport Position
 from lotf_cy.fit.left_right cimport variance_about_wire
+from lotf_cy.fit.material cimport Volume, Volumes
 from lotf_cy.fit.measurements cimport LANES
 from lotf_cy.fit.origin cimport ORIGIN_CUT
+from lotf_cy.fit.trajectory cimport FitModel, Trajectory
 from lotf_cy.fit.wires cimport measure_wires
 from lotf_cy.refine.straw_map cimport StrawMap
+
+cdef const double GEV_PER_TESLA_CM = 0.00299792458
+cdef const double NO_FIELD = 1e-4  # tesla
 
 
 @cython.final
 cdef class Workspace(Memory):
-    def __init__(self, StrawMap straws, settings, bint isochrones, int capacity):
+    def __init__(self, StrawMap straws, settings, bint isochrones, bint precise, int capacity):
         cdef int hits = HITS_PER_NODE * capacity + LANES, size = capacity + 1
+        cdef Volumes material = Volumes(NULL, straws.volumes.shape[0])
+        if material.count:
+            material.volumes = <const Volume*>&straws.volumes[0, 0]
         self.straws = straws
         self.tuning = Tuning(
             tube_radius=settings.tube_radius / straws.unit,
             wire_variance=variance_about_wire(settings.tube_radius / straws.unit),
-            field=settings.field * straws.unit,
             origin_cut=ORIGIN_CUT if settings.use_origin else 0,
             use_drift=settings.use_drift,
             isochrones=isochrones,
+            precise=precise,
         )
+        self.model = FitModel(
+            material=material,
+            bending=GEV_PER_TESLA_CM * settings.field if abs(settings.field) > NO_FIELD else 0,
+            tube_radius=settings.tube_radius,
+            resolution_at_wire=settings.resolution_at_wire,
+            resolution_at_wall=settings.resolution_at_wall,
+            origin_size=settings.origin_size,
+            origin_length=settings.origin_length,
+            mip_deposit=settings.mip_deposit,
+            z_min=straws.z_min * straws.unit,
+            z_max=straws.z_max * straws.unit,
+            use_origin=settings.use_origin,
+            drift_radii=&straws.drift_radii[0],
+            n_drift_radii=straws.drift_radii.shape[0],
+            drift_unit=straws.unit,
+        )
+        if precise:
+            self.flights = <Flight[:2 * size]><Flight*>self.reserve(2 * size, sizeof(Flight))
+            self.places = <Position[:hits]><Position*>self.reserve(hits, sizeof(Position))
+            self.trajectories = <Trajectory*>self.reserve(2, sizeof(Trajectory))
         self.assignments = <Assignment[:size]><Assignment*>self.reserve(size, sizeof(Assignment))
         self.hits = <HitOnTrack[:hits]><HitOnTrack*>self.reserve(hits, sizeof(HitOnTrack))
         self.candidates = <Candidate[:size]><Candidate*>self.reserve(size, sizeof(Candidate))

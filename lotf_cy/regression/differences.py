@@ -21,7 +21,7 @@ from lotf_cy.files.tracks import TrackReader, read_in_step, read_tracks
 from lotf_cy.regression.outcome import SHOWN_EVENTS, EventDifferences, Largest, TrackComparison
 from lotf_cy.regression.pairing import Pairs, Side, pair_hits, pair_identical, pair_similar
 
-LENGTHS = ("position", "x0", "y0", "z0")
+LENGTHS = ("position", "x0", "y0", "z0", "d0")
 # Any two finders use mostly the same hits of an event. Tracks of other events share a few per cent.
 RELATED_SHARE = 0.5
 MIN_EVIDENCE = 100  # tubes

@@ -115,7 +115,8 @@ class Job:
 
 def unused_columns(finder: TrackFinder) -> frozenset[str]:
     """Columns that this finder never reads, so that neither their time nor their faults count."""
-    used = {"tube_id": True, "isochrone": finder.isochrones}
+    precise = finder.preset == "precise"
+    used = {"tube_id": True, "isochrone": finder.isochrones or precise, "deposit": precise}
     used |= dict.fromkeys(("time", "time_fine"), not finder.ignore_time)
     return frozenset(name for name in HIT_COLUMNS if not used.get(name))
 

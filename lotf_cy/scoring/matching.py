@@ -8,13 +8,16 @@ from numpy.typing import NDArray
 from lotf_cy.data.columns import Columns
 from lotf_cy.data.conversion import as_events
 from lotf_cy.data.events import Events
+from lotf_cy.data.particles import as_particles
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputError, warn_of
+from lotf_cy.errors import InputError, InputWarning, warn_of
 from lotf_cy.files.geometry import geometry_of
 from lotf_cy.files.hit_file import NO_TRUTH_IN_A_STREAM
 from lotf_cy.geometry import Geometry, GeometryLike
 from lotf_cy.geometry.recognition import check_positions
 from lotf_cy.scoring.consistency import alarms, true_field
+from lotf_cy.scoring.figures import as_decimal
+from lotf_cy.scoring.parameters import vertex_table
 from lotf_cy.scoring.score import MIN_PARTICLE_TUBES, MIN_PT_TUBES, MIN_TRACK_TUBES, Rank, Score
 from lotf_cy.settings import ANY_GEOMETRY
 
@@ -30,12 +33,16 @@ class TubeSets(NamedTuple):
     size: Indices  # per owner
 
 
-def evaluate(events: Any, tracks: Tracks, geometry: GeometryLike = ANY_GEOMETRY) -> Score:
+def evaluate(
+    events: Any, tracks: Tracks, geometry: GeometryLike = ANY_GEOMETRY, *, particles: Any = None
+) -> Score:
     """Scores `tracks` against the truth columns of `events`, which are paired by event id.
 
-    Unless it is given, the geometry is that of the tracks, or else of the hits.
+    Unless it is given, the geometry is that of the tracks, or else of the hits. The parameters
+    are scored against a table of `particles`, by default the events' own, if they have one.
     """
     events = as_events(events)
+    truth = events.particles if particles is None else as_particles(particles)
     if not isinstance(tracks, Tracks):
         raise InputError(f"tracks must be a Tracks, not {type(tracks).__name__}")
     geometry = geometry_of(geometry, events, tracks)
@@ -71,7 +78,7 @@ def evaluate(events: Any, tracks: Tracks, geometry: GeometryLike = ANY_GEOMETRY)
     found = simulated & (match >= 0)
     covered = np.append(shared, 0)[match]
     scores_z = found & (_skewed_layers(true, tube, geometry) >= 2)
-    particles = {
+    table = {
         "event_id": events.event_id[event[first]],
         "particle_id": particle_id[first],
         "first_row": first,
@@ -96,11 +103,23 @@ def evaluate(events: Any, tracks: Tracks, geometry: GeometryLike = ANY_GEOMETRY)
     with_z = scores_z[hit_particle] & (match[hit_particle] == hit_track)
     z_errors = np.zeros(0)
     if events.true_z is not None:
-        z_errors = _decimal(tracks.z[reco.row[reco_hit[with_z]]])
+        z_errors = as_decimal(tracks.z[reco.row[reco_hit[with_z]]])
         z_errors -= events.true_z[true.row[true_hit[with_z]]]
     unmatched = np.delete(reco.key, reco_hit)
     foreign = int((~np.isin(unmatched, key[particle_id < 0])).sum())
-    score = Score(particles, track_table, z_errors, foreign, true_field(events))
+    vertices = None
+    if truth is not None and "pt" in tracks.parameters and tracks.metadata.get("preset") != "paper":
+        vertices = vertex_table(truth, table, tracks)
+        if unlisted := int(found.sum()) - len(vertices["track"]):
+            warn_of(
+                [
+                    InputWarning(
+                        f"{unlisted:,} of the {found.sum():,} found particles are not in the table"
+                        " of particles; does it belong to these hits?"
+                    )
+                ]
+            )
+    score = Score(table, track_table, z_errors, foreign, true_field(events), vertices)
     warn_of(alarms(events, tracks, score))
     return score
 
@@ -214,26 +233,14 @@ def _parameter_errors(
         true_pt = _true_pt(events, middle)
         scored = (match >= 0) & (size >= MIN_PT_TUBES) & ~np.isnan(true_pt)
         with np.errstate(all="ignore"):
-            error = _decimal(tracks.parameters["pt"][match[scored]]) / true_pt[scored] - 1
+            error = (
+                as_decimal(tracks.parameters.get("pt_mean", tracks.parameters["pt"])[match[scored]])
+                / true_pt[scored]
+                - 1
+            )
         pt_error[scored] = np.where(np.isnan(error), np.inf, error)
     if events.true_t0 is not None and np.isfinite(tracks.parameters.get("t0", np.nan)).any():
         scored = (match >= 0) & np.isfinite(events.true_t0[middle])
         error = tracks.parameters["t0"][match[scored]] - events.true_t0[middle[scored]]
         t0_error[scored] = np.where(np.isnan(error), np.inf, error)
     return {"pt_error": pt_error, "t0_error": t0_error}
-
-
-def _decimal(values: NDArray[Any]) -> NDArray[np.float64]:
-    """Widens float32 to the shortest decimal that it stands for, as in a CSV file.
-
-    Figures then come out the same from arrays, from text, and from any other scorer of the text.
-    """
-    wide = values.astype(np.float64)
-    left = np.flatnonzero((abs(wide) > 1e-12) & (abs(wide) < 1e6))
-    for digits in range(6, 10):
-        scale = 10.0 ** (digits - 1 - np.floor(np.log10(abs(wide[left]))))
-        short = np.rint(wide[left] * scale) / scale
-        exact = short.astype(np.float32) == values[left]
-        wide[left[exact]] = short[exact]
-        left = left[~exact]
-    return wide

@@ -1,5 +1,6 @@
 """The figures of a score as text."""
 
+import math
 from typing import Any
 
 NO_PT = 100.0  # the error in % that a track without a pT counts as
@@ -10,6 +11,23 @@ RANK_COUNTS = (
     "partially_impure",
     "ghosts",
     "clones",
+)
+FIT_COLUMNS = {
+    "pt_bias_pct": ("pT %", "bias", 1),
+    "pt_p68_pct": ("", "p68", 1),
+    "phi_p68_mrad": ("phi", "mrad", 1),
+    "theta_p68_mrad": ("theta", "mrad", 1),
+    "pt_pull_width": ("pull", "pT", 2),
+    "phi_pull_width": ("width", "phi", 2),
+    "theta_pull_width": ("", "theta", 2),
+    "chi2_per_ndf": ("chi2", "/ndf", 2),
+    "charge_wrong_pct": ("charge", "wrong%", 1),
+}
+OTHER_PARTICLES = (
+    "slow              {slow:,}: charge {slow_charge_right_pct} % right,"
+    " {slow_charge_wrong_pct} % wrong",
+    "displaced         {displaced:,}: theta {displaced_theta_right_pct} % right",
+    "tagged as heavy   {protons_tagged_pct} % of protons, {pions_mistagged_pct} % of pions",
 )
 
 
@@ -31,7 +49,32 @@ def report(figures: dict[str, Any]) -> str:
             f"{'pT (GeV/c)':13}{'particles':>9}{'found %':>15}{'whole %':>15}  pT error %",
         ]
         lines += map(_pt_line, figures["by_pt"])
+    if "from_target" in figures:
+        lines += _parameter_lines(figures)
     return "\n".join(lines)
+
+
+def _parameter_lines(figures: dict[str, Any]) -> list[str]:
+    def row(label: str, values: dict[str, Any]) -> str:
+        cells = (_cell(values[name], digits) for name, (*_, digits) in FIT_COLUMNS.items())
+        return f"{label:13}{values['from_target']:9,}" + "".join(f"{cell:>7}" for cell in cells)
+
+    lines = [""]
+    for at, label in enumerate(("from the", "target")):
+        titles = "".join(f"{column[at]:>7}" for column in FIT_COLUMNS.values())
+        lines.append(f"{label:13}{'particles' * at:>9}{titles}")
+    lines.append(row("all", figures))
+    for values in figures["fit_by_pt"]:
+        lines.append(row(f"pT {values['pt_from']:.2f}-{_cell(values['pt_to'], 2, '')}", values))
+    for values in figures["fit_by_theta"]:
+        low, high = (math.degrees(values[f"theta_{edge}"]) for edge in ("from", "to"))
+        lines.append(row(f"theta {low:.0f}-{high:.0f}", values))
+    cells = {name: _cell(value, 1) for name, value in figures.items() if name.endswith("_pct")}
+    return [*lines, "", *(line.format(**figures | cells) for line in OTHER_PARTICLES)]
+
+
+def _cell(value: float | None, digits: int, absent: str = "-") -> str:
+    return absent if value is None else f"{value:.{digits}f}"
 
 
 def _count_line(figures: dict[str, Any], name: str, of: str) -> str:

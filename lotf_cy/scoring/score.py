@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotf_cy.data.columns import Columns
+from lotf_cy.scoring.figures import percent, percentile
+from lotf_cy.scoring.parameters import vertex_figures
 
 MIN_PARTICLE_TUBES = 6
 MIN_TRACK_TUBES = 5
@@ -40,7 +42,8 @@ class Score:
     `particles` and `tracks` are tables of columns, ready for `pandas.DataFrame`; docs/scoring.md
     lists them. `z_errors` is in cm, per hit. `foreign_hits` counts the tubes of tracks that did
     not fire in their event, which suggests that tracks and hits do not belong together.
-    `true_field` is the size of the field in tesla, as the true momenta show it.
+    `true_field` is the size of the field in tesla, as the true momenta show it. `vertices` has the
+    errors and pulls of the found particles' parameters, if their truth was given.
     """
 
     particles: Columns
@@ -48,19 +51,21 @@ class Score:
     z_errors: NDArray[np.float64]
     foreign_hits: int
     true_field: float | None = None
+    vertices: Columns | None = None
 
     def as_dict(self, *, full: bool = False) -> dict[str, Any]:
         """The standard figures; None where there is nothing to count.
 
-        `full` adds `t0_within_10ns_pct`, `true_field_tesla`, the statistical `errors`, and `by_pt`.
+        `full` adds `t0_within_10ns_pct`, `true_field_tesla`, the statistical `errors`, and `by_pt`;
+        and with `vertices`, the figures of the parameters.
         """
         figures: dict[str, Any] = {**self._counts()}
-        shares = {name: _percent(*pair) for name, pair in self._shares().items()}
+        shares = {name: percent(*pair) for name, pair in self._shares().items()}
         t0_share = shares.pop("t0_within_10ns_pct")
         figures |= shares
         known = self.z_errors[np.isfinite(self.z_errors)]
         for name, level in (("z_p16_cm", 16), ("z_median_cm", 50), ("z_p84_cm", 84)):
-            figures[name] = _percentile(known, level)
+            figures[name] = percentile(known, level)
         figures["pt_error_p68_pct"] = _pt_resolution(self.particles["pt_error"])
         if full:
             figures |= {
@@ -69,6 +74,7 @@ class Score:
                 "errors": self.errors(),
                 "by_pt": self.by_pt(),
             }
+            figures |= {} if self.vertices is None else vertex_figures(self.vertices)
         return figures
 
     def errors(self) -> dict[str, float | None]:
@@ -97,7 +103,7 @@ class Score:
             row = {"pt_from": low, "pt_to": high if high < math.inf else None, "simulated": total}
             for name in ("found", "whole"):
                 part = int(particles[name][inside].sum())
-                row[f"{name}_pct"] = _percent(part, total)
+                row[f"{name}_pct"] = percent(part, total)
                 row[f"{name}_error"] = _binomial_error(part / total, total)
             row["pt_error_p68_pct"] = _pt_resolution(particles["pt_error"][inside])
             bins.append(row)
@@ -146,23 +152,10 @@ class Score:
         return report(self.as_dict(full=True))
 
 
-def _percent(part: int, total: int) -> float | None:
-    return round(100 * part / total, 2) if total else None
-
-
 def _binomial_error(share: float, trials: int) -> float:
     """Half the width of Wilson's 68 % interval, which stays honest at 0 and 100 %."""
     return round(100 * math.sqrt(trials * share * (1 - share) + 0.25) / (trials + 1), 2)
 
 
-def _percentile(values: NDArray[np.float64], level: int) -> float | None:
-    if not len(values):
-        return None
-    below, fraction = divmod((len(values) - 1) * level / 100, 1)
-    places = [int(below), int(below) + (fraction > 0)]
-    low, high = np.partition(values, places)[places].tolist()
-    return float(round(low + (high - low) * fraction, 3))
-
-
 def _pt_resolution(errors: NDArray[np.float64]) -> float | None:
-    return _percentile(100 * np.minimum(abs(errors[~np.isnan(errors)]), 1), 68)
+    return percentile(100 * np.minimum(abs(errors[~np.isnan(errors)]), 1), 68)

@@ -15,6 +15,7 @@ PROTON_MASS = MASS[Species.PROTON]
 ELASTIC_SLOPE = 13.0  # per GeV^2 of momentum transfer
 NEUTRAL_SHARE = 0.42  # of the mesons
 KAON_SHARE = 0.05
+INTERACTION_REGION = (0.05, 0.05, 0.1)  # cm; standard deviations in x, y and z
 DISPLACED_Z = (0.0, 30.0)  # cm
 
 
@@ -78,12 +79,13 @@ def collide(
     primaries["interaction"], primaries["species"] = interaction, species
     primaries["charge"] = np.where(species <= Species.PROTON, sign, 0)
     primaries["px"], primaries["py"], primaries["pz"] = momentum
+    vertex = random.normal(0, INTERACTION_REGION, (count, 3)).T
     if vertex_radius is not None:
         radius, phi = random.uniform(*vertex_radius, count), random.uniform(0, 2 * np.pi, count)
         vertex = np.array(
             [radius * np.cos(phi), radius * np.sin(phi), random.uniform(*DISPLACED_Z, count)]
         )
-        primaries["x"], primaries["y"], primaries["z"] = vertex[:, interaction]
+    primaries["x"], primaries["y"], primaries["z"] = vertex[:, interaction]
     return primaries
 
 

@@ -2,6 +2,9 @@
 
 from libc.math cimport M_PI, copysign, cos, exp, log, sin, sqrt
 
+cdef extern from *:
+    const double LIGHT_SPEED "29.9792458"  # cm/ns
+
 cdef enum:
     STACK_SIZE = 4096
 

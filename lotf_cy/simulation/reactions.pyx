@@ -11,6 +11,7 @@ from lotf_cy.simulation.species import DECAY_LENGTH, MASS
 from libc.math cimport INFINITY, exp, log, sqrt
 
 from lotf_cy.simulation.particles cimport (
+    LIGHT_SPEED,
     STACK_SIZE,
     NextDouble,
     Particle,
@@ -175,12 +176,16 @@ cdef class Reactions:
             self._split(particle, species, 0, NEUTRAL_PION, self.mass[NEUTRAL_PION])
 
     cdef void come_to_rest(self, Particle* particle) noexcept:
-        """Negative hadrons are captured; other unstable particles decay, without delay."""
+        """Negative hadrons are captured; other unstable particles decay, in their time."""
+        cdef Particle waited
+        cdef double lifetime = self.decay_length[particle.species] / LIGHT_SPEED
         particle.momentum = 0
         if particle.charge < 0 and particle.species >= PION:
             self._break_nucleus(particle)
-        elif self.decay_length[particle.species] < INFINITY:
-            self.decay(particle)
+        elif lifetime < INFINITY:
+            waited = particle[0]
+            waited.time += exponential(&self.random) * lifetime
+            self.decay(&waited)
 
     cdef void splash_back(self, Particle* particle) noexcept:
         """What a calorimeter returns of a particle that it absorbs."""

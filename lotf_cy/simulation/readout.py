@@ -9,6 +9,9 @@ from lotf_cy.data.columns import Columns
 from lotf_cy.geometry.drift_relation import DriftRelation, isochrone_error
 
 DEAD_TIME = 250.0  # ns
+MIP_DEPOSIT = 4.9e6  # the likeliest, for a fast pion in 1 cm, in the unit of PandaRoot's fDepCharge
+LANDAU_WIDTH = 0.28  # of that
+GAS_BOOSTS = (0.05, 50.0)  # beta gamma, between which Bethe's formula holds
 
 
 def select(hits: Columns, rows: NDArray[Any]) -> Columns:
@@ -21,6 +24,19 @@ def measure(
     """Isochrones. An error that would leave the tube is reflected back into it."""
     measured = abs(random.normal(distance, isochrone_error(distance / radius)))
     return np.minimum(measured, 2 * radius - measured)
+
+
+def collect_charge(
+    chord: NDArray[np.float64], boost: NDArray[np.float64], random: np.random.Generator
+) -> NDArray[np.float64]:
+    """Bethe's formula, with Moyal's form of the Landau fluctuations."""
+
+    def bethe(boost: Any) -> Any:
+        return np.log(1.022e4 * boost**2) * (1 + 1 / boost**2) - 1
+
+    likeliest = chord * bethe(boost.clip(*GAS_BOOSTS)) / bethe(4.0)
+    moyal = -np.log(np.maximum(random.normal(size=len(chord)) ** 2, 1e-30))
+    return np.asarray(MIP_DEPOSIT * likeliest * np.maximum(1 + LANDAU_WIDTH * moyal, 0.05))
 
 
 def add_noise(
@@ -40,6 +56,7 @@ def add_noise(
         "tube": tube,
         "isochrone": random.uniform(0, radii[tube]),
         "time": random.uniform(0, duration + float(drift.time_at(radii.max())), len(event)),
+        "deposit": random.exponential(MIP_DEPOSIT, len(event)),
         "particle_id": np.full(len(event), -1),
     }
     no_truth = np.full(len(event), np.nan)

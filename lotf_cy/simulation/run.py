@@ -7,6 +7,7 @@ import numpy as np
 
 from lotf_cy.data.columns import Columns
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
+from lotf_cy.data.particles import STATE
 from lotf_cy.data.provenance import Provenance
 from lotf_cy.errors import InputError
 from lotf_cy.files.drift import load_drift
@@ -17,12 +18,12 @@ from lotf_cy.geometry.drift_relation import DriftLike, DriftRelation
 from lotf_cy.simulation.apparatus import CROSSING, build_apparatus
 from lotf_cy.simulation.collisions import collide
 from lotf_cy.simulation.options import BURST_LENGTH, Options
-from lotf_cy.simulation.readout import add_noise, measure, read_out_in_time, select
+from lotf_cy.simulation.readout import add_noise, collect_charge, measure, read_out_in_time, select
+from lotf_cy.simulation.species import PDG_CODE
 
 BATCH = 250  # collisions that share a random stream
 PATIENCE = 20  # batches in a row without a hit
 FULL_FIELD_BEAM = 3.0  # GeV/c
-TRUTH = ("x", "y", "z", "px", "py", "pz")
 
 # Each has a random stream of its own, so that no option changes what another draws.
 PARTICLES, ARRIVALS, LOSSES, DEAD_TUBES, NOISE = range(5)
@@ -46,6 +47,8 @@ def simulate(
     drift: DriftLike = "polynomial",
 ) -> Events:
     """Simulates antiproton-proton interactions, and returns their hits with the truth.
+
+    The result's `particles` has each one that left a hit, at its vertex.
 
     events: how many interactions cross a tube. `mix` and `rate` pack these into fewer events.
     beam: the antiprotons' momentum, from 1.5 to 15 GeV/c.
@@ -73,6 +76,7 @@ def simulate_chunks(options: Options) -> Iterator[Events]:
     field = options.field or (2.0 if options.beam >= FULL_FIELD_BEAM else 1.0)
     drift, first_id = load_drift(options.drift), 0
     record = {"field": float(field), "geometry": geometry.name, "geometry_digest": geometry.digest}
+    record["material"] = options.material
     metadata = Provenance(record | ({} if options.rate is None else {"drift": drift.describe()}))
     for hits in _whole_events(_true_hits(options, geometry, field, drift)):
         _, start, hits["event"] = np.unique(hits["event"], return_index=True, return_inverse=True)
@@ -93,12 +97,29 @@ def simulate_chunks(options: Options) -> Iterator[Events]:
             hits = select(hits, alive[hits["tube"]])
         if options.rate is not None:
             hits = read_out_in_time(hits)
+        particles = _take_particles(hits, first_id)
         offsets = np.searchsorted(hits.pop("event"), np.arange(len(start) + 1))
         ids = first_id + np.arange(len(start))
         yield Events(
-            geometry.tube_id[hits.pop("tube")], offsets, event_id=ids, metadata=metadata, **hits
+            geometry.tube_id[hits.pop("tube")],
+            offsets,
+            event_id=ids,
+            metadata=metadata,
+            particles=particles,
+            **hits,
         )
         first_id += len(start)
+
+
+def _take_particles(hits: Columns, first_id: int) -> Columns:
+    """Takes what each hit knows of its particle's birth out of the hits."""
+    real = np.flatnonzero(hits["particle_id"] >= 0)
+    rows = real[np.unique((hits["event"] << 32 | hits["particle_id"])[real], return_index=True)[1]]
+    return {
+        "event_id": first_id + hits["event"][rows],
+        "particle_id": hits["particle_id"][rows],
+        **{name: hits.pop(name)[rows] for name in ("pdg", "charge", *STATE)},
+    }
 
 
 def _stream(seed: int, *purpose: int) -> np.random.Generator:
@@ -121,13 +142,18 @@ def _true_hits(
         crossings["distance"] = measure(
             crossings["distance"], tube_radii(geometry)[crossings["tube"]], random
         )
+        deposit = collect_charge(crossings["chord"], crossings["boost"], random)
         seen, place = np.unique(crossings["interaction"], return_inverse=True)
         wanted = place < options.events - done
         crossings, place = crossings[wanted], place[wanted]
 
         numbers, particle = np.unique(crossings["particle"], return_inverse=True)
         hits = {"tube": crossings["tube"], "particle_id": particles + particle}
-        hits |= {f"true_{name}": crossings[name] for name in TRUTH}
+        hits |= {f"true_{name}": crossings[name] for name in STATE}
+        code = np.array(PDG_CODE)[crossings["species"]] * crossings["charge"]
+        hits |= {"pdg": code.astype(np.float64), "charge": crossings["charge"].astype(np.float64)}
+        hits |= {name: crossings[f"vertex_{name}"] for name in STATE}
+        hits["deposit"] = deposit[wanted]
         if options.rate is None:
             hits |= {"event": (done + place) // options.mix, "isochrone": crossings["distance"]}
         else:

@@ -8,7 +8,9 @@ from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.math cimport INFINITY, cos, fabs, sin, sqrt
 from libc.stdint cimport int64_t
 
+from lotf_cy.fit.material cimport Volume
 from lotf_cy.simulation.particles cimport (
+    LIGHT_SPEED,
     Particle,
     Vector,
     dot,
@@ -20,7 +22,6 @@ from lotf_cy.simulation.particles cimport (
 )
 from lotf_cy.simulation.reactions cimport ELECTRON, NEUTRON, Reactions
 
-cdef double LIGHT_SPEED = 29.9792458  # cm/ns
 cdef double BENDING = 0.00299792458  # GeV/c per tesla and cm of radius
 cdef double MAX_SAGITTA = 0.002  # cm: a step counts as straight when it meets a tube
 cdef double MAX_PATH = 3000  # cm
@@ -32,15 +33,14 @@ cdef packed struct Primary:
     int64_t interaction, species, charge
     double x, y, z, px, py, pz
 
-cdef packed struct Volume:
-    double r_from, r_to, z_from, z_to, half_width, density
-
 cdef packed struct TubeAxis:
     double x, y, z, dir_x, dir_y, dir_z, half_length, radius
 
 cdef packed struct Crossing:
     int64_t interaction, particle, tube
-    double distance, flight, x, y, z, px, py, pz
+    double distance, flight, x, y, z, px, py, pz, chord, boost
+    int64_t species, charge
+    double vertex_x, vertex_y, vertex_z, vertex_px, vertex_py, vertex_pz
 
 
 def transport(const Primary[::1] primaries, detector, generator):
@@ -67,6 +67,7 @@ cdef class Stepper:
     cdef double[:, ::1] entry
     cdef int64_t[::1] inside_at
     cdef int64_t step, interaction, particle
+    cdef Particle born  # the charged one in hand, at its vertex
 
     cdef bytearray output
     cdef Py_ssize_t n_crossings
@@ -79,7 +80,7 @@ cdef class Stepper:
         self.inner_radius, self.outer_radius = detector.inner_radius, detector.outer_radius
         self.back, self.front = detector.z_range
         self.world_radius, self.world_from, self.world_to = detector.world
-        self.max_density = detector.volumes["density"].max()
+        self.max_density = detector.max_density
         self.calorimeter = detector.calorimeter
         self.entry = np.zeros((self.wires.shape[0], 3))
         self.inside_at = np.full(self.wires.shape[0], -1, np.int64)
@@ -130,6 +131,7 @@ cdef class Stepper:
         cdef double step, sample, thickness
         cdef Particle before
         cdef bint near, reacts, alive = True
+        self.born = particle[0]
         self.particle += 1
         self.step += 1
         while alive:
@@ -220,7 +222,7 @@ cdef class Stepper:
             self.reactions.splash_back(particle)
 
     cdef double density(self, Vector at) noexcept:
-        cdef double radius = sqrt(at.x * at.x + at.y * at.y)
+        cdef double radius = sqrt(at.x * at.x + at.y * at.y), density = 0
         cdef const Volume* volume
         cdef Py_ssize_t index
         for index in range(self.volumes.shape[0]):
@@ -230,8 +232,8 @@ cdef class Stepper:
                 and volume.z_from <= at.z < volume.z_to
                 and fabs(at.x) < volume.half_width
             ):
-                return volume.density
-        return 0
+                density += volume.density
+        return density
 
     cdef int cross_tubes(self, const Particle* start, const Particle* end, bint last) except -1:
         cdef Vector chord = moved(end.position, start.position, -1)
@@ -269,6 +271,8 @@ cdef class Stepper:
         cdef Vector at = scaled(moved(entry, exit, 1), 0.5)
         cdef const TubeAxis* wire = &self.wires[tube]
         cdef Vector off = across(wire, moved(at, Vector(wire.x, wire.y, wire.z), -1))
+        cdef Vector chord = moved(exit, entry, -1), vertex = self.born.position
+        cdef Vector first_p = scaled(self.born.direction, self.born.momentum)
         cdef Py_ssize_t place = self.n_crossings
         if <size_t>len(self.output) < (place + 1) * sizeof(Crossing):
             PyByteArray_Resize(self.output, 2 * (place + 1) * sizeof(Crossing))
@@ -284,6 +288,9 @@ cdef class Stepper:
         crossings[place] = Crossing(
             self.interaction, self.particle, tube, sqrt(dot(off, off)), time,
             at.x, at.y, at.z, p.x, p.y, p.z,
+            sqrt(dot(chord, chord)), sqrt(dot(p, p)) / self.born.mass,
+            self.born.species, self.born.charge,
+            vertex.x, vertex.y, vertex.z, first_p.x, first_p.y, first_p.z,
         )
         self.n_crossings += 1
         return 0

@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 
 from lotf_cy.data.columns import Column
 from lotf_cy.data.events import Events
+from lotf_cy.data.parameters import COVARIANCE
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.finder.assumptions import suited_settings
@@ -103,7 +104,8 @@ def assert_sound(
 ) -> None:
     """Tracks are long enough, made of their event's hits, near those tubes and within a window.
 
-    Their parameters, if they have any, are finite or NaN, and within their ranges.
+    Their parameters, if they have any, are finite or NaN, and within their ranges. A covariance is
+    positive definite or NaN.
     """
     geometry = load_geometry(geometry)
     settings = suited_settings(settings or Settings(), geometry, DEFAULT_DRIFT)
@@ -136,6 +138,9 @@ def _assert_parameters_have_meaning(tracks: Tracks) -> None:
     rules: dict[str, Callable[[Column], Column]] = {
         "charge": lambda charge: abs(charge) == 1,
         "pt": lambda pt: pt >= 0,
+        "theta": lambda theta: (theta > 0) & (theta <= np.float32(np.pi)),
+        "origin_constrained": lambda flag: (flag == 0) | (flag == 1),
+        **dict.fromkeys(("pt_error", "phi_error", "theta_error", "dedx"), lambda value: value >= 0),
         "chi2": lambda chi2: chi2 >= 0,
         "phi": lambda phi: abs(phi) <= np.float32(np.pi),
     }
@@ -143,6 +148,18 @@ def _assert_parameters_have_meaning(tracks: Tracks) -> None:
         known = column[~np.isnan(column)]
         _require(np.isfinite(known).all(), f"a {name} is infinite")
         _require(name not in rules or rules[name](known).all(), f"a {name} is out of its range")
+    if COVARIANCE[0] in tracks.parameters:
+        matrices = tracks.covariance()
+        matrices = matrices[~np.isnan(matrices).all(axis=(1, 2))]
+        variances = np.einsum("nii->ni", matrices)
+        _require(
+            np.isfinite(matrices).all() and (variances > 0).all(),
+            "a covariance is partly NaN, or lacks a variance",
+        )
+        correlations = matrices / np.sqrt(variances[:, :, None] * variances[:, None])
+        _require(
+            (np.linalg.eigvalsh(correlations) > 0).all(), "a covariance is not positive definite"
+        )
 
 
 def _assert_tracks_fit_a_window(

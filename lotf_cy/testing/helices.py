@@ -57,7 +57,10 @@ def arrival(radii: Column) -> Column:
 
 
 class CleanTrack(NamedTuple):
-    """A particle that neither scatters nor slows down. It flies `length` cm in x-y."""
+    """A particle that neither scatters nor slows down. It flies `length` cm in x-y.
+
+    Its momentum is that which a finder gives with `material="none"`.
+    """
 
     charge: int
     pt: float

@@ -45,9 +45,10 @@ class Recipe(NamedTuple):
     repeat_spread: float = 0  # ns; a long one keeps a burst from ever falling silent
     isochrones: Spoil = Spoil()
     times: Spoil = Spoil()
+    deposits: Spoil = Spoil()
 
     def event(self, geometry: Geometry) -> Events:
-        """One event, with isochrones and times."""
+        """One event, with isochrones, times and deposits."""
         random = np.random.default_rng(self.seed)
         shapes = [_any_arc(geometry, random) for _ in range(self.arcs)]
         clutter = [_shower(geometry, shower, random) for shower in self.showers]
@@ -63,10 +64,17 @@ class Recipe(NamedTuple):
             times[kept], times[again] + self.repeat_spread * random.random(len(again))
         )
         radii = np.append(radii[kept], random.uniform(0, TUBE_RADIUS, len(again)))
+        fired = rows[np.append(kept, again)]
+        # By the tube alone, so that it does not matter which of its rows counts.
+        deposits = self.deposits.apply(
+            10 ** (5.5 + 2.5 * (np.arange(len(geometry)) * 0.618 % 1)),
+            np.random.default_rng(self.seed),
+        )
         return Events(
-            geometry.tube_id[rows[np.append(kept, again)]],
+            geometry.tube_id[fired],
             [0, len(times)],
             isochrone=self.isochrones.apply(radii, random),
+            deposit=deposits[fired],
             time=self.times.apply(np.round(times * TICKS_PER_NS) / TICKS_PER_NS, random),
         )
 

@@ -18,6 +18,7 @@ from lotf_cy.testing.odd_geometries import SMALL, STT
 from lotf_cy.testing.recipes import Recipe, Shower, Spoil, batch_of
 
 LARGEST_FLOAT32 = float(np.finfo(np.float32).max)
+ODD_DEPOSITS = (np.nan, np.inf, 0.0, -1.0, 1e-40, LARGEST_FLOAT32)
 ODD_ISOCHRONES = (np.nan, -1.0, 0.0, -0.2, 1e-40, 0.5, 7.0, LARGEST_FLOAT32, -LARGEST_FLOAT32)
 ODD_TIMES = (np.nan, -1.0, 0.0, -5e3, 250.0, 2e3, 3.6e12, 1.7e18, 1e39, 1.7e308, -1.7e308, 5e-324)
 MAX_STEP = 4.0  # tube radii between the hits of a clean track
@@ -74,6 +75,7 @@ def recipes(*, odd_times: bool = True) -> st.SearchStrategy[Recipe]:
         start_spread=st.sampled_from([0, 300, 2500]),
         repeat_spread=st.sampled_from([0, 200, 6000]),
         isochrones=_spoils(ODD_ISOCHRONES),
+        deposits=_spoils(ODD_DEPOSITS),
         times=_spoils(ODD_TIMES) if odd_times else st.just(Spoil()),
     )
 

@@ -15,9 +15,12 @@ def helix_event(*state, **options):
 @pytest.mark.parametrize("field", [2.0, 1.0, -2.0])
 @pytest.mark.parametrize("charge", [1, -1])
 @pytest.mark.parametrize(("pt", "pz", "phi"), [(0.4, 0.5, 0.1), (0.6, -0.3, 3.0), (0.3, 0, -0.1)])
-def test_a_track_from_the_origin(field, charge, pt, pz, phi):
+@pytest.mark.parametrize("preset", ["refined", "precise"])
+def test_a_track_from_the_origin(preset, field, charge, pt, pz, phi):
     events, true_z = helix_event(charge, pt, pz, phi, field=field)
-    tracks = TrackFinder(isochrones=True, settings=Settings(field=field)).reconstruct(events)
+    tracks = TrackFinder(
+        preset=preset, isochrones=True, settings=Settings(field=field), material="none"
+    ).reconstruct(events)
     assert len(tracks) == 1
     assert sorted(tracks.tube_id) == sorted(events.tube_id)
     assert tracks.charge[0] == charge
@@ -57,5 +60,6 @@ def test_muons_simulated_without_a_field_are_straight(data):
     tracks = TrackFinder(isochrones=True).reconstruct(events)
     long = tracks.n_hits >= 20
     assert long.sum() >= len(events)
-    assert np.median(tracks.pt[long]) > 10
+    assert np.nanmedian(tracks.pt[long]) > 10
+    assert np.isnan(tracks.pt[long]).mean() > 0.5
     assert np.isnan(tracks.charge[long]).mean() > 0.5

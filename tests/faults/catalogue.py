@@ -129,8 +129,14 @@ FAULTS = [
         ),
     ),
     *in_module(
-        "refine/track_making",
-        ("the charge is reversed", "-1 if bending > 0", "-1 if bending < 0"),
-        ("momenta are a fifth high", "pt = GEV_PER_TESLA_CM *", "pt = 1.2 * GEV_PER_TESLA_CM *"),
+        "refine/perigee",
+        (
+            "the charge is reversed",
+            "curvature * model.bending > 0",
+            "curvature * model.bending < 0",
+        ),
+        ("momenta are a fifth high", "pt = fabs(model.bending)", "pt = 1.2 * fabs(model.bending)"),
     ),
+    *in_module("fit/material", ("a fifth more loss", "= 1.535e-4", "= 1.842e-4")),
+    *in_module("fit/kalman", ("no scattering", "+= step.noise[i][j]", "+= 0")),
 ]

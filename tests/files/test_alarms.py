@@ -107,7 +107,7 @@ def test_the_command_warns_once_and_names_the_file(data, lotf, tmp_path, name, o
         (lambda time: time // 50 * 50, "too coarse"),
     ],
 )
-@pytest.mark.parametrize("preset", ["paper", "refined"])
+@pytest.mark.parametrize("preset", ["paper", "refined", "precise"])
 def test_times_in_other_units_or_too_coarse(bursts, preset, spoil, cause):
     with pytest.warns(InputWarning, match=cause):
         TrackFinder(preset=preset).reconstruct(bursts.replace(time=spoil(bursts.time)))

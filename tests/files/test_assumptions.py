@@ -57,7 +57,7 @@ def test_python_follows_the_field_of_the_events_unless_it_is_given():
     assert tracks == pickle.loads(pickle.dumps(TrackFinder())).reconstruct(events[:])
     assert tracks.metadata["settings"]["field"] == 1
     doubled = TrackFinder(settings=Settings(field=2)).reconstruct(events)
-    np.testing.assert_array_equal(doubled.pt, 2 * tracks.pt)
+    np.testing.assert_allclose(np.nanmedian(doubled.pt_mean / tracks.pt_mean), 2)
     with pytest.warns(InputWarning, match=r"field of 1 T.*made with 2 T"):
         assert evaluate(events, doubled).true_field == pytest.approx(1, abs=0.03)
 

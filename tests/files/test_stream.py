@@ -92,7 +92,7 @@ def test_cutting_into_segments_costs_no_particles(burst, stream_file):
 @given(
     chunk=st.integers(200, 20_000),
     threads=st.integers(1, 3),
-    preset=st.sampled_from(["paper", "refined"]),
+    preset=st.sampled_from(["paper", "refined", "precise"]),
 )
 def test_chunks_and_threads_do_not_matter(stream_file, chunk, threads, preset):
     finder = TrackFinder(preset=preset)

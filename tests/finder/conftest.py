@@ -3,7 +3,7 @@ import pytest
 from lotf_cy import TrackFinder
 
 
-@pytest.fixture(params=["paper", "refined"])
+@pytest.fixture(params=["paper", "refined", "precise"])
 def preset(request):
     return request.param
 

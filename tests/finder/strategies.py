@@ -35,7 +35,7 @@ class Case(NamedTuple):
 
     def finder(self, preset, **options):
         options = {"geometry": self.geometry, "arithmetic": self.arithmetic, **options}
-        options["isochrones"] = self.isochrones and preset == "refined"
+        options["isochrones"] = self.isochrones and preset != "paper"
         if not self.settings and options["geometry"] is self.geometry:
             return cached_finder(preset=preset, **options)
         try:

@@ -22,7 +22,7 @@ SPOILERS = st.sampled_from([-np.inf, np.inf, np.nan, -1.0, 1e30])
 def test_writing_into_checked_arguments_afterwards_changes_nothing(preset, case, value, seed):
     finder, original = case.build(preset)
     own = {name: getattr(original, name).copy() for name in ("offsets", "time", "isochrone")}
-    events = Events(original.tube_id, event_id=original.event_id, **own)
+    events = Events(original.tube_id, event_id=original.event_id, deposit=original.deposit, **own)
     for column in own.values():
         column[np.random.default_rng(seed).random(len(column)) < 0.3] = (
             value if column.dtype.kind == "f" else 2**40

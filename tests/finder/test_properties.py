@@ -57,7 +57,7 @@ def test_formats_that_overflow_give_poor_tracks_but_no_crash(preset, case, overf
 
 @pytest.mark.parametrize("geometry", [STT, *SMALL], ids=lambda geometry: geometry.name)
 def test_no_tube_and_every_tube(preset, arithmetic, geometry):
-    finder = TrackFinder(geometry, preset, arithmetic, isochrones=preset == "refined")
+    finder = TrackFinder(geometry, preset, arithmetic, isochrones=preset != "paper")
     size = len(geometry)
     events = Events(geometry.tube_id, [0, 0, size, size], isochrone=np.full(size, 0.25))
     for batch in (events[:0], events[:1], events, events.replace(time=np.zeros(size))):
@@ -98,6 +98,10 @@ def test_other_events_of_the_batch_do_not_matter(preset, case):
     assert_same(finder.reconstruct(events), Tracks.concatenate(placed))
 
 
+def is_all_timed(events):
+    return events.time is not None and all(np.isfinite(event.time).any() for event in events)
+
+
 @given(case=cases(max_events=2), seed=seeds)
 def test_truth_and_unused_isochrones_do_not_matter(preset, case, seed):
     random = np.random.default_rng(seed)
@@ -107,7 +111,8 @@ def test_truth_and_unused_isochrones_do_not_matter(preset, case, seed):
         for name in HIT_COLUMNS
         if name.startswith("true_") or name == "particle_id"
     }
-    bare = events if finder.isochrones else events.replace(isochrone=None)
+    used = finder.isochrones or (preset == "precise" and not is_all_timed(events))
+    bare = events if used else events.replace(isochrone=None)
     assert_same(finder.reconstruct(events.replace(**truth)), finder.reconstruct(bare))
 
 
@@ -129,7 +134,7 @@ def test_trace_holds_fired_tubes_and_ends_in_the_result(preset, case):
     states = finder.trace(events)
     assert (
         list(states)
-        == ["connect", "fitting", "merging", "z", "refine"][: 5 if preset == "refined" else 4]
+        == ["connect", "fitting", "merging", "z", "refine"][: 4 if preset == "paper" else 5]
     )
     for tracks in states.values():
         assert_hits_are_the_events(tracks, events)

@@ -72,14 +72,18 @@ def test_paper_finds_a_clean_track_whole_with_its_z(arithmetic, tracks, timed):
 
 @pytest.mark.parametrize("field", [2.0, -1.0])
 @pytest.mark.parametrize(
-    ("isochrones", "z", "pt"), [(False, 12, 0.25), (True, 0.1, 0.003)], ids=["wires", "isochrones"]
+    ("preset", "isochrones", "z", "pt"),
+    [("refined", False, 12, 0.25), ("refined", True, 0.1, 0.003), ("precise", True, 0.2, 0.005)],
+    ids=["wires", "isochrones", "precise"],
 )
 @handfuls
 @given(data=st.data(), timed=st.booleans())
 def test_refined_finds_a_clean_track_with_its_charge_and_momentum(
-    field, isochrones, z, pt, data, timed
+    field, preset, isochrones, z, pt, data, timed
 ):
-    finder = cached_finder(isochrones=isochrones, settings=Settings(field=field))
+    finder = cached_finder(
+        preset=preset, isochrones=isochrones, settings=Settings(field=field), material="none"
+    )
 
     def check(track):
         found = finder.reconstruct(track.event(timed=timed))

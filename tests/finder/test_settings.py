@@ -78,7 +78,7 @@ def reconstruct():
     samples = simulate(60, seed=3, mix=2), simulate(60, seed=4, rate=20e6)
 
     def results(settings):
-        for preset in ("paper", "refined"):
+        for preset in ("paper", "refined", "precise"):
             finder = TrackFinder(preset=preset, settings=settings)
             yield from map(finder.reconstruct, samples)
 

@@ -40,7 +40,7 @@ def test_pandas_values_stay(name):
     assert TrackFinder(name).settings == Settings()
 
 
-@pytest.mark.parametrize("preset", ["paper", "refined"])
+@pytest.mark.parametrize("preset", ["paper", "refined", "precise"])
 def test_wide_cells_are_found_whole(data, preset):
     finder = TrackFinder(data / "faults/wide_cells_geometry.csv", preset)
     events = read_events(data / "faults/wide_cells.csv")
@@ -60,7 +60,7 @@ def test_cells_of_any_width_give_whole_tracks_and_their_momenta(widths, start):
     for options in ({"preset": "paper"}, {"isochrones": True}):
         tracks = TrackFinder(geometry, **options).reconstruct(events)
         assert evaluate(events, tracks, geometry).as_dict()["whole"] >= 38
-    assert np.median(abs(tracks.pt - 1)) < 0.01
+    assert np.median(abs(tracks.pt_mean - 1)) < 0.01
     assert np.median(abs(tracks.z - events.true_z[tracks.row])) < 0.5
     assert (
         np.median(

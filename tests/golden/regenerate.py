@@ -44,7 +44,7 @@ GOLDEN = [
     Golden(hits, preset, arithmetic, isochrones)
     for hits, (preset, isochrones), arithmetic in product(
         ("events", "bursts"),
-        [("paper", False), ("refined", False), ("refined", True)],
+        [("paper", False), ("refined", False), ("refined", True), ("precise", False)],
         ("float", "fixed"),
     )
 ]

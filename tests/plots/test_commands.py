@@ -42,7 +42,7 @@ def test_simulate_passes_its_options_on(lotf):
 
 def test_evaluate_gives_the_figures_of_its_python_form(lotf):
     status, out, err = lotf("evaluate hits.csv tracks.csv --parameters parameters.csv --json")
-    events = simulate(12)
+    events = simulate(12).replace(particles=None)
     assert (status, err) == (0, "")
     assert json.loads(out) == evaluate(events, TrackFinder().reconstruct(events)).as_dict(full=True)
 

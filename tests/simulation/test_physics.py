@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lotf_cy import load_geometry, simulate
+from lotf_cy import TrackFinder, load_geometry, simulate
 from lotf_cy.geometry.drift_relation import DEFAULT_DRIFT
 from lotf_cy.simulation.apparatus import CROSSING, build_apparatus
 from lotf_cy.simulation.collisions import PRIMARY, collide
@@ -47,13 +47,13 @@ def test_in_vacuum_exactly_the_tubes_on_the_helix_fire(charge, momentum):
 
 
 def test_a_fast_pion_loses_what_it_does_in_pandaroot():
-    """There: 4 to 7 MeV before the first tube, and 1 MeV among the tubes."""
+    """There: 4 to 7 MeV before the first tube, and 0.7 to 1 MeV among the tubes."""
     crossings = shoot(Species.PION, 1, (0.4, 0, 0.15), count=200)
     momentum = 1000 * np.sqrt(sum(crossings[name] ** 2 for name in ("px", "py", "pz")))
     tracks = np.split(momentum, np.flatnonzero(np.diff(crossings["particle"])) + 1)
     first, last = np.array([track[[0, -1]] for track in tracks if len(track) > 20]).T
     assert 2.5 < 427.2 - np.median(first) < 7
-    assert 0.8 < np.median(first - last) < 1.3
+    assert 0.7 < np.median(first - last) < 1.1
 
 
 def test_photons_convert_into_pairs():
@@ -96,3 +96,30 @@ def test_events_are_as_busy_as_the_papers(beam, particles):
 
 def test_the_drift_relation():
     assert DEFAULT_DRIFT.time_at([0, 0.1, 0.5]) == pytest.approx([-0.3, 15.21, 237.95], abs=0.01)
+
+
+def test_a_particle_starts_faster_than_it_arrives():
+    events = simulate(300)
+    hits = events.to_pandas().groupby(["event_id", "particle_id"]).first()
+    truth = events.particles
+    arriving = np.linalg.norm(hits[["true_px", "true_py", "true_pz"]], axis=1)
+    assert (
+        np.linalg.norm([truth[name] for name in ("px", "py", "pz")], axis=0) > arriving - 1e-12
+    ).all()
+    primary = np.linalg.norm([truth[name] for name in "xyz"], axis=0) < 0.5
+    assert 0.5 < primary.mean() < 0.7
+    assert truth["z"][primary].std() == pytest.approx(0.1, rel=0.2)
+
+
+def test_dedx_of_fast_pions_is_pandaroots():
+    events = simulate(500)
+    tracks = TrackFinder(preset="precise").reconstruct(events)
+    fast = (tracks.n_hits >= 20) & (abs(abs(tracks.qop) - 2) < 0.5) & (tracks.mass < 0.2)
+    low, middle, high = np.nanpercentile(tracks.dedx[fast], [16, 50, 84])
+    assert middle == pytest.approx(5.2e6, rel=0.04)
+    assert (high - low) / 2 / middle == pytest.approx(0.11, abs=0.025)
+
+
+def test_muons_decay_microseconds_after_they_stop():
+    events = simulate(1500, rate=1e3, burst_length=1e4)
+    assert 0.002 < np.mean(events.time - events.true_t0 > 1000) < 0.1

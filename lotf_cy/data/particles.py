@@ -1,0 +1,69 @@
+"""The truth table of particles: each one's state at its vertex."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lotf_cy.data.columns import Column, Columns, FrozenColumns, as_column, private
+from lotf_cy.errors import InputError
+
+KEYS = ("event_id", "particle_id")
+STATE = ("x", "y", "z", "px", "py", "pz")
+PARTICLE_COLUMNS: dict[str, type[np.generic]] = {
+    **dict.fromkeys((*KEYS, "pdg"), np.int64),
+    **dict.fromkeys(("charge", *STATE), np.float64),
+}
+
+
+class Particles(FrozenColumns):
+    """A table that has been checked."""
+
+
+def as_particles(table: Mapping[str, ArrayLike]) -> Particles:
+    if isinstance(table, Particles):
+        return table
+    if not hasattr(table, "keys"):
+        raise InputError(f"particles must be a table of columns, not {type(table).__name__}")
+    if missing := [name for name in PARTICLE_COLUMNS if name not in table]:
+        raise InputError(f"the particles have no column {missing[0]!r}")
+    size = len(as_column("event_id", table["event_id"], np.int64))
+    particles = Particles(
+        (name, private(as_column(name, table[name], kind, size)))
+        for name, kind in PARTICLE_COLUMNS.items()
+    )
+    if (row := _repeat(particles)) is not None:
+        event, particle = (particles[name][row] for name in KEYS)
+        raise InputError(f"particle {particle} of event {event} is listed twice")
+    return particles
+
+
+def join_particles(tables: Sequence[Columns | None]) -> Columns | None:
+    """None unless all have one, and their ids tell the particles apart."""
+    distinct = {id(table): table for table in tables if table is not None}
+    if any(table is None for table in tables):
+        return None
+    if len(distinct) == 1:
+        return tables[0]
+    joined = {n: np.concatenate([t[n] for t in distinct.values()]) for n in PARTICLE_COLUMNS}
+    return joined if _repeat(joined) is None else None
+
+
+def rows_of_particles(table: Columns, event_id: Column, particle_id: Column) -> Column:
+    """The row of each of these particles, or -1."""
+    listed = len(table["event_id"])
+    events, ids = (
+        np.append(table["event_id"], event_id),
+        np.append(table["particle_id"], particle_id),
+    )
+    order = np.lexsort((ids, events))
+    starts = np.append(True, (np.diff(events[order]) != 0) | (np.diff(ids[order]) != 0))
+    first = np.empty(len(order), np.int64)
+    first[order] = order[starts[: len(order)]][starts.cumsum()[: len(order)] - 1]
+    return np.where(first[listed:] < listed, first[listed:], -1)
+
+
+def _repeat(table: Columns) -> int | None:
+    rows = rows_of_particles(table, table["event_id"], table["particle_id"])
+    later = np.flatnonzero(rows != np.arange(len(rows)))
+    return int(later[0]) if len(later) else None

@@ -1,0 +1,97 @@
+"""Reading the particles' truth: our table, PandaRoot's MCTrack, or TrackML's."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+
+from lotf_cy.data.blocks import join_rows, no_rows
+from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.particles import PARTICLE_COLUMNS, STATE, as_particles
+from lotf_cy.errors import InputError
+from lotf_cy.files import trackml
+from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.formats import input_format, open_table
+from lotf_cy.files.tables import Table
+
+_MEMBERS = ("fPdgCode", "fStartX", "fStartY", "fStartZ", "fPx", "fPy", "fPz")
+MC_TRACK = {name: f"MCTrack.{own}" for name, own in zip(("pdg", *STATE), _MEMBERS, strict=True)}
+TRACKML = {
+    **{name: name for name in ("particle_id", "px", "py", "pz")},
+    **{"x": "vx", "y": "vy", "z": "vz", "charge": "q", "pdg": "pdgcode"},
+}
+QUARK_CHARGES = np.array([0, -1, 2, -1, 2, -1, 2, 0, 0, 0])  # in thirds, by their digit
+
+
+def read_particles(path: PathLike) -> Columns:
+    """Each particle at its vertex: from a table, a PandaRoot _sim.root, or TrackML-style data."""
+    if (particles := particles_in(path, is_table=True)) is None:
+        raise InputError(f"{path}: there are no -particles.csv files in it")
+    return particles
+
+
+def particles_in(path: PathLike, *, is_table: bool = False) -> Columns | None:
+    """Those that a file of hits or of truth has, if any."""
+    kind, file = input_format(path), Path(path)
+    with ExitStack() as stack:
+        if kind in ("folder", "zip") or trackml.MEMBER.fullmatch(file.name):
+            source = stack.enter_context(trackml.open_trackml(file, {}, ()))
+            parts = [_of_event(event, table) for event, table in source.particle_tables()]
+        else:
+            table = stack.enter_context(
+                open_table(path, [*MC_TRACK.values(), *PARTICLE_COLUMNS, "STTPoint.fTrackID"])
+            )
+            if table.find(MC_TRACK["pdg"]):
+                parts = [no_rows(PARTICLE_COLUMNS), *_of_mc_track(table)]
+            elif is_table:
+                table.expect("particles")
+                parts = [table.read(table.match(PARTICLE_COLUMNS))]
+            else:
+                return None
+    try:
+        return as_particles(join_rows(parts)) if parts else None
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def charge_of(pdg: Column) -> Column:
+    """From the digits of the PDG code of a lepton, hadron or nucleus."""
+    code = abs(pdg).astype(np.int64)
+    first, second, third = (QUARK_CHARGES[code // 10**place % 10] for place in (3, 2, 1))
+    meson = np.where(second > 0, second - third, third - second) // 3
+    charge = np.select(
+        [code >= 10**9, np.isin(code, (11, 13, 15)), code < 100, code // 1000 % 10 > 0],
+        [code // 10**4 % 1000, -1, 0, (first + second + third) // 3],
+        meson,
+    )
+    return np.asarray(np.sign(pdg) * charge, np.float64)
+
+
+def _of_mc_track(table: Table) -> Iterator[Columns]:
+    """Only those with a point in a tube, as a shower leaves thousands of others."""
+    wanted = {name: table.match([own])[own] for name, own in MC_TRACK.items()}
+    for block in table.blocks(wanted, 256):
+        rows, offsets = block.checked().columns, block.offsets
+        if offsets is None:
+            raise InputError(f"{table.label}: MCTrack must hold a list for each event")
+        entries = range(block.first_entry, block.first_entry + len(offsets) - 1)
+        (points,) = table.blocks({"particle_id": "STTPoint.fTrackID"}, len(entries), entries)
+        assert points.offsets is not None
+        entry = np.repeat(np.arange(len(entries)), np.diff(points.offsets))
+        ids = points.checked().columns["particle_id"]
+        listed = (ids >= 0) & (ids < np.diff(offsets)[entry])
+        chosen, first = np.unique((offsets[entry] + ids)[listed], return_index=True)
+        yield {
+            "event_id": block.first_entry + entry[listed][first],
+            "particle_id": ids[listed][first],
+            "charge": charge_of(rows["pdg"][chosen]),
+            **{name: column[chosen] for name, column in rows.items()},
+        }
+
+
+def _of_event(event: int, table: Table) -> Columns:
+    found = table.match([own for own in TRACKML.values() if own != "pdgcode"], ["pdgcode"])
+    rows = table.read({name: found[own] for name, own in TRACKML.items() if own in found})
+    size = len(rows["particle_id"])
+    return {"event_id": np.full(size, event), "pdg": np.zeros(size, np.int64), **rows}

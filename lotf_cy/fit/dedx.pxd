@@ -1,0 +1,8 @@
+from lotf_cy.fit.trajectory cimport FitModel, Trajectory
+
+cdef double truncated_dedx(const Trajectory* trajectory, const FitModel* model) noexcept nogil
+cdef double likeliest_mass(double dedx, double momentum) noexcept nogil
+
+
+cdef inline double pion_mass() noexcept nogil:
+    return 0.13957

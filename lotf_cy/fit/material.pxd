@@ -1,0 +1,42 @@
+# What material does to a particle. Lengths are in cm, energies and momenta in GeV.
+from libc.math cimport sqrt
+
+from lotf_cy.fit.helix cimport Helix
+
+cdef struct Volume:  # a row of lotf_cy.geometry.material
+    double r_from
+    double r_to
+    double z_from
+    double z_to
+    double half_width
+    double density
+    double radiation_length
+
+cdef struct Volumes:
+    const Volume* volumes
+    int count
+
+cdef struct Thickness:
+    double mass  # in g/cm2
+    double radiation  # in radiation lengths
+
+cdef struct Effects:  # of a thickness on a particle
+    double beta_squared
+    double loss  # as a share of the momentum
+    double straggling  # the variance of that share
+    double scattering  # the variance of the angle in a plane
+
+cdef Thickness thickness_between(
+    const Volumes* material, const Helix* start, const Helix* end, double length
+) noexcept nogil
+cdef Effects effects_of(
+    Thickness thickness, double layer, double momentum, double mass
+) noexcept nogil
+cdef double ionisation(double boost) noexcept nogil
+
+
+cdef inline double logarithm(double x) noexcept nogil:
+    """By square roots, which every machine rounds alike; good to 0.005 from 1/50 to 50."""
+    cdef double root = sqrt(sqrt(x))
+    cdef double t = (root - 1) / (root + 1), squared = t * t
+    return 8 * t * (1 + squared * (1.0 / 3 + squared * 0.22))

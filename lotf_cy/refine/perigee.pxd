@@ -1,0 +1,17 @@
+from lotf_cy.core.parameters cimport Parameters
+from lotf_cy.fit.helix cimport Helix, HelixState
+from lotf_cy.fit.trajectory cimport FitModel
+
+cdef struct Spreads:  # variances at the perigee
+    double angle
+    double curvature
+    double slope
+
+cdef void set_perigee(
+    Parameters* parameters, const FitModel* model, const Helix* helix, Spreads spreads,
+    double mean_curvature, bint has_z,
+) noexcept nogil
+cdef void set_covariance(
+    Parameters* parameters, const FitModel* model, const HelixState* state, bint has_z
+) noexcept nogil
+cdef void forget_direction(Parameters* parameters) noexcept nogil

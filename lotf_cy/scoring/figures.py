@@ -1,0 +1,35 @@
+"""Shares and percentiles, rounded as they are reported."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+def percent(part: int, total: int) -> float | None:
+    return round(100 * part / total, 2) if total else None
+
+
+def percentile(values: NDArray[np.float64], level: int) -> float | None:
+    if not len(values):
+        return None
+    below, fraction = divmod((len(values) - 1) * level / 100, 1)
+    places = [int(below), int(below) + (fraction > 0)]
+    low, high = np.partition(values, places)[places].tolist()
+    return float(round(low + (high - low) * fraction, 3))
+
+
+def as_decimal(values: NDArray[Any]) -> NDArray[np.float64]:
+    """Widens float32 to the shortest decimal that it stands for, as in a CSV file.
+
+    Figures then come out the same from arrays, from text, and from any other scorer of the text.
+    """
+    wide = values.astype(np.float64)
+    left = np.flatnonzero((abs(wide) > 1e-12) & (abs(wide) < 1e6))
+    for digits in range(6, 10):
+        scale = 10.0 ** (digits - 1 - np.floor(np.log10(abs(wide[left]))))
+        short = np.rint(wide[left] * scale) / scale
+        exact = short.astype(np.float32) == values[left]
+        wide[left[exact]] = short[exact]
+        left = left[~exact]
+    return wide
