@@ -22,7 +22,7 @@ from lotf_cy.finder.engine import Batch, Engine
 from lotf_cy.finder.grouping import group_by_time
 from lotf_cy.finder.plausibility import geometry_alarms
 from lotf_cy.finder.segments import reconstruct_entries, shifted_t0
-from lotf_cy.finder.units import deposit_alarms, drift_alarms, isochrone_alarms, time_alarms
+from lotf_cy.finder.units import deposit_alarms, drift_alarms, isochrone_alarms, raised, time_alarms
 from lotf_cy.geometry import Geometry, GeometryLike
 from lotf_cy.geometry.cells import cell_scales
 from lotf_cy.geometry.drift_relation import DriftLike, DriftRelation
@@ -148,7 +148,7 @@ class TrackFinder:
 
         def run(batch: Batch) -> Tracks:
             tracks = finder._tracks(batch, finder._engine.run_threaded(batch, threads))
-            alarms.extend(finder._alarms(batch, tracks))
+            alarms.extend(raised(finder._alarms(batch, tracks)))
             return tracks
 
         if not batch.events.metadata.get("stream"):
@@ -160,7 +160,7 @@ class TrackFinder:
             lambda cut: run(self._batch(cut)), finder.settings, batch.events, others
         )
         # Segments hide times that are too coarse or too far apart.
-        return tracks, list(time_alarms(batch.events, finder.graph, finder.settings)) or alarms
+        return tracks, raised(time_alarms(batch.events, finder.graph, finder.settings)) or alarms
 
     def suited_to(self, events: Events) -> "TrackFinder":
         """This finder, with what the hits tell in place of what it only assumes."""

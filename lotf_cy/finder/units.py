@@ -27,6 +27,12 @@ USUAL_DEPOSITS = (0.3, 40.0)  # the median, in those of a fast pion across a tub
 DRIFT_SCATTER = 0.45  # three standard deviations for one track
 
 
+def raised(alarms: Iterator[Warning]) -> list[Warning]:
+    """Runs the checks, whose sums may overflow on absurd input without NumPy's own warnings."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return list(alarms)
+
+
 def isochrone_alarms(events: Events, tube_radius: float) -> Iterator[InputWarning]:
     """Tracks pass at all distances from the wire, so the median is half the radius."""
     if events.isochrone is None or events.n_hits < MIN_ROWS:
@@ -70,8 +76,7 @@ def time_alarms(events: Events, graph: Graph, settings: Settings) -> Iterator[In
     if len(known) < MIN_ROWS:
         return
     are_exact = events.time_fine is not None
-    with np.errstate(over="ignore"):
-        gap = np.sort(np.diff(known))[len(known) // 2]
+    gap = np.sort(np.diff(known))[len(known) // 2]
     if USUAL_GAPS[0] < gap / window < USUAL_GAPS[1] and _resolution(known, are_exact, False) < 1:
         return
     steps = _steps_to_neighbours(events, graph)
@@ -108,8 +113,7 @@ def drift_alarms(
     if len(long) < MIN_TRACKS:
         return
     rows = tracks.row[tracks.offsets[long, None] + np.arange(LONG_TRACK)]
-    with np.errstate(over="ignore", invalid="ignore"):
-        times = events.time[rows] - events.time[rows[:, :1]]
+    times = events.time[rows] - events.time[rows[:, :1]]
     if events.time_fine is not None:
         times += events.time_fine[rows]
     times = times[np.isfinite(times).all(axis=1)]
@@ -144,10 +148,9 @@ def _resolution(times: Column, are_exact: bool, vary_on_tracks: bool) -> float:
     if are_exact:
         return 0.0
     largest = np.sort(abs(times))[len(times) // 2]
-    with np.errstate(over="ignore"):
-        is_single = (times.astype(np.float32) == times).all()
-        spacing = float(np.spacing(np.float32(largest) if is_single else largest))
-        steps = np.diff(np.unique(times))
+    is_single = (times.astype(np.float32) == times).all()
+    spacing = float(np.spacing(np.float32(largest) if is_single else largest))
+    steps = np.diff(np.unique(times))
     return max(spacing, float(steps.min()) if vary_on_tracks and len(steps) >= 3 else 0.0)
 
 
@@ -163,7 +166,6 @@ def _steps_to_neighbours(events: Events, graph: Graph) -> Column:
     ids, neighbours = graph.neighbour_ids
     wanted = event[:, None] << 32 | neighbours[np.searchsorted(ids, tube)]
     other = order[np.searchsorted(place[order], wanted).clip(max=len(place) - 1)]
-    with np.errstate(over="ignore", invalid="ignore"):
-        steps = np.where(place[other] == wanted, abs(time[other] - time[:, None]), np.nan)
+    steps = np.where(place[other] == wanted, abs(time[other] - time[:, None]), np.nan)
     least = np.fmin.reduce(steps, axis=1, initial=np.inf)
     return np.asarray(least[least < np.inf])

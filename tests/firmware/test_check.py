@@ -36,6 +36,11 @@ def test_real_events_pass(data, tmp_path, lotf):
     assert int(re.search(r"PASS: no mismatch in ([\d,]+)", text)[1].replace(",", "")) > 10_000
 
 
+def test_vectors_are_for_the_geometry_that_the_hits_tell(data, tmp_path, lotf):
+    lotf("firmware", "vectors", data / "pandaroot" / "stt2_digi.root", "-o", tmp_path / "v")
+    assert "panda-stt2" in (tmp_path / "v" / "manifest.json").read_text()
+
+
 def test_the_manifest_is_enough_to_read_the_words(answered, events):
     manifest, given = json.loads((answered / "manifest.json").read_text()), VectorSet.open(answered)
     assert manifest["format_version"] == 1
