@@ -37,7 +37,7 @@ def test_real_events_pass(data, tmp_path, lotf):
 
 
 def test_vectors_are_for_the_geometry_that_the_hits_tell(data, tmp_path, lotf):
-    lotf("firmware", "vectors", data / "pandaroot" / "stt2_digi.root", "-o", tmp_path / "v")
+    lotf("vectors", data / "pandaroot" / "stt2_digi.root", "-o", tmp_path / "v")
     assert "panda-stt2" in (tmp_path / "v" / "manifest.json").read_text()
 
 
