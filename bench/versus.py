@@ -16,12 +16,12 @@ from typing import Any
 
 import numpy as np
 
+from bench.copies import ROOT, compile_in
 from bench.samples import sample_of
 from bench.speed import DATA, machine, real_source, simulated_source
 from bench.tables import markdown
 from bench.timing import FULL, millions
 
-ROOT = Path(__file__).resolve().parents[1]
 REPEATS = 21
 FINDERS: dict[str, dict[str, Any]] = {
     "paper": {"preset": "paper"},
@@ -60,8 +60,7 @@ def built(commit: str) -> Path:
             tarfile.open(fileobj=git.stdout, mode="r|") as files,
         ):
             files.extractall(folder, filter="data")
-    build = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
-    subprocess.run(build, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    compile_in(folder)
     return folder
 
 

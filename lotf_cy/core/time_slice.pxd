@@ -97,6 +97,7 @@ cdef class TimeSlice(Memory):
     cdef int32_t[::1] first_tracklet  # of the track that each tracklet is merged into
     cdef Track[::1] tracks
     cdef int32_t[::1] seeds  # of connect
+    cdef int32_t[::1] unfinished  # tracklets, in the order of their fitting
     cdef int32_t[::1] shared_hits, joined_by, is_joined  # of the cleanup
     cdef PlacedHit[::1] placed_hits  # of the z-reconstruction, for one track at a time
     cdef int32_t[::1] measured_hits, skew_changes

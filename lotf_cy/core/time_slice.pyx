@@ -22,7 +22,7 @@ cdef class TimeSlice(Memory):
         self.tracklets = <Tracklet[:size]><Tracklet*>self.reserve(size, sizeof(Tracklet))
         self.tracks = <Track[:size]><Track*>self.reserve(size, sizeof(Track))
         self.placed_hits = <PlacedHit[:size]><PlacedHit*>self.reserve(size, sizeof(PlacedHit))
-        self.first_tracklet, self.seeds = separate(2, size, np.int32)
+        self.first_tracklet, self.seeds, self.unfinished = separate(3, size, np.int32)
         self.shared_hits, self.joined_by, self.is_joined = separate(3, size, np.int32)
         self.measured_hits, self.skew_changes = separate(2, size, np.int32)
 

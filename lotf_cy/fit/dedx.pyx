@@ -1,9 +1,10 @@
 """dE/dx from the deposited charge, and the mass that it suggests."""
-from libc.math cimport INFINITY, NAN, fabs, sqrt
+from libc.math cimport INFINITY, NAN, sqrt
 
 from lotf_cy.fit.material cimport ionisation, logarithm
 from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS
-from lotf_cy.fit.trajectory cimport FitModel, StrawHit, Trajectory
+from lotf_cy.fit.model cimport FitModel
+from lotf_cy.fit.trajectory cimport OFF_TRACK, StrawHit, Trajectory
 
 cdef const double KEPT_SHARE = 0.7  # the rest is the Landau tail
 cdef const double GRAZING = 0.96  # tube radii; further out the chord is too uncertain
@@ -27,14 +28,15 @@ cdef double truncated_dedx(const Trajectory* trajectory, const FitModel* model) 
     """The mean of the lower deposits per cm, or NaN."""
     cdef double samples[MAX_MEASUREMENTS]
     cdef const StrawHit* hit
-    cdef double distance, sample, summed = 0
+    cdef double sample, summed = 0
     cdef int at, slot, count = 0
     for at in range(trajectory.n_hits):
         hit = &trajectory.hits[at]
-        distance = fabs(hit.residual)
-        if not (0 < hit.deposit < INFINITY and distance < GRAZING * model.tube_radius):
+        if hit.side == OFF_TRACK:  # its deposit may be another particle's
             continue
-        sample = hit.deposit * hit.sine / (2 * sqrt(model.tube_radius ** 2 - distance * distance))
+        if not (0 < hit.deposit < INFINITY and hit.distance < GRAZING * model.tube_radius):
+            continue
+        sample = hit.deposit / (2 * sqrt(model.tube_radius ** 2 - hit.distance * hit.distance))
         slot, count = count, count + 1
         while slot and samples[slot - 1] > sample:
             samples[slot] = samples[slot - 1]
@@ -45,7 +47,7 @@ cdef double truncated_dedx(const Trajectory* trajectory, const FitModel* model) 
     count = <int>(KEPT_SHARE * count + 0.5)
     for at in range(count):
         summed += samples[at]
-    return summed / count
+    return summed / (count * sqrt(1 + trajectory.middle.slope ** 2))
 
 
 cdef double likeliest_mass(double dedx, double momentum) noexcept nogil:

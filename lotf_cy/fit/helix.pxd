@@ -136,6 +136,13 @@ cdef inline void transport(HelixState* state, double path) noexcept nogil:
         c[i][3] += path * c[i][4]
 
 
+cdef inline void inflate(HelixState* state, double factor) noexcept nogil:
+    cdef int i, j
+    for i in range(<int>N_PARAMETERS):
+        for j in range(<int>N_PARAMETERS):
+            state.covariance[i][j] *= factor
+
+
 cdef struct Innovation:  # a measurement against the helix's prediction
     double residual
     double variance  # of the prediction

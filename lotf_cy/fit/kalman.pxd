@@ -1,20 +1,23 @@
 from lotf_cy.fit.helix cimport HelixState
-from lotf_cy.fit.trajectory cimport FitModel, Trajectory
+from lotf_cy.fit.model cimport FitModel
+from lotf_cy.fit.trajectory cimport Trajectory
 
-cdef enum:
-    END_CAP_CHI2 = 7  # by which the exit through one may worsen a fit
-    SKIP_COST = 12  # chi-square of leaving a hit out
-
-cdef struct Estimate:  # at the start of a trajectory
+cdef struct Estimate:
     HelixState state
-    double t0_change
+    double path  # of that state, from the trajectory's middle
+    double time  # there
+    double time_variance
+    double curvature_change  # by which the trajectory's was off
     double chi2
     int n_measurements
 
-cdef void resolve_sides(
-    Trajectory* trajectory, const FitModel* model, double inflation
+cdef void filter_straws(
+    const Trajectory* trajectory, const FitModel* model, Estimate* estimate
 ) noexcept nogil
-cdef void filter_backwards(
-    const Trajectory* trajectory, const FitModel* model, double end_cap, Estimate* estimate
+cdef void step_back(
+    Estimate* estimate, const FitModel* model, const Trajectory* trajectory, double path
+) noexcept nogil
+cdef bint carry_to_perigee(
+    Estimate* estimate, const FitModel* model, const Trajectory* trajectory
 ) noexcept nogil
 cdef double add_origin(Estimate* estimate, const FitModel* model) noexcept nogil

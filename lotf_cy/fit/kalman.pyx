@@ -1,84 +1,208 @@
-"""A Kalman filter from the last hit back to the perigee, with its left-right resolution.
+"""A Kalman filter from the last hit back to the perigee, through the material.
 
-It is linear about a trajectory. So all choices of sides share one covariance, and t0, which only
-moves the radii, is filtered as a second right-hand side.
+Among the straws it is linear about a row of helices, each of which serves the hits of one step.
+t0 only moves the radii, so it is filtered as a second right-hand side.
 """
-from libc.math cimport INFINITY, isnan, sqrt
-from libc.stdint cimport int8_t
-from libc.string cimport memcpy, memset
+from libc.math cimport fabs, isnan, sqrt
+from libc.string cimport memset
 
-from lotf_cy.fit.beam cimport Branch, rank
 from lotf_cy.fit.helix cimport (
-    N_PARAMETERS, SLOPE, Helix, HelixState, Innovation, correct, kalman_update, place_of, project,
-    transport,
+    N_PARAMETERS, SLOPE, Helix, HelixState, Innovation, Place, correct, kalman_update, place_of,
+    project, transport,
 )
-from lotf_cy.fit.left_right cimport variance_about_wire
 from lotf_cy.fit.material cimport logarithm
-from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS
-from lotf_cy.fit.trajectory cimport (
-    LEFT, NO_HIT, OFF_TRACK, RIGHT, UNKNOWN_SIDE, FitModel, Step, Trajectory, carry_covariance,
-    may_start_at_origin,
+from lotf_cy.fit.model cimport (
+    FitModel, drift_speed, isochrone_variance, light_speed, momentum_of, radius_after,
 )
+from lotf_cy.fit.trajectory cimport (
+    OFF_TRACK, UNKNOWN_SIDE, Step, StrawHit, Trajectory, carry, propagate, step_length, take_step,
+)
+from lotf_cy.fit.wires cimport Straw, variance_about_wire
 
 cdef const double ORIGIN_CHI2 = 12.0  # of the free fit against the interaction point, at most
+cdef const double END_CAP_CHI2 = 7.0  # and against the exit through an end cap
 cdef const double OTHERS_D0 = 3.0  # cm; the spread of particles from elsewhere
 cdef const double OTHERS_Z0 = 25.0
-cdef const double HOPELESS = 25.0  # chi-square behind the best choice
-cdef const double ALIKE = 0.3  # variances between two choices, within which the worse is dropped
 cdef const double T0_SPREAD = 15.0  # ns
 cdef const double HALF_CHORD = 0.75  # tube radii, on average
+cdef const double INNER_STEP = 4.0  # cm; before the straws the material is uneven
+cdef const int MAX_STEPS = 48  # among the hits, and before them
 cdef double UNKNOWN[N_PARAMETERS]  # standard deviations that say nothing
-UNKNOWN[:] = [3, 0.7, 0.2, 3000, 5]
+UNKNOWN[:] = [3, 0.7, 0.2, 3000, 2.5]
 
-cdef enum:
-    BEAM = 24  # choices that are followed at once
-    BRANCHES = 2 * BEAM
-
-cdef struct Hypothesis:  # the sides so far, and the deviation from the trajectory that they give
-    double change[N_PARAMETERS]
+cdef struct Filter:
+    HelixState state  # its helix is the trajectory's
+    double change[N_PARAMETERS]  # the deviation from that
     double by_t0[N_PARAMETERS]
     double chi2  # at the trajectory's t0
     double t0_slope  # half its first derivative by t0,
     double t0_weight  # and half its second
-    int8_t sides[MAX_MEASUREMENTS]
+    double pace  # ns for each cm of path
+    Innovation exit  # its `residual` is the z at which the track left
+    double exit_noise
 
 
-cdef void filter_backwards(
-    const Trajectory* trajectory, const FitModel* model, double end_cap, Estimate* estimate
+cdef void filter_straws(
+    const Trajectory* trajectory, const FitModel* model, Estimate* estimate
 ) noexcept nogil:
-    """With the hits' sides as they stand. Unless it is NaN, the track left at the z `end_cap`."""
-    cdef HelixState* state = &estimate.state
-    cdef Hypothesis choice
+    """Gives the state at the first hit."""
+    cdef int at = trajectory.n_hits - 1
+    cdef double first = trajectory.hits[0].path, span = trajectory.hits[at].path - first
+    cdef int steps = 1 + <int>min(MAX_STEPS, span / step_length(model, trajectory))
+    cdef double length = span / steps, path = first + span - length / 2
+    cdef Filter filter
+    cdef Step step
+    begin(&filter, trajectory, model, path, 1 + steps // 2)
+    estimate.n_measurements = -(not isnan(trajectory.t0))
+    while True:
+        steps -= 1
+        while at >= 0 and (steps == 0 or trajectory.hits[at].path > path - length / 2):
+            if trajectory.hits[at].side != OFF_TRACK:
+                take_hit(&filter, &trajectory.hits[at], trajectory, model, path)
+                estimate.n_measurements += 1
+            at -= 1
+        if steps == 0:
+            break
+        step = take_step(&filter.state.helix, model, trajectory, -length)
+        propagate(&filter.state, &step)
+        carry(&step, &filter.state.helix, filter.change, 1)
+        carry(&step, &filter.state.helix, filter.by_t0, 1)
+        carry(&step, &filter.state.helix, filter.exit.gain, 1)
+        path -= length
+    finish(&filter, trajectory, model, path, estimate)
+    step_back(estimate, model, trajectory, first - path)
+
+
+cdef inline void begin(
+    Filter* filter, const Trajectory* trajectory, const FitModel* model, double path, int steps
+) noexcept nogil:
+    """Knowing nothing, at `path`. The exit lies from the last tube to the next that should fire."""
+    cdef Helix* helix = &filter.state.helix
+    cdef int i
+    memset(filter, 0, sizeof(Filter))
+    helix[0] = trajectory.middle
+    cdef double boost = momentum_of(model, helix.curvature, helix.slope) / trajectory.mass
+    cdef double stretch = 1 + helix.slope * helix.slope
+    filter.pace = sqrt(stretch * (1 + 1 / (boost * boost))) / light_speed()
+    filter.t0_weight = 1 / T0_SPREAD ** 2
+    for i in range(steps):
+        take_step(helix, model, trajectory, path / steps)
+    for i in range(<int>N_PARAMETERS):
+        filter.state.covariance[i][i] = UNKNOWN[i] * UNKNOWN[i]
+    if isnan(trajectory.exit_path):
+        return
+    cdef double entry = -HALF_CHORD * model.tube_radius
+    cdef double ahead = trajectory.hits[trajectory.n_hits - 1].path - path
+    cdef double derivatives[N_PARAMETERS]
+    ahead += (entry + trajectory.exit_path) / 2
+    derivatives = [0, 0, 0, 1, ahead]
+    project(&filter.state, derivatives, N_PARAMETERS, &filter.exit)
+    filter.exit.residual = helix.z + helix.slope * ahead
+    filter.exit_noise = stretch * (trajectory.exit_path - entry) ** 2 / 12
+
+
+cdef inline void take_hit(
+    Filter* filter, const StrawHit* hit, const Trajectory* trajectory, const FitModel* model,
+    double path,
+) noexcept nogil:
+    cdef double derivatives[N_PARAMETERS]
+    cdef double residual = measure(&filter.state.helix, &hit.straw, hit.path - path, derivatives)
+    cdef double variance = variance_about_wire(model.tube_radius), radius = hit.isochrone
+    cdef double drift = hit.time - trajectory.t0 - filter.pace * hit.path, by_t0 = 0, by_exit = 0
+    if hit.side != UNKNOWN_SIDE:
+        if not isnan(drift):
+            radius, by_t0 = radius_after(model, drift), hit.side * drift_speed(model, drift)
+        variance = isochrone_variance(model, radius)
+        # A drift radius is at right angles to track and wire, so in x-y it is a little longer.
+        radius *= 1 + 0.5 * derivatives[3] ** 2 * (1 + filter.state.helix.slope ** 2)
+        residual -= hit.side * radius
     cdef Innovation innovation
-    cdef const Step* step
-    cdef double weight
-    cdef int at, i, j, side
-    begin(&choice)
-    memset(state, 0, sizeof(HelixState))
+    cdef int i, j
+    project(&filter.state, derivatives, N_PARAMETERS, &innovation)
     for i in range(<int>N_PARAMETERS):
-        state.covariance[i][i] = UNKNOWN[i] * UNKNOWN[i]
-    estimate.n_measurements = -(trajectory.t0 == trajectory.t0)
-    if end_cap == end_cap:
-        leave_at(trajectory, model, end_cap, INFINITY, state, &choice)
-        estimate.n_measurements += 1
-    for at in range(trajectory.n_steps - 1, -1, -1):
-        step = &trajectory.steps[at]
-        side = OFF_TRACK if step.hit == NO_HIT else trajectory.hits[step.hit].side
-        undo_correction(step, &choice)
-        if side != OFF_TRACK:
-            weight = weigh_hit(step, side, model, state, &innovation)
-            take_hit(step, side, weight, &innovation, &choice)
-            estimate.n_measurements += 1
-        step_back(step, state, &choice, 1)
-    estimate.t0_change = -choice.t0_slope / choice.t0_weight
-    estimate.chi2 = max(least_chi2(&choice), 0.0)
+        residual -= derivatives[i] * filter.change[i]
+        by_t0 -= derivatives[i] * filter.by_t0[i]
+        by_exit += derivatives[i] * filter.exit.gain[i]
+    cdef double gain, weight = 1 / (innovation.variance + variance)
+    filter.chi2 += weight * residual * residual
+    filter.t0_slope += weight * residual * by_t0
+    filter.t0_weight += weight * by_t0 * by_t0
+    filter.exit.residual += weight * by_exit * residual
+    filter.exit.variance -= weight * by_exit * by_exit
     for i in range(<int>N_PARAMETERS):
-        choice.change[i] += estimate.t0_change * choice.by_t0[i]
+        gain = weight * innovation.gain[i]
+        filter.change[i] += gain * residual
+        filter.by_t0[i] += gain * by_t0
+        filter.exit.gain[i] -= gain * by_exit
         for j in range(<int>N_PARAMETERS):
-            state.covariance[i][j] += choice.by_t0[i] * choice.by_t0[j] / choice.t0_weight
-    state.helix = trajectory.start.helix
-    correct(&state.helix, choice.change)
-    transport(state, place_of(&state.helix, 0, 0).path)
+            filter.state.covariance[i][j] -= weight * (innovation.gain[i] * innovation.gain[j])
+
+
+cdef inline double measure(
+    const Helix* helix, const Straw* straw, double guess, double* derivatives
+) noexcept nogil:
+    """The wire's distance to the left of the helix, which passes it after about `guess`."""
+    cdef double z = helix.z + helix.slope * guess
+    cdef Place place = place_of(helix, straw.x + straw.slope_x * z, straw.y + straw.slope_y * z)
+    cdef double along = straw.slope_x * helix.tx + straw.slope_y * helix.ty
+    cdef double left = straw.slope_y * helix.tx - straw.slope_x * helix.ty
+    cdef double by_z = helix.curvature * place.arc.ahead * along - place.arc.cosine * left
+    derivatives[0], derivatives[1] = place.arc.cosine, place.arc.ahead
+    derivatives[2], derivatives[3], derivatives[4] = place.arc.bend, by_z, by_z * place.path
+    return place.residual - by_z * helix.slope * (place.path - guess)
+
+
+cdef inline void finish(
+    Filter* filter, const Trajectory* trajectory, const FitModel* model, double path,
+    Estimate* estimate,
+) noexcept nogil:
+    """With the best t0, and with an end cap if one agrees."""
+    cdef double t0_change = -filter.t0_slope / filter.t0_weight
+    cdef int i, j
+    estimate.chi2 = max(filter.chi2 + filter.t0_slope * t0_change, 0.0)
+    estimate.path, estimate.time_variance = path, 1 / filter.t0_weight
+    estimate.time = trajectory.t0 + t0_change + filter.pace * path
+    for i in range(<int>N_PARAMETERS):
+        filter.change[i] += t0_change * filter.by_t0[i]
+        for j in range(<int>N_PARAMETERS):
+            filter.state.covariance[i][j] += filter.by_t0[i] * filter.by_t0[j] / filter.t0_weight
+    estimate.curvature_change = filter.change[2]
+    estimate.state = filter.state
+    correct(&estimate.state.helix, filter.change)
+    cdef double chi2, z = filter.exit.residual
+    for i in range(0 if isnan(trajectory.exit_path) else 2):  # most tracks go forward
+        filter.exit.residual = (model.z_min if i else model.z_max) - z
+        chi2 = filter.exit.residual ** 2 / (fabs(filter.exit.variance) + filter.exit_noise)
+        if chi2 < END_CAP_CHI2:
+            kalman_update(&estimate.state, &filter.exit, filter.exit_noise)
+            estimate.chi2 += chi2
+            estimate.n_measurements += 1
+            break
+
+
+cdef void step_back(
+    Estimate* estimate, const FitModel* model, const Trajectory* trajectory, double path
+) noexcept nogil:
+    cdef Step step = take_step(&estimate.state.helix, model, trajectory, path)
+    propagate(&estimate.state, &step)
+    estimate.path += path
+    estimate.time += step.time
+
+
+cdef bint carry_to_perigee(
+    Estimate* estimate, const FitModel* model, const Trajectory* trajectory
+) noexcept nogil:
+    """False if that lies ahead: then the particle did not come from there, and has met nothing."""
+    cdef double path = place_of(&estimate.state.helix, 0, 0).path
+    cdef bint lies_behind = path < 0
+    cdef int steps = 1 + <int>min(MAX_STEPS, -path / INNER_STEP) if lies_behind else 0
+    while steps:
+        step_back(estimate, model, trajectory, path / steps)
+        path = place_of(&estimate.state.helix, 0, 0).path
+        steps -= 1
+    transport(&estimate.state, path)
+    estimate.path += path
+    return lies_behind
 
 
 cdef double add_origin(Estimate* estimate, const FitModel* model) noexcept nogil:
@@ -113,223 +237,3 @@ cdef double add_origin(Estimate* estimate, const FitModel* model) noexcept nogil
 cdef inline double origin_variance(const FitModel* model, const Helix* helix) noexcept nogil:
     """Of z at the perigee, which lies a little before or after the vertex."""
     return model.origin_length ** 2 + (helix.slope * model.origin_size) ** 2
-
-
-cdef void resolve_sides(
-    Trajectory* trajectory, const FitModel* model, double inflation
-) noexcept nogil:
-    """A beam search within `inflation` times the covariance that the trace ended with.
-
-    The interaction point has its say at the end, and only if it agrees.
-    """
-    cdef Hypothesis beams[2][BEAM]
-    cdef Hypothesis* beam = beams[0]
-    cdef Hypothesis* following = beams[1]
-    cdef HelixState state
-    cdef Innovation innovation
-    cdef const Step* step
-    cdef double weight
-    cdef int at, i, j, size = 1
-    cdef double end_cap = model.z_max if trajectory.end.helix.slope > 0 else model.z_min
-    begin(beam)
-    for i in range(<int>N_PARAMETERS):
-        for j in range(<int>N_PARAMETERS):
-            state.covariance[i][j] = inflation * trajectory.end.covariance[i][j]
-    if not isnan(trajectory.exit_path):
-        leave_at(trajectory, model, end_cap, END_CAP_CHI2, &state, beam)
-    for at in range(trajectory.n_steps - 1, -1, -1):
-        step = &trajectory.steps[at]
-        for i in range(size):
-            undo_correction(step, &beam[i])
-        if step.hit != NO_HIT and isnan(step.radius):
-            weight = weigh_hit(step, UNKNOWN_SIDE, model, &state, &innovation)
-            for i in range(size):
-                take_hit(step, UNKNOWN_SIDE, weight, &innovation, &beam[i])
-        elif step.hit != NO_HIT:
-            weight = weigh_hit(step, LEFT, model, &state, &innovation)
-            size = branch_out(step, weight, &innovation, &state, beam, size, following)
-            beam, following = following, beam
-        step_back(step, &state, beam, size)
-    cdef const Hypothesis* best = best_with_origin(trajectory, model, &state, beam, size)
-    for at in range(trajectory.n_hits):
-        trajectory.hits[at].side = best.sides[at]
-
-
-cdef int branch_out(
-    const Step* step, double weight, const Innovation* innovation, const HelixState* state,
-    const Hypothesis* beam, int size, Hypothesis* following,
-) noexcept nogil:
-    """Fills `following` with the best distinct choices that take the hit or leave it out."""
-    cdef Branch branches[BRANCHES]
-    cdef const Hypothesis* parent
-    cdef double residual, by_t0, cost
-    cdef int i, side, count = 0, kept = 0
-    for i in range(size):
-        parent = &beam[i]
-        for side in range(RIGHT, LEFT + 1, 2):
-            residual, by_t0 = innovations(step, side, parent)
-            cost = parent.chi2 + weight * residual * residual - (
-                (parent.t0_slope + weight * residual * by_t0) ** 2
-                / (parent.t0_weight + weight * by_t0 * by_t0)
-            )
-            count = rank(branches, count, BRANCHES, Branch(cost, residual, i, side))
-        cost = least_chi2(parent) + SKIP_COST
-        count = rank(branches, count, BRANCHES, Branch(cost, 0, i, OFF_TRACK))
-    for i in range(count):
-        if kept == BEAM or branches[i].cost > branches[0].cost + HOPELESS:
-            break
-        following[kept] = beam[branches[i].parent]
-        take_hit(step, branches[i].side, weight, innovation, &following[kept])
-        kept += is_distinct(following, kept, state)
-    return kept
-
-
-cdef inline bint is_distinct(
-    const Hypothesis* beam, int last, const HelixState* state
-) noexcept nogil:
-    cdef int other, i
-    for other in range(last):
-        for i in range(<int>N_PARAMETERS):
-            if (beam[other].change[i] - beam[last].change[i]) ** 2 > ALIKE * state.covariance[i][i]:
-                break
-        else:
-            return False
-    return True
-
-
-cdef const Hypothesis* best_with_origin(
-    const Trajectory* trajectory, const FitModel* model, const HelixState* state,
-    const Hypothesis* beam, int size,
-) noexcept nogil:
-    cdef const Helix* start = &trajectory.start.helix
-    cdef const Hypothesis* best = beam
-    cdef double across = state.covariance[0][0] + model.origin_size ** 2
-    cdef double coupling = state.covariance[0][3] / across
-    cdef double along = state.covariance[3][3] + origin_variance(model, start)
-    cdef double t0, miss, z, cost, least = INFINITY
-    cdef int i
-    along -= coupling * coupling * across
-    for i in range(size):
-        t0 = -beam[i].t0_slope / beam[i].t0_weight
-        miss = start.y * start.tx - start.x * start.ty + beam[i].change[0] + t0 * beam[i].by_t0[0]
-        z = start.z + beam[i].change[3] + t0 * beam[i].by_t0[3] - coupling * miss
-        cost = least_chi2(&beam[i])
-        if may_start_at_origin(trajectory, model):
-            cost += min(miss * miss / across + z * z / along, ORIGIN_CHI2)
-        if cost < least:
-            least, best = cost, &beam[i]
-    return best
-
-
-cdef inline void begin(Hypothesis* choice) noexcept nogil:
-    memset(choice, 0, sizeof(Hypothesis))
-    choice.t0_weight = 1 / T0_SPREAD ** 2
-
-
-cdef void leave_at(
-    const Trajectory* trajectory, const FitModel* model, double z, double cut, HelixState* state,
-    Hypothesis* choice,
-) noexcept nogil:
-    """Anywhere from the entry into the last tube to where the next should have fired."""
-    cdef const Helix* end = &trajectory.end.helix
-    cdef double entry = -HALF_CHORD * model.tube_radius, path = (entry + trajectory.exit_path) / 2
-    cdef double derivatives[N_PARAMETERS]
-    cdef Innovation innovation
-    cdef int i
-    derivatives = [0, 0, 0, 1, path]
-    project(state, derivatives, N_PARAMETERS, &innovation)
-    cdef double noise = (1 + end.slope * end.slope) * (trajectory.exit_path - entry) ** 2 / 12
-    cdef double weight = 1 / (innovation.variance + noise), residual = z - end.z - end.slope * path
-    if not weight * residual * residual < cut:
-        return
-    choice.chi2 += weight * residual * residual
-    for i in range(<int>N_PARAMETERS):
-        choice.change[i] += innovation.gain[i] * weight * residual
-    shrink(state, &innovation, weight)
-
-
-cdef inline double weigh_hit(
-    const Step* step, int side, const FitModel* model, HelixState* state, Innovation* innovation
-) noexcept nogil:
-    """Updates the covariance, and returns the weight of the hit's residual."""
-    cdef double derivatives[N_PARAMETERS]
-    derivatives = [1, 0, 0, step.by_z, 0]
-    project(state, derivatives, SLOPE, innovation)
-    cdef double weight = 1 / (
-        innovation.variance
-        + (variance_about_wire(model.tube_radius) if side == UNKNOWN_SIDE else step.variance)
-    )
-    shrink(state, innovation, weight)
-    return weight
-
-
-cdef inline void shrink(
-    HelixState* state, const Innovation* innovation, double weight
-) noexcept nogil:
-    cdef int i, j
-    for i in range(<int>N_PARAMETERS):
-        for j in range(<int>N_PARAMETERS):
-            state.covariance[i][j] -= weight * (innovation.gain[i] * innovation.gain[j])
-
-
-cdef inline (double, double) innovations(
-    const Step* step, int side, const Hypothesis* choice
-) noexcept nogil:
-    """The hit's residual against a choice, and its derivative by t0."""
-    cdef double radius = side * step.radius if side != UNKNOWN_SIDE else 0
-    return (
-        step.residual - radius - choice.change[0] - step.by_z * choice.change[3],
-        side * step.drift_speed - choice.by_t0[0] - step.by_z * choice.by_t0[3],
-    )
-
-
-cdef inline void take_hit(
-    const Step* step, int side, double weight, const Innovation* innovation, Hypothesis* choice
-) noexcept nogil:
-    cdef double residual, by_t0
-    cdef int i
-    choice.sides[step.hit] = side
-    if side == OFF_TRACK:
-        choice.chi2 += SKIP_COST
-        return
-    residual, by_t0 = innovations(step, side, choice)
-    choice.chi2 += weight * residual * residual
-    choice.t0_slope += weight * residual * by_t0
-    choice.t0_weight += weight * by_t0 * by_t0
-    for i in range(<int>N_PARAMETERS):
-        choice.change[i] += innovation.gain[i] * weight * residual
-        choice.by_t0[i] += innovation.gain[i] * weight * by_t0
-
-
-cdef inline double least_chi2(const Hypothesis* choice) noexcept nogil:
-    return choice.chi2 - choice.t0_slope * choice.t0_slope / choice.t0_weight
-
-
-cdef inline void undo_correction(const Step* step, Hypothesis* choice) noexcept nogil:
-    cdef int i
-    for i in range(<int>N_PARAMETERS):
-        choice.change[i] += step.correction[i]
-
-
-cdef void step_back(const Step* step, HelixState* state, Hypothesis* beam, int size) noexcept nogil:
-    cdef int i, j
-    for i in range(<int>N_PARAMETERS):
-        for j in range(<int>N_PARAMETERS):
-            state.covariance[i][j] += step.noise[i][j]
-    carry_covariance(step.backwards, state.covariance)
-    for i in range(size):
-        carry(step, beam[i].change)
-        if beam[i].t0_slope != 0:
-            carry(step, beam[i].by_t0)
-
-
-cdef inline void carry(const Step* step, double* vector) noexcept nogil:
-    cdef double before[N_PARAMETERS]
-    cdef double summed
-    cdef int i, j
-    memcpy(before, vector, sizeof(before))
-    for i in range(<int>SLOPE):  # the slope stays
-        summed = 0
-        for j in range(<int>N_PARAMETERS):
-            summed += step.backwards[i][j] * before[j]
-        vector[i] = summed

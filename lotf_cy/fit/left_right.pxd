@@ -1,12 +1,29 @@
-from lotf_cy.fit.least_squares cimport Fit
-from lotf_cy.fit.measurements cimport Measurements
+from lotf_cy.fit.helix cimport HelixState
+from lotf_cy.fit.measurements cimport LANES, Measurements
 
-cdef bint fit_drift_radii(
-    Fit* fit, Measurements* hits, const float* radii, double length, double tube_radius,
-    double origin_cut,
+cdef enum:
+    N_BENDS = 2  # the cubic and the quartic, by which material takes a track off its helix
+
+cdef struct DriftRadii:  # of a set of Measurements
+    float radius[LANES]  # NaN for none
+    float speed[LANES]  # by which it falls with t0
+    float variance[LANES]
+    int order[LANES]  # those that the fit is to take, the surest first
+    int count  # of those
+    float middle  # the path of the track's middle,
+    float reach  # and from there to its ends
+    float bend_variance[N_BENDS]
+    float t0_variance
+
+cdef struct DriftFit:
+    HelixState state
+    float bends[N_BENDS]
+    float t0_change
+    float chi2  # with the cost of the hits left out
+
+cdef void fit_sides(
+    const HelixState* prior, const Measurements* hits, const DriftRadii* radii, DriftFit* fit
 ) noexcept nogil
-
-
-cdef inline double variance_about_wire(double tube_radius) noexcept nogil:
-    """Of a track that fires the tube, where no drift radius is known."""
-    return tube_radius * tube_radius / 3
+cdef void take_out_bends(
+    Measurements* hits, const DriftRadii* radii, const DriftFit* fit
+) noexcept nogil

@@ -1,124 +1,239 @@
-"""Left-right resolution: fits drift radii, after finding on which side each wire lies."""
-from libc.math cimport fabs, fabsf
+"""Left-right resolution: fits drift radii, while it finds on which side each wire lies.
 
-from lotf_cy.fit.beam cimport Branch, rank
-from lotf_cy.fit.helix cimport N_PARAMETERS, HelixState, Innovation, correct, kalman_update, project
-from lotf_cy.fit.least_squares cimport Fit, fit_helix
-from lotf_cy.fit.measurements cimport Measurements, linearise
-from lotf_cy.fit.origin cimport constrain_to_origin
-from lotf_cy.fit.wires cimport Wires
+Near the helix of the wires the problem is linear. So all choices of sides share one covariance, and
+t0, which only moves the radii, is a second right-hand side.
+"""
+from libc.math cimport INFINITY
+from libc.string cimport memset
 
-cdef const double RESOLUTION = 0.025  # cm
-cdef const double SCATTER = 1.5e-05  # variance per squared curvature and cubed length
-cdef const double PRIOR_INFLATION = 4.0  # of the wires' covariance: the hits count twice
-cdef const double SKIP_COST = 10.0  # chi-square of setting an isochrone aside
-cdef const double HALF_WEIGHT = 14.0  # chi-square at which a hit counts half,
-cdef const double OUTLIER = 16.0  # and at which it counts as a bare wire
+from lotf_cy.fit.helix cimport N_PARAMETERS, HelixState, correct
+from lotf_cy.fit.measurements cimport Measurements
+from lotf_cy.fit.quad cimport Quad, load, splat, store, total
+
+cdef const double SKIP_COST = 10.0  # chi-square of leaving a hit out,
+cdef const double DOUBT = 2.0  # which is tried where taking it costs this much
+cdef const double HOPELESS = 12.0  # behind the best choice
+cdef const double SAME_SIDE = 0.6  # squared radius over its variance, below which one side serves
 
 cdef enum:
-    BEAM = 24  # choices of sides that are followed at once
+    BEAM = 10  # choices that are followed at once
+    WIDTH = 8  # the parameters, the bends, and one lane to spare
 
-cdef struct SideChoice:
-    double cost
-    double change[N_PARAMETERS]
+cdef struct Vector:
+    Quad low
+    Quad high
+
+cdef struct Choice:  # of the sides so far, and the deviation from the prior that it gives
+    Vector change
+    Vector by_t0
+    float chi2  # at the radii's own t0
+    float t0_slope  # half its first derivative by t0,
+    float t0_weight  # and half its second
+    float cost  # at the best t0
+
+cdef struct Branch:  # a choice with one more hit
+    float cost
+    float residual
+    float by_t0
+    int parent  # its complement, if the hit is left out
+
+cdef struct Fork:  # the next hit, and the branches at it
+    Vector derivatives
+    Vector gain
+    float weight
+    int count, best
+    Branch branches[3 * BEAM + 1]
 
 
-cdef bint fit_drift_radii(
-    Fit* fit, Measurements* hits, const float* radii, double length, double tube_radius,
-    double origin_cut,
+cdef void fit_sides(
+    const HelixState* prior, const Measurements* hits, const DriftRadii* radii, DriftFit* fit
 ) noexcept nogil:
-    """For wires along `length` cm. False if the radii are too few, or the fit breaks down."""
-    cdef double wire_variance = variance_about_wire(tube_radius)
-    cdef int at, known = 0
-    for at in range(hits.count):
-        known += fabsf(radii[at]) < 2 * tube_radius
-    if known <= N_PARAMETERS or not fit_helix(fit, hits, wire_variance, 1):
-        return False
-    constrain_to_origin(fit, origin_cut)
-    linearise(hits, &fit.state.helix)
+    """A beam search. The `hits` are linear about the prior's helix."""
+    cdef Choice beams[2][BEAM]
+    cdef Choice* beam = beams[0]
+    cdef Choice* following = beams[1]
+    cdef float covariance[WIDTH][WIDTH]
+    cdef float row[WIDTH]
+    cdef Fork fork
+    cdef int turn, at, i, best = 0, size = 1
+    begin_covariance(prior, radii, covariance)
+    memset(beam, 0, sizeof(Choice))
+    beam.t0_weight = 1 / radii.t0_variance
+    for turn in range(radii.count):
+        at = radii.order[turn]
+        set_derivatives(hits, radii, at, row)
+        fork.derivatives = vector_at(row)
+        fork.gain.low = fork.gain.high = splat(0)
+        for i in range(WIDTH - 1):
+            fork.gain = added(fork.gain, vector_at(covariance[i]), row[i])
+        fork.weight = 1 / (max(dot(fork.derivatives, fork.gain), <float>0) + radii.variance[at])
+        branch_out(beam, size, hits.residual[at], radii, at, &fork)
+        size = follow_best(beam, &fork, following)
+        beam, following = following, beam
+        if fork.branches[fork.best].parent >= 0:  # the best choice speaks for all
+            put_vector(row, fork.gain)
+            for i in range(WIDTH - 1):
+                put_vector(
+                    covariance[i], added(vector_at(covariance[i]), fork.gain, -fork.weight * row[i])
+                )
+    for i in range(1, size):
+        best = i if beam[i].cost < beam[best].cost else best
+    finish(prior, covariance, &beam[best], fit)
 
-    # Scattering bends a slow track off any one helix.
-    cdef double variance = RESOLUTION ** 2 + SCATTER * (
-        fit.state.helix.curvature ** 2 * length * length * fabs(length)
-    )
-    choose_sides(fit, hits, radii, variance, tube_radius)
-    for _ in range(3):
-        linearise(hits, &fit.state.helix)
-        weigh(hits, radii, variance, wire_variance)
-        if not fit_helix(fit, hits, variance, 1):
-            return False
-    constrain_to_origin(fit, origin_cut)
-    linearise(hits, &fit.state.helix)
-    return True
+
+cdef inline Vector vector_at(const float* lanes) noexcept nogil:
+    cdef Vector vector
+    vector.low, vector.high = load(lanes), load(lanes + 4)
+    return vector
 
 
-cdef void weigh(
-    Measurements* hits, const float* radii, double variance, double wire_variance
+cdef inline void put_vector(float* lanes, Vector vector) noexcept nogil:
+    store(lanes, vector.low)
+    store(lanes + 4, vector.high)
+
+
+cdef inline Vector added(Vector a, Vector b, float times) noexcept nogil:
+    a.low += splat(times) * b.low
+    a.high += splat(times) * b.high
+    return a
+
+
+cdef inline float dot(Vector a, Vector b) noexcept nogil:
+    return total(a.low * b.low + a.high * b.high)
+
+
+cdef inline void begin_covariance(
+    const HelixState* prior, const DriftRadii* radii, float (*covariance)[WIDTH]
 ) noexcept nogil:
-    """Aims each wire at its isochrone on the nearer side; one far off counts as a bare wire."""
-    cdef int at
-    cdef double pull
-    for at in range(hits.count):
-        pull = (fabsf(hits.residual[at]) - fabsf(radii[at])) ** 2 / variance
-        if pull < OUTLIER:
-            hits.target[at] = fabsf(radii[at]) if hits.residual[at] > 0 else -fabsf(radii[at])
-            hits.weight[at] = 1 / (1 + pull / HALF_WEIGHT)
-        else:
-            hits.target[at] = 0
-            hits.weight[at] = min(variance / wire_variance, 1.0)
-
-
-cdef void choose_sides(
-    Fit* fit, const Measurements* hits, const float* radii, double variance, double tube_radius
-) noexcept nogil:
-    """A beam search over left and right, axial hits first; leaves the best helix in `fit`.
-
-    Near the helix of the wires the problem is linear, so all hypotheses share one covariance.
-    """
-    cdef const Wires* wires = <const Wires*>hits.source
-    cdef SideChoice beams[2][BEAM]
-    cdef SideChoice* beam = beams[0]
-    cdef SideChoice* following = beams[1]
-    cdef Branch branches[BEAM]
-    cdef HelixState shared = fit.state
-    cdef Innovation innovation
-    cdef double derivatives[N_PARAMETERS]
-    cdef double distance, weight, residual
-    cdef int skewed, at, i, j, side, count, size = 1
-    beam[0].cost = innovation.residual = 0
+    cdef int i, j
+    memset(covariance, 0, WIDTH * WIDTH * sizeof(float))
     for i in range(<int>N_PARAMETERS):
-        beam[0].change[i] = 0
         for j in range(<int>N_PARAMETERS):
-            shared.covariance[i][j] *= PRIOR_INFLATION
-    for skewed in range(2):
-        for at in range(hits.count):
-            if (wires.slope_x[at] != 0 or wires.slope_y[at] != 0) != skewed:
-                continue
-            if not fabsf(radii[at]) < 2 * tube_radius:
-                continue
-            derivatives = [
-                hits.by_offset[at], hits.by_angle[at], hits.by_curvature[at], hits.by_z[at],
-                hits.by_z[at] * hits.path[at],
-            ]
-            project(&shared, derivatives, N_PARAMETERS, &innovation)
-            weight = 1 / (innovation.variance + variance)
-            count = 0
-            for i in range(size):
-                distance = hits.residual[at]
-                for j in range(<int>N_PARAMETERS):
-                    distance -= derivatives[j] * beam[i].change[j]
-                for side in range(-1, 2, 2):
-                    residual = distance - side * fabsf(radii[at])
-                    count = rank(
-                        branches, count, BEAM,
-                        Branch(beam[i].cost + residual * residual * weight, residual, i, side),
-                    )
-                count = rank(branches, count, BEAM, Branch(beam[i].cost + SKIP_COST, 0, i, 0))
-            for i in range(count):
-                following[i] = beam[branches[i].parent]
-                following[i].cost = branches[i].cost
-                for j in range(<int>N_PARAMETERS):
-                    following[i].change[j] += innovation.gain[j] * weight * branches[i].residual
-            beam, following, size = following, beam, count
-            kalman_update(&shared, &innovation, variance)
-    correct(&fit.state.helix, beam[0].change)
+            covariance[i][j] = prior.covariance[i][j]
+    for i in range(N_BENDS):
+        covariance[N_PARAMETERS + i][N_PARAMETERS + i] = radii.bend_variance[i]
+
+
+cdef inline void set_derivatives(
+    const Measurements* hits, const DriftRadii* radii, int at, float* row
+) noexcept nogil:
+    """The bends are Legendre's polynomials along the track."""
+    cdef float along = (hits.path[at] - radii.middle) / radii.reach, squared = along * along
+    row[0], row[1], row[2] = hits.by_offset[at], hits.by_angle[at], hits.by_curvature[at]
+    row[3], row[4], row[7] = hits.by_z[at], hits.by_z[at] * hits.path[at], 0
+    row[5] = along * (<float>2.5 * squared - <float>1.5)
+    row[6] = squared * (<float>4.375 * squared - <float>3.75) + <float>0.375
+
+
+cdef void take_out_bends(
+    Measurements* hits, const DriftRadii* radii, const DriftFit* fit
+) noexcept nogil:
+    """From residuals against the fit's helix."""
+    cdef Quad along, squared, cubic, quartic
+    cdef Py_ssize_t at
+    for at in range(0, hits.count, 4):
+        along = (load(&hits.path[at]) - splat(radii.middle)) * splat(1 / radii.reach)
+        squared = along * along
+        cubic = along * (splat(2.5) * squared - splat(1.5))
+        quartic = squared * (splat(4.375) * squared - splat(3.75)) + splat(0.375)
+        store(
+            &hits.residual[at],
+            load(&hits.residual[at]) - splat(fit.bends[0]) * cubic - splat(fit.bends[1]) * quartic,
+        )
+
+
+cdef inline void branch_out(
+    const Choice* beam, int size, float residual, const DriftRadii* radii, int at, Fork* fork
+) noexcept nogil:
+    """Lists the nearer side of each choice, and the other and neither where they stand a chance."""
+    cdef const Choice* choice
+    cdef Branch* branches = fork.branches
+    cdef float radius = radii.radius[at], speed = radii.speed[at], weight = fork.weight
+    cdef float distance, drift, side, near, least = INFINITY
+    cdef bint has_two_sides = radius * radius > <float>SAME_SIDE * radii.variance[at]
+    cdef int index, count = 0, best = 0
+    for index in range(size):
+        choice = &beam[index]
+        distance = residual - dot(fork.derivatives, choice.change)
+        drift = dot(fork.derivatives, choice.by_t0)
+        side = 1 if distance * choice.t0_weight + drift * choice.t0_slope > 0 else -1
+        branches[count] = taking(
+            choice, index, distance - side * radius, side * speed - drift, weight
+        )
+        near = branches[count].cost
+        if near < least:
+            least, best = near, count
+        count += near < least + <float>HOPELESS
+        if has_two_sides:
+            branches[count] = taking(
+                choice, index, distance + side * radius, -side * speed - drift, weight
+            )
+            count += branches[count].cost < least + <float>HOPELESS
+        if not near < choice.cost + <float>DOUBT:
+            branches[count] = Branch(choice.cost + <float>SKIP_COST, 0, 0, ~index)
+            if branches[count].cost < least:
+                least, best = branches[count].cost, count
+            count += branches[count].cost < least + <float>HOPELESS
+    fork.count, fork.best = max(count, best + 1), best
+
+
+cdef inline Branch taking(
+    const Choice* choice, int index, float residual, float by_t0, float weight
+) noexcept nogil:
+    cdef float slope = choice.t0_slope + weight * residual * by_t0
+    cdef float by_better_t0 = slope * slope / (choice.t0_weight + weight * by_t0 * by_t0)
+    return Branch(choice.chi2 + weight * residual * residual - by_better_t0, residual, by_t0, index)
+
+
+cdef inline int follow_best(const Choice* beam, const Fork* fork, Choice* following) noexcept nogil:
+    """Of too many branches, those within a narrower margin. Returns how many."""
+    cdef const Branch* branch
+    cdef float margin = HOPELESS, least = fork.branches[fork.best].cost
+    cdef int index, size = fork.count
+    while size > BEAM and margin > 0.1:
+        size = 0
+        for index in range(fork.count):
+            size += fork.branches[index].cost - least < margin
+        margin *= <float>0.75 if size > BEAM else <float>1
+    size = 0
+    for index in range(fork.count):
+        branch = &fork.branches[index]
+        if index == fork.best or (
+            branch.cost - least < margin and size + (index < fork.best) < BEAM
+        ):
+            follow(beam, branch, fork, &following[size])
+            size += 1
+    return size
+
+
+cdef inline void follow(
+    const Choice* beam, const Branch* branch, const Fork* fork, Choice* choice
+) noexcept nogil:
+    cdef const Choice* parent = &beam[branch.parent if branch.parent >= 0 else ~branch.parent]
+    cdef float pull = fork.weight * branch.residual, drift = fork.weight * branch.by_t0
+    choice.change = added(parent.change, fork.gain, pull)
+    choice.by_t0 = added(parent.by_t0, fork.gain, drift)
+    choice.chi2 = parent.chi2 + (pull * branch.residual if branch.parent >= 0 else <float>SKIP_COST)
+    choice.t0_slope = parent.t0_slope + pull * branch.by_t0
+    choice.t0_weight = parent.t0_weight + drift * branch.by_t0
+    choice.cost = branch.cost
+
+
+cdef inline void finish(
+    const HelixState* prior, const float (*covariance)[WIDTH], const Choice* choice, DriftFit* fit
+) noexcept nogil:
+    cdef float change[WIDTH]
+    cdef float by_t0[WIDTH]
+    cdef double correction[N_PARAMETERS]
+    cdef int i, j
+    fit.chi2, fit.t0_change = choice.cost, -choice.t0_slope / choice.t0_weight
+    put_vector(change, added(choice.change, choice.by_t0, fit.t0_change))
+    put_vector(by_t0, choice.by_t0)
+    for i in range(<int>N_PARAMETERS):
+        correction[i] = change[i]
+        for j in range(<int>N_PARAMETERS):
+            fit.state.covariance[i][j] = covariance[i][j] + by_t0[i] * by_t0[j] / choice.t0_weight
+    for i in range(N_BENDS):
+        fit.bends[i] = change[N_PARAMETERS + i]
+    fit.state.helix = prior.helix
+    correct(&fit.state.helix, correction)

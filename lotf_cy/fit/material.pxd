@@ -32,6 +32,9 @@ cdef Thickness thickness_between(
 cdef Effects effects_of(
     Thickness thickness, double layer, double momentum, double mass
 ) noexcept nogil
+cdef Effects effects_in(
+    const Volumes* material, const Helix* helix, double path, double momentum, double mass
+) noexcept nogil
 cdef double ionisation(double boost) noexcept nogil
 
 

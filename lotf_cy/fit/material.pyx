@@ -70,6 +70,15 @@ cdef Effects effects_of(
     )
 
 
+cdef Effects effects_in(
+    const Volumes* material, const Helix* helix, double path, double momentum, double mass
+) noexcept nogil:
+    """Of a path through what lies at the helix's point."""
+    cdef double length = path * sqrt(1 + helix.slope * helix.slope)
+    cdef Thickness thickness = thickness_between(material, helix, helix, length)
+    return effects_of(thickness, thickness.radiation, momentum, mass)
+
+
 cdef double ionisation(double boost) noexcept nogil:
     """Bethe's formula at a beta gamma up to 50, but for its constant factor."""
     boost = max(boost, SLOWEST_BOOST)

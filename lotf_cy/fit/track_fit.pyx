@@ -1,106 +1,70 @@
-"""The fit with material: it traces and filters in turn, while sides, mass and state settle."""
+"""The fit with material. It is repeated where the first helix was too rough to tell the mass."""
 from libc.math cimport NAN, fabs, isnan, sqrt
-from libc.string cimport memset
 
-from lotf_cy.fit.dedx cimport likeliest_mass, truncated_dedx
-from lotf_cy.fit.helix cimport N_PARAMETERS, Helix, HelixState
-from lotf_cy.fit.kalman cimport (
-    END_CAP_CHI2, SKIP_COST, Estimate, add_origin, filter_backwards, resolve_sides,
-)
-from lotf_cy.fit.trajectory cimport (
-    OFF_TRACK, FitModel, Trajectory, may_start_at_origin, momentum_of, trace, trace_back,
-)
+from lotf_cy.fit.dedx cimport likeliest_mass, pion_mass, truncated_dedx
+from lotf_cy.fit.helix cimport N_PARAMETERS, Helix
+from lotf_cy.fit.kalman cimport Estimate, add_origin, carry_to_perigee, filter_straws
+from lotf_cy.fit.model cimport FitModel, momentum_of
+from lotf_cy.fit.trajectory cimport Trajectory
 
-cdef const int ROUNDS = 3  # and two more for another mass than the pion's
-cdef const int MASS_ROUND = 1
-cdef const double WIRES_INFLATION = 3.0  # of their covariance, within which sides are searched,
-cdef const double RADII_INFLATION = 25.0  # and searched again
-cdef const double ORIGIN_REACH = 5.0  # cm; a perigee further out gets no guidance
+cdef const int ROUNDS = 3  # at most
+cdef const double SLOPE_SETTLED = 0.12  # changes of the secant of the dip, and of the curvature,
+cdef const double CURVATURE_SETTLED = 0.12  # as shares
+cdef const double STRAIGHT = 0.004  # 1/cm
 cdef const double LEAST_DEDX = 0.55  # of a fast pion's; with less, the track was not so steep
 cdef const double KNOWN_SLOPE = 1.0  # a standard deviation
 cdef const double KNOWN_THETA = 0.25
+cdef const double TYPICAL_SLOPE = 0.7  # of a track that stopped
 
 
 cdef bint fit_track(
-    Trajectory* trajectory, const FitModel* model, Search search, TrackFit* fit
+    Trajectory* trajectory, const FitModel* model, bint has_z, TrackFit* fit
 ) noexcept nogil:
-    """From a rough helix in `trajectory.middle`. False if it breaks down."""
-    cdef int at, done = search == AS_GIVEN, rounds = ROUNDS
-    cdef double mass
-    fit.has_z = False
-    restart(trajectory, model)
-    if search == FROM_ORIGIN and not start_at_origin(trajectory, model):
-        return False
-    while done < rounds:
-        trace(trajectory, model)
-        fit.dedx = truncated_dedx(trajectory, model) if fit.has_z else NAN
-        if search != AS_GIVEN and done < rounds - 1:
-            resolve_sides(trajectory, model, RADII_INFLATION if done else WIRES_INFLATION)
-        if done == MASS_ROUND and fit.dedx < LEAST_DEDX * model.mip_deposit:
-            trajectory.exit_path = NAN
-        estimate_start(trajectory, model, fit)
-        if not is_sound(&fit.estimate):
+    """Picks the mass too. `has_z` if the trajectory's slope is measured. False if it breaks down."""
+    cdef Helix* middle = &trajectory.middle
+    for _ in range(ROUNDS):
+        fit.dedx = truncated_dedx(trajectory, model) if has_z else NAN
+        if fit.dedx < LEAST_DEDX * model.mip_deposit and not isnan(trajectory.exit_path):
+            trajectory.exit_path, middle.slope, fit.dedx, has_z = NAN, TYPICAL_SLOPE, NAN, False
+        trajectory.mass = pion_mass() if model.bending == 0 else likeliest_mass(
+            fit.dedx / model.mip_deposit, momentum_of(model, middle.curvature, middle.slope)
+        )
+        if not filter_track(trajectory, model, fit):
             return False
-        trajectory.start = fit.estimate.state
-        trajectory.t0 += fit.estimate.t0_change
-        if search != AS_GIVEN and done == MASS_ROUND and fit.has_z and model.bending != 0:
-            mass = likeliest_mass(
-                fit.dedx / model.mip_deposit,
-                momentum_of(model, trajectory.mean_curvature, trajectory.middle.slope),
-            )
-            if mass != trajectory.mass:
-                trajectory.mass, rounds = mass, rounds + 2
-                restart(trajectory, model)
-        done += 1
+        if not move_middle(middle, fit) and has_z == fit.has_z:
+            break
+        has_z = fit.has_z
     if not fit.has_z:
         fit.dedx = NAN
-    fit.n_skipped = 0
-    for at in range(trajectory.n_hits):
-        fit.n_skipped += trajectory.hits[at].side == OFF_TRACK
-    fit.cost += SKIP_COST * fit.n_skipped
     return True
 
 
-cdef void estimate_start(
+cdef bint filter_track(
     const Trajectory* trajectory, const FitModel* model, TrackFit* fit
 ) noexcept nogil:
-    """The free fit, and then an end cap and the interaction point, each if it agrees."""
+    """The free fit, and then the interaction point if it agrees. False if it breaks down."""
     cdef Estimate* estimate = &fit.estimate
-    cdef Estimate capped
-    cdef int end
-    filter_backwards(trajectory, model, NAN, estimate)
-    fit.cost = estimate.chi2
-    for end in range(0 if isnan(trajectory.exit_path) else 2):  # most tracks go forward
-        filter_backwards(trajectory, model, model.z_min if end else model.z_max, &capped)
-        if capped.chi2 < estimate.chi2 + END_CAP_CHI2:
-            estimate[0] = capped
-            break
-    fit.origin_worth = add_origin(estimate, model) if may_start_at_origin(trajectory, model) else 0
+    filter_straws(trajectory, model, &fit.entry)
+    estimate[0], fit.cost, fit.origin_worth = fit.entry, fit.entry.chi2, 0
+    if carry_to_perigee(estimate, model, trajectory) and model.use_origin:
+        fit.origin_worth = add_origin(estimate, model)
     cdef double spread = sqrt(fabs(estimate.state.covariance[4][4]))
     fit.has_z = spread < min(KNOWN_SLOPE, KNOWN_THETA * (1 + estimate.state.helix.slope ** 2))
+    return is_sound(estimate)
 
 
-cdef void restart(Trajectory* trajectory, const FitModel* model) noexcept nogil:
-    """With a covariance so wide that the next trace follows the hits."""
-    cdef HelixState* start = &trajectory.start
-    trace_back(trajectory, model)
-    memset(start.covariance, 0, sizeof(start.covariance))
-    start.covariance[0][0] = 2 ** 2
-    start.covariance[1][1] = 0.15 ** 2
-    start.covariance[2][2] = (0.004 + 0.2 * fabs(start.helix.curvature)) ** 2
-    start.covariance[3][3] = 40 ** 2
-    start.covariance[4][4] = 1.5 ** 2
-
-
-cdef bint start_at_origin(Trajectory* trajectory, const FitModel* model) noexcept nogil:
-    cdef HelixState* start = &trajectory.start
-    if not may_start_at_origin(trajectory, model):
+cdef bint move_middle(Helix* middle, const TrackFit* fit) noexcept nogil:
+    """To the fit's momentum, if that is far enough off to change what the material does."""
+    cdef const Helix* start = &fit.estimate.state.helix
+    cdef double change = fit.entry.curvature_change
+    cdef double steeper = sqrt((1 + start.slope ** 2) / (1 + middle.slope ** 2)) - 1
+    if fabs(change) < CURVATURE_SETTLED * max(fabs(middle.curvature), STRAIGHT) and not (
+        fit.has_z and fabs(steeper) > SLOPE_SETTLED
+    ):
         return False
-    if not start.helix.x ** 2 + start.helix.y ** 2 < ORIGIN_REACH ** 2:
-        return False
-    start.helix.x = start.helix.y = start.helix.z = 0
-    start.covariance[0][0] = model.origin_size ** 2
-    start.covariance[3][3] = model.origin_length ** 2
+    middle.curvature = min(max(middle.curvature + change, -1.0), 1.0)
+    if fit.has_z:
+        middle.z, middle.slope = start.z - start.slope * fit.estimate.path, start.slope
     return True
 
 

@@ -35,3 +35,8 @@ cdef inline void add_wire(
     hits.weight[at] = 1
     hits.target[at] = 0
     hits.path[at] = path
+
+
+cdef inline double variance_about_wire(double tube_radius) noexcept nogil:
+    """Of a track that fires the tube, where no drift radius is known."""
+    return tube_radius * tube_radius / 3

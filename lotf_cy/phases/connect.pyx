@@ -8,6 +8,7 @@ from lotf_cy.core.time_slice cimport (
 
 cdef enum:
     MAX_GROUP = 512  # a power of two, above MAX_DEGREE
+    CONTESTED = -1  # in place of a count of neighbours, one of which another tracklet has
 
 cdef enum Direction:
     DOWN = -1
@@ -57,6 +58,8 @@ cdef inline void grow_tracklet(TimeSlice slice, int seed, bint timed) noexcept n
     cdef int32_t* top = first
     cdef Py_ssize_t at, node, count, stride = slice.stride
     cdef int owner = slice.n_tracklets, previous_layer, layer = nodes[seed].traits.layer
+    cdef int crowded = slice.cuts.crowded_neighbours
+    cdef bint touches
     cdef Span span = empty_span()
     cdef Group group
     group.nodes[0] = seed
@@ -75,34 +78,37 @@ cdef inline void grow_tracklet(TimeSlice slice, int seed, bint timed) noexcept n
         top += count
         previous_layer = layer
         layer = nodes[node].traits.layer
+        if nodes[node].degree > crowded:
+            break
         if count == 1:
-            count = 0
+            count = touches = 0
             around = neighbours + node * stride
             for at in range(nodes[node].degree):
                 group.nodes[count] = around[at]
+                touches |= is_anothers(&nodes[around[at]], owner)
                 count += (nodes[around[at]].owner == NONE) & (
                     not timed or fits_window(slice, span, nodes[around[at]].time)
                 )
+            count = CONTESTED if touches and top - first > 1 else count
         else:
             count = find_neighbours(slice, top - count, count, span, timed, &group)
         if count == 1:
             continue
         group.count = count
-        if not (count and choose_plain_group(slice, &group, span, layer, layer - previous_layer)):
+        if count < 1 or not choose_plain_group(slice, &group, span, layer, layer - previous_layer):
             break
         count = group.count
 
     cdef Tracklet* tracklet = &slice.tracklets[owner]
     tracklet.chain = Chain(slice.n_pooled, top - first, span)
     tracklet.link[0] = tracklet.link[1] = NONE
-    tracklet.finished = (
-        (count == 0)
-        & nodes[seed].traits.is_limit
-        & nodes[node].traits.is_limit
-        & (top - first >= slice.cuts.min_track_tubes)
-    )
+    tracklet.finished = (count == 0) & nodes[seed].traits.is_limit & nodes[node].traits.is_limit
     slice.n_pooled += top - first
     slice.n_tracklets += 1
+
+
+cdef inline bint is_anothers(const Node* node, int newest) noexcept nogil:
+    return <unsigned int>node.owner < <unsigned int>newest
 
 
 cdef inline int find_neighbours(
@@ -113,6 +119,7 @@ cdef inline int find_neighbours(
     cdef const int32_t* around
     cdef Node* nodes = &slice.nodes[0]
     cdef Node* other
+    cdef bint touches = False
     for at in range(n_front):
         around = neighbours_of(slice, front[at])
         for index in range(nodes[front[at]].degree):
@@ -121,8 +128,9 @@ cdef inline int find_neighbours(
             count += (other.owner == NONE) & (other.mark != mark) & (
                 not timed or fits_window(slice, span, other.time)
             )
+            touches |= is_anothers(other, slice.n_tracklets)
             other.mark = mark
-    return count
+    return CONTESTED if touches else count
 
 
 cdef inline bint choose_plain_group(

@@ -16,23 +16,45 @@ from lotf_cy.phases.anchors cimport (
 
 cdef enum:
     HEAD = 1
-    END_DEPTH = 7  # a hit this deep in another tracklet still counts as its end
     MIN_FITTED_TUBES = 3
 
 
 cdef void fit_next_hits(Detector detector, TimeSlice slice, Kernels* kernels) noexcept nogil:
     """Algorithm 2, FitNextHit. It extends each unfinished tracklet away from its seed."""
-    cdef int index
+    cdef int turn, index
     cdef Tracklet* tracklet
-    for index in range(slice.n_tracklets):
+    for turn in range(list_unfinished(slice)):
+        index = slice.unfinished[turn]
         tracklet = &slice.tracklets[index]
-        if tracklet.finished or tracklet.link[HEAD] != NONE:
+        if tracklet.link[HEAD] != NONE:
             continue
         if tracklet.chain.count < MIN_FITTED_TUBES and not is_free_ahead(slice, tracklet):
             continue
         if has_way_on(slice, index):
             kernels.tracklet = index
             extend(detector, slice, kernels, index)
+            tracklet.finished = tracklet.link[HEAD] == NONE and runs_between_limits(slice, tracklet)
+
+
+cdef inline int list_unfinished(TimeSlice slice) noexcept nogil:
+    """The longest first, as they know their way best."""
+    cdef int32_t* order = &slice.unfinished[0]
+    cdef const Tracklet* tracklets = &slice.tracklets[0]
+    cdef int index, slot, count = 0
+    for index in range(slice.n_tracklets):
+        if not tracklets[index].finished:
+            slot, count = count, count + 1
+            while slot and tracklets[order[slot - 1]].chain.count < tracklets[index].chain.count:
+                order[slot] = order[slot - 1]
+                slot -= 1
+            order[slot] = index
+    return count
+
+
+cdef inline bint runs_between_limits(TimeSlice slice, const Tracklet* tracklet) noexcept nogil:
+    cdef int tail = node_from_end(slice, &tracklet.chain, 0, 0)
+    cdef int head = node_from_end(slice, &tracklet.chain, HEAD, 0)
+    return slice.nodes[tail].traits.is_limit & slice.nodes[head].traits.is_limit
 
 
 cdef inline bint is_free_ahead(TimeSlice slice, const Tracklet* tracklet) noexcept nogil:
@@ -137,20 +159,15 @@ cdef bint check_merging(
     Detector detector, TimeSlice slice, Kernels* kernels, int index, const Anchors* anchors,
     int node,
 ) noexcept nogil:
-    """CheckMerging and AddTrackForMerging of Algorithm 2, if `node` is at a free end of its own."""
-    cdef int depth, end, owner = slice.nodes[node].owner
+    """CheckMerging and AddTrackForMerging of Algorithm 2, if `node` is a free end of its own."""
+    cdef int end, owner = slice.nodes[node].owner
     cdef Tracklet* ours = &slice.tracklets[index]
     cdef Tracklet* theirs = &slice.tracklets[owner]
     cdef Anchors facing
     if theirs.finished or not share_window(slice, ours.chain.span, theirs.chain.span):
         return False
     for end in range(2):
-        if theirs.link[end] != NONE:
-            continue
-        for depth in range(min(END_DEPTH, theirs.chain.count)):
-            if node_from_end(slice, &theirs.chain, end, depth) == node:
-                break
-        else:
+        if theirs.link[end] != NONE or node_from_end(slice, &theirs.chain, end, 0) != node:
             continue
         extract_anchors(detector, slice, kernels, &theirs.chain, end, &facing)
         if merge_test(

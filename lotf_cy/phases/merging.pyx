@@ -11,9 +11,6 @@ from lotf_cy.kernels.dispatch cimport Kernels, merge_test
 from lotf_cy.kernels.shortlist cimport Shortlist, decide, offer
 from lotf_cy.phases.anchors cimport Anchors, extract_anchors, oldest_of, tip_of
 
-cdef enum:
-    STUB_TUBES = 10  # a shorter tracklet may run along a limit, so its end there is still open
-
 cdef struct OpenEnds:
     int count
     int32_t* end
@@ -76,11 +73,7 @@ cdef inline void list_open_ends(Detector detector, TimeSlice slice, OpenEnds* en
         chain = &slice.tracklets[end >> 1].chain
         node = &slice.nodes[node_from_end(slice, chain, end & 1, 0)]
         ends.end[count], ends.time[count] = end, node.time
-        count += (
-            (link_of(slice, end)[0] == NONE)
-            & (chain.count > 1)
-            & ((chain.count < STUB_TUBES) | (node.traits.is_limit == 0))
-        )
+        count += (link_of(slice, end)[0] == NONE) & (chain.count > 1) & (node.traits.is_limit == 0)
     ends.count = count
     for at in range(count if count > 1 else 0):
         tip = tip_footprint(detector, slice, ends.end[at])

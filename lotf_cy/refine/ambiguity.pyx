@@ -15,21 +15,22 @@ cdef void resolve_ambiguities(TimeSlice slice, Workspace work) noexcept nogil:
     """Starts afresh. A gain only falls as others are chosen, so only the top one is reckoned."""
     cdef int32_t* heap = &work.heap[0]
     cdef int index, size = work.n_candidates
-    cdef float gain
+    cdef float gain, trust
     cdef Assignment* assignments = &work.assignments[0]
     for index in range(slice.n_nodes):
         assignments[index] = Assignment(NONE, -INFINITY, NONE, UNTOUCHED)
     work.n_chosen = 0
     for index in range(size):
         heap[index] = index
-        work.candidates[index].gain = work.candidates[index].score
+        work.candidates[index].gain = work.candidates[index].score * work.candidates[index].trust
     for index in range(size // 2 - 1, -1, -1):
         sift_down(work, heap, index, size)
     while size:
         index = heap[0]
         gain = remaining_gain(work, &work.candidates[index])
-        if MIN_GAIN <= gain < work.candidates[index].gain - 0.01:
-            work.candidates[index].gain = gain
+        trust = work.candidates[index].trust
+        if MIN_GAIN <= gain and trust * gain < work.candidates[index].gain - 0.01:
+            work.candidates[index].gain = trust * gain
         else:
             if gain >= MIN_GAIN:
                 accept(work, index)
@@ -61,7 +62,7 @@ cdef inline float remaining_gain(Workspace work, const Candidate* candidate) noe
     cdef const HitOnTrack* hits = &work.hits[0]
     cdef const Assignment* assignments = &work.assignments[0]
     for at in range(candidate.first, candidate.first + candidate.count):
-        if assignments[hits[at].node].candidate != NONE:
+        if assignments[hits[at].node].reward > (0 if work.tuning.precise else -INFINITY):
             gain -= <float>TAKEN_COST * max(hits[at].reward, <float>0)
             free -= 1
     if candidate.count > HITS_PER_FREE_HIT * free:
@@ -77,8 +78,8 @@ cdef inline void accept(Workspace work, int index) noexcept nogil:
     cdef Py_ssize_t at
     for at in range(candidate.count):
         assignment = &assignments[hits[at].node]
-        if hits[at].reward > assignment.reward:
-            assignment.reward = hits[at].reward
+        if candidate.trust * hits[at].reward > assignment.reward:
+            assignment.reward = candidate.trust * hits[at].reward
             assignment.candidate = index
     candidate.leader = index
     candidate.next_piece = NONE

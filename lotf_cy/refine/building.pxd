@@ -6,3 +6,4 @@ from lotf_cy.refine.workspace cimport Workspace
 cdef int build_candidate(
     TimeSlice slice, Workspace work, const int32_t* seed, int count, bint from_origin
 ) noexcept nogil
+cdef bint gather(TimeSlice slice, Workspace work) noexcept nogil

@@ -10,8 +10,8 @@ from lotf_cy.fit.origin cimport constrain_to_origin
 from lotf_cy.refine.following cimport follow
 from lotf_cy.refine.scoring cimport score_candidate
 from lotf_cy.refine.workspace cimport (
-    END_REACH, HITS_PER_NODE, LONG_SEED, ProtoTrack, Tuning, Workspace, add_hit, centre_proto,
-    clear_proto,
+    END_REACH, LONG_SEED, ProtoTrack, Tuning, Workspace, add_hit, centre_proto, clear_proto,
+    has_room,
 )
 
 cdef const double SEED_CHI2 = 1.6  # for each hit; a seed that fits worse is no helix
@@ -31,8 +31,7 @@ cdef int build_candidate(
     """
     cdef ProtoTrack* proto = &work.proto
     cdef const Tuning* tuning = &work.tuning
-    # The room is set by the slice, not by the scratch, so that the batch cannot change the result.
-    if work.n_candidates >= slice.n_nodes or work.n_hits > HITS_PER_NODE * slice.n_nodes:
+    if not has_room(slice, work):
         return NONE
     begin_proto(slice, work, seed, count)
     if not fit_helix(&proto.fit, &proto.hits, tuning.wire_variance, 4):

@@ -1,16 +1,19 @@
 """Refits the chosen helices to their isochrones."""
-from libc.math cimport fabs, fabsf
+from libc.math cimport INFINITY, fabsf
 
 from lotf_cy.core.time_slice cimport TimeSlice
-from lotf_cy.fit.left_right cimport fit_drift_radii
-from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS
-from lotf_cy.fit.trajectory cimport isochrone_variance
+from lotf_cy.fit.helix cimport inflate
+from lotf_cy.fit.left_right cimport DriftRadii
+from lotf_cy.fit.origin cimport constrain_to_origin
+from lotf_cy.refine.radius_fit cimport fit_radii
 from lotf_cy.refine.workspace cimport (
-    Candidate, HitOnTrack, ProtoTrack, Tuning, Workspace, add_hit, centre_proto, clear_proto,
-    keep_fit,
+    Candidate, HitOnTrack, ProtoTrack, Workspace, centre_proto, keep_fit, load_proto,
 )
 
-cdef const double SCATTER = 4e-06  # variance per squared curvature and cubed length
+cdef const double OUTLIER = 16.0  # chi-square
+# The material before the straws turns a track, so the interaction point tells more of the perigee
+# than one helix admits. It is added again, against so many times the helix's covariance.
+cdef const double ORIGIN_PULL = 6.0
 
 
 cdef void fit_isochrones(TimeSlice slice, Workspace work) noexcept nogil:
@@ -21,41 +24,23 @@ cdef void fit_isochrones(TimeSlice slice, Workspace work) noexcept nogil:
 
 cdef void refit_candidate(TimeSlice slice, Workspace work, Candidate* candidate) noexcept nogil:
     cdef ProtoTrack* proto = &work.proto
-    cdef const Tuning* tuning = &work.tuning
+    cdef const DriftRadii* radii = &proto.radii
     cdef HitOnTrack* hits = &work.hits[candidate.first]
-    cdef float radii[MAX_MEASUREMENTS]
+    cdef float chi2
     cdef int at
-    clear_proto(slice, proto)
-    for at in range(candidate.count):
-        add_hit(slice, work, hits[at].node, hits[at].path)
-        radii[at] = slice.isochrones[hits[at].node] / work.straws.unit
-    proto.fit.state.helix = candidate.helix
-    proto.first_path = hits[0].path
-    proto.last_path = hits[candidate.count - 1].path
+    load_proto(slice, work, candidate, 0, candidate.count, -INFINITY)
     centre_proto(proto, 0)
-    if not fit_drift_radii(
-        &proto.fit, &proto.hits, radii, proto.last_path - proto.first_path, tuning.tube_radius,
-        tuning.origin_cut,
-    ):
+    if not fit_radii(slice, work, 0):
         return
     keep_fit(proto, candidate)
-    for at in range(candidate.count):
-        hits[at].path = proto.hits.path[at]
-        hits[at].residual = proto.hits.residual[at]
-    set_chi2(work, candidate, radii)
-
-
-cdef void set_chi2(Workspace work, Candidate* candidate, const float* radii) noexcept nogil:
-    """Of the radii that the fit took, against the resolution and a slow track's scattering."""
-    cdef const ProtoTrack* proto = &work.proto
-    cdef double unit = work.straws.unit, length = proto.last_path - proto.first_path, miss
-    cdef double scatter = SCATTER * candidate.helix.curvature ** 2 * length * length * fabs(length)
-    cdef int at
+    if candidate.origin_chi2 < work.tuning.origin_cut:
+        inflate(&proto.fit.state, ORIGIN_PULL)
+        constrain_to_origin(&proto.fit, INFINITY)
+        candidate.helix = proto.fit.state.helix
     candidate.chi2 = candidate.n_fitted = 0
     for at in range(candidate.count):
-        if proto.hits.target[at] != 0:
-            miss = proto.hits.residual[at] - proto.hits.target[at]
-            candidate.chi2 += miss * miss / (
-                isochrone_variance(&work.model, fabsf(radii[at]) * unit) / (unit * unit) + scatter
-            )
+        hits[at].path, hits[at].residual = proto.hits.path[at], proto.hits.residual[at]
+        chi2 = (fabsf(hits[at].residual) - radii.radius[at]) ** 2 / radii.variance[at]
+        if chi2 < OUTLIER:
+            candidate.chi2 += chi2
             candidate.n_fitted += 1

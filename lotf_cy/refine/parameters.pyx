@@ -6,7 +6,7 @@ from lotf_cy.core.time_slice cimport NONE
 from lotf_cy.fit.dedx cimport pion_mass
 from lotf_cy.fit.helix cimport Arc, Helix, move, reverse, scaled
 from lotf_cy.fit.material cimport Effects, Thickness, effects_of, thickness_between
-from lotf_cy.fit.trajectory cimport FitModel, momentum_of
+from lotf_cy.fit.model cimport FitModel, momentum_of
 from lotf_cy.refine.perigee cimport Spreads, forget_direction, set_perigee
 from lotf_cy.refine.workspace cimport Candidate, HitOnTrack, Workspace, is_primary, radius_at
 

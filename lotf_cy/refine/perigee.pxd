@@ -1,6 +1,6 @@
 from lotf_cy.core.parameters cimport Parameters
 from lotf_cy.fit.helix cimport Helix, HelixState
-from lotf_cy.fit.trajectory cimport FitModel
+from lotf_cy.fit.model cimport FitModel
 
 cdef struct Spreads:  # variances at the perigee
     double angle

@@ -3,7 +3,7 @@ from libc.math cimport NAN, atan2, fabs, sqrt
 
 from lotf_cy.core.parameters cimport Parameters
 from lotf_cy.fit.helix cimport N_PARAMETERS, Helix, HelixState
-from lotf_cy.fit.trajectory cimport FitModel, carry_covariance
+from lotf_cy.fit.model cimport FitModel
 
 cdef const double SIGNIFICANCE = 2  # standard deviations of curvature that make a momentum
 cdef const double STRAIGHTEST = 1e-6  # 1/cm
@@ -58,6 +58,26 @@ cdef void set_covariance(
         for j in range(i, <int>N_PARAMETERS):
             entry[0] = perigee.covariance[i][j] * (1 + ROUNDING * (i == j))
             entry += 1
+
+
+cdef inline void carry_covariance(
+    const double (*jacobian)[N_PARAMETERS], double (*covariance)[N_PARAMETERS]
+) noexcept nogil:
+    cdef double product[N_PARAMETERS][N_PARAMETERS]
+    cdef double summed
+    cdef int i, j, k
+    for i in range(<int>N_PARAMETERS):
+        for j in range(<int>N_PARAMETERS):
+            summed = 0
+            for k in range(<int>N_PARAMETERS):
+                summed += jacobian[i][k] * covariance[k][j]
+            product[i][j] = summed
+    for i in range(<int>N_PARAMETERS):
+        for j in range(i + 1):
+            summed = 0
+            for k in range(<int>N_PARAMETERS):
+                summed += product[i][k] * jacobian[j][k]
+            covariance[i][j] = covariance[j][i] = summed
 
 
 cdef bint is_positive_definite(HelixState state) noexcept nogil:

@@ -12,7 +12,7 @@ from lotf_cy.fit.quad cimport Quad, if_less, load, quad_abs, quad_max, splat, st
 from lotf_cy.refine.holes cimport is_hole
 from lotf_cy.refine.time_scoring cimport weigh_drift_times
 from lotf_cy.refine.workspace cimport (
-    END_REACH, OFF_HELIX, TAKEN, Assignment, Candidate, HitOnTrack, ProtoTrack, Tuning, Workspace,
+    END_REACH, OFF_HELIX, TAKEN, UNCHECKED, Assignment, Candidate, HitOnTrack, ProtoTrack, Tuning, Workspace,
     keep_fit,
 )
 
@@ -32,18 +32,22 @@ cdef const double CLEAN_REWARD = 0.8  # for each hit, above which no rival is tr
 
 
 cdef int score_candidate(TimeSlice slice, Workspace work) noexcept nogil:
-    """The new candidate's index, or NONE. Ends that cost more than they earn are cut off."""
-    cdef ProtoTrack* proto = &work.proto
-    cdef const Tuning* tuning = &work.tuning
+    """The new candidate's index, or NONE."""
     cdef Candidate* candidate = &work.candidates[work.n_candidates]
-    cdef HitOnTrack* hits = &work.hits[work.n_hits]
     cdef float rewards[LANES]
-    reward_hits(proto, tuning, rewards)
+    reward_hits(&work.proto, &work.tuning, rewards)
     candidate.t0 = NAN
     candidate.score = 0
     if slice.timed:
         weigh_drift_times(slice, work, rewards, candidate)
+    return keep_candidate(slice, work, rewards)
 
+
+cdef int keep_candidate(TimeSlice slice, Workspace work, const float* rewards) noexcept nogil:
+    """Adds to the next candidate's score. Ends that cost more than they earn are cut off."""
+    cdef ProtoTrack* proto = &work.proto
+    cdef Candidate* candidate = &work.candidates[work.n_candidates]
+    cdef HitOnTrack* hits = &work.hits[work.n_hits]
     cdef int at, start = 0, first = 0, stop = 0, count = list_hits(slice, proto, rewards, hits)
     cdef float running = 0, best = 0
     for at in range(count):
@@ -64,6 +68,7 @@ cdef int score_candidate(TimeSlice slice, Workspace work) noexcept nogil:
     candidate.first = work.n_hits + first
     candidate.count = stop - first
     candidate.span = empty_span()
+    candidate.verdict, candidate.trust = UNCHECKED, 1
     for at in range(first, stop):
         assignments[hits[at].node].covered = TAKEN
     if slice.timed:

@@ -6,7 +6,7 @@ from lotf_cy.core.time_slice cimport (
 )
 from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS
 from lotf_cy.refine.building cimport build_candidate
-from lotf_cy.refine.workspace cimport LONG_SEED, TAKEN, TRIED, Assignment, Workspace
+from lotf_cy.refine.workspace cimport CONFIRMED, LONG_SEED, TAKEN, TRIED, Assignment, Workspace
 
 cdef enum:
     PIECE_TUBES = 8  # the most in a seed of axial hits
@@ -62,15 +62,19 @@ cdef void try_seed(TimeSlice slice, Workspace work, const int32_t* seed, int cou
         work.assignments[seed[at]].covered = max(work.assignments[seed[at]].covered, <int>TRIED)
 
 
-cdef void seed_from_unassigned(TimeSlice slice, Workspace work) noexcept nogil:
+cdef void seed_from_unassigned(TimeSlice slice, Workspace work, bint doubted) noexcept nogil:
     """Walks through the unassigned hits from the outside in, where tracks lie furthest apart."""
     cdef int32_t seed[WALK_TUBES]
     cdef int32_t* unassigned = &work.unassigned[0]
+    cdef bint is_taken
     cdef int node, count, n_unassigned = 0
     for node in range(slice.n_nodes):
-        work.assignments[node].covered = TAKEN * (work.assignments[node].candidate != NONE)
+        is_taken = work.assignments[node].candidate != NONE
+        if is_taken and doubted:
+            is_taken = work.assignments[node].reward > 0 and work.candidates[work.assignments[node].candidate].verdict == CONFIRMED
+        work.assignments[node].covered = TAKEN * is_taken
         unassigned[n_unassigned] = node
-        n_unassigned += work.assignments[node].candidate == NONE
+        n_unassigned += not is_taken
     while n_unassigned:
         n_unassigned -= 1
         node = unassigned[n_unassigned]

@@ -2,14 +2,15 @@
 from lotf_cy.core.time_slice cimport TimeSlice, Track
 from lotf_cy.refine.ambiguity cimport resolve_ambiguities
 from lotf_cy.refine.direction cimport choose_flights
+from lotf_cy.refine.interactions cimport share_t0
 from lotf_cy.refine.isochrones cimport fit_isochrones
 from lotf_cy.refine.looper_bands cimport fill_looper_bands
 from lotf_cy.refine.loopers cimport join_loopers
 from lotf_cy.refine.precise cimport fit_precisely
+from lotf_cy.refine.radius_check cimport choose_by_radii
 from lotf_cy.refine.seeding cimport seed_from_tracks, seed_from_unassigned
 from lotf_cy.refine.track_making cimport make_tracks
 from lotf_cy.refine.workspace cimport Workspace
-
 
 cdef void refine(TimeSlice slice, Workspace work) noexcept nogil:
     cdef int node, before
@@ -19,14 +20,18 @@ cdef void refine(TimeSlice slice, Workspace work) noexcept nogil:
     seed_from_tracks(slice, work)
     resolve_ambiguities(slice, work)
     before = work.n_candidates
-    seed_from_unassigned(slice, work)
+    seed_from_unassigned(slice, work, False)
     if work.n_candidates > before:
         resolve_ambiguities(slice, work)
+    if work.tuning.precise:
+        choose_by_radii(slice, work)
     join_loopers(slice, work)
     fill_looper_bands(slice, work)
     if work.tuning.precise:
         fit_precisely(slice, work)
         choose_flights(work)
+        if slice.timed:
+            share_t0(work)
     elif work.tuning.isochrones:
         fit_isochrones(slice, work)
     make_tracks(slice, work)

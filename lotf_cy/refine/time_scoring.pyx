@@ -1,17 +1,17 @@
 """Rewards the hits of a proto-track whose drift times suit their distances."""
-from libc.math cimport fabsf, sqrt
+from libc.math cimport fabsf
 
 from lotf_cy.core.time_slice cimport TimeSlice, empty_span
-from lotf_cy.fit.helix cimport Helix
 from lotf_cy.fit.measurements cimport LANES
 from lotf_cy.fit.t0 cimport DriftTimes, T0Fit, fit_t0, mean_t0
-from lotf_cy.refine.workspace cimport OFF_HELIX, Candidate, HitOnTrack, ProtoTrack, Workspace
+from lotf_cy.refine.workspace cimport (
+    OFF_HELIX, Candidate, HitOnTrack, ProtoTrack, Workspace, flight_time,
+)
 
 cdef const double TIME_BONUS = 0.1  # for a perfect match, from which the mismatch is taken
 cdef const double HIT_SHARE = 0.3  # of that goes to the hit,
 cdef const double TRACK_SHARE = 0.47  # and this to the track as a whole
 cdef const double LONGEST_DRIFT = 0.96  # of the drift window
-cdef const double CM_PER_NS = 29.98
 
 
 cdef void weigh_drift_times(
@@ -64,7 +64,3 @@ cdef float event_time(TimeSlice slice, Workspace work, const Candidate* candidat
         &hits, &work.straws.drift_radii[0], &work.straws.drift_density[0],
         work.straws.drift_radii.shape[0], candidate.t0,
     )
-
-
-cdef inline float flight_time(const Helix* helix, double unit) noexcept nogil:
-    return unit * sqrt(helix.x * helix.x + helix.y * helix.y + helix.z * helix.z) / CM_PER_NS

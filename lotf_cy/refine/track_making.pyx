@@ -1,5 +1,5 @@
 """Turns the chosen candidates into the slice's tracks, with positions and parameters."""
-from libc.math cimport NAN, fabsf, isnan
+from libc.math cimport M_PI, NAN, fabs, fabsf, isnan
 from libc.stdint cimport int32_t
 
 from lotf_cy.cleanup.unassigned cimport group_unassigned
@@ -7,13 +7,15 @@ from lotf_cy.core.time_slice cimport (
     NONE, Chain, Node, Position, TimeSlice, Track, neighbours_of, new_chain, new_mark,
     start_parameters, widen,
 )
-from lotf_cy.fit.helix cimport Helix
+from lotf_cy.fit.helix cimport Helix, move, place_of, reverse
 from lotf_cy.fit.wires cimport Straw
 from lotf_cy.refine.parameters cimport set_parameters
 from lotf_cy.refine.straw_map cimport StrawMap, straw_of
 from lotf_cy.refine.time_scoring cimport event_time
 from lotf_cy.refine.workspace cimport Assignment, Candidate, HitOnTrack, Workspace
 
+cdef const int OWN_Z_HITS = 3  # skewed ones; a looper's later arc with fewer takes z from the last
+cdef const double OVERLAP = 3.0  # cm by which that may begin before the last one ends
 cdef const double MAX_CONTACTS = 1.5  # of a group with tracks, for each link within it
 
 
@@ -58,6 +60,8 @@ cdef void add_track(TimeSlice slice, Workspace work, int leader) noexcept nogil:
     track.tracklet = NONE
     while piece != NONE:
         add_piece(slice, work, piece, mark)
+        if work.candidates[piece].next_piece != NONE:
+            carry_z(slice, work, &work.candidates[piece])
         piece = work.candidates[piece].next_piece
     track.chain.count = slice.n_pooled - track.chain.first
     if slice.timed:
@@ -74,13 +78,42 @@ cdef void add_track(TimeSlice slice, Workspace work, int leader) noexcept nogil:
     slice.n_tracks += track.chain.count >= slice.cuts.min_track_tubes
 
 
+cdef inline bint is_flown_backwards(Workspace work, const Candidate* piece) noexcept nogil:
+    """All arcs turn the same way as the leader."""
+    cdef const Candidate* leader = &work.candidates[piece.leader]
+    cdef bint turns_back = (piece.helix.curvature > 0) != (leader.helix.curvature > 0)
+    return (leader.origin_path > 0) != turns_back
+
+
+cdef void carry_z(TimeSlice slice, Workspace work, const Candidate* arc) noexcept nogil:
+    """On to a looper's next arc, unless that measures its own. It comes within one turn."""
+    cdef Candidate* later = &work.candidates[arc.next_piece]
+    cdef int at, skews = 0
+    for at in range(later.first, later.first + later.count):
+        skews += slice.nodes[work.hits[at].node].traits.skew != 0
+    if skews >= OWN_Z_HITS or not arc.has_z:
+        return
+    cdef Helix end = arc.helix, start = later.helix
+    cdef bint backwards = is_flown_backwards(work, arc)
+    move(&end, work.hits[arc.first + (arc.count - 1) * (not backwards)].path)
+    if backwards:
+        reverse(&end)
+    backwards = is_flown_backwards(work, later)
+    cdef double first = work.hits[later.first + (later.count - 1) * backwards].path
+    move(&start, first)
+    cdef double gap = place_of(&end, start.x, start.y).path
+    if gap < -OVERLAP:
+        gap += 2 * M_PI / fabs(end.curvature)
+    later.helix.slope = -end.slope if backwards else end.slope
+    later.helix.z = end.z + end.slope * gap - later.helix.slope * first
+    later.has_z = True
+
+
 cdef inline void add_piece(TimeSlice slice, Workspace work, int piece, int mark) noexcept nogil:
     """Its hits, each where the helix passes its wire, turning the same way as the leader's."""
     cdef Candidate* candidate = &work.candidates[piece]
-    cdef const Candidate* leader = &work.candidates[candidate.leader]
     cdef const Helix* helix = &candidate.helix
-    cdef bint turns_back = (helix.curvature > 0) != (leader.helix.curvature > 0)
-    cdef bint backwards = (leader.origin_path > 0) != turns_back
+    cdef bint backwards = is_flown_backwards(work, candidate)
     cdef const HitOnTrack* hit = &work.hits[candidate.first + (candidate.count - 1) * backwards]
     cdef Py_ssize_t step = -1 if backwards else 1, top = slice.n_pooled
     cdef const Straw* straws = straw_of(work.straws, 0)
@@ -111,8 +144,6 @@ cdef inline void add_piece(TimeSlice slice, Workspace work, int piece, int mark)
             positions[top] = Position(
                 x - shift * (to_centre_x - k * x), y - shift * (to_centre_y - k * y), z
             )
-            if candidate.is_placed:
-                positions[top] = work.places[hit - &work.hits[0]]
             skews += nodes[node].traits.skew != 0
             while True:
                 nodes[node].mark = mark

@@ -5,13 +5,15 @@ from libc.stdint cimport int32_t
 
 from lotf_cy.core.memory cimport Memory
 from lotf_cy.core.parameters cimport Parameters
-from lotf_cy.core.time_slice cimport NONE, Position, Span, TimeSlice, empty_span, new_mark
+from lotf_cy.core.time_slice cimport NONE, Span, TimeSlice, empty_span, new_mark, widen
 from lotf_cy.fit.helix cimport Helix, move
 from lotf_cy.fit.least_squares cimport Fit
+from lotf_cy.fit.left_right cimport DriftRadii
 from lotf_cy.fit.measurements cimport LANES, Measurements
+from lotf_cy.fit.model cimport FitModel, light_speed
 from lotf_cy.fit.origin cimport ORIGIN_CUT
 from lotf_cy.fit.quad cimport load, splat, store
-from lotf_cy.fit.trajectory cimport FitModel, Trajectory
+from lotf_cy.fit.trajectory cimport Trajectory
 from lotf_cy.fit.wires cimport Wires, add_wire
 from lotf_cy.refine.straw_map cimport StrawMap, straw_of
 
@@ -26,6 +28,11 @@ cdef enum Cover:
     TRIED  # as a seed
     TAKEN  # by a candidate
 
+cdef enum Verdict:  # of the drift radii on a candidate
+    UNCHECKED
+    DOUBTED  # it stays as the wires gave it, in case none that they confirm is better
+    CONFIRMED  # it was fitted to them, and only hits that match have a reward over 0
+
 cdef struct Tuning:  # what the stage takes from the settings
     double tube_radius
     double wire_variance  # of a track about the wire of a tube that it fires
@@ -38,6 +45,8 @@ cdef struct ProtoTrack:  # the candidate that is being built
     Fit fit  # with the helix's point near the middle of the hits
     Measurements hits
     Wires wires
+    DriftRadii radii
+    float t0  # at the helix's point, for those radii
     int32_t node[LANES]
     int n_forwards  # the seed and what was followed from its last hit; then from its first,
     int n_followed  # and after those the neighbours
@@ -66,9 +75,10 @@ cdef struct Candidate:  # a helix that may become a track
     float circle_covariance[3][3]
     float slope_variance
     float t0
+    float trust  # the share of its gain that counts against rivals
+    int32_t verdict
     int32_t is_clean
     int32_t has_z
-    int32_t is_placed  # by the fit with material
     int32_t n_skewed
     int32_t flight  # the one that gives its track's parameters, or NONE
     int32_t leader  # the chosen candidate whose track this one is part of
@@ -77,6 +87,7 @@ cdef struct Candidate:  # a helix that may become a track
 cdef struct Flight:  # a candidate fitted with material: against its helix's direction, or along it
     Parameters parameters
     float t0
+    float t0_variance
     float cost  # a chi-square; that of the better direction is 0
     float start_cost  # of being a particle's first arc; infinite without a fit
 
@@ -107,8 +118,7 @@ cdef class Workspace(Memory):
 
     # Only for the fit with material.
     cdef Flight[::1] flights  # two for each candidate
-    cdef Position[::1] places  # one for each of `hits`
-    cdef Trajectory* trajectories  # two: the best so far, and the one on trial
+    cdef Trajectory* trajectory
 
 
 cdef inline bint is_primary(const Candidate* candidate) noexcept nogil:
@@ -122,10 +132,20 @@ cdef inline double radius_at(const Candidate* candidate, double path) noexcept n
     return sqrt(probe.x * probe.x + probe.y * probe.y)
 
 
+cdef inline float flight_time(const Helix* helix, double unit) noexcept nogil:
+    """Of light, from the interaction point."""
+    return unit * sqrt(helix.x * helix.x + helix.y * helix.y + helix.z * helix.z) / light_speed()
+
+
+cdef inline bint has_room(TimeSlice slice, Workspace work) noexcept nogil:
+    """For a candidate. The slice sets it, not the scratch, so the batch cannot change the result."""
+    return work.n_candidates < slice.n_nodes and work.n_hits <= HITS_PER_NODE * slice.n_nodes
+
+
 cdef inline void clear_proto(TimeSlice slice, ProtoTrack* proto) noexcept nogil:
     proto.hits.count = 0
     proto.mark = new_mark(slice)
-    proto.span = empty_span()
+    proto.span, proto.t0 = empty_span(), NAN
 
 
 cdef inline void centre_proto(ProtoTrack* proto, double helix_path) noexcept nogil:
@@ -147,7 +167,7 @@ cdef inline void keep_fit(const ProtoTrack* proto, Candidate* candidate) noexcep
             candidate.circle_covariance[i][j] = proto.fit.state.covariance[i][j]
     candidate.slope_variance = proto.fit.state.covariance[4][4]
     candidate.chi2 = NAN
-    candidate.has_z, candidate.is_placed, candidate.flight = False, False, NONE
+    candidate.has_z, candidate.flight = False, NONE
     candidate.origin_chi2 = proto.fit.origin_chi2
     candidate.origin_path = proto.fit.origin_path
 
@@ -158,3 +178,20 @@ cdef inline void add_hit(TimeSlice slice, Workspace work, int node, double path)
     slice.nodes[node].mark = proto.mark
     proto.node[proto.hits.count] = node
     add_wire(&proto.hits, &proto.wires, straw_of(work.straws, slice.nodes[node].tube), path)
+
+
+cdef inline void load_proto(
+    TimeSlice slice, Workspace work, const Candidate* candidate, int first, int stop, float reward
+) noexcept nogil:
+    """With the candidate's helix, and those of these hits that earn more than `reward`."""
+    cdef ProtoTrack* proto = &work.proto
+    cdef const HitOnTrack* hits = &work.hits[candidate.first]
+    cdef int at
+    clear_proto(slice, proto)
+    for at in range(first, stop):
+        if hits[at].reward > reward:
+            add_hit(slice, work, hits[at].node, hits[at].path)
+            widen(&proto.span, slice.nodes[hits[at].node].time)
+    proto.fit.state.helix = candidate.helix
+    proto.first_path, proto.last_path = hits[first].path, hits[stop - 1].path
+    proto.n_forwards = proto.n_followed = proto.hits.count

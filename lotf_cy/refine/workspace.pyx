@@ -4,13 +4,12 @@ import numpy as np
 cimport cython
 
 from lotf_cy.core.memory cimport Memory, separate
-from lotf_cy.core.time_slice cimport Position
-from lotf_cy.fit.left_right cimport variance_about_wire
 from lotf_cy.fit.material cimport Volume, Volumes
 from lotf_cy.fit.measurements cimport LANES
+from lotf_cy.fit.model cimport FitModel
 from lotf_cy.fit.origin cimport ORIGIN_CUT
-from lotf_cy.fit.trajectory cimport FitModel, Trajectory
-from lotf_cy.fit.wires cimport measure_wires
+from lotf_cy.fit.trajectory cimport Trajectory
+from lotf_cy.fit.wires cimport measure_wires, variance_about_wire
 from lotf_cy.refine.straw_map cimport StrawMap
 
 cdef const double GEV_PER_TESLA_CM = 0.00299792458
@@ -51,8 +50,7 @@ cdef class Workspace(Memory):
         )
         if precise:
             self.flights = <Flight[:2 * size]><Flight*>self.reserve(2 * size, sizeof(Flight))
-            self.places = <Position[:hits]><Position*>self.reserve(hits, sizeof(Position))
-            self.trajectories = <Trajectory*>self.reserve(2, sizeof(Trajectory))
+            self.trajectory = <Trajectory*>self.reserve(1, sizeof(Trajectory))
         self.assignments = <Assignment[:size]><Assignment*>self.reserve(size, sizeof(Assignment))
         self.hits = <HitOnTrack[:hits]><HitOnTrack*>self.reserve(hits, sizeof(HitOnTrack))
         self.candidates = <Candidate[:size]><Candidate*>self.reserve(size, sizeof(Candidate))

@@ -41,11 +41,8 @@ FAULTS = [
     *in_module(
         "phases/connect",
         ("no seeds at loose ends", " | (nodes[index].degree == 1)", ""),
-        (
-            "crowded from four neighbours",
-            "group.count > slice.cuts.crowded_neighbours",
-            "group.count > 3",
-        ),
+        ("crowded from four neighbours", "degree > crowded:", "degree > crowded - 2:"),
+        ("it runs on beside another", "CONTESTED if touches and", "CONTESTED if False and"),
         ("a pair need not touch", "return are_neighbours(slice, a, b)", "return True"),
         ("a group need not touch", " and are_connected(slice, group)", ""),
         (
@@ -58,7 +55,7 @@ FAULTS = [
         "phases/fitting",
         ("hits that turn back", "step * anchors.heading >= 0", "step * anchors.heading <= 0"),
         ("no merging at another's end", "elif check_merging(", "elif False and check_merging("),
-        ("a shallower end", "END_DEPTH = 7", "END_DEPTH = 6"),
+        ("the shortest first", "count < tracklets[index]", "count > tracklets[index]"),
         ("z is not carried on", "anchors.z = z_on_reaching(detector, &anchors, node)", "pass"),
         (
             "the anchors stand still",
@@ -70,7 +67,7 @@ FAULTS = [
         "phases/merging",
         ("gaps are not bridged", "    bridge_gaps(detector, slice, kernels)", "    pass"),
         ("ends that face away merge", "if merge_test(", "if not merge_test("),
-        ("shorter stubs", "STUB_TUBES = 10", "STUB_TUBES = 8"),
+        ("only limits are open", "is_limit == 0)", "is_limit != 0)"),
     ),
     *in_module(
         "cleanup/duplicates",

@@ -8,13 +8,11 @@ import re
 import shutil
 import subprocess
 import sys
-from pathlib import Path
 
+from bench.copies import ROOT, compile_in, copy_source
 from tests.faults.catalogue import FAULTS
 
-ROOT = Path(__file__).parents[2]
 TREE = ROOT / "build" / "faults" / "tree"
-COPIED = ("lotf_cy", "fixedpoint", "hls_reference", "tests", "bench")
 TIME_LIMIT = 180  # s; a fault may make the finder loop for ever
 # In this order, until one fails. The golden tracks notice any change, right or wrong.
 SUITES = {
@@ -28,35 +26,9 @@ SUITES = {
 }
 
 
-def copy_source():
-    """Only what differs, so that the last run's build serves again."""
-
-    def copy_if_changed(source, target):
-        if not Path(target).exists() or Path(source).read_bytes() != Path(target).read_bytes():
-            shutil.copyfile(source, target)
-
-    ignored = shutil.ignore_patterns("*.so", "__pycache__")
-    for folder in COPIED:
-        for path in (TREE / folder).rglob("*.p*"):
-            if not (ROOT / path.relative_to(TREE)).exists():
-                path.unlink()
-        shutil.copytree(
-            ROOT / folder,
-            TREE / folder,
-            ignore=ignored,
-            copy_function=copy_if_changed,
-            dirs_exist_ok=True,
-        )
-    for name in ("setup.py", "pyproject.toml", "README.md", "LICENSE"):
-        copy_if_changed(ROOT / name, TREE / name)
-    if not (link := TREE.with_name("shared")).is_symlink():
-        link.symlink_to(ROOT.with_name("shared"))
-
-
 def first_failure():
     """Builds the copy. Gives the suite and the test that fail first, or None."""
-    build = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
-    subprocess.run(build, cwd=TREE, check=True, stdout=subprocess.DEVNULL)
+    compile_in(TREE)
     variables = {
         "HYPOTHESIS_PROFILE": "unshrunk",
         "LOTF_STORED_CASES": str(TREE.with_name("stored")),
@@ -90,7 +62,9 @@ def first_failure():
 
 def main(patterns):
     faults = [f for f in FAULTS if not patterns or any(part in f.name for part in patterns)]
-    copy_source()
+    copy_source(TREE)
+    if not (link := TREE.with_name("shared")).is_symlink():
+        link.symlink_to(ROOT.with_name("shared"))
     if failure := first_failure():
         sys.exit(f"the tests fail without any fault: {failure[1]}")
     suites = []

@@ -1,0 +1,39 @@
+"""Altered copies of the source under build/, which leave the checkout's own build alone."""
+
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+FOLDERS = ("lotf_cy", "fixedpoint", "hls_reference", "tests", "bench", "docs")
+FILES = ("setup.py", "pyproject.toml", "README.md", "LICENSE")
+
+
+def copy_source(tree: Path, read: Callable[[Path], bytes] = Path.read_bytes) -> None:
+    """Writes only what differs, so that the last run's build serves again."""
+
+    def copy_if_changed(source: str | Path, target: str | Path) -> None:
+        content = read(Path(source))
+        if not Path(target).exists() or content != Path(target).read_bytes():
+            Path(target).write_bytes(content)
+
+    for folder in FOLDERS:
+        for path in (tree / folder).rglob("*.p*"):
+            if not (ROOT / path.relative_to(tree)).exists():
+                path.unlink()
+        shutil.copytree(
+            ROOT / folder,
+            tree / folder,
+            ignore=shutil.ignore_patterns("*.so", "__pycache__", "results"),
+            copy_function=copy_if_changed,
+            dirs_exist_ok=True,
+        )
+    for name in FILES:
+        copy_if_changed(ROOT / name, tree / name)
+
+
+def compile_in(tree: Path) -> None:
+    build = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
+    subprocess.run(build, cwd=tree, check=True, stdout=subprocess.DEVNULL)
