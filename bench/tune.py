@@ -80,7 +80,9 @@ def main() -> int:
         changed[str(constant)] = constant
     after = judging.scores()
     gain = merit_of(after) - merit_of(before)
-    print(f"\nOn other events the merit changes by {gain:+.2f}.\n\n{before_and_after(before, after)}")
+    print(
+        f"\nOn other events the merit changes by {gain:+.2f}.\n\n{before_and_after(before, after)}"
+    )
     if args.write and gain <= 0:
         print("That is no gain, so the source stays as it is.")
         return 1

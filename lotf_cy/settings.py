@@ -61,6 +61,12 @@ class Settings:
     origin_length: float = _between(0.1, 0.001, 100.0)
     mip_deposit: float = _between(5.2e6, 1e-12, 1e12)
 
+    # The vertex detector
+    mvd_resolution: float = _between(0.005, 1e-4, 1.0)
+    mvd_cluster_distance: float = _between(0.08, 0.0, 1.0)
+    mvd_noise_deposit: float = _between(1500.0, 0.0, 1e12)
+    mvd_time_window: float = _between(25.0, 1.0, 1e6)
+
     def __post_init__(self) -> None:
         for setting in fields(self):
             value = getattr(self, setting.name)

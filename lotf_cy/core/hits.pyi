@@ -14,3 +14,14 @@ class Hits:
         isochrone: NDArray[np.float32] | None,
         deposit: NDArray[np.float32] | None,
     ) -> None: ...
+    def add_mvd(
+        self,
+        offsets: NDArray[np.int64],
+        time: NDArray[np.float64],
+        sensor_id: NDArray[np.int32],
+        x: NDArray[np.float32],
+        y: NDArray[np.float32],
+        z: NDArray[np.float32],
+        deposit: NDArray[np.float32],
+        is_pixel: NDArray[np.int8],
+    ) -> None: ...

@@ -16,6 +16,11 @@ cdef class Hits:
         self.has_deposits = deposit is not None and len(deposit) > 0
         self.deposit = deposit
 
+    def add_mvd(self, offsets, time, sensor_id, x, y, z, deposit, is_pixel):
+        self.has_mvd, self.mvd_offsets, self.mvd_time = True, offsets, time
+        self.mvd_x, self.mvd_y, self.mvd_z = x, y, z
+        self.mvd_sensor, self.mvd_deposit, self.mvd_is_pixel = sensor_id, deposit, is_pixel
+
     cdef bint is_timed(self, int64_t event) noexcept nogil:
         cdef int64_t row
         if self.has_times:

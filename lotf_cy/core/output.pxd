@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from lotf_cy.core.detector cimport Detector
-from lotf_cy.core.time_slice cimport Chain, TimeSlice
+from lotf_cy.core.time_slice cimport Chain, Position, TimeSlice
 
 
 @cython.final
@@ -11,6 +11,7 @@ cdef class OutputBuffer:
     cdef dict hit_columns
     cdef dict track_columns
     cdef Py_ssize_t n_hits
+    cdef Py_ssize_t n_mvd
     cdef Py_ssize_t n_tracks
     cdef Py_ssize_t n_events
 
@@ -19,6 +20,7 @@ cdef class OutputBuffer:
     cdef float[::1] x
     cdef float[::1] y
     cdef float[::1] z
+    cdef float[:, ::1] mvd  # x, y and z
     cdef int64_t[::1] stop  # of each track's hits
     cdef int32_t[::1] track_id
     cdef double[::1] t0
@@ -30,5 +32,7 @@ cdef class OutputBuffer:
     cdef void copy_hits(
         self, Detector detector, TimeSlice slice, const Chain* chain, Py_ssize_t hit
     ) noexcept nogil
+    cdef int copy_mvd(self, const Position* hits, int count) except -1 nogil
+    cdef int make_mvd_room(self, Py_ssize_t hits) except -1
     cdef int next_track_id(self) noexcept nogil
     cdef void end_event(self) noexcept nogil

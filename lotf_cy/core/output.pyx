@@ -32,11 +32,12 @@ cdef class OutputBuffer:
             "t0": np.empty(0),
             "parameters": np.empty((len(names), 0), np.float32),
         }
+        self.mvd = np.empty((3, 0), np.float32)
         self.restart(n_events, n_rows)
 
     def restart(self, Py_ssize_t n_events, Py_ssize_t n_rows):
         """Empties it for other events. It keeps its memory, so no result may be using that."""
-        self.n_hits = self.n_tracks = self.n_events = 0
+        self.n_hits = self.n_mvd = self.n_tracks = self.n_events = 0
         self.event_offsets = np.zeros(n_events + 1, np.int64)
         self.make_room(n_rows + n_rows // 8 + 64, n_rows // 16 + 16)
 
@@ -75,6 +76,8 @@ cdef class OutputBuffer:
             self.t0[self.n_tracks] = slice.start_time + track.t0
             for column in range(self.parameters.shape[0]):
                 self.parameters[column, self.n_tracks] = (<const float*>&track.parameters)[column]
+            if track.parameters.n_mvd > 0:
+                self.copy_mvd(slice.mvd_hits + track.first_mvd, <int>track.parameters.n_mvd)
             self.n_tracks += 1
         self.n_hits = hit
         return 0
@@ -105,6 +108,24 @@ cdef class OutputBuffer:
             y[at] = positions[at].y
             z[at] = positions[at].z
 
+    cdef int copy_mvd(self, const Position* hits, int count) except -1 nogil:
+        cdef int at
+        if self.n_mvd + count > self.mvd.shape[1]:
+            with gil:
+                self.make_mvd_room(count)
+        for at in range(count):
+            self.mvd[0, self.n_mvd] = hits[at].x
+            self.mvd[1, self.n_mvd] = hits[at].y
+            self.mvd[2, self.n_mvd] = hits[at].z
+            self.n_mvd += 1
+        return 0
+
+    cdef int make_mvd_room(self, Py_ssize_t hits) except -1:
+        if self.n_mvd + hits > self.mvd.shape[1]:
+            size = max(2 * self.mvd.shape[1], self.n_mvd + hits, len(self.track_columns["t0"]))
+            (self.mvd,) = _resized({"mvd": self.mvd.base}, self.n_mvd, size).values()
+        return 0
+
     cdef int next_track_id(self) noexcept nogil:
         return self.n_tracks - self.event_offsets[self.n_events]
 
@@ -124,6 +145,10 @@ cdef class OutputBuffer:
             self.track_columns[name][..., tracks] = column[..., :other.n_tracks]
         self.track_columns["stop"][tracks] += self.n_hits
         np.asarray(self.event_offsets)[events] = np.add(other.event_offsets[1:], self.n_tracks)
+        if other.n_mvd:
+            self.make_mvd_room(other.n_mvd)
+            self.mvd[:, self.n_mvd:self.n_mvd + other.n_mvd] = other.mvd[:, :other.n_mvd]
+        self.n_mvd += other.n_mvd
         self.n_hits += other.n_hits
         self.n_tracks += other.n_tracks
         self.n_events += other.n_events
@@ -136,5 +161,6 @@ cdef class OutputBuffer:
             "event_offsets": np.asarray(self.event_offsets),
             "offsets": np.concatenate([[0], tracks["stop"]]),
             "track_id": tracks["track_id"],
+            "mvd": dict(zip("xyz", self.mvd.base[:, :self.n_mvd])),
             "parameters": {**dict(zip(self.names, tracks["parameters"])), "t0": tracks["t0"]},
         }

@@ -1,4 +1,5 @@
 cimport cython
+from libc.math cimport INFINITY, fabs, isfinite, rint
 from libc.stdint cimport int32_t, int64_t
 
 from lotf_cy.core.detector cimport Detector
@@ -43,3 +44,10 @@ cdef class Slicer(Memory):
         self, Detector detector, TimeSlice slice, int32_t* chosen, int count
     ) noexcept nogil
     cdef void use_up_firings(self, TimeSlice slice) noexcept nogil
+
+
+cdef inline double on_clock(double time) noexcept nogil:
+    """Rounded as a double rounds it an hour into the run, so that a shift changes nothing."""
+    if not isfinite(time):
+        return INFINITY
+    return rint(time * 2048) / 2048 if fabs(time) < 1e15 else time

@@ -2,7 +2,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport INFINITY, NAN, fabs, isfinite, rint
+from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
@@ -11,13 +11,6 @@ from lotf_cy.core.hits cimport Hits
 from lotf_cy.core.memory cimport Memory, separate
 from lotf_cy.core.nodes cimport fire, is_closer, is_fired, list_fired_tubes
 from lotf_cy.core.time_slice cimport NONE, TimeSlice, Track, is_deferred
-
-
-cdef inline double on_clock(double time) noexcept nogil:
-    """Rounded as a double rounds it an hour into the run, so that a shift changes nothing."""
-    if not isfinite(time):
-        return INFINITY
-    return rint(time * 2048) / 2048 if fabs(time) < 1e15 else time
 
 
 @cython.final

@@ -54,16 +54,17 @@ cdef struct Tracklet:
     int32_t link[2]  # the end (2 * tracklet + 0 for tail, 1 for head) to merge with, or NONE
     int32_t finished
 
-cdef struct Track:
-    Chain chain
-    int32_t tracklet  # the first of those it was made of, or NONE
-    float t0
-    Parameters parameters
-
 cdef struct Position:
     float x
     float y
     float z
+
+cdef struct Track:
+    Chain chain
+    int32_t tracklet  # the first of those it was made of, or NONE
+    float t0
+    int32_t first_mvd  # of its `parameters.n_mvd` among the slice's `mvd_hits`
+    Parameters parameters
 
 cdef struct EndShape:  # of a tracklet
     Point inner
@@ -82,6 +83,7 @@ cdef class TimeSlice(Memory):
     cdef bint has_isochrones
     cdef int64_t first_row  # of that event
     cdef const float* deposits  # of its rows, or NULL
+    cdef const Position* mvd_hits  # that its tracks have taken
     cdef double start_time  # NaN without times
     cdef float deferred_from  # tracks that begin later are left to the next slice
 
@@ -168,6 +170,7 @@ cdef inline void start_parameters(TimeSlice slice, Track* track) noexcept nogil:
     cdef int column
     for column in range(slice.cuts.n_columns):
         (<float*>&track.parameters)[column] = NAN
+    track.parameters.n_mvd = 0
     cdef float earliest = track.chain.span.earliest
     track.t0 = earliest - slice.cuts.lead if earliest < INFINITY else NAN
 

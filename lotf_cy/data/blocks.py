@@ -1,18 +1,21 @@
 """Rows as a file or a library holds them, flat or in lists, on their way to checked columns."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from lotf_cy.data.columns import BadValueError, Column, Columns, as_column, offsets_from_counts
-from lotf_cy.data.events import HIT_COLUMNS, fine_times, hit_column
+from lotf_cy.data.hit_columns import HIT_COLUMNS, fine_times, hit_column
+from lotf_cy.data.mvd import as_flags
 from lotf_cy.errors import InputError
 
 INTEGER_COLUMNS = {
     **dict.fromkeys(("tube_id", "track_id", "file_index", "layer", "sector"), np.int32),
-    **dict.fromkeys(("hit_id", "t0_group", "detector", "point"), np.int32),
+    **dict.fromkeys(("hit_id", "t0_group", "detector", "point", "sensor_id"), np.int32),
+    "is_pixel": np.int8,
     **dict.fromkeys(("event_id", "particle_id", "row", "n_hits", "pdg"), np.int64),
 }
 
@@ -43,15 +46,20 @@ class Block:
         entry = int(np.searchsorted(self.offsets, row, side="right")) - 1
         return f"{self.label}, entry {self.first_entry + entry}, item {row - self.offsets[entry]}"
 
+    @contextmanager
+    def placing_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except BadValueError as error:
+            raise InputError(f"{self.place(error.index)}: {error.column} {error.cause}") from None
+
     def checked(self) -> "Block":
         """The block with every column in its proper type."""
-        try:
+        with self.placing_faults():
             columns = {name: _typed(name, values) for name, values in self.columns.items()}
             if "time" in columns:
                 given = self.columns.get("time_fine")
                 columns["time_fine"] = fine_times(self.columns["time"], given, len(self))
-        except BadValueError as error:
-            raise InputError(f"{self.place(error.index)}: {error.column} {error.cause}") from None
         try:
             per_entry = {name: _typed(name, values) for name, values in self.per_entry.items()}
         except BadValueError as error:
@@ -125,4 +133,5 @@ def event_ids(block: Block) -> tuple[Column, Column]:
 def _typed(name: str, values: Any) -> Column:
     if name in HIT_COLUMNS:
         return hit_column(name, values, len(values))
+    values = as_flags(values) if name == "is_pixel" else values
     return as_column(name, values, INTEGER_COLUMNS.get(name, np.float64))

@@ -99,6 +99,22 @@ def join_offsets(parts: Sequence[Column]) -> NDArray[np.int64]:
     return offsets_from_counts(np.concatenate([np.diff(part) for part in parts]))
 
 
+def rows_of_groups(offsets: Column, chosen: Column) -> tuple[Column, NDArray[np.int64]]:
+    """The rows of some groups, one after another, and their offsets among those."""
+    counts = offsets[1:][chosen] - offsets[chosen]
+    before = offsets_from_counts(counts)
+    return np.arange(before[-1]) + np.repeat(offsets[chosen] - before[:-1], counts), before
+
+
+def owners(offsets: Column) -> NDArray[np.int64]:
+    """The group of each row."""
+    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+
+
+def picked(table: Mapping[str, Column], rows: Column | slice) -> Columns:
+    return {name: column[rows] for name, column in table.items()}
+
+
 def run_offsets(*keys: Column) -> NDArray[np.int64]:
     """Offsets of the runs of rows in which no key changes."""
     edges = np.zeros(len(keys[0]) + 1, dtype=np.bool_)
@@ -106,6 +122,21 @@ def run_offsets(*keys: Column) -> NDArray[np.int64]:
     for key in keys:
         edges[1:-1] |= key[1:] != key[:-1]
     return np.flatnonzero(edges)
+
+
+def matching_rows(keys: Sequence[Column], wanted: Sequence[Column]) -> NDArray[np.int64]:
+    """For each row of `wanted`, the first with the same values in the columns `keys`, or -1."""
+    listed = len(keys[0])
+    both = [np.append(key, more) for key, more in zip(keys, wanted, strict=True)]
+    order = np.lexsort(both[::-1])
+    offsets = run_offsets(*(column[order] for column in both))
+    first = np.empty(len(order), np.int64)
+    first[order] = np.repeat(order[offsets[:-1]], np.diff(offsets))
+    return np.where(first[listed:] < listed, first[listed:], -1)
+
+
+def has_repeats(ids: Column) -> bool:
+    return not (ids[1:] > ids[:-1]).all() and len(np.unique(ids)) < len(ids)
 
 
 def same_columns(a: Mapping[str, Column | None], b: Mapping[str, Column | None]) -> bool:

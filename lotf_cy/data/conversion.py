@@ -9,7 +9,8 @@ import numpy as np
 from lotf_cy.data.alarms import ignored_columns
 from lotf_cy.data.blocks import awkward_block, event_ids, hit_rows
 from lotf_cy.data.columns import Column
-from lotf_cy.data.events import HIT_COLUMNS, Events
+from lotf_cy.data.events import Events
+from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.names import find_column
 from lotf_cy.errors import InputError, warn_of
 

@@ -1,7 +1,7 @@
 """Fired tubes, event by event, as flat columns with offsets."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, NoReturn
 
@@ -13,34 +13,24 @@ from lotf_cy.data.columns import (
     Column,
     Columns,
     as_column,
-    as_numbers,
     as_offsets,
+    has_repeats,
     join_offsets,
+    picked,
     private,
-    read_only,
-    refuse_where,
+    rows_of_groups,
     run_offsets,
     same_columns,
 )
+from lotf_cy.data.hit_columns import FINITE_COLUMNS, HIT_COLUMNS, fine_times, hit_column
+from lotf_cy.data.mvd import MvdHits, as_mvd, join_mvd
 from lotf_cy.data.particles import as_particles, join_particles
 from lotf_cy.data.provenance import Provenance, agreed, as_provenance
+from lotf_cy.data.selection import positions_of, positions_with_ids
 from lotf_cy.errors import InputError, import_extra, warn_of
 from lotf_cy.text import counted
 
 MAX_HITS_PER_EVENT = 1_000_000
-NO_PARTICLE = -1
-FINITE_COLUMNS = ("time", "time_fine", "isochrone")
-NO_TIME = -1.0  # PandaRoot's mark for a hit without a time stamp
-
-HIT_COLUMNS: dict[str, type[np.generic]] = {
-    "tube_id": np.int32,
-    "isochrone": np.float32,
-    "time": np.float64,
-    "time_fine": np.float32,
-    "particle_id": np.int64,
-    **{f"true_{name}": np.float64 for name in ("x", "y", "z", "px", "py", "pz", "t0")},
-    "deposit": np.float32,
-}
 
 
 class Events:
@@ -54,6 +44,8 @@ class Events:
     `metadata` is what their source records, such as the field. `time_fine` is what a double loses
     of an integer time as large as ns since 1970. `particles` is truth: a table of each particle at
     its vertex, by `event_id` and `particle_id`, which may list more events than these.
+    `mvd` is a table of the vertex detector's hits, by `event_id`. It is kept in the order of the
+    events, which `mvd.offsets` cuts it into.
     """
 
     tube_id: NDArray[np.int32]
@@ -76,6 +68,7 @@ class Events:
     tube_centres: NDArray[np.float64] | None
     metadata: Provenance
     particles: Columns | None
+    mvd: MvdHits | None
 
     def __init__(
         self,
@@ -100,6 +93,7 @@ class Events:
         tube_centres: ArrayLike | None = None,
         metadata: Any = None,
         particles: Any = None,
+        mvd: Any = None,
     ) -> None:
         tubes = as_column("tube_id", tube_id, np.int32)
         checked = as_offsets("offsets", offsets, len(tubes), "hits")
@@ -129,6 +123,7 @@ class Events:
         fields["time_fine"] = fine if fine is not None and fine.any() else None
         fields["metadata"] = as_provenance(metadata)
         fields["particles"] = None if particles is None else as_particles(particles)
+        fields["mvd"] = None if mvd is None else as_mvd(mvd, self.event_id)
         for name in FINITE_COLUMNS:
             fields[name] = None if fields[name] is None else private(fields[name])
         fields["source"] = None if source is None else os.fspath(source)
@@ -190,6 +185,7 @@ class Events:
         return cls(
             offsets=join_offsets([batch.offsets for batch in batches]),
             event_id=np.concatenate([batch.event_id for batch in batches]),
+            mvd=join_mvd([(batch.mvd, batch.event_id) for batch in batches]),
             source=source,
             metadata=agreed(batch.metadata for batch in filled),
             particles=join_particles([batch.particles for batch in filled]),
@@ -243,44 +239,65 @@ class Events:
             changes.setdefault("time_fine", None)
         if "event_id" in changes or "particle_id" in changes:
             changes.setdefault("particles", None)
-        return Events(**{**vars(self), **changes})
+        if self.mvd is None or "mvd" in changes:
+            return Events(**{**vars(self), **changes})
+        changed = Events(**{**vars(self), **changes, "mvd": None})
+        mvd = self.mvd.regrouped(self.offsets, changed.offsets, changed.event_id)
+        if mvd is not None and "particle_id" in changes:
+            mvd = mvd.without("particle_id")
+        vars(changed)["mvd"] = mvd
+        return changed
+
+    def by_id(self, event_id: ArrayLike) -> "Events":
+        """The event with this id, or those with these."""
+        return self[positions_with_ids(self.event_id, event_id, "the hits")]
 
     def __len__(self) -> int:
         return len(self.event_id)
 
-    def __getitem__(self, index: int | slice) -> "Events":
-        """The events at these positions (not ids), as a batch."""
-        chosen = range(len(self))[index]
-        if isinstance(chosen, int):
-            chosen = range(chosen, chosen + 1)
-        if chosen.step != 1:
-            return Events.concatenate([self[:0], *(self[position] for position in chosen)])
-        start, stop = chosen.start, max(chosen.start, chosen.stop)
-        rows = slice(self.offsets[start], self.offsets[stop])
+    def __getitem__(self, index: Any) -> "Events":
+        """The events at these positions (not ids), as a batch: one, a slice, a list or a mask."""
+        chosen = positions_of(index, len(self), "event")
+        rows: Column | slice
+        if isinstance(chosen, slice):
+            rows = slice(self.offsets[chosen.start], self.offsets[chosen.stop])
+            offsets = self.offsets[chosen.start : chosen.stop + 1] - rows.start
+        else:
+            rows, offsets = rows_of_groups(self.offsets, chosen)
         source_row = None if self.source_row is None else self.source_row[rows]
-        if source_row is None and self.source is not None and rows.start:
-            source_row = np.arange(rows.start, rows.stop)
+        if source_row is None and self.source is not None:
+            if not isinstance(rows, slice):
+                source_row = rows
+            elif rows.start:
+                source_row = np.arange(rows.start, rows.stop)
         return Events(
-            offsets=self.offsets[start : stop + 1] - rows.start,
-            event_id=self.event_id[start:stop],
+            offsets=offsets,
+            event_id=self.event_id[chosen],
             source=self.source,
             metadata=self.metadata,
             particles=self.particles,
+            mvd=None if self.mvd is None else self.mvd.of_events(chosen),
             source_row=source_row,
             tube_centres=self.tube_centres,
-            **{name: column[rows] for name, column in self.columns.items()},
+            **picked(self.columns, rows),
         )
 
+    def __iter__(self) -> Iterator["Events"]:
+        return map(self.__getitem__, range(len(self)))
+
     def __eq__(self, other: object) -> bool:
-        """The same events and hits, wherever they came from. NaN equals NaN."""
+        """The same events and straw hits, wherever they came from. NaN equals NaN."""
         if not isinstance(other, Events):
             return NotImplemented
-        unplaced = dict.fromkeys(("source", "source_row", "tube_centres", "metadata", "particles"))
+        unplaced = dict.fromkeys(
+            ("source", "source_row", "tube_centres", "metadata", "particles", "mvd")
+        )
         return same_columns(vars(self) | unplaced, vars(other) | unplaced)
 
     def __repr__(self) -> str:
         size = f"{counted(len(self), 'event')}, {counted(self.n_hits, 'hit')}"
-        return f"<Events: {size}; {', '.join(self.columns)}>"
+        mvd = "" if self.mvd is None else f"; {counted(self.mvd.offsets[-1], 'MVD hit')}"
+        return f"<Events: {size}; {', '.join(self.columns)}{mvd}>"
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("Events cannot be changed; replace() makes a changed copy")
@@ -293,41 +310,6 @@ class Events:
 
     def _source_rows(self) -> Column:
         return np.arange(self.n_hits) if self.source_row is None else self.source_row
-
-
-def has_repeats(ids: Column) -> bool:
-    return not (ids[1:] > ids[:-1]).all() and len(np.unique(ids)) < len(ids)
-
-
-def hit_column(name: str, values: ArrayLike, length: int) -> Column:
-    """One checked column of hits."""
-    if name == "particle_id":
-        values = as_numbers(name, values)
-        if values.dtype.kind == "f":
-            values = np.where(np.isnan(values), NO_PARTICLE, values)
-    column = as_column(name, values, HIT_COLUMNS.get(name, np.int64), length)
-    if name in FINITE_COLUMNS:
-        refuse_where(np.isinf(column), name, column, "is infinite; use NaN where there is none")
-    if name == "time" and (absent := column == NO_TIME).any():
-        column = read_only(np.where(absent, np.nan, column))
-    return column
-
-
-def fine_times(time: Any, given: ArrayLike | None, length: int) -> Column:
-    """What the `time` column loses of large integers, and what was `given` as such before."""
-    fine = np.zeros(length, np.float32)
-    if given is not None:
-        fine += np.nan_to_num(hit_column("time_fine", given, length))
-    whole = np.asarray(time.filled(0) if hasattr(time, "filled") else time)
-    if whole.dtype == object or (whole.dtype.kind == "f" and isinstance(time, list | tuple)):
-        exact = (
-            int(t) if isinstance(t, int | np.integer) and abs(int(t)) < 2**63 else 0 for t in time
-        )
-        whole = np.fromiter(exact, np.int64, length)
-    if whole.dtype.kind in "iu" and whole.dtype.itemsize == 8:
-        high, low = whole >> 11 << 11, whole & 2047
-        fine += (high.astype(np.float64) - whole.astype(np.float64)) + low
-    return fine
 
 
 def _distinct_centres(values: ArrayLike) -> Column:

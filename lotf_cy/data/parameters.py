@@ -9,7 +9,7 @@ BASIC = ("charge", "pt", "pz", "phi", "x0", "y0", "z0", "chi2", "ndf", "pt_error
 FITTED = (*BASIC, "theta", "pt_mean", "phi_error", "theta_error", "origin_constrained", "mass")
 PERIGEE = ("d0", "z0", "phi", "theta", "qop")
 COVARIANCE = tuple(f"cov_{a}_{b}" for a, b in combinations_with_replacement(PERIGEE, 2))
-PRECISE = (*FITTED, "dedx", "d0", "qop", *COVARIANCE)  # those of the preset "precise"
+PRECISE = (*FITTED, "dedx", "d0", "qop", "origin_chi2", "n_mvd", *COVARIANCE)  # of that preset
 OPTIONAL = frozenset(PRECISE) - set(BASIC)  # tracks of another preset or release may lack them
 
 PARAMETER_COLUMNS: dict[str, type[np.generic]] = {

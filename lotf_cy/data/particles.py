@@ -5,7 +5,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lotf_cy.data.columns import Column, Columns, FrozenColumns, as_column, private
+from lotf_cy.data.columns import Column, Columns, FrozenColumns, as_column, matching_rows, private
+from lotf_cy.data.foreign import as_table
 from lotf_cy.errors import InputError
 
 KEYS = ("event_id", "particle_id")
@@ -23,8 +24,7 @@ class Particles(FrozenColumns):
 def as_particles(table: Mapping[str, ArrayLike]) -> Particles:
     if isinstance(table, Particles):
         return table
-    if not hasattr(table, "keys"):
-        raise InputError(f"particles must be a table of columns, not {type(table).__name__}")
+    table = as_table(table, PARTICLE_COLUMNS, "particles")
     if missing := [name for name in PARTICLE_COLUMNS if name not in table]:
         raise InputError(f"the particles have no column {missing[0]!r}")
     size = len(as_column("event_id", table["event_id"], np.int64))
@@ -51,16 +51,7 @@ def join_particles(tables: Sequence[Columns | None]) -> Columns | None:
 
 def rows_of_particles(table: Columns, event_id: Column, particle_id: Column) -> Column:
     """The row of each of these particles, or -1."""
-    listed = len(table["event_id"])
-    events, ids = (
-        np.append(table["event_id"], event_id),
-        np.append(table["particle_id"], particle_id),
-    )
-    order = np.lexsort((ids, events))
-    starts = np.append(True, (np.diff(events[order]) != 0) | (np.diff(ids[order]) != 0))
-    first = np.empty(len(order), np.int64)
-    first[order] = order[starts[: len(order)]][starts.cumsum()[: len(order)] - 1]
-    return np.where(first[listed:] < listed, first[listed:], -1)
+    return matching_rows([table[name] for name in KEYS], [event_id, particle_id])
 
 
 def _repeat(table: Columns) -> int | None:

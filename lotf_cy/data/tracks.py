@@ -1,6 +1,6 @@
 """Reconstructed tracks, as flat columns with two levels of offsets."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, NoReturn
 
@@ -13,16 +13,31 @@ from lotf_cy.data.columns import (
     FrozenColumns,
     as_column,
     as_offsets,
+    has_repeats,
     join_offsets,
+    offsets_from_counts,
+    owners,
+    picked,
+    read_only,
+    rows_of_groups,
     run_offsets,
     same_columns,
 )
 from lotf_cy.data.parameters import COVARIANCE, OPTIONAL, PARAMETER_COLUMNS, PERIGEE
 from lotf_cy.data.provenance import Provenance, agreed, as_provenance
+from lotf_cy.data.selection import positions_of, positions_with_ids
+from lotf_cy.data.vertices import fit_vertices
 from lotf_cy.errors import InputError, import_extra
 from lotf_cy.text import counted
 
 TRACK_COLUMNS = ("event_id", "track_id", "tube_id", "x", "y", "z")
+DERIVED: dict[str, Callable[["Tracks"], Column]] = {
+    "px": lambda tracks: tracks.pt * np.cos(tracks.phi),
+    "py": lambda tracks: tracks.pt * np.sin(tracks.phi),
+    "p": lambda tracks: np.hypot(tracks.pt, tracks.pz),
+    "theta": lambda tracks: np.arctan2(tracks.pt, tracks.pz),  # where no parameter has it
+    "eta": lambda tracks: -np.log(np.tan(tracks.theta / 2)),
+}
 
 
 class Tracks:
@@ -35,7 +50,9 @@ class Tracks:
     Per track: `track_id`, `n_hits`, and the `parameters`, which are attributes too (`tracks.pt`).
     Per hit: `tube_id`, `x`, `y`, `z`, and `row`, its row in what the finder was given (None if
     unknown). `source_row` is its row in the file that those events came from, if that is another.
-    `metadata` describes the finder that made them, if that is known.
+    `mvd` has the `x`, `y` and `z` of the tracks' MVD hits, of which each has `n_mvd`, from the
+    inside out; it is None if the finder was given none. `metadata` describes that finder, if known.
+    `px`, `py`, `p`, `theta` and `eta` follow from the parameters.
     """
 
     event_id: NDArray[np.int64]
@@ -50,6 +67,7 @@ class Tracks:
     z: NDArray[np.float32]
     row: NDArray[np.int64] | None
     source_row: NDArray[np.int64] | None
+    mvd: Columns | None
     metadata: Provenance
 
     def __init__(
@@ -68,6 +86,7 @@ class Tracks:
         parameters: Mapping[str, ArrayLike] | None = None,
         file_index: ArrayLike | None = None,
         metadata: Any = None,
+        mvd: Mapping[str, ArrayLike] | None = None,
     ) -> None:
         tubes = as_column("tube_id", tube_id, np.int32)
         by_track = as_offsets("offsets", offsets, len(tubes), "hits")
@@ -99,6 +118,7 @@ class Tracks:
             if source_row is None
             else as_column("source_row", source_row, np.int64, len(tubes)),
         )
+        vars(self)["mvd"] = None if mvd is None else _checked_mvd(mvd, self.parameters)
 
     @classmethod
     def from_table(cls, table: Mapping[str, ArrayLike]) -> "Tracks":
@@ -146,6 +166,10 @@ class Tracks:
         if "row" in columns and any(batch.source_row is not None for batch in batches):
             pieces = [batch.in_source_rows().row for batch in batches]
             columns["source_row"] = np.concatenate(pieces)
+        with_mvd = [batch.mvd for batch in batches if batch.mvd is not None]
+        mvd = {axis: np.concatenate([t[axis] for t in with_mvd]) for axis in "xyz" if with_mvd}
+        if any(b.mvd is None and np.any(b.parameters.get("n_mvd", 0) > 0) for b in batches):
+            mvd = {}
         return cls(
             event_offsets=join_offsets([batch.event_offsets for batch in batches]),
             offsets=join_offsets([batch.offsets for batch in batches]),
@@ -156,6 +180,7 @@ class Tracks:
                 for name in names
             },
             metadata=agreed(batch.metadata for batch in [*filter(len, batches)] or batches),
+            mvd=mvd or None,
             **columns,
         )
 
@@ -167,6 +192,11 @@ class Tracks:
     def n_hits(self) -> NDArray[np.int64]:
         """The number of hits of each track."""
         return np.diff(self.offsets)
+
+    @property
+    def mvd_offsets(self) -> NDArray[np.int64]:
+        """Track j has the rows `mvd_offsets[j]:mvd_offsets[j + 1]` of `mvd`."""
+        return _mvd_offsets({} if self.mvd is None else self.parameters, len(self))
 
     def covariance(self) -> NDArray[np.float64]:
         """A 5 x 5 matrix for each track, of d0, z0, phi, theta and q/p; NaN where it is unknown."""
@@ -206,6 +236,21 @@ class Tracks:
             **self._file_column(tracks_per_event),
         }
 
+    def mvd_table(self) -> Columns:
+        """One row per MVD hit of a track."""
+        offsets = self.mvd_offsets
+        per_event = np.diff(offsets[self.event_offsets])
+        return {
+            "event_id": np.repeat(self.event_id, per_event),
+            "track_id": np.repeat(self.track_id, np.diff(offsets)),
+            **(self.mvd or dict.fromkeys("xyz", np.empty(0, np.float32))),
+            **self._file_column(per_event),
+        }
+
+    def vertices(self) -> Columns:
+        """One row per interaction on whose vertex at least two tracks with MVD hits agree."""
+        return fit_vertices(self.parameter_table(), owners(self.event_offsets), self.covariance())
+
     def to_awkward(self) -> Any:
         """A record per event, with a list of `tracks`, each with its parameters and `hits`."""
         import awkward as ak
@@ -228,31 +273,67 @@ class Tracks:
         """A copy with some constructor arguments changed. New rows replace `source_row` too."""
         if "row" in changes:
             changes.setdefault("source_row", None)
+        if "parameters" in changes and "n_mvd" not in (changes["parameters"] or ()):
+            changes.setdefault("mvd", None)
         return Tracks(**{**vars(self), **changes})
 
     def in_source_rows(self) -> "Tracks":
         """The same tracks, whose `row` is the row in the file or frame that the hits came from."""
         return self if self.source_row is None else self.replace(row=self.source_row)
 
+    def by_id(self, event_id: ArrayLike) -> "Tracks":
+        """The tracks of the event with this id, or of those with these."""
+        return self.of_events(positions_with_ids(self.event_id, event_id, "the tracks"))
+
+    def of_events(self, index: Any) -> "Tracks":
+        """The tracks of the events at these positions, as `events[index]` picks them."""
+        events = np.arange(self.n_events)[positions_of(index, self.n_events, "event")]
+        return self._part(events, *rows_of_groups(self.event_offsets, events))
+
     def __len__(self) -> int:
         return len(self.track_id)
 
+    def __getitem__(self, index: Any) -> "Tracks":
+        """Some tracks, by a position, a slice, a list or a mask.
+
+        They stay in their events, and so in the order of those. All events stay, so that a cut can
+        be scored; a single position keeps only its own.
+        """
+        chosen = positions_of(index, len(self), "track")
+        if isinstance(chosen, slice):
+            chosen = np.arange(chosen.start, chosen.stop)
+        event = np.searchsorted(self.event_offsets, chosen, "right") - 1
+        if isinstance(index, int | np.integer):
+            return self._part(event, chosen, np.array([0, 1]))
+        if has_repeats(chosen):
+            raise InputError("a track can be picked only once, as its id must stay its own")
+        event_offsets = offsets_from_counts(np.bincount(event, minlength=self.n_events))
+        return self._part(slice(None), chosen[np.argsort(event, kind="stable")], event_offsets)
+
+    def __iter__(self) -> Iterator["Tracks"]:
+        return map(self.__getitem__, range(len(self)))
+
     def __getattr__(self, name: str) -> Column:
         parameters: Columns = vars(self).get("parameters", {})
-        if name not in parameters:
-            raise AttributeError(f"these tracks have no {name!r}")
-        return parameters[name]
+        if name in parameters:
+            return parameters[name]
+        if name in DERIVED and all(needed in parameters for needed in ("pt", "pz", "phi")):
+            with np.errstate(all="ignore"):
+                return read_only(DERIVED[name](self))
+        raise AttributeError(f"these tracks have no {name!r}")
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self.parameters]
+        return [*super().__dir__(), *self.parameters, *(DERIVED if "pt" in self.parameters else ())]
 
     def __eq__(self, other: object) -> bool:
         """The same tracks and parameters, whichever rows they came from. NaN equals NaN."""
         if not isinstance(other, Tracks):
             return NotImplemented
-        flat = dict.fromkeys(("parameters", "row", "source_row", "metadata"))
-        return same_columns(vars(self) | flat, vars(other) | flat) and same_columns(
-            self.parameters, other.parameters
+        flat = dict.fromkeys(("parameters", "row", "source_row", "metadata", "mvd"))
+        return (
+            same_columns(vars(self) | flat, vars(other) | flat)
+            and same_columns(self.parameters, other.parameters)
+            and (self.mvd is None or other.mvd is None or same_columns(self.mvd, other.mvd))
         )
 
     def __repr__(self) -> str:
@@ -270,10 +351,38 @@ class Tracks:
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Tracks, **vars(self)), ()
 
+    def _part(self, events: Column | slice, tracks: Column, event_offsets: Column) -> "Tracks":
+        def of(names: Iterable[str], chosen: Column | slice) -> dict[str, Any]:
+            return {n: column[chosen] for n in names if (column := getattr(self, n)) is not None}
+
+        hits, offsets = rows_of_groups(self.offsets, tracks)
+        return Tracks(
+            **of(("event_id", "file_index"), events),
+            **of(("tube_id", "x", "y", "z", "row", "source_row"), hits),
+            event_offsets=event_offsets,
+            offsets=offsets,
+            track_id=self.track_id[tracks],
+            parameters=picked(self.parameters, tracks),
+            mvd=self.mvd and picked(self.mvd, rows_of_groups(self.mvd_offsets, tracks)[0]),
+            metadata=self.metadata,
+        )
+
     def _file_column(self, rows_per_event: Column) -> Columns:
         if self.file_index is None:
             return {}
         return {"file_index": np.repeat(self.file_index, rows_per_event)}
+
+
+def _mvd_offsets(parameters: Columns, n_tracks: int) -> NDArray[np.int64]:
+    counts = np.nan_to_num(parameters.get("n_mvd", np.zeros(n_tracks)))
+    return offsets_from_counts(as_column("n_mvd", counts.clip(min=0), np.int32))
+
+
+def _checked_mvd(mvd: Mapping[str, ArrayLike], parameters: Columns) -> Columns:
+    if "n_mvd" not in parameters or any(axis not in mvd for axis in "xyz"):
+        raise InputError("the tracks' MVD hits need x, y and z, and the parameter n_mvd")
+    size = _mvd_offsets(parameters, 0)[-1]
+    return FrozenColumns((axis, as_column(axis, mvd[axis], np.float32, size)) for axis in "xyz")
 
 
 def _lie_apart(keys: list[Column]) -> bool:

@@ -8,8 +8,8 @@ import numpy as np
 
 from lotf_cy.data.alarms import IdRuns
 from lotf_cy.data.blocks import Block, join_rows, no_rows
-from lotf_cy.data.columns import Column, Columns, run_offsets
-from lotf_cy.data.events import Events, has_repeats
+from lotf_cy.data.columns import Column, Columns, has_repeats, run_offsets
+from lotf_cy.data.events import Events
 from lotf_cy.errors import InputWarning
 from lotf_cy.files.layouts import Naming
 from lotf_cy.files.ledger import IdLedger

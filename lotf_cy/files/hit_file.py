@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from lotf_cy.data.alarms import ignored_columns
-from lotf_cy.data.events import HIT_COLUMNS, Events
+from lotf_cy.data.events import Events
+from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.provenance import Provenance
 from lotf_cy.errors import InputError, InputWarning
 from lotf_cy.files import layouts, trackml
@@ -17,6 +18,7 @@ from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.flat import FlatSource, NumberedRows
 from lotf_cy.files.formats import input_format, open_table
 from lotf_cy.files.jagged import Companion, JaggedSource
+from lotf_cy.files.mvd import MvdBranches, open_mvd
 from lotf_cy.files.pandaroot import SimulatedPoints
 from lotf_cy.files.sources import HitSource
 from lotf_cy.files.tables import Table
@@ -35,7 +37,10 @@ RESTART = 250.0
 
 @dataclass(frozen=True)
 class HitFile:
-    """Where hits are and how to read them. `skipped` names columns that are not needed."""
+    """Where hits are and how to read them. `skipped` names columns that are not needed.
+
+    `mvd` is a table of the MVD's hits, or else whether to read those that the input has.
+    """
 
     path: PathLike
     truth: PathLike | None = None
@@ -43,12 +48,16 @@ class HitFile:
     tree: str | None = None
     skipped: frozenset[str] = frozenset()
     stream: bool = False
+    mvd: PathLike | bool = True
 
     @contextmanager
     def open(self) -> Iterator[HitSource]:
         """The source, whose `metadata` has what the file records and what its first hits show."""
-        with self._open() as source:
-            source.metadata = Provenance({**self._learn(source), **source.metadata})
+        with self._open() as source, ExitStack() as stack:
+            learnt = replace(self, mvd=False)._learn(source)
+            source.metadata = Provenance({**learnt, **source.metadata})
+            if not isinstance(self.mvd, bool):
+                source.mvd_table = stack.enter_context(open_mvd(self.mvd, self.skipped))
             yield source
 
     def _learn(self, source: HitSource) -> dict[str, Any]:
@@ -93,6 +102,7 @@ class HitFile:
             source.metadata = Provenance(
                 {**source.metadata, **({"stream": True} if self.stream else {})}
             )
+            source.reads_mvd = self.mvd is True
             yield source
 
     def _described(self, table: Table, skipped: frozenset[str], stack: ExitStack) -> HitSource:
@@ -145,13 +155,16 @@ class HitFile:
                 raise InputError(f"{table.label}: {lists[0]} holds lists, but the tube ids do not")
             return FlatSource(table, layout, wanted)
         companions: list[Companion] = []
+        points = None
         if truth is not None:
             points = stack.enter_context(open_table(truth, layouts.PANDAROOT_TRUTH.values()))
             companions.append(SimulatedPoints(points, table))
         for kind in trackml.needed_supplements(wanted, skipped):
             if other := table.sibling(kind):
                 companions.append(trackml.Supplement(other, kind, skipped))
-        return JaggedSource(table, layout, wanted, companions)
+        mvd = MvdBranches(table, points, skipped)
+        reads_mvd = self.mvd is True and mvd.wanted
+        return JaggedSource(table, layout, wanted, companions, mvd if reads_mvd else None)
 
     def _is_trackml_member(self) -> bool:
         match = trackml.MEMBER.fullmatch(Path(self.path).name)

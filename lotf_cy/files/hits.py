@@ -17,7 +17,7 @@ from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.formats import output_format, parquet_parts
 from lotf_cy.files.hit_file import HitFile
 from lotf_cy.files.particles import particles_in
-from lotf_cy.files.sources import HitSource, no_hits_alarms
+from lotf_cy.files.sources import HitSource
 from lotf_cy.files.tables import MIN_BLOCK_ROWS
 from lotf_cy.files.writer import at_least_one, table_writers
 
@@ -31,17 +31,19 @@ def read_events(
     columns: Mapping[str, str | None] | None = None,
     tree: str | None = None,
     stream: bool = False,
+    mvd: PathLike | bool = True,
 ) -> Events:
     """All events of a file, or of a TrackML-style folder or zip. The layout is recognised.
 
     `truth` is the _sim.root that belongs to a PandaRoot _digi.root, and gives its `particles` too.
     `columns` gives the file's name for any of ours, as in {"tube_id": "straw"}; None leaves a
     column out. `tree` picks one of several ROOT trees. With `stream`, times run on through the file
-    and tracks cross its entries; PandaRoot's time-based files are known to be such.
+    and tracks cross its entries; PandaRoot's time-based files are known to be such. `mvd` is a
+    table of the vertex detector's hits; True reads those that the input has, and False none.
     """
-    with HitFile(path, truth, columns or {}, tree, stream=stream).open() as source:
+    with HitFile(path, truth, columns or {}, tree, stream=stream, mvd=mvd).open() as source:
         events = source.whole()
-    warn_of([*source.alarms, *no_hits_alarms(source.label, events.n_hits, source.other_hits)])
+    warn_of([*source.alarms, *source.closing_alarms(events.n_hits)])
     rows = events.source_row
     in_place = rows is None or np.array_equal(rows, np.arange(events.n_hits))
     particles, is_trackml = None, isinstance(source, trackml.TrackMlSource)
@@ -61,18 +63,19 @@ def iter_events(
     columns: Mapping[str, str | None] | None = None,
     tree: str | None = None,
     stream: bool = False,
+    mvd: PathLike | bool = True,
 ) -> Iterator[Events]:
     """The events that `read_events` gives, in chunks, for files larger than memory.
 
     A chunk holds whole events: at most `chunk_hits` hits, or a single event.
     """
-    with HitFile(path, truth, columns or {}, tree, stream=stream).open() as source:
+    with HitFile(path, truth, columns or {}, tree, stream=stream, mvd=mvd).open() as source:
         hits = 0
         for events in chunks(source, chunk_hits):
             hits += events.n_hits
             warn_of(source.take_alarms())
             yield events.replace(source=path)
-        warn_of(no_hits_alarms(source.label, hits, source.other_hits))
+        warn_of(source.closing_alarms(hits))
 
 
 def chunks(
@@ -109,15 +112,16 @@ def write_events(
     *,
     metadata: Mapping[str, Any] | None = None,
     particles: PathLike | None = None,
+    mvd: PathLike | None = None,
 ) -> None:
     """Write events, or chunks of them, with one row per hit. The ending picks the format.
 
     Parquet and ROOT also keep empty events and `metadata`, which must suit JSON, beside the events'
-    own. Of those a CSV file keeps the field, as a column. `particles` names a second file, for
-    the events' particles.
+    own. Of those a CSV file keeps the field, as a column. `particles` and `mvd` name further files,
+    for the events' particles and MVD hits.
     """
     parts = events if isinstance(events, Iterator | Sequence) else [events]
-    with table_writers({"hits": path, "particles": particles}, metadata) as writers:
+    with table_writers({"hits": path, "particles": particles, "mvd": mvd}, metadata) as writers:
         for batch in at_least_one(map(as_events, parts), Events([], [0])):
             writers["hits"].note_events(batch.event_id, batch.offsets)
             table = batch.to_table()
@@ -126,6 +130,10 @@ def write_events(
             writers["hits"].write(table, batch.metadata)
             if particles is not None:
                 writers["particles"].write(_own_particles(batch))
+            if mvd is not None:
+                if batch.mvd is None and len(batch):
+                    raise InputError("these events have no MVD hits to write")
+                writers["mvd"].write(dict(batch.mvd or no_rows(["event_id", *"xyz"])))
 
 
 def _own_particles(events: Events) -> Columns:

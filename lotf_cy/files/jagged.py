@@ -11,6 +11,7 @@ from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
 from lotf_cy.files.layouts import PANDAROOT, SORTED_HITS, Naming
 from lotf_cy.files.ledger import IdLedger
+from lotf_cy.files.mvd import MvdBranches
 from lotf_cy.files.sources import HitSource, check_hits
 from lotf_cy.files.tables import Table
 
@@ -31,9 +32,14 @@ class JaggedSource(HitSource):
     """`source_row` counts hits through all entries, from the start of the span being read."""
 
     def __init__(
-        self, table: Table, layout: Naming, wanted: dict[str, str], companions: Sequence[Companion]
+        self,
+        table: Table,
+        layout: Naming,
+        wanted: dict[str, str],
+        companions: Sequence[Companion],
+        mvd: MvdBranches | None,
     ) -> None:
-        self._table, self._wanted = table, wanted
+        self._table, self._wanted, self._mvd = table, wanted, mvd
         super().__init__(table.label, layout)
         self._companions = companions
         self._all = range(table.n_entries or 0)
@@ -43,7 +49,9 @@ class JaggedSource(HitSource):
         if not span:
             names = [*self._wanted, *(name for c in self._companions for name in c.wanted)]
             nothing = np.zeros(1, np.int64)
-            yield self.events_of(nothing[:0], nothing, no_rows(names))
+            yield self.events_of(
+                nothing[:0], nothing, no_rows(names), self._mvd and self._mvd.read(span)
+            )
         step = min(self._entries_for(hits), MAX_ENTRIES)
         ledger, first_row = IdLedger(), 0
         for unchecked in self._table.blocks(self._wanted, step, span):
@@ -59,7 +67,8 @@ class JaggedSource(HitSource):
             ledger.add(ids)
             self.row_shift = first_row = first_row + len(block)
             self.done = (entries.stop - span.start) / len(span)
-            yield self.events_of(ids, offsets, rows)
+            mvd = self._mvd and self._mvd.read(entries).regrouped(block.offsets, offsets, ids)
+            yield self.events_of(ids, offsets, rows, mvd)
         if (repeated := ledger.repeated()) is not None:
             raise InputError(
                 f"{self.label}: two entries have the event id {repeated}; to number events"

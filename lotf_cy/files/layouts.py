@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from lotf_cy.data.events import HIT_COLUMNS
+from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.errors import InputError
 from lotf_cy.files.tables import Table
 

@@ -11,6 +11,8 @@ from lotf_cy.data.columns import Column, Columns, offsets_from_counts, run_offse
 
 MAX_STRETCHES = 1024
 
+Key = tuple[int, int]  # of an event: its file_index and its id
+
 
 def event_keys(rows: Columns) -> Column:
     """A value for each row that sorts by file, and then by event id."""
@@ -77,36 +79,40 @@ def in_event_order(
     """The blocks, sorted unless they are in order. `keys` reads their event columns alone."""
     last = None
     for rows in keys():
-        file, event = rows.get("file_index", np.zeros(len(rows["event_id"]))), rows["event_id"]
-        falls = np.where(file[1:] == file[:-1], event[1:] < event[:-1], file[1:] < file[:-1])
-        if falls.any() or (last is not None and _key_at(rows, 0) < last):
+        if not is_in_order(rows, last):
             return sort_through_file(blocks, *count_rows(keys()), size)
-        last = _key_at(rows, -1)
+        last = key_at(rows, -1)
     return blocks
+
+
+def is_in_order(rows: Columns, after: Key | None) -> bool:
+    file, event = rows.get("file_index", np.zeros(len(rows["event_id"]))), rows["event_id"]
+    falls = np.where(file[1:] == file[:-1], event[1:] < event[:-1], file[1:] < file[:-1])
+    return not falls.any() and (after is None or key_at(rows, 0) >= after)
 
 
 def in_step(streams: Sequence[Iterator[Columns]], empty: list[Columns]) -> Iterator[list[Columns]]:
     """The rows of the same whole events from each of several streams that are in event order."""
     held = list(empty)
-    reached: dict[int, tuple[int, int]] = dict.fromkeys(range(len(streams)), (-(2**31), -(2**63)))
+    reached: dict[int, Key] = dict.fromkeys(range(len(streams)), (-(2**31), -(2**63)))
     while reached:
         behind = min(reached, key=reached.__getitem__)
         if (block := next(streams[behind], None)) is None:
             del reached[behind]
         else:
-            held[behind], reached[behind] = join_rows([held[behind], block]), _key_at(block, -1)
-        cuts = [_rows_before(rows, min(reached.values(), default=None)) for rows in held]
+            held[behind], reached[behind] = join_rows([held[behind], block]), key_at(block, -1)
+        cuts = [rows_before(rows, min(reached.values(), default=None)) for rows in held]
         if any(cuts):
             parts = list(zip(held, cuts, strict=True))
             held = [{name: column[cut:] for name, column in rows.items()} for rows, cut in parts]
             yield [{name: column[:cut] for name, column in rows.items()} for rows, cut in parts]
 
 
-def _key_at(rows: Columns, row: int) -> tuple[int, int]:
+def key_at(rows: Columns, row: int) -> Key:
     return int(rows["file_index"][row]) if "file_index" in rows else 0, int(rows["event_id"][row])
 
 
-def _rows_before(rows: Columns, key: tuple[int, int] | None) -> int:
+def rows_before(rows: Columns, key: Key | None) -> int:
     if key is None:
         return len(rows["event_id"])
     file = rows.get("file_index", 0)

@@ -10,10 +10,13 @@ import numpy as np
 
 from lotf_cy.data.blocks import Block
 from lotf_cy.data.columns import Column, Columns, as_numbers, offsets_from_counts
-from lotf_cy.data.events import HIT_COLUMNS, MAX_HITS_PER_EVENT, Events
+from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
+from lotf_cy.data.hit_columns import HIT_COLUMNS
+from lotf_cy.data.mvd import MvdHits
 from lotf_cy.data.provenance import UNKNOWN, Provenance
 from lotf_cy.errors import InputError, InputWarning
 from lotf_cy.files.layouts import CENTRE_COLUMNS, CHORD_COLUMNS, FIELD, Naming
+from lotf_cy.files.mvd import MvdTable, mvd_among
 
 SAMPLE_HITS = 1 << 14
 CENTRE_SAMPLE = 4096  # hits per chunk whose tube position is kept for the geometry check
@@ -24,6 +27,8 @@ class HitSource(ABC):
 
     done = 0.0  # the share that has been read
     has_times_and_isochrones = False  # whether they are read or not
+    reads_mvd = False  # from among the rows of other detectors
+    mvd_table: MvdTable | None = None
     row_shift = 0  # what the `source_row` of later spans lacks, after this one has been read
 
     def __init__(self, label: str, layout: Naming) -> None:
@@ -56,10 +61,22 @@ class HitSource(ABC):
                     break
         return piece
 
-    def events_of(self, ids: Column, offsets: Column, rows: Columns) -> Events:
+    def closing_alarms(self, hits: int) -> list[Warning]:
+        """Once all its straw `hits` are read."""
+        alarms = no_hits_alarms(self.label, hits, self.other_hits)
+        table = self.mvd_table
+        return [*alarms, *([] if table is None else table.pairing.alarms(table.label))]
+
+    def events_of(
+        self, ids: Column, offsets: Column, rows: Columns, mvd: MvdHits | None = None
+    ) -> Events:
         """From checked and grouped rows, without those of other detectors."""
+        if self.mvd_table is not None:
+            mvd = self.mvd_table.read(ids)
         if "detector" in rows:
             ours = rows["detector"] == self.layout.stt_code
+            if self.reads_mvd and CENTRE_COLUMNS[0] in rows:
+                mvd = mvd_among(rows, ~ours, offsets, ids)
             self.other_hits += int((~ours).sum())
             offsets = offsets_from_counts(ours)[offsets]
             rows = {name: column[ours] for name, column in rows.items()}
@@ -79,7 +96,12 @@ class HitSource(ABC):
                     " it must be one number, so give runs with other fields files of their own"
                 )
         return Events(
-            offsets=offsets, event_id=ids, tube_centres=centres, metadata=self.metadata, **columns
+            offsets=offsets,
+            event_id=ids,
+            tube_centres=centres,
+            metadata=self.metadata,
+            mvd=mvd,
+            **columns,
         )
 
 
@@ -101,12 +123,25 @@ def check_hits(block: Block, layout: Naming) -> Block:
         ours = codes.columns["detector"] == layout.stt_code
         if not ours.all():
             blanked = {
-                name: np.where(ours, as_numbers(name, column), 0)
+                name: _usable(name, as_numbers(name, column), ours)
                 for name, column in block.columns.items()
                 if name in HIT_COLUMNS and column.dtype.kind in "iuf"
             }
             block = replace(block, columns=block.columns | blanked)
     return block.checked()
+
+
+def _usable(name: str, values: Column, ours: Column) -> Column:
+    """Another detector's value stays if it would pass for one of ours."""
+    is_id = np.dtype(HIT_COLUMNS[name]).kind == "i"
+    passes = np.isfinite(values)
+    if is_id:
+        passes &= (abs(values) < (2**31 if name == "tube_id" else 2**53)) & (
+            values == np.floor(values)
+        )
+    if passes.all():
+        return values
+    return np.where(ours | passes, values, 0 if is_id else np.nan)
 
 
 def check_sizes(label: str, ids: Column, counts: Column) -> None:

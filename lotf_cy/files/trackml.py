@@ -11,7 +11,8 @@ import numpy as np
 
 from lotf_cy.data.blocks import Block, join_rows, no_rows
 from lotf_cy.data.columns import Column, Columns
-from lotf_cy.data.events import HIT_COLUMNS, Events
+from lotf_cy.data.events import Events
+from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
 from lotf_cy.files.layouts import TRACKML, known_names, select

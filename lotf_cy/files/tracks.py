@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lotf_cy.data.blocks import no_rows
-from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.columns import Column, Columns, matching_rows, picked
 from lotf_cy.data.parameters import PARAMETER_COLUMNS
 from lotf_cy.data.provenance import Provenance
 from lotf_cy.data.tracks import TRACK_COLUMNS, Tracks
@@ -26,6 +26,11 @@ from lotf_cy.files.writer import TableWriter, at_least_one, table_writers
 
 KEYS = ("file_index", "event_id", "track_id")
 OF_THE_FILE = ("format_version", "table", "rows", "inputs")
+OTHER_TABLES: dict[str, Callable[[Tracks], Columns]] = {
+    "parameters": Tracks.parameter_table,
+    "mvd_tracks": Tracks.mvd_table,
+    "vertices": Tracks.vertices,
+}
 
 
 @dataclass(frozen=True)
@@ -37,18 +42,25 @@ class TrackFiles:
     rows: bool
     metadata: Mapping[str, Any] | None
     by_event: bool = False
+    mvd_tracks: PathLike | None = None
+    vertices: PathLike | None = None
+
+    @property
+    def paths(self) -> dict[str, PathLike]:
+        """By the name of their field."""
+        names = ("path", "parameters", "mvd_tracks", "vertices")
+        return {name: path for name in names if (path := getattr(self, name)) is not None}
 
     def __post_init__(self) -> None:
         if self.by_event and (self.rows or output_format(self.path) != "root"):
             raise InputError(f"{self.path}: --by-event writes a .root file, and takes no --rows")
-        for path in (self.path, self.parameters):
-            if path is not None:
-                output_format(path)
+        for path in self.paths.values():
+            output_format(path)
 
     @contextmanager
     def open(self) -> Iterator[Callable[[Tracks], None]]:
         """Yields a function that appends tracks."""
-        paths = {"tracks": self.path, "parameters": self.parameters}
+        paths = {"tracks" if name == "path" else name: path for name, path in self.paths.items()}
         with table_writers(
             paths, self.metadata, {"tracks": EntryWriter} if self.by_event else None
         ) as writers:
@@ -65,8 +77,9 @@ class TrackFiles:
         hits.note_events(tracks.event_id, tracks.offsets[tracks.event_offsets], tracks.file_index)
         shown = tracks.in_source_rows() if self.rows or self.by_event else tracks.replace(row=None)
         hits.write(shown.to_table(), tracks.metadata)
-        if "parameters" in writers:
-            writers["parameters"].write(tracks.parameter_table(), tracks.metadata)
+        for name, table in OTHER_TABLES.items():
+            if name in writers:
+                writers[name].write(table(tracks), tracks.metadata)
 
 
 def write_tracks(
@@ -76,30 +89,35 @@ def write_tracks(
     *,
     rows: bool = False,
     metadata: Mapping[str, Any] | None = None,
+    mvd_tracks: PathLike | None = None,
+    vertices: PathLike | None = None,
 ) -> None:
     """Write tracks, or chunks of them, with one row per hit. The ending picks the format.
 
     `parameters` names a second file, with one row per track. `rows` adds the column `row`: each
-    hit's row in the file that it was read from.
+    hit's row in the file that it was read from. `mvd_tracks` and `vertices` name files for the
+    tracks' MVD hits and for `tracks.vertices()`.
     Parquet and ROOT also keep events without tracks, and `metadata` such as `finder.describe()`.
     """
     parts = tracks if isinstance(tracks, Iterator | Sequence) else [tracks]
-    with TrackFiles(path, parameters, rows, metadata).open() as write:
+    with TrackFiles(path, parameters, rows, metadata, False, mvd_tracks, vertices).open() as write:
         for batch in at_least_one(parts, Tracks.concatenate([]).replace(row=[])):
             write(batch)
 
 
-def read_tracks(path: PathLike, parameters: PathLike | None = None) -> Tracks:
-    """The tracks in a file, with their parameters if that file is given too."""
-    with TrackReader.open(path, parameters) as reader:
+def read_tracks(
+    path: PathLike, parameters: PathLike | None = None, *, mvd_tracks: PathLike | None = None
+) -> Tracks:
+    """The tracks in a file, with their parameters and MVD hits if those files are given too."""
+    with TrackReader.open(path, parameters, mvd_tracks) as reader:
         tracks = reader.tracks_of([table.read(wanted) for table, wanted in reader.tables])
         return _with_empty_events(tracks, reader.empty_events)
 
 
 class TrackReader:
-    """An open file of tracks, and perhaps that of their parameters, with the columns to read."""
+    """An open file of tracks, perhaps with those of their parameters and MVD hits."""
 
-    def __init__(self, hits: Table, parameters: Table | None) -> None:
+    def __init__(self, hits: Table, parameters: Table | None, mvd: Table | None) -> None:
         hits.expect("tracks")
         names = {name: name for name in (*TRACK_COLUMNS, "row", "file_index")}
         names |= BRANCHES if hits.find(BRANCHES["track_id"]) else {}
@@ -114,32 +132,40 @@ class TrackReader:
             and record["rows"] == hits.n_entries
         )
         self.metadata = Provenance({n: v for n, v in record.items() if n not in OF_THE_FILE})
+        keys = [name for name in KEYS if name in self.tables[0][1]]
+        self._has_parameters, self._has_mvd = parameters is not None, mvd is not None
         if parameters is not None:
             parameters.expect("parameters")
-            keys = [name for name in KEYS if name in self.tables[0][1]]
             wanted = parameters.match([*keys, "n_hits"], PARAMETER_COLUMNS)
             self.tables.append((parameters, wanted | _other_parameters(parameters, wanted)))
+        if mvd is not None:
+            mvd.expect("mvd_tracks")
+            self.tables.append((mvd, mvd.match([*keys, *"xyz"])))
 
     @classmethod
     @contextmanager
-    def open(cls, path: PathLike, parameters: PathLike | None) -> Iterator["TrackReader"]:
+    def open(
+        cls, path: PathLike, parameters: PathLike | None, mvd: PathLike | None = None
+    ) -> Iterator["TrackReader"]:
         with ExitStack() as stack:
-            hits, others = (
-                stack.enter_context(open_table(path, TRACK_COLUMNS, required=TRACK_COLUMNS)),
-                None,
-            )
-            if parameters is not None:
-                others = stack.enter_context(open_table(parameters, (*KEYS, *PARAMETER_COLUMNS)))
-            yield cls(hits, others)
+            hits = stack.enter_context(open_table(path, TRACK_COLUMNS, required=TRACK_COLUMNS))
+            others = [
+                None if file is None else stack.enter_context(open_table(file, (*KEYS, *names)))
+                for file, names in ((parameters, PARAMETER_COLUMNS), (mvd, "xyz"))
+            ]
+            yield cls(hits, *others)
 
     def tracks_of(self, rows: Sequence[Columns]) -> Tracks:
         """From the rows of the same events in each table."""
         tracks = Tracks.from_table(rows[0]).replace(metadata=self.metadata)
-        if len(rows) == 1:
-            return tracks
-        hits, parameters = (table.label for table, _ in self.tables)
-        unrelated = f"{parameters}: these are not the parameters of {hits}"
-        return tracks.replace(parameters=_fitted_to(tracks, rows[1], unrelated))
+        labels = [table.label for table, _ in self.tables]
+        if self._has_parameters:
+            unrelated = f"{labels[1]}: these are not the parameters of {labels[0]}"
+            tracks = tracks.replace(parameters=_fitted_to(tracks, rows[1], unrelated))
+        if self._has_mvd:
+            unrelated = f"{labels[-1]}: these are not the MVD hits of {labels[0]}"
+            tracks = _with_mvd(tracks, rows[-1], unrelated)
+        return tracks
 
 
 def read_in_step(readers: Sequence[TrackReader], size: int) -> Iterator[list[Tracks]]:
@@ -213,3 +239,21 @@ def _fitted_to(tracks: Tracks, columns: Columns, unrelated: str) -> Columns:
                 f" {own['event_id'][at]}, with its {own['n_hits'][at]} hits"
             )
     return {name: v[rows] for name, v in columns.items() if name not in (*KEYS, "n_hits")}
+
+
+def _with_mvd(tracks: Tracks, hits: Columns, unrelated: str) -> Tracks:
+    own = tracks.parameter_table()
+    keys = [name for name in KEYS if name in own]
+    track = matching_rows([own[name] for name in keys], [hits[name] for name in keys])
+    if (stray := track < 0).any():
+        event, track_id = (hits[name][stray.argmax()] for name in ("event_id", "track_id"))
+        raise InputError(f"{unrelated}: there is no track {track_id} in event {event}")
+    counts = np.bincount(track, minlength=len(tracks))
+    if (differs := np.nan_to_num(own.get("n_mvd", counts)) != counts).any():
+        at = differs.argmax()
+        raise InputError(
+            f"{unrelated}: track {own['track_id'][at]} of event {own['event_id'][at]} has"
+            f" {counts[at]} here, but its n_mvd is {own['n_mvd'][at]:g}"
+        )
+    mvd = picked(hits, np.argsort(track, kind="stable"))
+    return tracks.replace(parameters={"n_mvd": counts, **tracks.parameters}, mvd=mvd)

@@ -30,7 +30,7 @@ class TableWriter:
         self._file: IO[bytes] = temporary.open("w+b")
         self._writer: FormatWriter | None = None
         self._group: Columns = {}
-        self._group_rows = GROUP_ROWS // (HITS_PER_TRACK if table == "parameters" else 1)
+        self._group_rows = GROUP_ROWS // (1 if table in ("hits", "tracks") else HITS_PER_TRACK)
         self._filled = self._rows = 0
         self._ids = IdLedger()
         self._origin, self._has_origin = UNKNOWN, False

@@ -13,6 +13,7 @@ from lotf_cy.core.hits import Hits
 from lotf_cy.core.output import OutputBuffer
 from lotf_cy.data.conversion import as_events
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
+from lotf_cy.data.mvd import exact_mvd_time
 from lotf_cy.data.parameters import FITTED, PRECISE
 from lotf_cy.errors import InputError
 from lotf_cy.finder.pipeline import STAGES, Pipeline
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 CHUNK_ROWS = 30_000  # a few milliseconds: Ctrl-C is heard, and a chunk's tracks stay in cache
 SMALLEST_SCRATCH = 8192
+MVD_READ = ("sensor_id", "x", "y", "z", "deposit", "is_pixel")
 FLIGHT = 1.4  # ns to the tracker,
 NEAREST_HIT = 0.04  # and tube radii from its wire, for a track's earliest hit
 
@@ -34,7 +36,9 @@ NEAREST_HIT = 0.04  # and tube radii from its wire, for a track's earliest hit
 class Batch:
     """Events checked against the limits, with the columns that the phases may read."""
 
-    def __init__(self, given: object, *, times: bool, isochrones: bool, precise: bool) -> None:
+    def __init__(
+        self, given: object, *, times: bool, isochrones: bool, precise: bool, mvd: bool
+    ) -> None:
         events: Events = as_events(given)
         self.is_converted = events is not given  # its `source_row` then counts the rows given
         sizes = events.offsets[1:] - events.offsets[:-1]
@@ -60,6 +64,12 @@ class Batch:
             events.isochrone if isochrones or precise else None,
             events.deposit if precise else None,
         )
+        self.has_mvd, self.largest_mvd = mvd and events.mvd is not None, 0
+        if mvd and events.mvd is not None:
+            columns = {name: events.mvd.column(name) for name in MVD_READ}
+            time = exact_mvd_time(events.mvd, events.time_origin())
+            self.hits.add_mvd(events.mvd.offsets, time, **columns)
+            self.largest_mvd = int(np.diff(events.mvd.offsets).max(initial=0))
 
     def chunks(self) -> list[tuple[int, int]]:
         """Ranges of events of about CHUNK_ROWS rows."""
@@ -185,7 +195,7 @@ class Engine:
             pipeline = idle.pop()
         except IndexError:
             pipeline = self._new_pipeline(batch, self.new_arithmetic())
-        if 0 < pipeline.burst_rows < batch.largest:
+        if 0 < pipeline.burst_rows < batch.largest or pipeline.mvd_rows < batch.largest_mvd:
             pipeline = self._new_pipeline(batch, self.new_arithmetic())
         yield pipeline
         idle.append(pipeline)
@@ -201,4 +211,5 @@ class Engine:
             self._isochrones,
             self._precise,
             rows,
+            max(2 * batch.largest_mvd, SMALLEST_SCRATCH) if batch.has_mvd else 0,
         )

@@ -12,6 +12,7 @@ STAGES: tuple[str, ...]
 @final
 class Pipeline:
     burst_rows: int
+    mvd_rows: int
     nodes_worked: int
     def __init__(
         self,
@@ -23,6 +24,7 @@ class Pipeline:
         isochrones: bool,
         precise: bool,
         burst_rows: int,
+        mvd_rows: int,
     ) -> None: ...
     def run(
         self,

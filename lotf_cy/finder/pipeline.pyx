@@ -12,6 +12,7 @@ from lotf_cy.cleanup.duplicates cimport drop_duplicates
 from lotf_cy.cleanup.unassigned cimport place_unassigned
 from lotf_cy.core.detector cimport Detector, wire_of
 from lotf_cy.core.hits cimport Hits
+from lotf_cy.core.mvd cimport MvdClusters
 from lotf_cy.core.nodes cimport clear_fired, list_event
 from lotf_cy.core.output cimport OutputBuffer
 from lotf_cy.core.slicer cimport MAX_NODES_PER_TUBE, Slicer
@@ -45,6 +46,7 @@ cdef class Pipeline:
     cdef Slicer slicer
     cdef Workspace work
     cdef readonly int burst_rows  # the most in an event with times; 0 if there may be none
+    cdef readonly int mvd_rows  # likewise, of the vertex detector
     cdef readonly int64_t nodes_worked  # by the last run
     cdef dict snapshots
     cdef bint profiling
@@ -53,7 +55,7 @@ cdef class Pipeline:
 
     def __init__(
         self, Detector detector, StrawMap straws, Arithmetic arithmetic, settings, float lead,
-        bint isochrones, bint precise, int burst_rows,
+        bint isochrones, bint precise, int burst_rows, int mvd_rows,
     ):
         cdef int nodes = detector.n_tubes
         self.detector, self.arithmetic, self.burst_rows = detector, arithmetic, burst_rows
@@ -64,6 +66,9 @@ cdef class Pipeline:
         self.slice = TimeSlice(detector, cuts, nodes, burst_rows > 0)
         if straws is not None:
             self.work = Workspace(straws, settings, isochrones, precise, nodes)
+        self.mvd_rows = mvd_rows
+        if mvd_rows:
+            self.work.mvd = MvdClusters(settings, mvd_rows)
 
     def run(
         self, Hits hits, int64_t first, int64_t stop, OutputBuffer output, dict snapshots=None,
@@ -106,6 +111,8 @@ cdef class Pipeline:
         self.slice.has_isochrones = hits.has_isochrones and (
             self.work.tuning.isochrones or not self.slice.timed
         )
+        if self.mvd_rows:
+            self.work.mvd.load(hits, event, self.slice.timed)
         if not self.slice.timed:
             unknown = list_event(self.detector, self.slice, hits, event)
             self.run_slice(output)

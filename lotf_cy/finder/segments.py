@@ -10,10 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotf_cy.data.columns import Column, Columns, offsets_from_counts, run_offsets
+from lotf_cy.data.columns import (
+    Column,
+    Columns,
+    offsets_from_counts,
+    owners,
+    picked,
+    rows_of_groups,
+    run_offsets,
+)
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
+from lotf_cy.data.mvd import MvdHits, checked_mvd, grouped
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
+from lotf_cy.finder.engine import MVD_READ
 from lotf_cy.finder.grouping import group_by_time
 from lotf_cy.settings import Settings
 
@@ -43,17 +53,37 @@ class Segments(NamedTuple):
 
 
 def timed_rows(events: Events) -> Columns:
-    """What a finder reads of a stream's hits. `order` is their order in the stream."""
+    """What a finder reads of a stream's hits, the MVD's last. `order` is that in the stream."""
     time = np.full(events.n_hits, np.nan) if events.time is None else events.time
-    if (bad := ~(abs(time) < MAX_TIME)).any():
-        event = events.event_id[np.searchsorted(events.offsets, bad.argmax(), "right") - 1]
-        raise InputError(f"a hit of entry {event} has no usable time, which a stream needs for all")
-    return {
+    rows = {
+        "entry": owners(events.offsets),
         "tube_id": events.tube_id,
         "time": time,
         "time_fine": np.zeros(len(time)) if events.time_fine is None else events.time_fine,
         **{name: events.columns.get(name, np.full(len(time), np.nan)) for name in MEASURED},
         "order": np.arange(len(time)) if events.source_row is None else events.source_row,
+    }
+    if (bad := ~(abs(time) < MAX_TIME)).any():
+        event = events.event_id[rows["entry"][bad.argmax()]]
+        raise InputError(f"a hit of entry {event} has no usable time, which a stream needs for all")
+    return rows if events.mvd is None else _with_mvd(rows, events.mvd)
+
+
+def _with_mvd(straws: Columns, mvd: MvdHits) -> Columns:
+    """PandaRoot gives noise no time, and such hits have no place in a stream."""
+    rows = {name: mvd.column(name) for name in (*MVD_READ, "time", "time_fine")} | {
+        "entry": owners(mvd.offsets)
+    }
+    rows = picked(rows, abs(rows["time"]) < MAX_TIME)
+    sizes = len(straws["time"]), len(rows["time"])
+    return {"is_mvd": np.repeat([False, True], sizes)} | {
+        name: np.concatenate(
+            [
+                part.get(name, np.zeros(size, np.int8))
+                for part, size in zip((straws, rows), sizes, strict=True)
+            ]
+        )
+        for name in straws | rows
     }
 
 
@@ -78,7 +108,14 @@ def reconstruct_entries(
     needed = np.flatnonzero(np.isin(segment, home[: own.n_hits]))
     needed = needed[np.lexsort((rows["order"][row[needed]], segment[needed]))]
     row, segment = row[needed], segment[needed]
-    time, offsets = rest[row] + (home[row] - segment) * length, run_offsets(segment)
+    time, mvd = rest[row] + (home[row] - segment) * length, None
+    if "is_mvd" in rows:
+        is_mvd = rows["is_mvd"][row]
+        hits = {name: rows[name][row[is_mvd]] for name in MVD_READ}
+        hits["time"] = time[is_mvd] + length / 2
+        mvd = grouped(checked_mvd(hits), segment[is_mvd], np.unique(segment[~is_mvd]))
+        row, segment, time = row[~is_mvd], segment[~is_mvd], time[~is_mvd]
+    offsets = run_offsets(segment)
     if np.diff(offsets).max(initial=0) > MAX_HITS_PER_EVENT:
         raise InputError(
             f"over {MAX_HITS_PER_EVENT:,} hits lie within {length:g} ns; in a stream the times"
@@ -88,6 +125,8 @@ def reconstruct_entries(
     cut = Events(
         rows["tube_id"][row],
         offsets,
+        event_id=segment[offsets[:-1]],
+        mvd=mvd,
         time=time + length / 2,
         **{name: rows[name][row] for name in MEASURED},
     )
@@ -100,11 +139,9 @@ def reconstruct_entries(
     entry = np.searchsorted(own.offsets, row[earliest[kept]], side="right") - 1
     kept = kept[np.argsort(entry, kind="stable")]
     event_offsets = offsets_from_counts(np.bincount(entry, minlength=len(own)))
-    counts = found.n_hits[kept]
-    before = offsets_from_counts(counts)
-    hits = np.arange(before[-1]) + np.repeat(found.offsets[kept] - before[:-1], counts)
+    hits, before = rows_of_groups(found.offsets, kept)
 
-    parameters = {name: column[kept] for name, column in found.parameters.items()}
+    parameters = picked(found.parameters, kept)
     start, t0 = segment[earliest[kept]] * length, parameters["t0"] - length / 2
     first = np.repeat(event_offsets[:-1], np.diff(event_offsets))
     parameters["t0_group"] = group_by_time(
@@ -119,6 +156,7 @@ def reconstruct_entries(
         row=row[found.row[hits]],
         source_row=rows["order"][row[found.row[hits]]],
         parameters=parameters,
+        mvd=found.mvd and picked(found.mvd, rows_of_groups(found.mvd_offsets, kept)[0]),
         metadata={**found.metadata, "stream": True},
     )
 

@@ -20,6 +20,7 @@ from lotf_cy.files.material import load_material
 from lotf_cy.finder.assumptions import origin_of, suited_settings, told_by
 from lotf_cy.finder.engine import Batch, Engine
 from lotf_cy.finder.grouping import group_by_time
+from lotf_cy.finder.mvd_checks import mvd_alarms, untimed_mvd_alarms
 from lotf_cy.finder.plausibility import geometry_alarms
 from lotf_cy.finder.segments import reconstruct_entries, shifted_t0
 from lotf_cy.finder.units import deposit_alarms, drift_alarms, isochrone_alarms, raised, time_alarms
@@ -51,6 +52,7 @@ class TrackFinder:
     `ignore_time` sets time stamps aside.
     `drift` is the r-t relation: a built-in name, a table's path or a DriftRelation.
     `material` is likewise a name, a path or a Material.
+    `mvd=False` makes "precise" leave out the vertex detector's hits.
     A geometry, field, drift relation or material that is not given follows the hits, if they tell.
     """
 
@@ -63,6 +65,7 @@ class TrackFinder:
     formats: "Formats | None"
     drift: DriftRelation
     material: Material
+    mvd: bool
     graph: Graph
     provenance: Provenance  # `describe()`, and the `origins` of what may follow the hits
     _arguments: Mapping[str, Any]
@@ -81,11 +84,14 @@ class TrackFinder:
         formats: "Formats | None" = None,
         drift: DriftLike = ANY_DRIFT,
         material: MaterialLike = ANY_MATERIAL,
+        mvd: bool = True,
     ) -> None:
         _require_choice("preset", preset, PRESETS)
         _require_choice("arithmetic", arithmetic, ARITHMETICS)
         if isochrones and preset == "paper":
             raise InputError("the preset 'paper' does not use isochrones; 'refined' does")
+        if not isinstance(mvd, bool | np.bool_):
+            raise InputError("mvd must be True or False; the hits themselves go with the events")
         settings = Settings() if settings is None else settings
         if not isinstance(settings, Settings):
             raise InputError(f"settings must be a Settings, not a {type(settings).__name__}")
@@ -117,6 +123,7 @@ class TrackFinder:
             "formats": formats,
             "drift": relation,
             "material": volumes,
+            "mvd": bool(mvd),
         }
         arguments = loaded | {n: v for n, v in given.items() if isinstance(v, AssumedName)}
         if isinstance(material, str) and material in MATERIALS:  # it goes with the geometry
@@ -129,6 +136,11 @@ class TrackFinder:
             _suited=lru_cache(maxsize=4)(partial(_told, arguments, origins)),
         )
         vars(self)["provenance"] = Provenance({**self.describe(), "origins": origins})
+
+    @property
+    def uses_mvd(self) -> bool:
+        """Where the events have such hits."""
+        return self.mvd and self.preset == "precise"
 
     def reconstruct(self, events: object, threads: int = 1) -> Tracks:
         """The tracks in Events, an Awkward array or a pandas frame, whatever the `threads`."""
@@ -156,9 +168,11 @@ class TrackFinder:
         if self.ignore_time:
             raise InputError("a stream cannot be reconstructed without its times")
         finder.geometry.rows_of(batch.events.tube_id)  # a segment's number would tell nobody where
+        own = batch.events if self.uses_mvd else batch.events.replace(mvd=None)
         tracks = reconstruct_entries(
-            lambda cut: run(self._batch(cut)), finder.settings, batch.events, others
+            lambda cut: run(self._batch(cut)), finder.settings, own, others
         )
+        alarms += untimed_mvd_alarms(own)
         # Segments hide times that are too coarse or too far apart.
         return tracks, raised(time_alarms(batch.events, finder.graph, finder.settings)) or alarms
 
@@ -204,6 +218,7 @@ class TrackFinder:
             "settings": self.settings.as_dict(),
             "drift": self.drift.describe(),
             "material": self.material.describe(),
+            "mvd": self.mvd,
             "formats": None if self.formats is None else self.formats.to_toml(),
         }
 
@@ -227,10 +242,13 @@ class TrackFinder:
             times=not self.ignore_time,
             isochrones=self.isochrones,
             precise=self.preset == "precise",
+            mvd=self.uses_mvd,
         )
 
     def _tracks(self, batch: Batch, columns: dict[str, Any]) -> Tracks:
         parameters = columns["parameters"]
+        if not batch.has_mvd:
+            del columns["mvd"]
         if batch.hits.has_times:
             groups = group_by_time(
                 parameters["t0"], columns["event_offsets"], self.settings.group_gap
@@ -252,6 +270,8 @@ class TrackFinder:
             yield from isochrone_alarms(events, settings.tube_radius)
         if precise:
             yield from deposit_alarms(events, settings)
+        if batch.has_mvd:
+            yield from mvd_alarms(events, tracks, self.geometry, settings)
         of_times = list(time_alarms(events, self.graph, settings)) if batch.hits.has_times else []
         yield from of_times or geometry_alarms(events, self.graph)
         if batch.hits.has_times and self.preset != "paper" and settings.use_drift and not of_times:

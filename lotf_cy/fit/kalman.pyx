@@ -3,7 +3,7 @@
 Among the straws it is linear about a row of helices, each of which serves the hits of one step.
 t0 only moves the radii, so it is filtered as a second right-hand side.
 """
-from libc.math cimport fabs, isnan, sqrt
+from libc.math cimport NAN, fabs, isnan, sqrt
 from libc.string cimport memset
 
 from lotf_cy.fit.helix cimport (
@@ -63,14 +63,15 @@ cdef void filter_straws(
             at -= 1
         if steps == 0:
             break
-        step = take_step(&filter.state.helix, model, trajectory, -length)
+        step = take_step(&filter.state.helix, model, trajectory.mass, -length)
         propagate(&filter.state, &step)
         carry(&step, &filter.state.helix, filter.change, 1)
         carry(&step, &filter.state.helix, filter.by_t0, 1)
         carry(&step, &filter.state.helix, filter.exit.gain, 1)
         path -= length
     finish(&filter, trajectory, model, path, estimate)
-    step_back(estimate, model, trajectory, first - path)
+    estimate.mass, estimate.origin_chi2 = trajectory.mass, NAN
+    step_back(estimate, model, first - path)
 
 
 cdef inline void begin(
@@ -86,7 +87,7 @@ cdef inline void begin(
     filter.pace = sqrt(stretch * (1 + 1 / (boost * boost))) / light_speed()
     filter.t0_weight = 1 / T0_SPREAD ** 2
     for i in range(steps):
-        take_step(helix, model, trajectory, path / steps)
+        take_step(helix, model, trajectory.mass, path / steps)
     for i in range(<int>N_PARAMETERS):
         filter.state.covariance[i][i] = UNKNOWN[i] * UNKNOWN[i]
     if isnan(trajectory.exit_path):
@@ -180,24 +181,23 @@ cdef inline void finish(
             break
 
 
-cdef void step_back(
-    Estimate* estimate, const FitModel* model, const Trajectory* trajectory, double path
-) noexcept nogil:
-    cdef Step step = take_step(&estimate.state.helix, model, trajectory, path)
-    propagate(&estimate.state, &step)
+cdef void step_back(Estimate* estimate, const FitModel* model, double path) noexcept nogil:
+    cdef int steps = 1 + <int>min(MAX_STEPS, fabs(path) / INNER_STEP)
+    cdef Step step
+    for _ in range(steps):
+        step = take_step(&estimate.state.helix, model, estimate.mass, path / steps)
+        propagate(&estimate.state, &step)
+        estimate.time += step.time
     estimate.path += path
-    estimate.time += step.time
 
 
-cdef bint carry_to_perigee(
-    Estimate* estimate, const FitModel* model, const Trajectory* trajectory
-) noexcept nogil:
+cdef bint carry_to_perigee(Estimate* estimate, const FitModel* model) noexcept nogil:
     """False if that lies ahead: then the particle did not come from there, and has met nothing."""
     cdef double path = place_of(&estimate.state.helix, 0, 0).path
     cdef bint lies_behind = path < 0
     cdef int steps = 1 + <int>min(MAX_STEPS, -path / INNER_STEP) if lies_behind else 0
     while steps:
-        step_back(estimate, model, trajectory, path / steps)
+        step_back(estimate, model, max(path / steps, -0.999 * INNER_STEP))
         path = place_of(&estimate.state.helix, 0, 0).path
         steps -= 1
     transport(&estimate.state, path)
@@ -225,6 +225,7 @@ cdef double add_origin(Estimate* estimate, const FitModel* model) noexcept nogil
             sqrt(1 + (OTHERS_Z0 if along else OTHERS_D0) ** 2 / (innovation.variance + noise))
         )
         kalman_update(&state, &innovation, noise)
+    estimate.origin_chi2 = chi2
     if not chi2 < ORIGIN_CHI2:
         return 0
     transport(&state, place_of(&state.helix, 0, 0).path)

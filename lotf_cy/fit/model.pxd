@@ -15,6 +15,7 @@ cdef struct FitModel:
     double origin_size
     double origin_length
     double mip_deposit
+    double point_resolution  # of a space point, along each axis
     double z_min  # the end caps
     double z_max
     bint use_origin

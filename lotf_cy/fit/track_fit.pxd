@@ -16,3 +16,5 @@ cdef bint fit_track(
 cdef bint filter_track(
     const Trajectory* trajectory, const FitModel* model, TrackFit* fit
 ) noexcept nogil
+cdef bint knows_z(const Estimate* estimate) noexcept nogil
+cdef bint is_sound(const Estimate* estimate) noexcept nogil

@@ -44,13 +44,22 @@ cdef bint filter_track(
 ) noexcept nogil:
     """The free fit, and then the interaction point if it agrees. False if it breaks down."""
     cdef Estimate* estimate = &fit.estimate
+    cdef Estimate tied
     filter_straws(trajectory, model, &fit.entry)
     estimate[0], fit.cost, fit.origin_worth = fit.entry, fit.entry.chi2, 0
-    if carry_to_perigee(estimate, model, trajectory) and model.use_origin:
-        fit.origin_worth = add_origin(estimate, model)
-    cdef double spread = sqrt(fabs(estimate.state.covariance[4][4]))
-    fit.has_z = spread < min(KNOWN_SLOPE, KNOWN_THETA * (1 + estimate.state.helix.slope ** 2))
+    if carry_to_perigee(estimate, model):
+        tied = estimate[0]
+        fit.origin_worth = add_origin(&tied, model) * model.use_origin
+        estimate.origin_chi2 = tied.origin_chi2
+        if fit.origin_worth > 0:
+            estimate[0] = tied
+    fit.has_z = knows_z(estimate)
     return is_sound(estimate)
+
+
+cdef bint knows_z(const Estimate* estimate) noexcept nogil:
+    cdef double spread = sqrt(fabs(estimate.state.covariance[4][4]))
+    return spread < min(KNOWN_SLOPE, KNOWN_THETA * (1 + estimate.state.helix.slope ** 2))
 
 
 cdef bint move_middle(Helix* middle, const TrackFit* fit) noexcept nogil:
@@ -68,7 +77,7 @@ cdef bint move_middle(Helix* middle, const TrackFit* fit) noexcept nogil:
     return True
 
 
-cdef inline bint is_sound(const Estimate* estimate) noexcept nogil:
+cdef bint is_sound(const Estimate* estimate) noexcept nogil:
     cdef const Helix* helix = &estimate.state.helix
     cdef int i
     for i in range(<int>N_PARAMETERS):

@@ -35,9 +35,7 @@ cdef struct Step:  # along a trajectory, forwards or backwards
     double cosine, ahead, bend  # its Arc
     double by_curvature  # how the curvature at its end depends on that at its start
 
-cdef Step take_step(
-    Helix* helix, const FitModel* model, const Trajectory* trajectory, double path
-) noexcept nogil
+cdef Step take_step(Helix* helix, const FitModel* model, double mass, double path) noexcept nogil
 cdef void propagate(HelixState* state, const Step* step) noexcept nogil
 cdef double step_length(const FitModel* model, const Trajectory* trajectory) noexcept nogil
 

@@ -25,9 +25,7 @@ cdef double step_length(const FitModel* model, const Trajectory* trajectory) noe
     return min(max(length, SHORTEST_STEP), LONGEST_STEP, 0.5 / (fabs(middle.curvature) + 1e-9))
 
 
-cdef Step take_step(
-    Helix* helix, const FitModel* model, const Trajectory* trajectory, double path
-) noexcept nogil:
+cdef Step take_step(Helix* helix, const FitModel* model, double mass, double path) noexcept nogil:
     """Against the direction of flight, the particle gains energy."""
     helix.slope = min(max(helix.slope, -STEEPEST), STEEPEST)
     cdef Helix before = helix[0]
@@ -36,7 +34,7 @@ cdef Step take_step(
     cdef Thickness thickness = thickness_between(&model.material, &before, helix, length)
     cdef double layer = LAYER * fabs(thickness.radiation) / (fabs(path) + 1e-9)
     cdef double momentum = momentum_of(model, k, helix.slope)
-    cdef Effects effects = effects_of(thickness, layer, momentum, trajectory.mass)
+    cdef Effects effects = effects_of(thickness, layer, momentum, mass)
     # The loss goes with the inverse of the momentum to about this power.
     cdef double power = 3.7 - 2.7 * effects.beta_squared
     cdef double loss = min(max(effects.loss, -MOST_LOSS), MOST_LOSS)

@@ -100,7 +100,8 @@ def panda_material(geometry: Geometry, name: str) -> Material:
     ]
     others = [
         (inner - 1, inner, back, front, inf, 0.55),  # support and services
-        (2.0, inner, -23, 23, inf, 0.09),  # vertex detector
+        (1.5, 2.2, -23, 23, inf, 0.14),  # vertex detector: its first sensors, and the rest
+        (2.2, inner, -23, 23, inf, 0.085),
         (inner - 3, inner - 1, -23, 23, inf, 0.25),
         (outer + 4, outer + 8, back - 20, front + 15, inf, 1.3),  # Cherenkov detector
     ]

@@ -33,7 +33,7 @@ cdef void share_t0(Workspace work) noexcept nogil:
 
 
 cdef inline const Flight* timed_flight(Workspace work, int index) noexcept nogil:
-    """That of a chosen candidate, if it leads a track and its t0 was fitted."""
+    """That of a chosen candidate, if it leads a track that has a t0."""
     cdef const Candidate* candidate = &work.candidates[work.chosen[index]]
     if candidate.flight == NONE or isnan(work.flights[candidate.flight].t0):
         return NULL

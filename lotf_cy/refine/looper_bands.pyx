@@ -10,6 +10,7 @@ from lotf_cy.refine.workspace cimport Assignment, Candidate, Workspace, is_prima
 
 cdef const double LOOPER_RADIUS = 10.0  # cm
 cdef const double PRIMARY_LOOPER_RADIUS = 8.0
+cdef const double JOINED_LOOPER_RADIUS = 18.0  # a wider one comes back once, and makes no band
 cdef const int STUB_HITS = 8  # so short a helix may be part of a tiny looper
 cdef const double BAND = 2.5  # cm either side of the helix
 cdef const double SKEWED_BAND = 2.0  # more for skewed tubes, whose z differs from turn to turn
@@ -31,7 +32,7 @@ cdef void fill_looper_bands(TimeSlice slice, Workspace work) noexcept nogil:
 
 cdef inline bint may_loop(const Candidate* candidate, int piece) noexcept nogil:
     if candidate.leader != piece or candidate.next_piece != NONE:
-        return True
+        return fabs(candidate.helix.curvature) * JOINED_LOOPER_RADIUS > 1
     if is_primary(candidate) and candidate.is_clean:
         return fabs(candidate.helix.curvature) * PRIMARY_LOOPER_RADIUS > 1
     return fabs(candidate.helix.curvature) * LOOPER_RADIUS > 1 or candidate.count < STUB_HITS

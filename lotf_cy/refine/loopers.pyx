@@ -8,9 +8,9 @@ from lotf_cy.refine.workspace cimport CONFIRMED, Candidate, Workspace, is_primar
 
 cdef const double MAX_RADIUS = 40.0  # cm; a wider circle does not come back
 cdef const double CENTRE_SHIFT = 0.45  # of the radius, between the centres of two arcs
-cdef const double CENTRE_SHIFT_ONE_PRIMARY = 0.28
+cdef const double CENTRE_SHIFT_ONE_PRIMARY = 0.32
 cdef const double CENTRE_SHIFT_TWO_PRIMARIES = 0.15
-cdef const double RADIUS_CAP = 13.0  # that radius counts up to this,
+cdef const double RADIUS_CAP = 10.0  # that radius counts up to this,
 cdef const double RADIUS_FLOOR = 4.5  # and this is added
 cdef const double SHRINK_WEIGHT = 0.3  # of the squared difference of the radii
 cdef const double MAX_T0_DIFFERENCE = 40.0  # ns
@@ -19,14 +19,14 @@ cdef const double SLOPE_SCATTER = 0.15  # by which the slope changes from arc to
 cdef const double MOST_SLOPE_CHI2 = 12.0
 # The shift of the centres may be 1 at most. These shares of it go
 cdef const double SLOPE_COST = 0.04  # for each unit of the slopes' chi-square, by wires alone,
-cdef const double CONFIRMED_SLOPE_COST = 0.08  # and by radii,
+cdef const double CONFIRMED_SLOPE_COST = 0.062  # and by radii,
 cdef const double STEEP_COST = 0.2  # for a turn as long as the detector,
 cdef const double TURN_BONUS = 0.3  # and this is added for arcs that make up a whole turn
 cdef const int DECAY_HITS = 15  # on each arc
 cdef const double DECAY_DISTANCE = 5.0  # cm between their ends
 cdef const int LINE_HITS = 10  # on each piece that is joined across the bore
-cdef const double LINE_CURVATURE = 0.0047  # 1/cm
-cdef const double LINE_ANGLE = 0.023
+cdef const double LINE_CURVATURE = 0.0036  # 1/cm
+cdef const double LINE_ANGLE = 0.018
 cdef const double LINE_Z = 25.0
 
 

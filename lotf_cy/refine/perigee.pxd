@@ -1,5 +1,6 @@
 from lotf_cy.core.parameters cimport Parameters
-from lotf_cy.fit.helix cimport Helix, HelixState
+from lotf_cy.fit.helix cimport Helix
+from lotf_cy.fit.kalman cimport Estimate
 from lotf_cy.fit.model cimport FitModel
 
 cdef struct Spreads:  # variances at the perigee
@@ -11,7 +12,8 @@ cdef void set_perigee(
     Parameters* parameters, const FitModel* model, const Helix* helix, Spreads spreads,
     double mean_curvature, bint has_z,
 ) noexcept nogil
-cdef void set_covariance(
-    Parameters* parameters, const FitModel* model, const HelixState* state, bint has_z
+cdef void set_estimate(
+    Parameters* parameters, const FitModel* model, const Estimate* estimate, double mean_curvature,
+    bint has_z, bint is_constrained,
 ) noexcept nogil
 cdef void forget_direction(Parameters* parameters) noexcept nogil

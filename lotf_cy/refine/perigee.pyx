@@ -1,8 +1,9 @@
 """A track's parameters from its helix at the perigee, in cm. What is not known stays NaN."""
 from libc.math cimport NAN, atan2, fabs, sqrt
 
-from lotf_cy.core.parameters cimport Parameters
+from lotf_cy.core.parameters cimport N_COLUMNS, Parameters
 from lotf_cy.fit.helix cimport N_PARAMETERS, Helix, HelixState
+from lotf_cy.fit.kalman cimport Estimate
 from lotf_cy.fit.model cimport FitModel
 
 cdef const double SIGNIFICANCE = 2  # standard deviations of curvature that make a momentum
@@ -26,6 +27,27 @@ cdef void set_perigee(
         parameters.z0, parameters.pz = helix.z, pt * helix.slope
         parameters.theta = atan2(1, helix.slope)
         parameters.theta_error = sqrt(spreads.slope) / (1 + helix.slope * helix.slope)
+
+
+cdef void set_estimate(
+    Parameters* parameters, const FitModel* model, const Estimate* estimate, double mean_curvature,
+    bint has_z, bint is_constrained,
+) noexcept nogil:
+    """All that the fit with material gives."""
+    cdef const HelixState* state = &estimate.state
+    cdef int column
+    for column in range(N_COLUMNS):
+        (<float*>parameters)[column] = NAN
+    set_perigee(
+        parameters, model, &state.helix,
+        Spreads(state.covariance[1][1], state.covariance[2][2], state.covariance[4][4]),
+        mean_curvature, has_z,
+    )
+    set_covariance(parameters, model, state, has_z)
+    parameters.chi2, parameters.mass, parameters.n_mvd = estimate.chi2, estimate.mass, 0
+    parameters.ndf = max(estimate.n_measurements - (5 if has_z else 3 + is_constrained), 0)
+    parameters.origin_constrained = is_constrained
+    parameters.origin_chi2 = estimate.origin_chi2 if estimate.origin_chi2 < 1e30 else NAN
 
 
 cdef void set_covariance(

@@ -1,18 +1,22 @@
 """Refits the chosen candidates with material, in both directions of flight."""
 from libc.math cimport INFINITY, NAN, fabs, fabsf, isnan, sqrt
 
-from lotf_cy.core.parameters cimport N_COLUMNS, Parameters
+from lotf_cy.core.parameters cimport Parameters
 from lotf_cy.core.time_slice cimport Node, TimeSlice
-from lotf_cy.fit.helix cimport Helix, HelixState, move, reverse, scaled
+from lotf_cy.fit.dedx cimport truncated_dedx
+from lotf_cy.fit.helix cimport Helix, move, reverse, scaled
+from lotf_cy.fit.kalman cimport Estimate
 from lotf_cy.fit.model cimport FitModel, light_speed
-from lotf_cy.fit.track_fit cimport TrackFit, filter_track, fit_track
+from lotf_cy.fit.track_fit cimport TrackFit, filter_track, fit_track, knows_z
 from lotf_cy.fit.trajectory cimport LEFT, OFF_TRACK, RIGHT, UNKNOWN_SIDE, StrawHit, Trajectory
 from lotf_cy.refine.holes cimport is_hole
-from lotf_cy.refine.perigee cimport Spreads, set_covariance, set_perigee
+from lotf_cy.refine.mvd_following cimport follow_into_mvd
+from lotf_cy.refine.perigee cimport set_estimate
 from lotf_cy.refine.straw_map cimport straw_of
 from lotf_cy.refine.time_scoring cimport event_time
 from lotf_cy.refine.workspace cimport (
-    CONFIRMED, Candidate, Flight, HitOnTrack, Workspace, flight_time, is_primary, radius_at,
+    CONFIRMED, Candidate, Flight, HitOnTrack, Workspace, flight_time, has_mvd, is_primary,
+    radius_at,
 )
 
 cdef const double INWARD_COST = 0.8  # chi-square for each cm that a track ends inside its start,
@@ -23,6 +27,9 @@ cdef const double MOST_COST = 10.0  # and for the worse direction
 cdef const double POOR_CHI2 = 3.0  # for each degree of freedom: that is often two particles
 cdef const int FULL_HITS = 12  # an arc with fewer says less
 cdef const double SHORT_COST = 6.0
+cdef const double MVD_SHARE = 0.2  # of the worth of hits there counts for a direction,
+cdef const double MOST_MVD_WORTH = 14.0  # up to this
+cdef const double ROUGH_T0 = 5.0  # ns, for a track whose radii were not fitted
 cdef const double RADIAL = 0.6  # of a track's length that takes it outwards
 cdef const double TYPICAL_SLOPE = 0.7  # of a track without skewed hits, unless an end cap tells
 cdef const double PROBE_STEP = 0.5  # cm, on the way to the tube that should have fired next
@@ -61,22 +68,51 @@ cdef void refit(
     cdef bint is_skewed = begin_trajectory(slice, work, candidate, sense)
     if not fit_track(trajectory, model, is_skewed, &fit):
         return
-    set_flight(&flights[sense > 0], model, trajectory, &fit, sense * rise)
-    candidate.has_z = fit.has_z
-    if fit.has_z and not is_skewed:
-        candidate.helix.slope = sense * fit.estimate.state.helix.slope
-        candidate.helix.z = (
-            fit.estimate.state.helix.z - fit.estimate.state.helix.slope * fit.estimate.path
-        ) / work.straws.unit
-    if fit.origin_worth > 0 and is_radial:
+    cdef Flight* flight = &flights[sense > 0]
+    set_flight(work, flight, &fit, sense * rise, candidate.t0)
+    if has_mvd(work) and not is_skewed:
+        take_slope_from_mvd(work, flight, &fit, sense * rise, candidate.t0)
+    cdef const Estimate* best = &flight.mvd.estimate if flight.mvd.count else &fit.estimate
+    candidate.has_z = knows_z(best)
+    if candidate.has_z and not is_skewed:
+        candidate.helix.slope = sense * best.state.helix.slope
+        candidate.helix.z = best.state.helix.z - best.state.helix.slope * best.path
+        candidate.helix.z /= work.straws.unit
+    if (fit.origin_worth > 0 or flight.mvd.count) and is_radial:
         return
 
     begin_trajectory(slice, work, candidate, -sense)
     other.dedx = fit.dedx
     if filter_track(trajectory, model, &other):
-        set_flight(&flights[sense < 0], model, trajectory, &other, -sense * rise)
+        set_flight(work, &flights[sense < 0], &other, -sense * rise, candidate.t0)
         cost = fit.cost - other.cost
         flights[sense * cost > 0].cost = min(fabs(cost), MOST_COST)
+
+
+cdef void take_slope_from_mvd(
+    Workspace work, Flight* flight, TrackFit* fit, double rise, float t0
+) noexcept nogil:
+    """For a track without skewed hits. It may have stopped, rather than left by an end cap."""
+    cdef Trajectory* trajectory = work.trajectory
+    cdef TrackFit other
+    cdef Flight trial = flight[0]
+    if not flight.mvd.count and not isnan(trajectory.exit_path):
+        trajectory.exit_path, trajectory.middle.slope = NAN, TYPICAL_SLOPE
+        if not fit_track(trajectory, &work.model, False, &other):
+            return
+        set_flight(work, &trial, &other, rise, t0)
+    elif fit.has_z:
+        return
+    if not trial.mvd.count:
+        return
+    cdef const Helix* start = &trial.mvd.estimate.state.helix
+    trajectory.middle.slope = start.slope
+    trajectory.middle.z = start.z - start.slope * trial.mvd.estimate.path
+    if fit_track(trajectory, &work.model, True, &other):  # the slope changes the mass and the loss
+        other.dedx = truncated_dedx(trajectory, &work.model)
+        set_flight(work, &trial, &other, rise, t0)
+        if trial.mvd.count:
+            flight[0], fit[0] = trial, other
 
 
 cdef bint begin_trajectory(
@@ -141,34 +177,36 @@ cdef double path_to_hole(
 
 
 cdef void set_flight(
-    Flight* flight, const FitModel* model, const Trajectory* trajectory, const TrackFit* fit,
-    double rise,
+    Workspace work, Flight* flight, const TrackFit* fit, double rise, float t0
 ) noexcept nogil:
+    """By the straws alone, and with the hits that it would take in the vertex detector.
+
+    `t0` stands in for a fitted one, in the search for those.
+    """
+    cdef const Trajectory* trajectory = work.trajectory
     cdef Parameters* parameters = &flight.parameters
     cdef bint is_constrained = fit.origin_worth > 0
-    cdef double fullness = min(<double>trajectory.n_hits / FULL_HITS, 1.0)
-    cdef const HelixState* state = &fit.estimate.state
-    cdef int column
-    for column in range(N_COLUMNS):
-        (<float*>parameters)[column] = NAN
-    set_perigee(
-        parameters, model, &state.helix,
-        Spreads(state.covariance[1][1], state.covariance[2][2], state.covariance[4][4]),
-        trajectory.middle.curvature, fit.has_z,
+    cdef const Helix* start = &fit.estimate.state.helix
+    flight.entry, flight.mean_curvature = fit.entry, trajectory.middle.curvature
+    set_estimate(
+        parameters, &work.model, &fit.estimate, flight.mean_curvature, fit.has_z, is_constrained
     )
-    set_covariance(parameters, model, state, fit.has_z)
-    parameters.chi2 = fit.estimate.chi2
-    parameters.ndf = max(fit.estimate.n_measurements - (5 if fit.has_z else 3 + is_constrained), 0)
-    parameters.origin_constrained = is_constrained
-    parameters.mass = trajectory.mass
     parameters.dedx = fit.dedx if fit.dedx < 1e38 else NAN
-    flight.start_cost = min(INWARD_COST * max(-rise, 0.0), MOST_INWARD_COST)
-    flight.start_cost += SHORT_COST * (1 - fullness) - fit.origin_worth
-    if fit.has_z and state.helix.z * state.helix.slope < 0:
-        flight.start_cost += min(HOMEWARD_COST * fabs(state.helix.z), MOST_HOMEWARD_COST)
     if not is_constrained and parameters.chi2 > POOR_CHI2 * (parameters.ndf + 1):
         parameters.charge = NAN
     flight.t0_variance = fit.estimate.time_variance
     flight.t0 = fit.estimate.time - sqrt(
-        state.helix.x ** 2 + state.helix.y ** 2 + (state.helix.z ** 2 if fit.has_z else 0)
+        start.x ** 2 + start.y ** 2 + (start.z ** 2 if fit.has_z else 0)
     ) / light_speed()
+    if isnan(flight.t0):
+        flight.t0, flight.t0_variance = t0, ROUGH_T0 ** 2
+    flight.mvd.count, flight.mvd.worth = 0, 0
+    if has_mvd(work):
+        follow_into_mvd(work, flight)
+
+    cdef double fullness = min(<double>trajectory.n_hits / FULL_HITS, 1.0)
+    flight.start_cost = min(INWARD_COST * max(-rise, 0.0), MOST_INWARD_COST)
+    flight.start_cost += SHORT_COST * (1 - fullness)
+    flight.start_cost -= fit.origin_worth + min(MVD_SHARE * flight.mvd.worth, MOST_MVD_WORTH)
+    if fit.has_z and start.z * start.slope < 0:
+        flight.start_cost += min(HOMEWARD_COST * fabs(start.z), MOST_HOMEWARD_COST)

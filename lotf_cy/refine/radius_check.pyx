@@ -17,19 +17,19 @@ from lotf_cy.refine.workspace cimport (
     Workspace, centre_proto, flight_time, has_room, load_proto,
 )
 
-cdef const int CHECKS = 2  # rounds in which the newly chosen are checked
+cdef const int CHECKS = 3  # rounds in which the newly chosen are checked
 cdef const double TRUST = 0.55  # by which a score counts, once the radii have had their say
-cdef const double GOOD_SHARE = 0.9  # of the hits match, or each end is tried by itself,
-cdef const double END_SHARE = 0.55  # with this share of them
-cdef const double MATCH = 16.0  # chi-square of a hit
+cdef const double GOOD_SHARE = 0.97  # of the hits match, or each end is tried by itself,
+cdef const double END_SHARE = 0.72  # with this share of them
+cdef const double MATCH = 12.0  # chi-square of a hit
 cdef const double BEST_REWARD = 1.25
-cdef const double REWARD_FALL = 0.1  # for each unit of chi-square
+cdef const double REWARD_FALL = 0.13  # for each unit of chi-square
 cdef const double LEAST_REWARD = 0.01
 cdef const double BARE_REWARD = 0.9  # without a radius
 cdef const double MASKED_COST = 0.1  # of a crossed tube in which another particle came first,
-cdef const double DEAD_COST = 0.2  # likewise by the times,
-cdef const double LATE_COST = 1.0  # and of one whose radius is too large for this track
-cdef const double WALL_SIGMAS = 2.0
+cdef const double DEAD_COST = 0.34  # likewise by the times,
+cdef const double LATE_COST = 1.3  # and of one whose radius is too large for this track
+cdef const double WALL_SIGMAS = 1.5
 
 
 cdef void choose_by_radii(TimeSlice slice, Workspace work) noexcept nogil:

@@ -16,15 +16,15 @@ from lotf_cy.fit.t0 cimport DriftTimes, T0Fit, fit_t0, mean_t0
 from lotf_cy.refine.workspace cimport ProtoTrack, Workspace
 
 cdef const double INFLATION = 9.0  # of the wires' covariance, within which sides are searched
-cdef const double SURE_DISTANCE = 0.45  # cm from the wires' helix; such hits are taken first
+cdef const double SURE_DISTANCE = 0.35  # cm from the wires' helix; such hits are taken first
 cdef const double GOOD_CHI2 = 1.6  # for each hit, under which the interaction point is believed,
-cdef const double ORIGIN_WORTH = 5.0  # and what a free fit must gain otherwise
-cdef const double T0_SPREAD = 6.0  # ns, of the first guess
-cdef const double JITTER = 1.5  # ns, of a hit's time
+cdef const double ORIGIN_WORTH = 6.5  # and what a free fit must gain otherwise
+cdef const double T0_SPREAD = 4.6  # ns, of the first guess
+cdef const double JITTER = 1.2  # ns, of a hit's time
 cdef const double EARLIEST = 8.0  # ns before the track
 # Shares of the scattering's variance times the squared length: of the bends, and of what is left.
 cdef const double CUBIC = 0.005
-cdef const double QUARTIC = 0.002
+cdef const double QUARTIC = 0.0026
 cdef const double ROUGHNESS = 0.0002
 cdef const double LOSS_BEND = 0.012  # of the loss times the curvature and the squared length
 

@@ -6,6 +6,7 @@ from lotf_cy.refine.interactions cimport share_t0
 from lotf_cy.refine.isochrones cimport fit_isochrones
 from lotf_cy.refine.looper_bands cimport fill_looper_bands
 from lotf_cy.refine.loopers cimport join_loopers
+from lotf_cy.refine.mvd_claims cimport settle_mvd_claims
 from lotf_cy.refine.precise cimport fit_precisely
 from lotf_cy.refine.radius_check cimport choose_by_radii
 from lotf_cy.refine.seeding cimport seed_from_tracks, seed_from_unassigned
@@ -28,8 +29,11 @@ cdef void refine(TimeSlice slice, Workspace work) noexcept nogil:
     join_loopers(slice, work)
     fill_looper_bands(slice, work)
     if work.tuning.precise:
+        if work.mvd is not None:
+            work.mvd.make_clusters(slice)
         fit_precisely(slice, work)
         choose_flights(work)
+        settle_mvd_claims(work)
         if slice.timed:
             share_t0(work)
     elif work.tuning.isochrones:

@@ -71,6 +71,7 @@ cdef void add_track(TimeSlice slice, Workspace work, int leader) noexcept nogil:
     cdef const Candidate* candidate = &work.candidates[leader]
     if candidate.flight != NONE:
         track.parameters = work.flights[candidate.flight].parameters
+        track.first_mvd = work.flights[candidate.flight].first_mvd
     else:
         set_parameters(&track.parameters, work, candidate)
     if candidate.t0 == candidate.t0:

@@ -4,9 +4,11 @@ from libc.math cimport NAN, sqrt
 from libc.stdint cimport int32_t
 
 from lotf_cy.core.memory cimport Memory
+from lotf_cy.core.mvd cimport MvdClusters
 from lotf_cy.core.parameters cimport Parameters
 from lotf_cy.core.time_slice cimport NONE, Span, TimeSlice, empty_span, new_mark, widen
 from lotf_cy.fit.helix cimport Helix, move
+from lotf_cy.fit.kalman cimport Estimate
 from lotf_cy.fit.least_squares cimport Fit
 from lotf_cy.fit.left_right cimport DriftRadii
 from lotf_cy.fit.measurements cimport LANES, Measurements
@@ -21,6 +23,7 @@ cdef enum:
     HITS_PER_NODE = 12  # building stops when they are used up
     LONG_SEED = 11  # hits; a longer row is tried whole, and can tell if it suits the origin
     END_REACH = 15  # cm by which a helix may miss the end of a wire in z
+    MAX_MVD_HITS = 12  # of a track
     OFF_HELIX = -100  # the reward of a hit that is not on the helix at all
 
 cdef enum Cover:
@@ -84,12 +87,22 @@ cdef struct Candidate:  # a helix that may become a track
     int32_t leader  # the chosen candidate whose track this one is part of
     int32_t next_piece
 
+cdef struct MvdMatch:  # a track's way through the vertex detector
+    Estimate estimate  # at the perigee; while it is followed, at its innermost hit
+    float worth  # a chi-square, against those hits being strangers
+    int count
+    int32_t cluster[MAX_MVD_HITS]  # from the outside in
+
 cdef struct Flight:  # a candidate fitted with material: against its helix's direction, or along it
     Parameters parameters
     float t0
     float t0_variance
     float cost  # a chi-square; that of the better direction is 0
     float start_cost  # of being a particle's first arc; infinite without a fit
+    Estimate entry  # at its first straw
+    float mean_curvature
+    MvdMatch mvd
+    int32_t first_mvd  # among the clusters that are taken
 
 cdef struct Assignment:  # what the stage knows of a node
     int32_t candidate  # the chosen one that it suits best, or NONE
@@ -117,8 +130,10 @@ cdef class Workspace(Memory):
     cdef int32_t[::1] arcs  # the chosen that may be pieces of a looper
 
     # Only for the fit with material.
-    cdef Flight[::1] flights  # two for each candidate
+    cdef Flight* flights  # two for each candidate
     cdef Trajectory* trajectory
+    cdef MvdClusters mvd  # or None
+    cdef int32_t[::1] claimants  # the flights that have hits there; one for each node
 
 
 cdef inline bint is_primary(const Candidate* candidate) noexcept nogil:
@@ -135,6 +150,10 @@ cdef inline double radius_at(const Candidate* candidate, double path) noexcept n
 cdef inline float flight_time(const Helix* helix, double unit) noexcept nogil:
     """Of light, from the interaction point."""
     return unit * sqrt(helix.x * helix.x + helix.y * helix.y + helix.z * helix.z) / light_speed()
+
+
+cdef inline bint has_mvd(Workspace work) noexcept nogil:
+    return work.mvd is not None and work.mvd.n_clusters > 0
 
 
 cdef inline bint has_room(TimeSlice slice, Workspace work) noexcept nogil:

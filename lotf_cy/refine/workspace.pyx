@@ -41,6 +41,7 @@ cdef class Workspace(Memory):
             origin_size=settings.origin_size,
             origin_length=settings.origin_length,
             mip_deposit=settings.mip_deposit,
+            point_resolution=settings.mvd_resolution,
             z_min=straws.z_min * straws.unit,
             z_max=straws.z_max * straws.unit,
             use_origin=settings.use_origin,
@@ -49,8 +50,9 @@ cdef class Workspace(Memory):
             drift_unit=straws.unit,
         )
         if precise:
-            self.flights = <Flight[:2 * size]><Flight*>self.reserve(2 * size, sizeof(Flight))
+            self.flights = <Flight*>self.reserve(2 * size, sizeof(Flight))
             self.trajectory = <Trajectory*>self.reserve(1, sizeof(Trajectory))
+            self.claimants = np.zeros(size, np.int32)
         self.assignments = <Assignment[:size]><Assignment*>self.reserve(size, sizeof(Assignment))
         self.hits = <HitOnTrack[:hits]><HitOnTrack*>self.reserve(hits, sizeof(HitOnTrack))
         self.candidates = <Candidate[:size]><Candidate*>self.reserve(size, sizeof(Candidate))

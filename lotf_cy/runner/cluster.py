@@ -12,12 +12,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
+from lotf_cy.data.mvd import Pairing
 from lotf_cy.errors import InputError, import_extra, warn_of
 from lotf_cy.files.atomic import atomic_output
+from lotf_cy.files.hit_file import HitFile
 from lotf_cy.files.sources import no_hits_alarms
 from lotf_cy.files.tracks import TrackFiles
 from lotf_cy.runner import tasks
@@ -32,12 +34,11 @@ def run_on_cluster(
     scheduler: Any, jobs: list[Job], outputs: TrackFiles, report: Callable[[float], object]
 ) -> Summary:
     # Workers have their own working folders.
-    jobs = [replace(j, file=replace(j.file, path=Path(j.file.path).absolute())) for j in jobs]
-    targets = [path for path in (outputs.path, outputs.parameters) if path is not None]
+    jobs = [replace(job, file=_absolute(job.file)) for job in jobs]
     with ExitStack() as stack:
         run = partial(_run_tasks, stack.enter_context(_client(scheduler)))
         _check_installation(run)
-        temporaries = [stack.enter_context(atomic_output(path)) for path in targets]
+        temporaries = [stack.enter_context(atomic_output(path)) for path in outputs.paths.values()]
         scratch = stack.enter_context(_scratch_beside(temporaries[0]))
         plans = run(tasks.plan, [(job, scratch) for job in jobs])
         calls = [
@@ -47,8 +48,10 @@ def run_on_cluster(
         ]
         parts = run(tasks.reconstruct_part, calls, report)
         joined = [scratch / f"joined{temporary.name}" for temporary in temporaries]
-        staged = replace(outputs, path=joined[0], parameters=joined[1] if joined[1:] else None)
-        run(tasks.join_parts, [(parts, staged)])
+        staged: dict[str, Any] = dict(zip(outputs.paths, joined, strict=True))
+        if pairings := [part.mvd_pairing for part in parts if part.mvd_pairing]:
+            warn_of(reduce(Pairing.merged, pairings).alarms(f"{jobs[0].file.mvd}: the MVD hits"))
+        run(tasks.join_parts, [(parts, replace(outputs, **staged))])
         for result, temporary in zip(joined, temporaries, strict=True):
             shutil.move(result, temporary)
     warn_of({str(alarm): alarm for part in parts for alarm in part.alarms}.values())
@@ -56,6 +59,11 @@ def run_on_cluster(
         counts = [(part.summary.hits, part.other_hits) for part in parts if part.job == index]
         warn_of(no_hits_alarms(str(job.file.path), *map(sum, zip(*counts, strict=True))))
     return sum((part.summary for part in parts), Summary())
+
+
+def _absolute(file: HitFile) -> HitFile:
+    mvd = file.mvd if isinstance(file.mvd, bool) else Path(file.mvd).absolute()
+    return replace(file, path=Path(file.path).absolute(), mvd=mvd)
 
 
 @contextmanager

@@ -8,7 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lotf_cy.data.columns import Columns
-from lotf_cy.data.events import HIT_COLUMNS, Events
+from lotf_cy.data.events import Events
+from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.files.by_event import with_every_row
@@ -45,6 +46,8 @@ class Summary:
             return cls(len(events))
         words, origins = origins_in_words(tracks.metadata), tracks.metadata["origins"]
         notes = [note for name, note in NOTES.items() if events.metadata.get(name)]
+        if tracks.mvd is not None and len(tracks.mvd["x"]):
+            notes.append("the vertex detector's hits are used; --no-mvd leaves them out")
         if origins["geometry"] == "hits" and tracks.metadata["geometry"] != "panda-stt1":
             notes.append(words["geometry"])
         if origins["drift"] == "hits" and tracks.metadata["drift"] != "polynomial":

@@ -16,10 +16,10 @@ MIN_BATCH = 1 << 16  # hits; the segments at a batch's ends are reconstructed tw
 
 def entry_times(events: Events) -> tuple[Column, Column]:
     """The earliest and the latest time of each entry; NaN for an empty one."""
-    time, filled = timed_rows(events)["time"], np.diff(events.offsets) > 0
+    rows = timed_rows(events)
     earliest, latest = np.full((2, len(events)), np.nan)
-    earliest[filled] = np.minimum.reduceat(time, events.offsets[:-1][filled])
-    latest[filled] = np.maximum.reduceat(time, events.offsets[:-1][filled])
+    np.fmin.at(earliest, rows["entry"], rows["time"])
+    np.fmax.at(latest, rows["entry"], rows["time"])
     return earliest, latest
 
 

@@ -14,7 +14,6 @@ from lotf_cy.files.atomic import PathLike, check_outputs
 from lotf_cy.files.formats import input_format
 from lotf_cy.files.hit_file import HitFile
 from lotf_cy.files.hits import CHUNK_HITS, check_count, files_behind
-from lotf_cy.files.sources import no_hits_alarms
 from lotf_cy.files.tracks import TrackFiles
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.runner.job import Job, Summary, unused_columns
@@ -31,11 +30,11 @@ def iter_tracks(
     columns: Mapping[str, str | None] | None = None,
     tree: str | None = None,
     stream: bool = False,
+    mvd: PathLike | None = None,
 ) -> Iterator[Tracks]:
     """The tracks of a file, a chunk of events at a time. Their `row` is the row in the file."""
-    (job,) = _jobs(
-        finder, [HitFile(path, None, dict(columns or {}), tree, stream=stream)], threads, chunk_hits
-    )
+    file = HitFile(path, None, dict(columns or {}), tree, stream=stream)
+    (job,) = _jobs(finder, [file], threads, chunk_hits, mvd)
     for _, tracks, _ in _results(job):
         yield tracks
 
@@ -53,6 +52,9 @@ def reconstruct_files(
     tree: str | None = None,
     stream: bool = False,
     by_event: bool = False,
+    mvd: PathLike | None = None,
+    mvd_tracks: PathLike | None = None,
+    vertices: PathLike | None = None,
     scheduler: Any = None,
     progress: Callable[[float], object] | None = None,
 ) -> Summary:
@@ -66,10 +68,13 @@ def reconstruct_files(
     """
     paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
     files = [HitFile(path, None, dict(columns or {}), tree, stream=stream) for path in paths]
-    jobs = _jobs(finder, files, threads, chunk_hits, by_event)
-    check_outputs([output, parameters], [file for path in paths for file in files_behind(path)])
+    jobs = _jobs(finder, files, threads, chunk_hits, mvd, by_event)
+    if (mvd_tracks, vertices) != (None, None):
+        _require_mvd(finder, "--mvd-tracks and --vertices need")
     details = {"inputs": [os.fspath(path) for path in paths]}
-    outputs = TrackFiles(output, parameters, rows, details, by_event)
+    outputs = TrackFiles(output, parameters, rows, details, by_event, mvd_tracks, vertices)
+    read = [file for path in (*paths, mvd) if path is not None for file in files_behind(path)]
+    check_outputs(outputs.paths.values(), read)
     report = progress or (lambda share: None)
     if scheduler is None:
         return _run_here(jobs, outputs, report)
@@ -83,6 +88,7 @@ def _jobs(
     files: Sequence[HitFile],
     threads: int,
     chunk_hits: int | None,
+    mvd: PathLike | None,
     by_event: bool = False,
 ) -> list[Job]:
     if not isinstance(finder, TrackFinder):
@@ -95,11 +101,15 @@ def _jobs(
     check_count("chunk_hits", chunk_hits)
     for file in files:
         input_format(file.path)  # a mistyped last name should not cost the work on all before it
+    if mvd is not None:
+        _require_mvd(finder, "--mvd needs")
+        if len(files) > 1:
+            raise InputError("--mvd goes with one input, as its event ids are that input's")
     skipped, numbered = unused_columns(finder), len(files) > 1
     return [
         Job(
             finder,
-            replace(file, skipped=skipped),
+            replace(file, skipped=skipped, mvd=finder.uses_mvd if mvd is None else mvd),
             index if numbered else None,
             chunk_hits,
             threads,
@@ -107,6 +117,11 @@ def _jobs(
         )
         for index, file in enumerate(files)
     ]
+
+
+def _require_mvd(finder: TrackFinder, what_needs: str) -> None:
+    if not finder.uses_mvd:
+        raise InputError(f"{what_needs} --preset precise, without --no-mvd")
 
 
 def _results(job: Job) -> Generator[tuple[Events, Tracks, float], None, None]:
@@ -121,7 +136,7 @@ def _results(job: Job) -> Generator[tuple[Events, Tracks, float], None, None]:
             warn_of(alarms.values())
             hits += events.n_hits
             yield events, tracks, source.done
-        warn_of(no_hits_alarms(source.label, hits, source.other_hits))
+        warn_of(source.closing_alarms(hits))
 
 
 def _run_here(jobs: list[Job], outputs: TrackFiles, report: Callable[[float], object]) -> Summary:

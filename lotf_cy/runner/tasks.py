@@ -10,6 +10,7 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from lotf_cy.data.events import Events
+from lotf_cy.data.mvd import Pairing
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import atomic_output
@@ -20,7 +21,7 @@ from lotf_cy.runner.job import Job, Summary
 from lotf_cy.runner.stream import entry_times, require_order
 
 CHUNKS_PER_TASK = 16
-PARAMETER = "parameter "
+TABLES = ("parameters", "mvd")  # of Tracks; their columns are saved as `table name`
 
 
 class Stretch(NamedTuple):
@@ -43,10 +44,12 @@ class Part:
     row_shift: int
     alarms: list[Warning]
     other_hits: int
+    mvd_pairing: Pairing | None
 
 
 def plan(job: Job, scratch: Path) -> list[Stretch]:
-    for path in (Path(job.file.path), scratch):
+    tables = [] if isinstance(job.file.mvd, bool) else [job.file.mvd]
+    for path in map(Path, (job.file.path, *tables, scratch)):
         if not path.exists():
             raise InputError(f"a Dask worker cannot see {path}; use a shared file system")
     with job.file.open() as source:
@@ -95,7 +98,8 @@ def reconstruct_part(job: Job, index: int, own: Stretch, path: Path) -> Part:
                 summary += Summary.of(events, tracks)
     row_shift = 0 if is_stream or job.by_event else source.row_shift
     alarms = list({str(alarm): alarm for alarm in source.alarms}.values())
-    return Part(path, index, n_chunks, summary, row_shift, alarms, source.other_hits)
+    pairing = None if source.mvd_table is None else source.mvd_table.pairing
+    return Part(path, index, n_chunks, summary, row_shift, alarms, source.other_hits, pairing)
 
 
 def _marked(job: Job, source: HitSource, own: Stretch) -> Iterator[tuple[Events, bool]]:
@@ -118,7 +122,8 @@ def join_parts(parts: list[Part], outputs: TrackFiles) -> None:
 
 def _save(tracks: Tracks, file: IO[bytes]) -> None:
     arrays = {name: value for name, value in vars(tracks).items() if isinstance(value, np.ndarray)}
-    arrays |= {PARAMETER + name: column for name, column in tracks.parameters.items()}
+    for table in TABLES:
+        arrays |= {f"{table} {n}": column for n, column in (getattr(tracks, table) or {}).items()}
     arrays["metadata"] = np.array(json.dumps(dict(tracks.metadata)))
     for array in (np.array(list(arrays)), *arrays.values()):
         np.save(file, array)
@@ -126,8 +131,8 @@ def _save(tracks: Tracks, file: IO[bytes]) -> None:
 
 def _load(file: IO[bytes], row_shift: int) -> Tracks:
     arrays = {name: np.load(file) for name in np.load(file).tolist()}
-    names = [name for name in arrays if name.startswith(PARAMETER)]
-    parameters = {name.removeprefix(PARAMETER): arrays.pop(name) for name in names}
+    for table, _, name in [saved.partition(" ") for saved in arrays if " " in saved]:
+        arrays.setdefault(table, {})[name] = arrays.pop(f"{table} {name}")
     arrays["row"] += row_shift
     arrays["metadata"] = json.loads(arrays["metadata"].item())
-    return Tracks(parameters=parameters, **arrays)
+    return Tracks(**arrays)

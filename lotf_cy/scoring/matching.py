@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lotf_cy.data.columns import Columns
+from lotf_cy.data.columns import Columns, owners
 from lotf_cy.data.conversion import as_events
 from lotf_cy.data.events import Events
 from lotf_cy.data.particles import as_particles
@@ -17,6 +17,7 @@ from lotf_cy.geometry import Geometry, GeometryLike
 from lotf_cy.geometry.recognition import check_positions
 from lotf_cy.scoring.consistency import alarms, true_field
 from lotf_cy.scoring.figures import as_decimal
+from lotf_cy.scoring.mvd import mvd_counts
 from lotf_cy.scoring.parameters import vertex_table
 from lotf_cy.scoring.score import MIN_PARTICLE_TUBES, MIN_PT_TUBES, MIN_TRACK_TUBES, Rank, Score
 from lotf_cy.settings import ANY_GEOMETRY
@@ -54,15 +55,15 @@ def evaluate(
 
     check_positions(events, geometry)
     tube = geometry.rows_of(events.tube_id)
-    event = _owners(events.offsets)
+    event = owners(events.offsets)
     key = event * len(geometry) + tube
     rows = np.flatnonzero(particle_id >= 0)
     ids, id_index = np.unique(particle_id[rows], return_inverse=True)
     labels, particle = np.unique(event[rows] * len(ids) + id_index, return_inverse=True)
     true = _tube_sets(particle, rows, key[rows], len(labels), len(geometry))
 
-    track_event = _owners(tracks.event_offsets)
-    track = _owners(tracks.offsets)
+    track_event = owners(tracks.event_offsets)
+    track = owners(tracks.offsets)
     track_key = _pair_events(events, tracks)[track_event[track]] * len(geometry)
     track_key += geometry.rows_of(tracks.tube_id)
     reco = _tube_sets(track, np.arange(len(track)), track_key, len(tracks), len(geometry))
@@ -110,6 +111,9 @@ def evaluate(
     vertices = None
     if truth is not None and "pt" in tracks.parameters and tracks.metadata.get("preset") != "paper":
         vertices = vertex_table(truth, table, tracks)
+        if events.mvd is not None and "particle_id" in events.mvd and tracks.mvd is not None:
+            sensors = {"sensor_id": events.mvd.column("sensor_id")}
+            vertices |= mvd_counts(events.mvd | sensors, vertices, tracks)
         if unlisted := int(found.sum()) - len(vertices["track"]):
             warn_of(
                 [
@@ -122,10 +126,6 @@ def evaluate(
     score = Score(table, track_table, z_errors, foreign, true_field(events), vertices)
     warn_of(alarms(events, tracks, score))
     return score
-
-
-def _owners(offsets: Indices) -> Indices:
-    return np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
 
 
 def _most(part: Indices, whole: Indices) -> NDArray[np.bool_]:
@@ -151,11 +151,11 @@ def _pair_events(events: Events, tracks: Tracks) -> Indices:
     return places
 
 
-def _tube_sets(owner: Indices, row: Indices, key: Indices, owners: int, tubes: int) -> TubeSets:
+def _tube_sets(owner: Indices, row: Indices, key: Indices, n_owners: int, tubes: int) -> TubeSets:
     first = np.sort(np.unique(owner * tubes + key % tubes, return_index=True)[1])
     first = first[np.argsort(owner[first], kind="stable")]
     return TubeSets(
-        owner[first], row[first], key[first], np.bincount(owner[first], minlength=owners)
+        owner[first], row[first], key[first], np.bincount(owner[first], minlength=n_owners)
     )
 
 

@@ -11,6 +11,7 @@ from lotf_cy.data.parameters import PERIGEE, PRECISE
 from lotf_cy.data.particles import rows_of_particles
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.scoring.figures import as_decimal, percent, percentile
+from lotf_cy.scoring.mvd import mvd_shares
 
 TARGET_REACH, LEAST_PT = 0.5, 0.1  # cm and GeV/c, of a particle from the target
 AXIS_REACH, DISPLACED_Z, DISPLACED_TUBES, RIGHT_THETA = 15.0, 10.0, 15, 0.15
@@ -48,6 +49,7 @@ def vertex_table(truth: Columns, particles: Columns, tracks: Tracks) -> Columns:
         spreads["pt"] = fit["pt_error"] / fit["pt"]
         pulls = {name: _over(errors[name], spread) for name, spread in spreads.items()}
         chi2_per_ndf = _over(fit["chi2"], fit["ndf"])
+    is_free = fit["origin_constrained"] == 0
     return {
         **true,
         "pt": pt,
@@ -57,6 +59,9 @@ def vertex_table(truth: Columns, particles: Columns, tracks: Tracks) -> Columns:
         "from_target": (_length(true, "xyz") < TARGET_REACH) & (pt >= LEAST_PT),
         **{f"{name}_error": error for name, error in errors.items()},
         **{f"{name}_pull": pull for name, pull in pulls.items()},
+        # From the axis, and from the vertex, for tracks that were not tied to the target.
+        "free_d0": np.where(is_free, np.hypot(fit["x0"], fit["y0"]), np.nan),
+        "free_z0": np.where(is_free, fit["z0"] - true["z"], np.nan),
         "chi2_per_ndf": chi2_per_ndf,
         "fitted_charge": fit["charge"],
         "fitted_mass": fit["mass"],
@@ -79,7 +84,14 @@ def vertex_figures(table: Columns) -> dict[str, Any]:
         "displaced_theta_right_pct": _share(abs(table["theta_error"]) < RIGHT_THETA, displaced),
         "protons_tagged_pct": _share(heavy, soft & (kind == PROTON)),
         "pions_mistagged_pct": _share(heavy, soft & (kind == PION)),
+        **(_mvd_figures(table, target) if "mvd_given" in table else {}),
         **{f"fit_by_{name}": _binned(table, name) for name in BIN_EDGES},
+    }
+
+
+def _mvd_figures(table: Columns, chosen: Column) -> dict[str, float | None]:
+    return mvd_shares(table, chosen) | {
+        f"{name}_p68_um": _p68(1e4 * table[f"free_{name}"][chosen]) for name in ("d0", "z0")
     }
 
 

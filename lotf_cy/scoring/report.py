@@ -29,6 +29,10 @@ OTHER_PARTICLES = (
     "displaced         {displaced:,}: theta {displaced_theta_right_pct} % right",
     "tagged as heavy   {protons_tagged_pct} % of protons, {pions_mistagged_pct} % of pions",
 )
+MVD = (
+    "MVD hits          efficiency {mvd_efficiency_pct} %, purity {mvd_purity_pct} %",
+    "perigee, p68      d0 {d0_p68_um} um, z0 {z0_p68_um} um",
+)
 
 
 def report(figures: dict[str, Any]) -> str:
@@ -70,7 +74,9 @@ def _parameter_lines(figures: dict[str, Any]) -> list[str]:
         low, high = (math.degrees(values[f"theta_{edge}"]) for edge in ("from", "to"))
         lines.append(row(f"theta {low:.0f}-{high:.0f}", values))
     cells = {name: _cell(value, 1) for name, value in figures.items() if name.endswith("_pct")}
-    return [*lines, "", *(line.format(**figures | cells) for line in OTHER_PARTICLES)]
+    cells |= {name: _cell(value, 0) for name, value in figures.items() if name.endswith("_um")}
+    others = (*OTHER_PARTICLES, *(MVD if "mvd_purity_pct" in figures else ()))
+    return [*lines, "", *(line.format(**figures | cells) for line in others)]
 
 
 def _cell(value: float | None, digits: int, absent: str = "-") -> str:

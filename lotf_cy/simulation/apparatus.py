@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.cells import tube_radii
 from lotf_cy.geometry.material import COLUMNS, envelope, nearest_distance, panda_material, wire_arms
+from lotf_cy.simulation.mvd import SURFACES
 
 MAX_STEP = 1.0  # cm, among the tubes
 MATERIALS = ("full", "tracker")
@@ -16,7 +17,8 @@ TUBE_AXIS = np.dtype(
     [(name, "f8") for name in ("x", "y", "z", "dir_x", "dir_y", "dir_z", "half_length", "radius")]
 )
 VOLUME = np.dtype([(name, "f8") for name in COLUMNS])  # the transport takes all for one substance
-# `tube` is a row of the geometry, `distance` is from its wire, `flight` is the time in ns.
+# `tube` is a row of the geometry, or the complement of a sensor's surface. `distance` is from its
+# wire, and `flight` is the time in ns.
 # `chord` is the length in the tube, `boost` is beta gamma, and the rest is of the particle's birth.
 CROSSING = np.dtype(
     [(name, "i8") for name in ("interaction", "particle", "tube")]
@@ -49,10 +51,13 @@ class Apparatus(NamedTuple):
     world: tuple[float, float, float]  # radius, and the range in z
     calorimeter: bool  # whether one lines the world
     field: float  # tesla
+    sensors: NDArray[Any]  # the SURFACES of the vertex detector whose crossings are recorded
     max_step: float = MAX_STEP
 
 
-def build_apparatus(geometry: Geometry, material: str, field: float) -> Apparatus:
+def build_apparatus(
+    geometry: Geometry, material: str, field: float, mvd: bool = False
+) -> Apparatus:
     """With PANDA's material around any set of tubes."""
     wires = np.empty(len(geometry), TUBE_AXIS)
     columns = geometry.columns | {"radius": tube_radii(geometry)}
@@ -77,6 +82,7 @@ def build_apparatus(geometry: Geometry, material: str, field: float) -> Apparatu
         world,
         material == "full",
         field,
+        SURFACES if mvd else SURFACES[:0],
     )
 
 

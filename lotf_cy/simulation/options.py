@@ -34,6 +34,8 @@ class Options:
     vertex_radius: tuple[float, float] | None
     burst_length: float
     drift: DriftLike
+    vertex: tuple[float, float, float]
+    mvd: bool
 
     def __post_init__(self) -> None:
         _require("events", self.events, 0, MAX_EVENTS, whole=True)
@@ -56,6 +58,14 @@ class Options:
             raise InputError("burst_length has no effect without a rate")
         elif self.drift != "polynomial":
             raise InputError("drift has no effect without a rate")
+        if not isinstance(self.mvd, bool):
+            raise InputError(f"mvd must be True or False, not {self.mvd!r}")
+        if self.mvd and self.material != "full":
+            raise InputError(f"the material {self.material!r} has no vertex detector to give hits")
+        if not isinstance(self.vertex, tuple | list) or len(self.vertex) != 3:
+            raise InputError(f"vertex must be (x, y, z), not {self.vertex!r}")
+        for axis, value in zip("xyz", self.vertex, strict=True):
+            _require(f"the {axis} of vertex", value, -10, 10)
         if self.vertex_radius is not None:
             if not isinstance(self.vertex_radius, tuple | list) or len(self.vertex_radius) != 2:
                 raise InputError(

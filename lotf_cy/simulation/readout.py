@@ -5,17 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from lotf_cy.data.columns import Columns
+from lotf_cy.data.columns import Columns, picked
 from lotf_cy.geometry.drift_relation import DriftRelation, isochrone_error
 
 DEAD_TIME = 250.0  # ns
 MIP_DEPOSIT = 4.9e6  # the likeliest, for a fast pion in 1 cm, in the unit of PandaRoot's fDepCharge
 LANDAU_WIDTH = 0.28  # of that
 GAS_BOOSTS = (0.05, 50.0)  # beta gamma, between which Bethe's formula holds
-
-
-def select(hits: Columns, rows: NDArray[Any]) -> Columns:
-    return {name: column[rows] for name, column in hits.items()}
 
 
 def measure(
@@ -73,7 +69,7 @@ def read_out_in_time(hits: Columns) -> Columns:
         event, tube, time = (hits[name][order] for name in ("event", "tube", "time"))
         early = (np.diff(event) == 0) & (np.diff(tube) == 0) & (np.diff(time) < DEAD_TIME)
         if not early.any():
-            return select(hits, order[np.lexsort((time, event))])
+            return picked(hits, order[np.lexsort((time, event))])
         # A hit that follows no other closely is recorded for sure, and blinds the tube.
         recorded = np.append(True, ~early)
         since = time - time[recorded][recorded.cumsum() - 1]

@@ -5,8 +5,9 @@ from itertools import count
 
 import numpy as np
 
-from lotf_cy.data.columns import Columns
+from lotf_cy.data.columns import Column, Columns, matching_rows, picked
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
+from lotf_cy.data.mvd import MvdHits, checked_mvd, grouped
 from lotf_cy.data.particles import STATE
 from lotf_cy.data.provenance import Provenance
 from lotf_cy.errors import InputError
@@ -17,8 +18,9 @@ from lotf_cy.geometry.cells import tube_radii
 from lotf_cy.geometry.drift_relation import DriftLike, DriftRelation
 from lotf_cy.simulation.apparatus import CROSSING, build_apparatus
 from lotf_cy.simulation.collisions import collide
+from lotf_cy.simulation.mvd import read_out
 from lotf_cy.simulation.options import BURST_LENGTH, Options
-from lotf_cy.simulation.readout import add_noise, collect_charge, measure, read_out_in_time, select
+from lotf_cy.simulation.readout import add_noise, collect_charge, measure, read_out_in_time
 from lotf_cy.simulation.species import PDG_CODE
 
 BATCH = 250  # collisions that share a random stream
@@ -26,7 +28,7 @@ PATIENCE = 20  # batches in a row without a hit
 FULL_FIELD_BEAM = 3.0  # GeV/c
 
 # Each has a random stream of its own, so that no option changes what another draws.
-PARTICLES, ARRIVALS, LOSSES, DEAD_TUBES, NOISE = range(5)
+PARTICLES, ARRIVALS, LOSSES, DEAD_TUBES, NOISE, MVD = range(6)
 
 
 def simulate(
@@ -45,6 +47,8 @@ def simulate(
     vertex_radius: tuple[float, float] | None = None,
     burst_length: float = BURST_LENGTH,
     drift: DriftLike = "polynomial",
+    vertex: tuple[float, float, float] = (0.0, 0.0, 0.0),
+    mvd: bool = False,
 ) -> Events:
     """Simulates antiproton-proton interactions, and returns their hits with the truth.
 
@@ -63,6 +67,8 @@ def simulate(
     dead_fraction: the share of tubes that never fire.
     vertex_radius: moves each interaction this many cm (from, to) off the beam axis.
     drift: with a `rate`, the r-t relation: a built-in name, a table's path or a DriftRelation.
+    vertex: the centre of the interaction region, in cm.
+    mvd: also gives the vertex detector's hits. Those of the straws stay the same.
     """
     options = Options(**locals())
     return Events.concatenate(simulate_chunks(options))
@@ -72,6 +78,7 @@ def simulate_chunks(options: Options) -> Iterator[Events]:
     """The same events a few at a time, in bounded memory."""
     geometry, seed = load_geometry(options.geometry), options.seed
     losses, noise, tubes = _stream(seed, LOSSES), _stream(seed, NOISE), len(geometry)
+    readout = _stream(seed, MVD)
     alive = _stream(seed, DEAD_TUBES).permutation(tubes) >= round(options.dead_fraction * tubes)
     field = options.field or (2.0 if options.beam >= FULL_FIELD_BEAM else 1.0)
     drift, first_id = load_drift(options.drift), 0
@@ -79,10 +86,17 @@ def simulate_chunks(options: Options) -> Iterator[Events]:
     record["material"] = options.material
     metadata = Provenance(record | ({} if options.rate is None else {"drift": drift.describe()}))
     for hits in _whole_events(_true_hits(options, geometry, field, drift)):
-        _, start, hits["event"] = np.unique(hits["event"], return_index=True, return_inverse=True)
+        crossings = picked(hits, hits["tube"] < 0)
+        hits = picked(hits, hits["tube"] >= 0)
+        numbers, start, hits["event"] = np.unique(hits["event"], True, True)
+        ids, mvd = first_id + np.arange(len(start)), None
+        if options.mvd:
+            crossings["event"] = np.searchsorted(numbers, crossings["event"])
+            mvd = _mvd_hits(crossings, hits, start, ids, readout)
+        del hits["interaction"], hits["birth"]
         hits["particle_id"] -= hits["particle_id"][start][hits["event"]]
         if options.inefficiency:
-            hits = select(hits, losses.random(len(hits["tube"])) >= options.inefficiency)
+            hits = picked(hits, losses.random(len(hits["tube"])) >= options.inefficiency)
         if options.noise:
             hits = add_noise(
                 hits,
@@ -94,21 +108,38 @@ def simulate_chunks(options: Options) -> Iterator[Events]:
                 noise,
             )
         if options.dead_fraction:
-            hits = select(hits, alive[hits["tube"]])
+            hits = picked(hits, alive[hits["tube"]])
         if options.rate is not None:
             hits = read_out_in_time(hits)
         particles = _take_particles(hits, first_id)
         offsets = np.searchsorted(hits.pop("event"), np.arange(len(start) + 1))
-        ids = first_id + np.arange(len(start))
         yield Events(
             geometry.tube_id[hits.pop("tube")],
             offsets,
             event_id=ids,
             metadata=metadata,
             particles=particles,
+            mvd=mvd,
             **hits,
         )
         first_id += len(start)
+
+
+def _mvd_hits(
+    crossings: Columns, straws: Columns, start: Column, ids: Column, random: np.random.Generator
+) -> MvdHits:
+    """A particle that fires no tube gets an id after those of its event that do."""
+    event, keys = crossings["event"], ("interaction", "birth")
+    row = matching_rows([straws[key] for key in keys], [crossings[key] for key in keys])
+    last = np.maximum.reduceat(straws["particle_id"], start)
+    unseen = np.cumsum((row < 0) & (np.diff(crossings["birth"], prepend=-1) != 0))
+    unseen -= np.append(0, unseen)[np.searchsorted(event, event)]
+    particle = np.where(row < 0, last[event] + unseen, straws["particle_id"][row])
+    true = {name: crossings[name] for name in ("event", "interaction", "time") if name in crossings}
+    true |= {axis: crossings[f"true_{axis}"] for axis in "xyz"}
+    true |= {"surface": ~crossings["tube"]}
+    hits = read_out(true | {"particle_id": particle - straws["particle_id"][start][event]}, random)
+    return grouped(checked_mvd(hits), ids[hits["event"]], ids)
 
 
 def _take_particles(hits: Columns, first_id: int) -> Columns:
@@ -129,26 +160,37 @@ def _stream(seed: int, *purpose: int) -> np.random.Generator:
 def _true_hits(
     options: Options, geometry: Geometry, field: float, drift: DriftRelation
 ) -> Iterator[Columns]:
-    """Collides batch by batch. `event` and `particle_id` rise through the whole run."""
+    """Collides batch by batch. The MVD's crossings are among the hits, with a negative `tube`.
+
+    `event`, `interaction` and `birth` rise through the whole run, as does `particle_id`, which
+    counts only the particles that fire a tube.
+    """
     from lotf_cy.simulation.transport import transport
 
-    detector = build_apparatus(geometry, options.material, field)
+    detector = build_apparatus(geometry, options.material, field, options.mvd)
     arrivals = _stream(options.seed, ARRIVALS)
     done, particles, clock, last_with_hits = 0, 0, 0.0, 0
     for batch in count(1):
         random = _stream(options.seed, PARTICLES, batch)
         primaries = collide(BATCH, options.beam, options.vertex_radius, random)
+        for axis, centre in zip("xyz", options.vertex, strict=True):
+            primaries[axis] += centre
         crossings = np.frombuffer(transport(primaries, detector, random.bit_generator), CROSSING)
-        crossings["distance"] = measure(
-            crossings["distance"], tube_radii(geometry)[crossings["tube"]], random
+        in_tube = crossings["tube"] >= 0
+        straws, deposit = crossings[in_tube], np.zeros(len(crossings))
+        crossings["distance"][in_tube] = measure(
+            straws["distance"], tube_radii(geometry)[straws["tube"]], random
         )
-        deposit = collect_charge(crossings["chord"], crossings["boost"], random)
-        seen, place = np.unique(crossings["interaction"], return_inverse=True)
-        wanted = place < options.events - done
-        crossings, place = crossings[wanted], place[wanted]
+        deposit[in_tube] = collect_charge(straws["chord"], straws["boost"], random)
+        seen = np.unique(straws["interaction"])
+        wanted = np.isin(crossings["interaction"], seen[: options.events - done])
+        crossings = crossings[wanted]
+        place = np.searchsorted(seen, crossings["interaction"])
 
-        numbers, particle = np.unique(crossings["particle"], return_inverse=True)
-        hits = {"tube": crossings["tube"], "particle_id": particles + particle}
+        numbers = np.unique(crossings["particle"][in_tube[wanted]])
+        hits = {"tube": crossings["tube"], "interaction": done + place}
+        hits["particle_id"] = particles + np.searchsorted(numbers, crossings["particle"])
+        hits["birth"] = (batch << 32) + crossings["particle"]
         hits |= {f"true_{name}": crossings[name] for name in STATE}
         code = np.array(PDG_CODE)[crossings["species"]] * crossings["charge"]
         hits |= {"pdg": code.astype(np.float64), "charge": crossings["charge"].astype(np.float64)}
@@ -159,7 +201,7 @@ def _true_hits(
         else:
             times = clock + arrivals.exponential(1e9 / options.rate, BATCH).cumsum()
             burst, t0 = np.divmod(times[crossings["interaction"]], options.burst_length)
-            time = t0 + crossings["flight"] + drift.time_at(crossings["distance"])
+            time = t0 + crossings["flight"] + in_tube[wanted] * drift.time_at(crossings["distance"])
             hits |= {"event": burst, "true_t0": t0, "time": time}
             clock = times[-1]
         yield hits
@@ -182,8 +224,8 @@ def _whole_events(batches: Iterator[Columns]) -> Iterator[Columns]:
         held = {name: np.concatenate([held[name], batch[name]]) for name in held}
         finished = held["event"] < held["event"].max(initial=0)
         if finished.any():
-            yield select(held, finished)
-            held = select(held, ~finished)
+            yield picked(held, finished)
+            held = picked(held, ~finished)
         if len(held["event"]) > MAX_HITS_PER_EVENT:
             raise InputError(
                 f"an event would have over {MAX_HITS_PER_EVENT:,} hits;"

@@ -5,7 +5,7 @@ import numpy as np
 
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
-from libc.math cimport INFINITY, cos, fabs, sin, sqrt
+from libc.math cimport INFINITY, cos, fabs, hypot, sin, sqrt
 from libc.stdint cimport int64_t
 
 from lotf_cy.fit.material cimport Volume
@@ -28,13 +28,16 @@ cdef double MAX_PATH = 3000  # cm
 cdef double SLOWEST_NEUTRON = 0.2  # GeV/c; the recoils of slower ones stop within a tube
 cdef double SOFT_ELECTRON = 0.05  # GeV/c
 
-# These mirror the record types in collisions.py and apparatus.py.
+# These mirror the record types in collisions.py, apparatus.py and mvd.py.
 cdef packed struct Primary:
     int64_t interaction, species, charge
     double x, y, z, px, py, pz
 
 cdef packed struct TubeAxis:
     double x, y, z, dir_x, dir_y, dir_z, half_length, radius
+
+cdef packed struct Surface:
+    double is_disc, place, start, stop, across, along
 
 cdef packed struct Crossing:
     int64_t interaction, particle, tube
@@ -57,6 +60,7 @@ cdef class Stepper:
     cdef Reactions reactions
     cdef const Volume[::1] volumes
     cdef const TubeAxis[::1] wires
+    cdef const Surface[::1] sensors
     cdef const int64_t[::1] cell_offsets, cell_tubes
     cdef Py_ssize_t cells
     cdef double field, max_step, cell_size, inner_radius, outer_radius, back, front
@@ -74,7 +78,7 @@ cdef class Stepper:
 
     def __init__(self, detector, generator):
         self.reactions = Reactions(generator)
-        self.volumes, self.wires = detector.volumes, detector.wires
+        self.volumes, self.wires, self.sensors = detector.volumes, detector.wires, detector.sensors
         self.cells, self.cell_size, self.cell_offsets, self.cell_tubes = detector.grid
         self.field, self.max_step = detector.field, detector.max_step
         self.inner_radius, self.outer_radius = detector.inner_radius, detector.outer_radius
@@ -147,6 +151,8 @@ cdef class Stepper:
             if reacts:
                 step = sample
             self.advance(particle, step)
+            if self.sensors.shape[0]:
+                self.cross_sensors(&before, particle, step)
             path += step
             left -= step
             alive = False
@@ -235,6 +241,25 @@ cdef class Stepper:
                 density += volume.density
         return density
 
+    cdef int cross_sensors(self, const Particle* start, const Particle* end, double step) except -1:
+        cdef double first = hypot(start.position.x, start.position.y), before, after, along
+        cdef double last = hypot(end.position.x, end.position.y)
+        cdef const Surface* surface
+        cdef Particle at
+        cdef Py_ssize_t index
+        for index in range(self.sensors.shape[0] if min(first, last) < self.inner_radius else 0):
+            surface = &self.sensors[index]
+            before = (start.position.z if surface.is_disc else first) - surface.place
+            after = (end.position.z if surface.is_disc else last) - surface.place
+            if (before < 0) == (after < 0):
+                continue
+            at = start[0]
+            self.advance(&at, step * before / (before - after))
+            along = hypot(at.position.x, at.position.y) if surface.is_disc else at.position.z
+            if surface.start < along < surface.stop:
+                self.keep(~index, at.position, at.time, scaled(at.direction, at.momentum), 0, 0)
+        return 0
+
     cdef int cross_tubes(self, const Particle* start, const Particle* end, bint last) except -1:
         cdef Vector chord = moved(end.position, start.position, -1)
         cdef Vector middle = moved(start.position, chord, 0.5)
@@ -271,7 +296,13 @@ cdef class Stepper:
         cdef Vector at = scaled(moved(entry, exit, 1), 0.5)
         cdef const TubeAxis* wire = &self.wires[tube]
         cdef Vector off = across(wire, moved(at, Vector(wire.x, wire.y, wire.z), -1))
-        cdef Vector chord = moved(exit, entry, -1), vertex = self.born.position
+        cdef Vector chord = moved(exit, entry, -1)
+        return self.keep(tube, at, time, p, sqrt(dot(off, off)), sqrt(dot(chord, chord)))
+
+    cdef int keep(
+        self, Py_ssize_t tube, Vector at, double time, Vector p, double distance, double chord
+    ) except -1:
+        cdef Vector vertex = self.born.position
         cdef Vector first_p = scaled(self.born.direction, self.born.momentum)
         cdef Py_ssize_t place = self.n_crossings
         if <size_t>len(self.output) < (place + 1) * sizeof(Crossing):
@@ -286,9 +317,9 @@ cdef class Stepper:
             crossings[place] = crossings[place - 1]
             place -= 1
         crossings[place] = Crossing(
-            self.interaction, self.particle, tube, sqrt(dot(off, off)), time,
+            self.interaction, self.particle, tube, distance, time,
             at.x, at.y, at.z, p.x, p.y, p.z,
-            sqrt(dot(chord, chord)), sqrt(dot(p, p)) / self.born.mass,
+            chord, sqrt(dot(p, p)) / self.born.mass,
             self.born.species, self.born.charge,
             vertex.x, vertex.y, vertex.z, first_p.x, first_p.y, first_p.z,
         )

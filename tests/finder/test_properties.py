@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from fixedpoint import OVERFLOW_MODES, Formats, Signal
 from lotf_cy import Events, InputError, TrackFinder, Tracks, testing
-from lotf_cy.data.events import HIT_COLUMNS
+from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.testing import assert_same, pick_rows
 from lotf_cy.testing.checks import assert_hits_are_the_events
 from lotf_cy.testing.odd_geometries import DISTINCT, OVERSIZED, SMALL, STT, relabelled

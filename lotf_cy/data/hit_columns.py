@@ -1,0 +1,53 @@
+"""The columns of a hit, and their checks."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lotf_cy.data.columns import Column, as_column, as_numbers, read_only, refuse_where
+
+NO_PARTICLE = -1
+FINITE_COLUMNS = ("time", "time_fine", "isochrone")
+NO_TIME = -1.0  # PandaRoot's mark for a hit without a time stamp
+
+HIT_COLUMNS: dict[str, type[np.generic]] = {
+    "tube_id": np.int32,
+    "isochrone": np.float32,
+    "time": np.float64,
+    "time_fine": np.float32,
+    "particle_id": np.int64,
+    **{f"true_{name}": np.float64 for name in ("x", "y", "z", "px", "py", "pz", "t0")},
+    "deposit": np.float32,
+}
+
+
+def hit_column(name: str, values: ArrayLike, length: int) -> Column:
+    """One checked column of hits."""
+    if name == "particle_id":
+        values = as_numbers(name, values)
+        if values.dtype.kind == "f":
+            values = np.where(np.isnan(values), NO_PARTICLE, values)
+    column = as_column(name, values, HIT_COLUMNS.get(name, np.int64), length)
+    if name in FINITE_COLUMNS:
+        refuse_where(np.isinf(column), name, column, "is infinite; use NaN where there is none")
+    if name == "time" and (absent := column == NO_TIME).any():
+        column = read_only(np.where(absent, np.nan, column))
+    return column
+
+
+def fine_times(time: Any, given: ArrayLike | None, length: int) -> Column:
+    """What the `time` column loses of large integers, and what was `given` as such before."""
+    fine = np.zeros(length, np.float32)
+    if given is not None:
+        fine += np.nan_to_num(hit_column("time_fine", given, length))
+    whole = np.asarray(time.filled(0) if hasattr(time, "filled") else time)
+    if whole.dtype == object or (whole.dtype.kind == "f" and isinstance(time, list | tuple)):
+        exact = (
+            int(t) if isinstance(t, int | np.integer) and abs(int(t)) < 2**63 else 0 for t in time
+        )
+        whole = np.fromiter(exact, np.int64, length)
+    if whole.dtype.kind in "iu" and whole.dtype.itemsize == 8:
+        high, low = whole >> 11 << 11, whole & 2047
+        fine += (high.astype(np.float64) - whole.astype(np.float64)) + low
+    return fine

@@ -1,0 +1,144 @@
+"""The rows of given events from a table in any order, in bounded memory."""
+
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from itertools import pairwise
+from typing import IO
+
+import numpy as np
+
+from lotf_cy.data.blocks import Block, join_rows, no_rows
+from lotf_cy.data.columns import Column, Columns, offsets_from_counts, picked, run_offsets
+from lotf_cy.files.ordering import (
+    Key,
+    count_rows,
+    event_keys,
+    is_in_order,
+    key_at,
+    rows_before,
+    sort_through_file,
+)
+from lotf_cy.files.tables import Table
+
+BLOCK_ROWS = 1 << 16
+EVENT_KEYS = ("file_index", "event_id")
+
+
+class RowsById:
+    """While a table and the requests go in order of event, it reads on. Otherwise it sorts first.
+
+    `events`, `first` and `last` are the number of the table's events, and the range of their ids.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        wanted: Mapping[str, str],
+        check: Callable[[Block], Block] = Block.checked,
+    ) -> None:
+        self._table, self._wanted, self._check = table, wanted, check
+        self._keys = {name: wanted[name] for name in EVENT_KEYS if name in wanted}
+        self._held = self._nothing = check(Block("", 0, no_rows(wanted))).columns
+        self._starts: list[tuple[Key, int]] = []  # of each block, with its entry
+        self._reading: Iterator[Columns] | None = None
+        self._served: Key | None = None
+        self._sorted: SortedRows | None = None
+        self.events, self.first, self.last, self.last_file = 0, 0, 0, 0
+        if not self._scan():
+            self._sort()
+
+    def take(self, ids: Column, file_index: int = 0) -> Columns:
+        if not len(ids):
+            return self._nothing
+        file = file_index if "file_index" in self._keys else 0
+        start, stop = (file, int(ids.min())), (file, int(ids.max()) + 1)
+        if self._sorted is None and self._served is not None and start < self._served:
+            self._sort()
+        if self._sorted is not None:
+            asked = {"event_id": np.unique(ids), "file_index": np.array(file)}
+            keys = event_keys({name: asked[name] for name in self._keys})
+            return self._sorted.take(keys) or self._nothing
+        if self._reading is None:
+            earlier = [entry for key, entry in self._starts if key < start]
+            self._reading = self._rows(earlier[-1] if earlier else 0)
+        parts, self._served = [self._nothing], stop
+        while True:
+            before = rows_before(self._held, stop)
+            rows = picked(self._held, slice(rows_before(self._held, start), before))
+            parts.append(picked(rows, np.isin(rows["event_id"], ids)))
+            self._held = picked(self._held, slice(before, None))
+            if len(self._held["event_id"]) or (block := next(self._reading, None)) is None:
+                return join_rows(parts)
+            self._held = block
+
+    def close(self) -> None:
+        self._reading = None
+        if self._sorted is not None:
+            self._sorted.file.close()
+
+    def _scan(self) -> bool:
+        """False if the events are out of order."""
+        last = None
+        for entry, rows in self._key_blocks():
+            if not is_in_order(rows, last):
+                return False
+            ids = rows["event_id"]
+            self.events += len(run_offsets(*rows.values())) - 1 - (key_at(rows, 0) == last)
+            self.first = int(ids.min(initial=self.first if self._starts else ids[0]))
+            self.last = int(ids.max(initial=self.last if self._starts else ids[0]))
+            self._starts.append((key_at(rows, 0), entry))
+            last = key_at(rows, -1)
+            self.last_file = last[0]
+        return True
+
+    def _sort(self) -> None:
+        if not self._starts and next(self._key_blocks(), None) is None:
+            return
+        keys, counts = count_rows(rows for _, rows in self._key_blocks())
+        self._sorted, self._reading = SortedRows(self._rows(0), keys, counts), None
+        ids = keys["event_id"] if keys.dtype.names else keys
+        self.events, self.first, self.last = len(keys), int(ids.min()), int(ids.max())
+        self.last_file = int(keys["file_index"][-1]) if keys.dtype.names else 0
+
+    def _key_blocks(self) -> Iterator[tuple[int, Columns]]:
+        # A jagged table may hold its ids once for each entry, and then needs a list beside them.
+        lists = {n: own for n, own in self._wanted.items() if self._table.holds_lists(own)}
+        for block in self._table.blocks(dict([*lists.items()][:1]) | self._keys, self._step()):
+            if len(block):
+                rows = block.checked().flat_columns()
+                yield block.first_entry, {name: rows[name] for name in self._keys}
+
+    def _rows(self, entry: int) -> Iterator[Columns]:
+        end = self._table.n_entries
+        span = range(entry, end) if end is not None else None
+        for block in self._table.blocks(self._wanted, self._step(), span):
+            if len(block):
+                yield self._check(block).flat_columns()
+
+    def _step(self) -> int:
+        is_jagged = any(map(self._table.holds_lists, self._wanted.values()))
+        return BLOCK_ROWS // 64 if is_jagged else BLOCK_ROWS
+
+
+class SortedRows:
+    """A temporary file of a table's rows, in order of event."""
+
+    def __init__(self, blocks: Iterator[Columns], keys: Column, counts: Column) -> None:
+        self.file: IO[bytes] = tempfile.TemporaryFile(prefix="lotf-")  # noqa: SIM115
+        self._keys, self._offsets = keys, offsets_from_counts(counts)
+        for rows in sort_through_file(blocks, keys, counts, BLOCK_ROWS):
+            records = np.rec.fromarrays(list(rows.values()), names=list(rows))
+            self._record = records.dtype
+            self.file.write(records.tobytes())
+
+    def take(self, keys: Column) -> Columns:
+        """For sorted keys; empty if none has a row."""
+        at = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
+        at = at[self._keys[at] == keys]
+        parts, size = [], self._record.itemsize
+        for low, high in pairwise(run_offsets(at - np.arange(len(at)))):
+            start, stop = self._offsets[at[low]], self._offsets[at[high - 1] + 1]
+            self.file.seek(start * size)
+            parts.append(self.file.read((stop - start) * size))
+        records = np.frombuffer(b"".join(parts), self._record)
+        return {name: records[name] for name in self._record.names or () if parts}

@@ -1,0 +1,118 @@
+"""The MVD's hits: from PandaRoot's branches, from among other detectors' rows, or from a table."""
+
+from collections.abc import Collection, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from lotf_cy.data.blocks import Block, join_rows, no_rows
+from lotf_cy.data.columns import Column, Columns, offsets_from_counts, owners, picked
+from lotf_cy.data.mvd import MVD_COLUMNS, MvdHits, Pairing, checked_mvd, grouped
+from lotf_cy.errors import InputError
+from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.by_id import RowsById
+from lotf_cy.files.formats import open_table
+from lotf_cy.files.layouts import CENTRE_COLUMNS
+from lotf_cy.files.tables import Table
+
+BRANCHES = {"MVDHitsPixel": 1, "MVDHitsStrip": 0}  # and their is_pixel
+MEMBERS = {"x": "fX", "y": "fY", "z": "fZ", "sensor_id": "fSensorID", "deposit": "fCharge"}
+MEMBERS |= {"time": "fTimeStamp", "point": "fRefIndex"}
+TRUTH = "MVDPoint.fTrackID"
+RADIUS, HALF_LENGTH, PIXEL_RADIUS = 15.0, 25.0, 7.4  # cm; PANDA's MVD, and its pixel part
+WAY_OUT = "; --no-mvd (mvd=False in Python) leaves the MVD's hits out"
+
+
+class MvdBranches:
+    """Those of a PandaRoot file, with their truth if the simulation's file has it."""
+
+    def __init__(self, table: Table, truth: Table | None, skipped: Collection[str]) -> None:
+        self._table = table
+        self._truth = truth if truth is not None and truth.holds_lists(TRUTH) else None
+        unused = {*skipped, *(["point"] if self._truth is None else [])}
+        self.wanted = {}
+        for branch in BRANCHES:
+            names = {name: f"{branch}.{own}" for name, own in MEMBERS.items() if name not in unused}
+            if all(table.holds_lists(names[axis]) for axis in "xyz"):
+                self.wanted[branch] = {n: own for n, own in names.items() if table.holds_lists(own)}
+
+    def read(self, entries: range) -> MvdHits:
+        """Their events are numbered by entry."""
+        parts = [self._branch(branch, entries) for branch in self.wanted]
+        shared = set.intersection(*map(set, parts))
+        rows = join_rows([{name: part[name] for name in shared} for part in parts])
+        return grouped(rows, rows["event_id"], np.array(entries, np.int64))
+
+    def _branch(self, branch: str, entries: range) -> Columns:
+        wanted = self.wanted[branch]
+        empty = Block("", 0, no_rows(wanted), np.zeros(1, np.int64))
+        try:
+            block = next(self._table.blocks(wanted, max(len(entries), 1), entries), empty)
+            block = replace(block, label=f"{block.label}, {branch}").checked()
+            with block.placing_faults():
+                rows = checked_mvd(block.columns)
+        except InputError as error:
+            raise InputError(f"{error}{WAY_OUT}") from None
+        assert block.offsets is not None
+        entry = owners(block.offsets)
+        rows["event_id"] = entries.start + entry
+        rows["is_pixel"] = np.full(len(entry), BRANCHES[branch], np.int8)
+        if "point" in wanted:
+            rows["particle_id"] = self._particles(block.columns["point"], entry, entries)
+        return rows
+
+    def _particles(self, point: Column, entry: Column, entries: range) -> Column:
+        assert self._truth is not None
+        if not len(point):
+            return np.empty(0, np.int64)
+        (truth,) = self._truth.blocks({"particle_id": TRUTH}, len(entries), entries)
+        assert truth.offsets is not None
+        exists = (point >= 0) & (point < np.diff(truth.offsets)[entry])
+        rows = np.where(exists, truth.offsets[entry] + point, -1)
+        return np.asarray(np.append(truth.checked().columns["particle_id"], -1)[rows])
+
+
+def mvd_among(rows: Columns, others: Column, offsets: Column, ids: Column) -> MvdHits:
+    """Those of the `others` that lie in the MVD: the detectors' codes differ between versions."""
+    x, y, z = (rows[name] for name in CENTRE_COLUMNS)
+    inside = others & (np.hypot(x, y) < RADIUS) & (abs(z) < HALF_LENGTH)
+    columns = {name: rows[name] for name in MVD_COLUMNS if name in rows}
+    columns |= {"x": x, "y": y, "z": z, "sensor_id": rows["tube_id"]}
+    columns["is_pixel"] = np.hypot(x, y) < PIXEL_RADIUS
+    return MvdHits(checked_mvd(picked(columns, inside)), offsets_from_counts(inside)[offsets], ids)
+
+
+class MvdTable:
+    """A file with a row for each hit, whose events may come in any order."""
+
+    def __init__(self, table: Table, skipped: Collection[str]) -> None:
+        table.expect("mvd")
+        optional = [name for name in MVD_COLUMNS if name not in skipped]
+        self.label = f"{table.label}: the MVD hits"
+        self.rows = RowsById(table, table.match(["event_id", *"xyz"], optional), _checked)
+        self.pairing = Pairing(self.rows.events, self.rows.first, self.rows.last)
+
+    def read(self, ids: Column) -> MvdHits:
+        rows = self.rows.take(ids)
+        try:
+            mvd = grouped(checked_mvd(rows), rows["event_id"], ids)
+        except InputError as error:
+            raise InputError(f"{self.label}: {error}") from None
+        self.pairing = self.pairing.having_met(ids, np.count_nonzero(np.diff(mvd.offsets)))
+        return mvd
+
+
+@contextmanager
+def open_mvd(path: PathLike, skipped: Collection[str]) -> Iterator[MvdTable]:
+    with open_table(path, ("event_id", *MVD_COLUMNS), required="xyz") as table:
+        mvd = MvdTable(table, skipped)
+        with closing(mvd.rows):
+            yield mvd
+
+
+def _checked(unchecked: Block) -> Block:
+    block = unchecked.checked()
+    with block.placing_faults():
+        checked_mvd(block.columns)
+    return block
