@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lotf_cy import Score
+from lotf_cy.scoring.report import shown_share
 
 HEADINGS = {
     "simulated": "particles",
@@ -61,5 +62,5 @@ def _cell(figures: dict[str, Any], name: str) -> str:
     if value is None or not figures["found"] or (name == "pt_error_p68_pct" and value == 100):
         return "-"
     if name.endswith("pure"):
-        value = 100 * value / figures["found"]
+        value = shown_share(figures, name)
     return f"{value:.1f}" if error is None else f"{value:.1f} ± {error:.1f}"

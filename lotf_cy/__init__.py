@@ -3,10 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from lotf_cy.data.conversion import as_events
 from lotf_cy.data.events import Events
+from lotf_cy.data.track_conversion import as_tracks
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import GeometryWarning, InputError, InputWarning
+from lotf_cy.files.conversion import as_events
 from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.files.material import load_material
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from lotf_cy.files.tracks import read_tracks, write_tracks
     from lotf_cy.regression import TrackComparison, compare
     from lotf_cy.runner.streaming import iter_tracks, reconstruct_files
-    from lotf_cy.scoring import Score, evaluate
+    from lotf_cy.scoring import Score, evaluate, evaluate_files
     from lotf_cy.simulation import simulate
 else:
 
@@ -62,8 +63,10 @@ __all__ = [
     "Tracks",
     "__version__",
     "as_events",
+    "as_tracks",
     "compare",
     "evaluate",
+    "evaluate_files",
     "iter_events",
     "iter_tracks",
     "load_drift",

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from lotf_cy.errors import InputError
 
@@ -147,3 +147,17 @@ _KINDS: dict[type, tuple[type[Any], str]] = {
     int: (numbers.Integral, "a whole number"),
     float: (numbers.Real, "a number"),
 }
+
+SettingsLike: TypeAlias = Settings | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def as_settings(settings: SettingsLike | None) -> Settings:
+    if isinstance(settings, Settings):
+        return settings
+    if isinstance(settings, str | os.PathLike):
+        return Settings.load(settings)
+    if not isinstance(settings, Mapping | None):
+        raise InputError(
+            f"settings must be a Settings, a dict or a path, not a {type(settings).__name__}"
+        )
+    return Settings().changed(settings or {})

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
+from lotf_cy.cli.progress import tell
 from lotf_cy.errors import InputError
 from lotf_cy.version import __version__
 
@@ -108,7 +109,7 @@ def _plain_warnings() -> Iterator[None]:
     def show(message: Warning | str, *_: object, **__: object) -> None:
         if str(message) not in shown:
             shown.add(str(message))
-            print(f"lotf: warning: {message}", file=sys.stderr)
+            tell(f"lotf: warning: {message}")
 
     with warnings.catch_warnings():
         warnings.showwarning = show

@@ -6,23 +6,36 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike, check_outputs
 from lotf_cy.files.geometry import read_geometry
-from lotf_cy.files.hits import files_behind, read_events
+from lotf_cy.files.hits import files_behind
+from lotf_cy.files.inputs import input_paths
 from lotf_cy.finder.track_finder import ARITHMETICS, PRESETS, TrackFinder
 from lotf_cy.geometry import BUILT_IN, GeometryLike
 from lotf_cy.geometry.drift_relation import DRIFT_RELATIONS
 from lotf_cy.geometry.material import MATERIALS
 from lotf_cy.settings import ANY_DRIFT, ANY_GEOMETRY, ANY_MATERIAL, Settings
 
+ONE_FOR_EACH = "repeat it for each input, or give a pattern in quotes"
+
+
+def whole(text: str) -> int:
+    """An argument type for whole numbers, also as 1e3."""
+    with suppress(ValueError):
+        return int(text)
+    with suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise argparse.ArgumentTypeError(f"must be a whole number, not {text!r}")
+
 
 def positive(text: str) -> int:
-    """An argument type for counts."""
-    if not (text.isascii() and text.isdigit() and int(text) > 0):
-        raise argparse.ArgumentTypeError(f"must be a whole number from 1, not {text!r}")
-    return int(text)
+    """The same for counts."""
+    with suppress(argparse.ArgumentTypeError):
+        if whole(text) > 0:
+            return whole(text)
+    raise argparse.ArgumentTypeError(f"must be a whole number from 1, not {text!r}")
 
 
 def add_geometry_option(parser: "argparse._ActionsContainer") -> None:
@@ -81,7 +94,7 @@ def add_finder_options(parser: argparse.ArgumentParser, *, arithmetic: bool = Tr
         "--preset",
         choices=PRESETS,
         default="refined",
-        help="LOTF as published, followed by helix fits, or by a fit with material too (default:"
+        help="LOTF itself, followed by helix fits, or by a fit with material too (default:"
         " %(default)s)",
     )
     if arithmetic:
@@ -96,6 +109,9 @@ def add_finder_options(parser: argparse.ArgumentParser, *, arithmetic: bool = Tr
         "--isochrones",
         action="store_true",
         help="use them in 'refined', and before the times in 'precise'",
+    )
+    group.add_argument(
+        "--no-mvd", action="store_true", help="'precise' leaves out the vertex detector's hits"
     )
     group.add_argument("--ignore-time", action="store_true", help="set time stamps aside")
     group.add_argument(
@@ -149,14 +165,28 @@ def finder_from(args: argparse.Namespace) -> TrackFinder:
         drift=args.drift,
         material=args.material,
         formats=formats,
+        mvd=not args.no_mvd,
     )
 
 
-def add_reading_options(parser: argparse.ArgumentParser, *, truth: bool = False) -> None:
-    """The options of `events_from`."""
+def add_reading_options(
+    parser: argparse.ArgumentParser, *, truth: bool = False, mvd: bool = False
+) -> None:
     group = parser.add_argument_group("reading hits")
     if truth:
-        group.add_argument("--truth", metavar="SIM.root", help="the _sim.root of a PandaRoot file")
+        group.add_argument(
+            "--truth",
+            action="append",
+            metavar="SIM.root",
+            help=f"the _sim.root of a PandaRoot file; {ONE_FOR_EACH}",
+        )
+    if mvd:
+        group.add_argument(
+            "--mvd",
+            action="append",
+            metavar="FILE",
+            help=f"the vertex detector's hits (default: the input's own); {ONE_FOR_EACH}",
+        )
     group.add_argument(
         "--column",
         action="append",
@@ -175,12 +205,6 @@ def columns_from(args: argparse.Namespace) -> dict[str, str | None]:
     return columns
 
 
-def events_from(args: argparse.Namespace) -> Events:
-    """All events of `args.hits`."""
-    truth = getattr(args, "truth", None)
-    return read_events(args.hits, truth=truth, columns=columns_from(args), tree=args.tree)
-
-
 @contextmanager
 def guarded_outputs(
     args: argparse.Namespace, outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]
@@ -188,9 +212,11 @@ def guarded_outputs(
     """Refuse an output that is an input or an option's file, and note those that were replaced."""
     written = [path for path in outputs if path is not None]
     named = [
-        getattr(args, name, None)
-        for name in ("geometry", "config", "formats", "truth", "drift", "material")
+        getattr(args, name, None) for name in ("geometry", "config", "formats", "drift", "material")
     ]
+    for name in ("truth", "mvd", "particles"):
+        if isinstance(paths := getattr(args, name, None), list):
+            named += input_paths(paths)
     read = [
         *inputs,
         *(name for name in named if name not in (*BUILT_IN, *DRIFT_RELATIONS, *MATERIALS)),

@@ -5,11 +5,13 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from lotf_cy.cli import options
+from lotf_cy.cli.progress import progress_bar
+from lotf_cy.files.inputs import input_paths
 from lotf_cy.runner.streaming import reconstruct_files
 from lotf_cy.text import counted
 
@@ -21,6 +23,7 @@ EXAMPLES = """\
 examples:
   lotf reconstruct run_digi.root -o tracks.root --field 1
   lotf reconstruct hits.csv -o tracks.csv --parameters parameters.csv --isochrones
+  lotf reconstruct run_digi.root -o tracks.root --preset precise --vertices vertices.root
   lotf reconstruct hits.csv -o tracks.csv --preset paper --arithmetic fixed
   lotf reconstruct mine.root -o tracks.parquet --column tube_id=straw --geometry tubes.csv
   lotf reconstruct run*.parquet -o tracks.parquet --scheduler tcp://head-node:8786"""
@@ -41,6 +44,10 @@ def add_parser(subparsers: Any) -> None:
         help="a row per hit of a track; .csv, .csv.gz, .tsv, .parquet or .root",
     )
     parser.add_argument("--parameters", metavar="FILE", help="also write a row per track")
+    parser.add_argument(
+        "--mvd-tracks", metavar="FILE", help="and a row per vertex-detector hit of a track"
+    )
+    parser.add_argument("--vertices", metavar="FILE", help="and a row per interaction's vertex")
     parser.add_argument("--rows", action="store_true", help="add each hit's row in its input")
     parser.add_argument(
         "--by-event",
@@ -54,7 +61,7 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="no progress bar or summary")
     options.add_finder_options(parser)
-    options.add_reading_options(parser)
+    options.add_reading_options(parser, mvd=True)
     group = parser.add_argument_group("scaling (the result stays the same)")
     group.add_argument(
         "--threads",
@@ -71,10 +78,11 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     start = time.perf_counter()
+    outputs = [args.output, args.parameters, args.mvd_tracks, args.vertices]
     with (
-        options.guarded_outputs(args, [args.output, args.parameters], args.hits),
+        options.guarded_outputs(args, outputs, input_paths(args.hits)),
         _without_library_logs(),
-        _progress_bar(shown=sys.stderr.isatty() and not args.quiet) as progress,
+        progress_bar(args.quiet) as progress,
     ):
         summary = reconstruct_files(
             options.finder_from(args),
@@ -88,6 +96,9 @@ def run(args: argparse.Namespace) -> int:
             tree=args.tree,
             stream=args.stream,
             by_event=args.by_event,
+            mvd=args.mvd,
+            mvd_tracks=args.mvd_tracks,
+            vertices=args.vertices,
             scheduler=args.scheduler,
             progress=progress,
         )
@@ -95,7 +106,7 @@ def run(args: argparse.Namespace) -> int:
         for note in summary.notes:
             print(f"lotf: note: {note}", file=sys.stderr)
         fields = "".join(f" {field}," for field in summary.fields)
-        written = " and ".join(filter(None, [args.output, args.parameters]))
+        written = " and ".join(filter(None, outputs))
         print(
             f"{counted(summary.tracks, 'track')} from {counted(summary.hits, 'hit')} in"
             f" {counted(summary.events, 'event')},{fields} {time.perf_counter() - start:.2f} s:"
@@ -120,15 +131,3 @@ def _without_library_logs() -> Iterator[None]:
         yield
     finally:
         logging.disable(logging.NOTSET)
-
-
-@contextmanager
-def _progress_bar(shown: bool) -> Iterator[Callable[[float], object] | None]:
-    if not shown:
-        yield None
-        return
-    from tqdm import tqdm
-
-    layout = "{percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
-    with tqdm(total=1000, bar_format=layout, leave=False) as bar:
-        yield lambda share: bar.update(int(1000 * share) - bar.n)

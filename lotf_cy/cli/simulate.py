@@ -1,12 +1,12 @@
 """`lotf simulate`: writes simulated hits with their truth."""
 
 import argparse
-import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
 from lotf_cy.cli import options
+from lotf_cy.cli.progress import progress_bar, tell
 from lotf_cy.data.events import Events
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.files.hits import write_events
@@ -46,12 +46,23 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "simulate", help="simulate events", description=DESCRIPTION, epilog=EXAMPLES
     )
-    parser.add_argument("--events", required=True, type=int, metavar="N", help="interactions")
+    parser.add_argument(
+        "--events", required=True, type=options.whole, metavar="N", help="interactions"
+    )
     parser.add_argument(
         "-o", "--output", required=True, metavar="HITS", help=".csv, .parquet or .root"
     )
     parser.add_argument(
         "--particles", metavar="FILE", help="also write each particle at its vertex"
+    )
+    parser.add_argument("--mvd", metavar="FILE", help="and the vertex detector's hits")
+    parser.add_argument("-q", "--quiet", action="store_true", help="no progress bar or summary")
+    parser.add_argument(
+        "--vertex",
+        type=float,
+        nargs=3,
+        metavar=("X", "Y", "Z"),
+        help="the centre of the interaction region, in cm (default: 0 0 0)",
     )
     for name, (kind, metavar, text) in NUMBERS.items():
         parser.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar=metavar, help=text)
@@ -73,7 +84,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    names = (*NUMBERS, "events", "vertex_radius", "material")
+    names = (*NUMBERS, "events", "vertex_radius", "vertex", "material")
     chosen = {name: value for name in names if (value := getattr(args, name)) is not None}
     hits = events = 0
 
@@ -83,20 +94,26 @@ def run(args: argparse.Namespace) -> int:
             hits, events = hits + chunk.n_hits, events + len(chunk)
             yield chunk
 
-    with options.guarded_outputs(args, [args.output, args.particles], []):
+    with (
+        options.guarded_outputs(args, [args.output, args.particles, args.mvd], []),
+        progress_bar(args.quiet) as progress,
+    ):
         geometry = load_geometry(options.geometry_from(args))
         arguments: dict[str, Any] = {
             **(simulate.__kwdefaults__ or {}),
             **chosen,
             "drift": args.drift,
+            "mvd": args.mvd is not None,
         }
         wanted = replace(Options(**arguments), geometry=geometry)
         metadata = {"simulation": chosen}
         write_events(
-            counting(simulate_chunks(wanted)),
+            counting(simulate_chunks(wanted, progress)),
             args.output,
             metadata=metadata,
             particles=args.particles,
+            mvd=args.mvd,
         )
-    print(f"{counted(hits, 'hit')} in {counted(events, 'event')}: {args.output}", file=sys.stderr)
+    if not args.quiet:
+        tell(f"{counted(hits, 'hit')} in {counted(events, 'event')}: {args.output}")
     return 0

@@ -90,12 +90,15 @@ def awkward_block(label: str, first_entry: int, arrays: Mapping[str, Any]) -> Bl
     def numbers(name: str, array: Any) -> Column:
         if array.ndim != 1 or array.fields:
             raise InputError(f"{label}: {name} must hold numbers or lists of numbers")
-        values: Column = ak.to_numpy(array)
+        try:
+            values: Column = ak.to_numpy(array)
+        except (TypeError, ValueError):
+            raise InputError(f"{label}: {name} must hold numbers, not {array.type}") from None
         return values
 
     lists, single, counts = {}, {}, None
     for name, array in arrays.items():
-        if array.ndim == 1:
+        if array.ndim <= 1:
             single[name] = numbers(name, array)
             continue
         lengths = ak.to_numpy(ak.fill_none(ak.num(array, axis=1), 0))

@@ -189,3 +189,13 @@ def _check_integers(name: str, array: Column, target: np.dtype[Any]) -> None:
         refuse_where(size >= 2.0 ** (np.finfo(array.dtype).nmant + 1), name, array, inexact)
     elif int(array.min()) < limits.min or int(array.max()) > limits.max:
         refuse_where((array < limits.min) | (array > limits.max), name, array, overflow)
+
+
+def lie_apart(keys: list[Column]) -> bool:
+    """Whether rows with the same keys come in more than one run."""
+    starts = run_offsets(*keys)[:-1]
+    runs = [key[starts] for key in keys]
+    if len(runs) == 1:
+        return has_repeats(runs[0])
+    order = np.lexsort(runs)
+    return len(run_offsets(*(run[order] for run in runs))) <= len(starts)

@@ -14,8 +14,8 @@ from lotf_cy.data.columns import (
     Columns,
     as_column,
     as_offsets,
-    has_repeats,
     join_offsets,
+    lie_apart,
     picked,
     private,
     rows_of_groups,
@@ -45,12 +45,13 @@ class Events:
     of an integer time as large as ns since 1970. `particles` is truth: a table of each particle at
     its vertex, by `event_id` and `particle_id`, which may list more events than these.
     `mvd` is a table of the vertex detector's hits, by `event_id`. It is kept in the order of the
-    events, which `mvd.offsets` cuts it into.
+    events, which `mvd.offsets` cuts it into. `file_index` tells the events of several files apart.
     """
 
     tube_id: NDArray[np.int32]
     offsets: NDArray[np.int64]
     event_id: NDArray[np.int64]
+    file_index: NDArray[np.int32] | None
     isochrone: NDArray[np.float32] | None
     time: NDArray[np.float64] | None
     time_fine: NDArray[np.float32] | None
@@ -94,6 +95,7 @@ class Events:
         metadata: Any = None,
         particles: Any = None,
         mvd: Any = None,
+        file_index: ArrayLike | None = None,
     ) -> None:
         tubes = as_column("tube_id", tube_id, np.int32)
         checked = as_offsets("offsets", offsets, len(tubes), "hits")
@@ -103,6 +105,9 @@ class Events:
         fields.update(
             tube_id=tubes, offsets=checked, event_id=as_column("event_id", ids, np.int64, n_events)
         )
+        if file_index is not None:
+            file_index = as_column("file_index", file_index, np.int32, n_events)
+        fields["file_index"] = file_index
         optional = {
             "isochrone": isochrone,
             "time": time,
@@ -143,18 +148,20 @@ class Events:
         columns = {name: hit_column(name, table[name], len(ids)) for name in names}
         if "time" in table:
             columns["time_fine"] = fine_times(table["time"], table.get("time_fine"), len(ids))
-        offsets = run_offsets(ids)
+        keys = {"event_id": ids}
+        if "file_index" in table:
+            keys["file_index"] = as_column("file_index", table["file_index"], np.int32, len(ids))
         warn_of(ignored_columns(map(str, table), HIT_COLUMNS.keys() - columns.keys()))
-        if has_repeats(ids[offsets[:-1]]):
+        if lie_apart(list(keys.values())):
             runs = IdRuns()
             runs.add(ids)
             warn_of(runs.alarms())
-            order = np.argsort(ids, kind="stable")
-            columns = {name: column[order] for name, column in columns.items()}
+            order = np.lexsort(list(keys.values()))
+            columns, keys = picked(columns, order), picked(keys, order)
             columns.setdefault("source_row", order)
-            ids = ids[order]
-            offsets = run_offsets(ids)
-        return cls(offsets=offsets, event_id=ids[offsets[:-1]], **columns)
+        offsets = run_offsets(*keys.values())
+        grouped: dict[str, Any] = columns | picked(keys, offsets[:-1])
+        return cls(offsets=offsets, **grouped)
 
     @classmethod
     def concatenate(cls, parts: Iterable["Events"]) -> "Events":
@@ -182,6 +189,10 @@ class Events:
             columns["source_row"] = np.concatenate([batch._source_rows() for batch in filled])
         if centres := [batch.tube_centres for batch in batches if batch.tube_centres is not None]:
             columns["tube_centres"] = np.concatenate(centres)
+        if files := [batch.file_index for batch in batches if batch.file_index is not None]:
+            columns["file_index"] = np.concatenate(files)
+            if len(columns["file_index"]) != sum(map(len, batches)):
+                raise InputError("cannot join events that have a file_index with ones that do not")
         return cls(
             offsets=join_offsets([batch.offsets for batch in batches]),
             event_id=np.concatenate([batch.event_id for batch in batches]),
@@ -220,14 +231,15 @@ class Events:
 
     def to_table(self) -> Columns:
         """One row per hit, with its `event_id`. Empty events have no row."""
-        return {"event_id": np.repeat(self.event_id, np.diff(self.offsets)), **self.columns}
+        keys = {name: np.repeat(key, np.diff(self.offsets)) for name, key in self._keys().items()}
+        return {"event_id": keys.pop("event_id"), **self.columns, **keys}
 
     def to_awkward(self) -> Any:
         """A record per event: its `event_id`, and a list for each hit column."""
         import awkward as ak
 
         lists = {name: ak.unflatten(v, np.diff(self.offsets)) for name, v in self.columns.items()}
-        return ak.zip({"event_id": self.event_id, **lists}, depth_limit=1)
+        return ak.zip({**self._keys(), **lists}, depth_limit=1)
 
     def to_pandas(self) -> Any:
         """`to_table` as a data frame."""
@@ -237,6 +249,8 @@ class Events:
         """A copy with some constructor arguments changed; None removes a column."""
         if "time" in changes:
             changes.setdefault("time_fine", None)
+        if "event_id" in changes:
+            changes.setdefault("file_index", None)
         if "event_id" in changes or "particle_id" in changes:
             changes.setdefault("particles", None)
         if self.mvd is None or "mvd" in changes:
@@ -272,14 +286,13 @@ class Events:
                 source_row = np.arange(rows.start, rows.stop)
         return Events(
             offsets=offsets,
-            event_id=self.event_id[chosen],
             source=self.source,
             metadata=self.metadata,
             particles=self.particles,
             mvd=None if self.mvd is None else self.mvd.of_events(chosen),
             source_row=source_row,
             tube_centres=self.tube_centres,
-            **picked(self.columns, rows),
+            **picked(self.columns, rows) | picked(self._keys(), chosen),
         )
 
     def __iter__(self) -> Iterator["Events"]:
@@ -307,6 +320,10 @@ class Events:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Events, **vars(self)), ()
+
+    def _keys(self) -> Columns:
+        files = {} if self.file_index is None else {"file_index": self.file_index}
+        return {"event_id": self.event_id, **files}
 
     def _source_rows(self) -> Column:
         return np.arange(self.n_hits) if self.source_row is None else self.source_row

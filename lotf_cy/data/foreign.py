@@ -1,7 +1,7 @@
 """Other libraries' tables, by column. An object of theirs exists only once they are imported."""
 
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sized
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -61,6 +61,27 @@ def as_table(table: Any, names: Iterable[str], label: str) -> dict[str, Any]:
     return {name: foreign.read(own) for name, own in found.items() if own is not None}
 
 
+def holds_lists(values: Any) -> bool:
+    if is_instance(values, "awkward", "Array"):
+        return bool(values.ndim > 1)
+    if isinstance(values, np.ndarray) and values.dtype != object:
+        return values.ndim > 1
+    first = next(iter(values), None) if isinstance(values, Iterable) else None
+    return isinstance(first, Sized) and not isinstance(first, str | bytes)
+
+
+def as_awkward(values: Any, label: str) -> Any:
+    import awkward as ak
+
+    try:
+        if isinstance(values, tuple) or (isinstance(values, np.ndarray) and values.dtype == object):
+            values = list(values)
+        return ak.Array(values)
+    except (TypeError, ValueError, OverflowError, RuntimeError) as error:
+        cause = str(error).strip().partition("\n")[0][:80]
+        raise InputError(f"{label} must hold numbers or lists of numbers ({cause})") from None
+
+
 def _leaves(array: Any, path: tuple[str, ...] = ()) -> Iterable[tuple[str, tuple[str, ...]]]:
     """Nested fields are named as branches are: `hits.tube_id`."""
     for field in array.fields:
@@ -72,6 +93,8 @@ def _leaves(array: Any, path: tuple[str, ...] = ()) -> Iterable[tuple[str, tuple
 
 def _of_series(series: Any) -> Column:
     """pandas' nullable types mark gaps in a way that NumPy does not know."""
+    if holds_lists(series[:1]):
+        return np.fromiter(series, object, len(series))
     has_marked_gaps = series.dtype not in (np.float32, np.float64) and series.hasnans
     return np.asarray(series.to_numpy(object, na_value=None) if has_marked_gaps else series)
 

@@ -100,7 +100,8 @@ class Pairing(NamedTuple):
             highest=max(self.highest, other.highest),
         )
 
-    def having_met(self, ids: Column, matched: int) -> "Pairing":
+    def having_met(self, ids: Column, mvd: MvdHits) -> "Pairing":
+        matched = int(np.count_nonzero(np.diff(mvd.offsets)))
         if not len(ids):
             return self
         return self.merged(Pairing(0, 0, 0, matched, int(ids.min()), int(ids.max())))
@@ -156,7 +157,7 @@ def as_mvd(table: Any, event_id: Column) -> MvdHits:
     mvd = grouped(columns, ids, event_id)
     if len(distinct := np.unique(ids)):
         pairing = Pairing(len(distinct), distinct[0], distinct[-1])
-        met = pairing.having_met(event_id, np.count_nonzero(np.diff(mvd.offsets)))
+        met = pairing.having_met(event_id, mvd)
         warn_of(met.alarms("the MVD hits"))
     return mvd
 

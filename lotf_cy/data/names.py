@@ -18,9 +18,13 @@ def plain_name(name: str) -> str:
 
 
 def find_column(name: str, names: Iterable[str], label: str) -> str | None:
-    """The one of `names` that spells `name`."""
-    plain = plain_name(name)
+    """The one of `names` that spells `name`, or else such a field beside a nested `tube_id`."""
+    plain, names = plain_name(name), list(names)
     matches = [other for other in names if plain_name(other) == plain]
+    if not matches and "." not in name and (record := _record_of_hits(tuple(names))):
+        matches = [
+            n for n in names if n.startswith(record) and plain_name(n[len(record) :]) == plain
+        ]
     if matches.count(name) == 1:
         return name
     if len(matches) > 1:
@@ -30,3 +34,11 @@ def find_column(name: str, names: Iterable[str], label: str) -> str | None:
             f"{label}: column {printable(matches[0])} names another unit than cm, ns or GeV/c"
         )
     return matches[0] if matches else None
+
+
+@lru_cache(maxsize=16)
+def _record_of_hits(names: tuple[str, ...]) -> str | None:
+    """Such as `hits.`, if the only tube ids are `hits.tube_id`."""
+    parts = [name.rpartition(".") for name in names]
+    records = [record + dot for record, dot, field in parts if plain_name(field) == "tubeid"]
+    return records[0] if len(records) == 1 else None

@@ -24,13 +24,14 @@ class Particles(FrozenColumns):
 def as_particles(table: Mapping[str, ArrayLike]) -> Particles:
     if isinstance(table, Particles):
         return table
-    table = as_table(table, PARTICLE_COLUMNS, "particles")
+    table = as_table(table, (*PARTICLE_COLUMNS, "file_index"), "particles")
     if missing := [name for name in PARTICLE_COLUMNS if name not in table]:
         raise InputError(f"the particles have no column {missing[0]!r}")
     size = len(as_column("event_id", table["event_id"], np.int64))
     particles = Particles(
         (name, private(as_column(name, table[name], kind, size)))
-        for name, kind in PARTICLE_COLUMNS.items()
+        for name, kind in (PARTICLE_COLUMNS | {"file_index": np.int32}).items()
+        if name in table
     )
     if (row := _repeat(particles)) is not None:
         event, particle = (particles[name][row] for name in KEYS)
@@ -45,7 +46,8 @@ def join_particles(tables: Sequence[Columns | None]) -> Columns | None:
         return None
     if len(distinct) == 1:
         return tables[0]
-    joined = {n: np.concatenate([t[n] for t in distinct.values()]) for n in PARTICLE_COLUMNS}
+    names = set.intersection(*map(set, distinct.values()))
+    joined = {name: np.concatenate([t[name] for t in distinct.values()]) for name in names}
     return joined if _repeat(joined) is None else None
 
 
@@ -55,6 +57,7 @@ def rows_of_particles(table: Columns, event_id: Column, particle_id: Column) -> 
 
 
 def _repeat(table: Columns) -> int | None:
-    rows = rows_of_particles(table, table["event_id"], table["particle_id"])
+    keys = [table[name] for name in ("file_index", *KEYS) if name in table]
+    rows = matching_rows(keys, keys)
     later = np.flatnonzero(rows != np.arange(len(rows)))
     return int(later[0]) if len(later) else None

@@ -15,6 +15,8 @@ from lotf_cy.data.columns import (
     as_offsets,
     has_repeats,
     join_offsets,
+    lie_apart,
+    matching_rows,
     offsets_from_counts,
     owners,
     picked,
@@ -23,6 +25,7 @@ from lotf_cy.data.columns import (
     run_offsets,
     same_columns,
 )
+from lotf_cy.data.foreign import as_table, foreign_table
 from lotf_cy.data.parameters import COVARIANCE, OPTIONAL, PARAMETER_COLUMNS, PERIGEE
 from lotf_cy.data.provenance import Provenance, agreed, as_provenance
 from lotf_cy.data.selection import positions_of, positions_with_ids
@@ -31,6 +34,9 @@ from lotf_cy.errors import InputError, import_extra
 from lotf_cy.text import counted
 
 TRACK_COLUMNS = ("event_id", "track_id", "tube_id", "x", "y", "z")
+TRACK_KEYS = ("file_index", "event_id", "track_id")
+AWKWARD_NAMES = {"theta": "theta0"}
+ATTRIBUTE = "lotf"  # under which an array or a frame carries the metadata
 DERIVED: dict[str, Callable[["Tracks"], Column]] = {
     "px": lambda tracks: tracks.pt * np.cos(tracks.phi),
     "py": lambda tracks: tracks.pt * np.sin(tracks.phi),
@@ -128,14 +134,14 @@ class Tracks:
         """
         if missing := [name for name in TRACK_COLUMNS if name not in table]:
             raise InputError(f"there is no column {missing[0]!r}")
-        keys = [name for name in ("file_index", "event_id", "track_id") if name in table]
+        keys = [name for name in TRACK_KEYS if name in table]
         size = len(as_column("event_id", table["event_id"], np.int64))
         columns = {
             name: as_column(name, table[name], np.float32 if name in "xyz" else np.int64, size)
             for name in (*TRACK_COLUMNS, "row", "file_index")
             if name in table
         }
-        if any(_lie_apart([columns[name] for name in level]) for level in (keys, keys[:-1])):
+        if any(lie_apart([columns[name] for name in level]) for level in (keys, keys[:-1])):
             order = np.lexsort([columns[name] for name in reversed(keys)])
             columns = {name: column[order] for name, column in columns.items()}
         offsets = run_offsets(*(columns[name] for name in keys))
@@ -249,25 +255,40 @@ class Tracks:
 
     def vertices(self) -> Columns:
         """One row per interaction on whose vertex at least two tracks with MVD hits agree."""
+        if not self.parameters.keys() >= {*PERIGEE[:4], *COVARIANCE, "n_mvd"}:
+            raise InputError("a vertex needs the parameters of the preset 'precise'")
         return fit_vertices(self.parameter_table(), owners(self.event_offsets), self.covariance())
 
     def to_awkward(self) -> Any:
-        """A record per event, with a list of `tracks`, each with its parameters and `hits`."""
+        """A record per event, with a list of `tracks`, each with its parameters and `hits`.
+
+        The tracks are momenta for the package `vector`. That takes `pz` or `theta` but not both, so
+        the fit's is called `theta0` here.
+        """
         import awkward as ak
 
         def present(*names: str) -> dict[str, Any]:
             return {name: value for name in names if (value := getattr(self, name)) is not None}
 
-        hits = ak.unflatten(ak.zip(present("tube_id", "x", "y", "z", "row")), self.n_hits)
-        tracks = ak.zip({**present("track_id", "n_hits"), **self.parameters, "hits": hits}, 1)
-        per_event = ak.unflatten(tracks, np.diff(self.event_offsets))
-        return ak.zip({**present("event_id", "file_index"), "tracks": per_event}, depth_limit=1)
+        table = {AWKWARD_NAMES.get(n, n): column for n, column in self.parameter_table().items()}
+        lists = {
+            "hits": ak.unflatten(ak.zip(present("tube_id", "x", "y", "z", "row")), self.n_hits)
+        }
+        if self.mvd is not None:
+            lists["mvd"] = ak.unflatten(ak.zip(dict(self.mvd)), np.diff(self.mvd_offsets))
+        is_momentum = {"pt", "phi", "pz"} <= self.parameters.keys() <= PARAMETER_COLUMNS.keys()
+        name = ("Momentum4D" if "mass" in table else "Momentum3D") if is_momentum else None
+        tracks = ak.unflatten(ak.zip(table | lists, 1, with_name=name), np.diff(self.event_offsets))
+        events = {**present("event_id", "file_index"), "tracks": tracks}
+        return ak.zip(events, depth_limit=1, attrs={ATTRIBUTE: dict(self.metadata)})
 
     def to_pandas(self, *, parameters: bool = False) -> Any:
         """`to_table`, or else `parameter_table`, as a data frame."""
-        return import_extra("pandas", "pandas").DataFrame(
+        frame = import_extra("pandas", "pandas").DataFrame(
             self.parameter_table() if parameters else self.to_table()
         )
+        frame.attrs[ATTRIBUTE] = dict(self.metadata)
+        return frame
 
     def replace(self, **changes: Any) -> "Tracks":
         """A copy with some constructor arguments changed. New rows replace `source_row` too."""
@@ -294,11 +315,13 @@ class Tracks:
         return len(self.track_id)
 
     def __getitem__(self, index: Any) -> "Tracks":
-        """Some tracks, by a position, a slice, a list or a mask.
+        """Some tracks, by a position, a slice, a list, a mask, or a table with their ids.
 
         They stay in their events, and so in the order of those. All events stay, so that a cut can
         be scored; a single position keeps only its own.
         """
+        if (table := foreign_table(index)) is not None and table.names:
+            index = self._listed_in(index)
         chosen = positions_of(index, len(self), "track")
         if isinstance(chosen, slice):
             chosen = np.arange(chosen.start, chosen.stop)
@@ -351,6 +374,19 @@ class Tracks:
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Tracks, **vars(self)), ()
 
+    def _listed_in(self, table: Any) -> Column:
+        own = self.parameter_table()
+        names = [name for name in TRACK_KEYS if name in own]
+        given = as_table(table, names, "the table of tracks")
+        if missing := [name for name in names if name not in given]:
+            raise InputError(f"a table picks tracks by their ids, but has no column {missing[0]!r}")
+        keys = [as_column(name, given[name], np.int64) for name in names]
+        rows = matching_rows([own[name] for name in names], keys)
+        if (absent := rows < 0).any():
+            event, track = (key[absent.argmax()] for key in keys[-2:])
+            raise InputError(f"there is no track {track} in event {event}")
+        return np.unique(rows)
+
     def _part(self, events: Column | slice, tracks: Column, event_offsets: Column) -> "Tracks":
         def of(names: Iterable[str], chosen: Column | slice) -> dict[str, Any]:
             return {n: column[chosen] for n in names if (column := getattr(self, n)) is not None}
@@ -383,11 +419,3 @@ def _checked_mvd(mvd: Mapping[str, ArrayLike], parameters: Columns) -> Columns:
         raise InputError("the tracks' MVD hits need x, y and z, and the parameter n_mvd")
     size = _mvd_offsets(parameters, 0)[-1]
     return FrozenColumns((axis, as_column(axis, mvd[axis], np.float32, size)) for axis in "xyz")
-
-
-def _lie_apart(keys: list[Column]) -> bool:
-    """Whether rows with the same keys come in more than one run."""
-    starts = run_offsets(*keys)[:-1]
-    runs = [key[starts] for key in keys]
-    order = np.lexsort(runs)
-    return len(run_offsets(*(run[order] for run in runs))) <= len(starts)

@@ -12,8 +12,8 @@ AXES = "xyz"
 
 def fit_vertices(tracks: Columns, event: Column, covariance: Column) -> Columns:
     """From a `parameter_table`, with each track's event. The worst track goes, again and again."""
-    usable = np.isfinite(covariance).all(axis=(1, 2)) & (abs(tracks.get("d0", np.nan)) < REACH)
-    rows = np.flatnonzero(usable & (tracks.get("n_mvd", 0) > 0))
+    near = abs(tracks["d0"]) < REACH
+    rows = np.flatnonzero(np.isfinite(covariance).all(axis=(1, 2)) & near & (tracks["n_mvd"] > 0))
     group = tracks.get("t0_group", np.zeros(len(event), np.int32))
     rows = rows[np.lexsort((group[rows], event[rows]))]
     derivatives, measured = _measurements(tracks, rows)
@@ -57,8 +57,7 @@ def fit_vertices(tracks: Columns, event: Column, covariance: Column) -> Columns:
 def _measurements(tracks: Columns, rows: Column) -> tuple[Column, Column]:
     """Each track's d0 and z0, and their derivatives by the vertex."""
     d0, z0, phi, theta = (
-        tracks.get(name, np.empty(0))[rows].astype(np.float64)
-        for name in ("d0", "z0", "phi", "theta")
+        tracks[name][rows].astype(np.float64) for name in ("d0", "z0", "phi", "theta")
     )
     cosine, sine, slope, zero = np.cos(phi), np.sin(phi), 1 / np.tan(theta), np.zeros(len(rows))
     derivatives = np.array([[-sine, cosine, zero], [-slope * cosine, -slope * sine, zero + 1]])

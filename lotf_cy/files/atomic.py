@@ -37,6 +37,12 @@ def atomic_output(path: PathLike) -> Iterator[Path]:
         temporary.unlink(missing_ok=True)
 
 
+def file_name(path: object) -> str:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a file is named by a string or a path, not {type(path).__name__}")
+    return os.fsdecode(path)
+
+
 def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | None]) -> None:
     """Refuse outputs that cannot be written, or are an input or each other under any name."""
     taken = {_identity(path): f"the input {path}" for path in inputs if path is not None}
@@ -50,7 +56,7 @@ def check_outputs(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike 
 
 
 def _writable_target(path: PathLike) -> Path:
-    target = Path(os.path.realpath(path))  # write through a link, not over it
+    target = Path(os.path.realpath(file_name(path)))  # write through a link, not over it
     if not target.parent.is_dir():
         raise InputError(f"{path}: the folder {Path(path).parent} does not exist")
     if target.exists() and not target.is_file():

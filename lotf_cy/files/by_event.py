@@ -85,7 +85,7 @@ class EntryWriter(TableWriter):
         self._extend()
         with self._naming_errors():
             record = Metadata.describe(
-                self._table, self._rows, {**details, **self._origin}, no_empty_events()
+                self._table, self._rows, self._origin, details, no_empty_events()
             )
             for key, text in record.encode().items():
                 self._directory[key] = text

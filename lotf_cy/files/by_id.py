@@ -1,7 +1,9 @@
 """The rows of given events from a table in any order, in bounded memory."""
 
 import tempfile
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import IO
 
@@ -11,6 +13,7 @@ from lotf_cy.data.blocks import Block, join_rows, no_rows
 from lotf_cy.data.columns import Column, Columns, offsets_from_counts, picked, run_offsets
 from lotf_cy.files.ordering import (
     Key,
+    as_records,
     count_rows,
     event_keys,
     is_in_order,
@@ -21,6 +24,7 @@ from lotf_cy.files.ordering import (
 from lotf_cy.files.tables import Table
 
 BLOCK_ROWS = 1 << 16
+PROBES = 24  # rows, beside those of a bisection, that must be in order
 EVENT_KEYS = ("file_index", "event_id")
 
 
@@ -37,6 +41,7 @@ class RowsById:
         check: Callable[[Block], Block] = Block.checked,
     ) -> None:
         self._table, self._wanted, self._check = table, wanted, check
+        self._step = _step(table, wanted)
         self._keys = {name: wanted[name] for name in EVENT_KEYS if name in wanted}
         self._held = self._nothing = check(Block("", 0, no_rows(wanted))).columns
         self._starts: list[tuple[Key, int]] = []  # of each block, with its entry
@@ -71,6 +76,14 @@ class RowsById:
                 return join_rows(parts)
             self._held = block
 
+    def others(self, ids: Column, file_index: int) -> Column:
+        """The ids of that file's events that are not among these."""
+        parts = [np.empty(0, np.int64)]
+        for _, rows in self._key_blocks():
+            own = np.unique(rows["event_id"][_of_file(rows, file_index)])
+            parts.append(own[~np.isin(own, ids)])
+        return np.unique(np.concatenate(parts))
+
     def close(self) -> None:
         self._reading = None
         if self._sorted is not None:
@@ -103,7 +116,7 @@ class RowsById:
     def _key_blocks(self) -> Iterator[tuple[int, Columns]]:
         # A jagged table may hold its ids once for each entry, and then needs a list beside them.
         lists = {n: own for n, own in self._wanted.items() if self._table.holds_lists(own)}
-        for block in self._table.blocks(dict([*lists.items()][:1]) | self._keys, self._step()):
+        for block in self._table.blocks(dict([*lists.items()][:1]) | self._keys, self._step):
             if len(block):
                 rows = block.checked().flat_columns()
                 yield block.first_entry, {name: rows[name] for name in self._keys}
@@ -111,13 +124,9 @@ class RowsById:
     def _rows(self, entry: int) -> Iterator[Columns]:
         end = self._table.n_entries
         span = range(entry, end) if end is not None else None
-        for block in self._table.blocks(self._wanted, self._step(), span):
+        for block in self._table.blocks(self._wanted, self._step, span):
             if len(block):
                 yield self._check(block).flat_columns()
-
-    def _step(self) -> int:
-        is_jagged = any(map(self._table.holds_lists, self._wanted.values()))
-        return BLOCK_ROWS // 64 if is_jagged else BLOCK_ROWS
 
 
 class SortedRows:
@@ -127,7 +136,7 @@ class SortedRows:
         self.file: IO[bytes] = tempfile.TemporaryFile(prefix="lotf-")  # noqa: SIM115
         self._keys, self._offsets = keys, offsets_from_counts(counts)
         for rows in sort_through_file(blocks, keys, counts, BLOCK_ROWS):
-            records = np.rec.fromarrays(list(rows.values()), names=list(rows))
+            records = as_records(rows)
             self._record = records.dtype
             self.file.write(records.tobytes())
 
@@ -142,3 +151,58 @@ class SortedRows:
             parts.append(self.file.read((stop - start) * size))
         records = np.frombuffer(b"".join(parts), self._record)
         return {name: records[name] for name in self._record.names or () if parts}
+
+
+def rows_near(
+    table: Table,
+    wanted: Mapping[str, str],
+    key: Key,
+    reach: int = 0,
+    check: Callable[[Block], Block] = Block.checked,
+) -> Columns:
+    """The rows of the events whose id is within `reach` of the key's, with their `source_row`."""
+    file, event = key if "file_index" in wanted else (0, key[1])
+    span = _bisected(table, wanted, (file, event - reach), (file, event + reach + 1))
+    parts = [no_rows(wanted) | {"source_row": np.empty(0, np.int64)}]
+    parts[0] |= check(Block("", 0, no_rows(wanted))).columns
+    for block in table.blocks(wanted, _step(table, wanted), span):
+        keys = {name: column for name, column in block.columns.items() if name in EVENT_KEYS}
+        ids = replace(block, columns=keys or block.columns).checked().flat_columns()
+        near = (ids["event_id"] >= event - reach) & (ids["event_id"] <= event + reach)
+        if (near := near & _of_file(ids, file)).any():
+            rows = check(block).flat_columns()
+            parts.append(picked(rows, near) | {"source_row": block.first_entry + near.nonzero()[0]})
+    return join_rows(parts)
+
+
+def _bisected(table: Table, wanted: Mapping[str, str], start: Key, stop: Key) -> range | None:
+    """The rows between two keys, in a flat table that lotf has written in order; or else None."""
+    size, keys = table.n_entries, {name: wanted[name] for name in EVENT_KEYS if name in wanted}
+    if not (size and table.metadata and table.metadata.description["rows"] == size):
+        return None
+    if any(map(table.holds_lists, wanted.values())):
+        return None
+    seen: dict[int, Key] = {}
+
+    def key_of(row: int) -> Key:
+        if row not in seen:
+            seen[row] = key_at(next(table.blocks(keys, BLOCK_ROWS, range(row, row + 1))).columns, 0)
+        return seen[row]
+
+    first = bisect_left(range(size), start, key=key_of)
+    last = bisect_left(range(size), stop, first, key=key_of)
+    for row in np.linspace(0, size - 1, PROBES, dtype=int).tolist():
+        key_of(row)
+    probed = [seen[row] for row in sorted(seen)]
+    return range(first, last) if first < last and probed == sorted(probed) else None
+
+
+def _of_file(rows: Columns, file_index: int) -> Column:
+    return np.asarray(
+        rows.get("file_index", np.full(len(rows["event_id"]), file_index)) == file_index
+    )
+
+
+def _step(table: Table, wanted: Mapping[str, str]) -> int:
+    """The entries of a block."""
+    return BLOCK_ROWS // 64 if any(map(table.holds_lists, wanted.values())) else BLOCK_ROWS

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -11,11 +12,12 @@ from lotf_cy.data.blocks import Block, join_rows, no_rows
 from lotf_cy.data.columns import Column, Columns, has_repeats, run_offsets
 from lotf_cy.data.events import Events
 from lotf_cy.errors import InputWarning
+from lotf_cy.files.by_id import rows_near
 from lotf_cy.files.layouts import Naming
 from lotf_cy.files.ledger import IdLedger
 from lotf_cy.files.metadata import insert_empty_events, no_empty_events
 from lotf_cy.files.ordering import by_event, count_rows, sort_through_file
-from lotf_cy.files.sources import HitSource, check_hits, check_sizes
+from lotf_cy.files.sources import NEAR, HitSource, check_hits, check_sizes
 from lotf_cy.files.tables import BLOCK_ROWS, Table
 
 ENTRY_ROWS = 4096
@@ -70,6 +72,13 @@ class FlatSource(HitSource):
             yield from self._adjacent(hits, range(survey.n_rows), is_last=True)
         else:
             yield from self._scattered(hits)
+
+    def near(self, event_id: int) -> Events:
+        check = partial(check_hits, layout=self.layout)
+        rows = by_event(rows_near(self._table, self._wanted, (0, event_id), NEAR, check))
+        row = np.searchsorted(rows["event_id"], event_id)
+        is_empty = event_id in self._empty[1] and event_id not in rows["event_id"]
+        return self._events(rows, np.array([[row], [event_id], [0]])[:, : int(is_empty)])
 
     def spans(self, hits: int) -> list[range | None]:
         if self._table.n_entries is None or not (survey := self._survey(min(hits, BLOCK_ROWS))):

@@ -11,7 +11,7 @@ from typing import IO, Any, Protocol
 from lotf_cy.data.columns import Columns
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.atomic import PathLike, file_name
 from lotf_cy.files.metadata import Metadata
 from lotf_cy.files.tables import Table
 
@@ -100,7 +100,7 @@ def open_table(
 
     Of several trees, one that has all that are `required` is preferred. `tree_option` picks one.
     """
-    file, names = Path(path), {plain_name(name) for name in known}
+    file, names = Path(file_name(path)), {plain_name(name) for name in known}
     kind = input_format(path)
     if tree is not None and kind != "root":
         raise InputError(f"{path}: only ROOT files have trees")
@@ -149,6 +149,8 @@ def _ending(path: PathLike) -> str:
 
 
 def _refuse_url(path: PathLike) -> None:
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"a file is named by a string or a path, not {type(path).__name__}")
     if (url := URL.match(os.fspath(path))) and not Path(url[0]).exists():
         raise InputError(
             f"{path}: URLs are not read or written; copy the file, or mount its storage"

@@ -12,12 +12,14 @@ from lotf_cy.data.alarms import ignored_columns
 from lotf_cy.data.events import Events
 from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.provenance import Provenance
-from lotf_cy.errors import InputError, InputWarning
+from lotf_cy.errors import InputError, InputWarning, warn_of
 from lotf_cy.files import layouts, trackml
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.flat import FlatSource, NumberedRows
 from lotf_cy.files.formats import input_format, open_table
+from lotf_cy.files.inputs import Paths, beside, input_paths
 from lotf_cy.files.jagged import Companion, JaggedSource
+from lotf_cy.files.metadata import USERS_KEYS
 from lotf_cy.files.mvd import MvdBranches, open_mvd
 from lotf_cy.files.pandaroot import SimulatedPoints
 from lotf_cy.files.sources import HitSource
@@ -59,6 +61,11 @@ class HitFile:
             if not isinstance(self.mvd, bool):
                 source.mvd_table = stack.enter_context(open_mvd(self.mvd, self.skipped))
             yield source
+
+    def particles_file(self, source: HitSource) -> PathLike | None:
+        """The one that may hold its particles."""
+        is_own = isinstance(source, trackml.TrackMlSource) or source.layout is layouts.IDEAL_HITS
+        return self.truth or (self.path if is_own else None)
 
     def _learn(self, source: HitSource) -> dict[str, Any]:
         """From a sample of its own, so that neither chunks nor the columns in use matter."""
@@ -113,7 +120,8 @@ class HitFile:
         source = self._source(table, layout, skipped, stack)
         recorded = table.metadata.description if table.metadata else {}
         flags = {"stream": is_stream, "ideal": layout is layouts.IDEAL_HITS}
-        source.metadata = {name: recorded[name] for name in RECORDED if name in recorded}
+        ours = recorded.keys() - {*recorded.get(USERS_KEYS, ())}
+        source.metadata = {name: recorded[name] for name in RECORDED if name in ours}
         source.metadata |= {name: True for name, holds in flags.items() if holds}
         names = {**layout.names, **self.columns}
         with suppress(InputError):
@@ -175,6 +183,35 @@ class HitFile:
             raise InputError(
                 f"{self.path}: only a PandaRoot _digi.root takes its truth from a second file"
             )
+
+
+def hit_files(
+    inputs: Paths,
+    truth: Paths | None = None,
+    columns: Mapping[str, str | None] | None = None,
+    tree: str | None = None,
+    stream: bool = False,
+    mvd: Paths | bool | None = True,
+) -> list[HitFile]:
+    """One for each input, with the arguments of `read_events`."""
+    paths = input_paths(inputs)
+    if not isinstance(columns, Mapping | None):
+        raise InputError(f"columns must map our names to the file's, not be {columns!r}")
+    tables = beside(paths, None if mvd is None or isinstance(mvd, bool) else mvd, "--mvd")
+    return [
+        HitFile(path, own, dict(columns or {}), tree, stream=stream, mvd=table or mvd is not False)
+        for path, own, table in zip(paths, beside(paths, truth, "--truth"), tables, strict=True)
+    ]
+
+
+def events_in(table: Table) -> Events:
+    """Of a table in memory."""
+    with ExitStack() as stack:
+        source = HitFile(table.label)._described(table, frozenset(), stack)
+        source.reads_mvd = True
+        events = source.whole()
+    warn_of([*source.alarms, *source.closing_alarms(events.n_hits)])
+    return events
 
 
 def _same_file(path: PathLike, other: PathLike | None) -> bool:

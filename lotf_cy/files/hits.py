@@ -1,5 +1,6 @@
 """Reading and writing hits."""
 
+import json
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,14 +9,15 @@ import numpy as np
 
 from lotf_cy.data.blocks import no_rows
 from lotf_cy.data.columns import Columns
-from lotf_cy.data.conversion import as_events
 from lotf_cy.data.events import Events
 from lotf_cy.data.particles import PARTICLE_COLUMNS
 from lotf_cy.errors import InputError, InputWarning, warn_of
 from lotf_cy.files import layouts, trackml
 from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.conversion import as_events
 from lotf_cy.files.formats import output_format, parquet_parts
-from lotf_cy.files.hit_file import HitFile
+from lotf_cy.files.hit_file import HitFile, hit_files
+from lotf_cy.files.inputs import Paths
 from lotf_cy.files.particles import particles_in
 from lotf_cy.files.sources import HitSource
 from lotf_cy.files.tables import MIN_BLOCK_ROWS
@@ -25,13 +27,13 @@ CHUNK_HITS = 1 << 18
 
 
 def read_events(
-    path: PathLike,
+    path: Paths,
     *,
-    truth: PathLike | None = None,
+    truth: Paths | None = None,
     columns: Mapping[str, str | None] | None = None,
     tree: str | None = None,
     stream: bool = False,
-    mvd: PathLike | bool = True,
+    mvd: Paths | bool = True,
 ) -> Events:
     """All events of a file, or of a TrackML-style folder or zip. The layout is recognised.
 
@@ -40,49 +42,78 @@ def read_events(
     column out. `tree` picks one of several ROOT trees. With `stream`, times run on through the file
     and tracks cross its entries; PandaRoot's time-based files are known to be such. `mvd` is a
     table of the vertex detector's hits; True reads those that the input has, and False none.
+
+    A list or a pattern gives the events of several files, told apart by their `file_index`.
     """
-    with HitFile(path, truth, columns or {}, tree, stream=stream, mvd=mvd).open() as source:
+    files = hit_files(path, truth, columns, tree, stream, mvd)
+    results = [_read(file) for file in files]
+    parts = [events for events, _ in results]
+    warn_of(alarm for _, alarms in results for alarm in alarms)
+    if len(parts) == 1:
+        return parts[0]
+    if any(part.metadata.get("stream") for part in parts):
+        raise InputError("each stream has its own clock, so read them one at a time")
+    for name in ("field", "drift", "geometry_digest"):
+        if len({json.dumps(part.metadata.get(name)) for part in parts if part.n_hits}) > 1:
+            raise InputError(f"these files differ in their {name}, so read them one at a time")
+    return Events.concatenate(_numbered(part, index) for index, part in enumerate(parts))
+
+
+def _read(file: HitFile) -> tuple[Events, list[Warning]]:
+    with file.open() as source:
         events = source.whole()
-    warn_of([*source.alarms, *source.closing_alarms(events.n_hits)])
-    rows = events.source_row
+    alarms = [*source.alarms, *source.closing_alarms(events.n_hits)]
+    rows, particles = events.source_row, None
     in_place = rows is None or np.array_equal(rows, np.arange(events.n_hits))
-    particles, is_trackml = None, isinstance(source, trackml.TrackMlSource)
-    if truth is not None or is_trackml or source.layout is layouts.IDEAL_HITS:
+    if (truth := file.particles_file(source)) is not None:
         try:
-            particles = particles_in(truth or path)
+            particles = particles_in(truth)
         except InputError as error:  # the hits are whole without them
-            warn_of([InputWarning(f"the particles are left out: {error}")])
-    return events.replace(source=path, source_row=None if in_place else rows, particles=particles)
+            alarms.append(InputWarning(f"the particles are left out: {error}"))
+    rows = None if in_place else rows
+    return events.replace(source=file.path, source_row=rows, particles=particles), alarms
+
+
+def _numbered(events: Events, file_index: int) -> Events:
+    particles = events.particles
+    if particles is not None:
+        particles = particles | {"file_index": np.full(len(particles["event_id"]), file_index)}
+    rows = np.arange(events.n_hits) if events.source_row is None else events.source_row
+    files = np.full(len(events), file_index)
+    return events.replace(file_index=files, particles=particles, source_row=rows)
 
 
 def iter_events(
-    path: PathLike,
+    path: Paths,
     *,
     chunk_hits: int = CHUNK_HITS,
-    truth: PathLike | None = None,
+    truth: Paths | None = None,
     columns: Mapping[str, str | None] | None = None,
     tree: str | None = None,
     stream: bool = False,
-    mvd: PathLike | bool = True,
+    mvd: Paths | bool = True,
 ) -> Iterator[Events]:
     """The events that `read_events` gives, in chunks, for files larger than memory.
 
     A chunk holds whole events: at most `chunk_hits` hits, or a single event.
     """
-    with HitFile(path, truth, columns or {}, tree, stream=stream, mvd=mvd).open() as source:
-        hits = 0
-        for events in chunks(source, chunk_hits):
-            hits += events.n_hits
-            warn_of(source.take_alarms())
-            yield events.replace(source=path)
-        warn_of(source.closing_alarms(hits))
+    files = hit_files(path, truth, columns, tree, stream, mvd)
+    for index, file in enumerate(files):
+        with file.open() as source:
+            hits = 0
+            for events in chunks(source, chunk_hits):
+                hits += events.n_hits
+                warn_of(source.take_alarms())
+                events = events.replace(source=file.path)
+                yield events if len(files) == 1 else _numbered(events, index)
+            warn_of(source.closing_alarms(hits))
 
 
 def chunks(
     source: HitSource, chunk_hits: int, span: range | None = None
 ) -> Generator[Events, None, None]:
     """At least one chunk, so that even an empty input shows its columns."""
-    check_count("chunk_hits", chunk_hits)
+    chunk_hits = check_count("chunk_hits", chunk_hits)
     # A block starts with what was left of the one before, so leave room for that.
     for piece in source.pieces(max(chunk_hits - chunk_hits // 32, MIN_BLOCK_ROWS), span):
         if piece.n_hits <= chunk_hits:
@@ -101,9 +132,19 @@ def files_behind(path: PathLike) -> list[PathLike]:
     return [path, *trackml.member_files(Path(path)), *parquet_parts(Path(path))]
 
 
-def check_count(name: str, value: int) -> None:
+def files_read(file: HitFile) -> list[PathLike]:
+    named = [
+        path for path in (file.path, file.truth, file.mvd) if not isinstance(path, bool | None)
+    ]
+    return [behind for path in named for behind in files_behind(path)]
+
+
+def check_count(name: str, value: Any) -> int:
+    """Also from a whole float, such as 1e6."""
+    value = int(value) if isinstance(value, float) and value.is_integer() else value
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 0 < value < 2**40:
         raise InputError(f"{name} must be a whole number from 1 to 2**40, not {value!r}")
+    return int(value)
 
 
 def write_events(
@@ -120,11 +161,15 @@ def write_events(
     own. Of those a CSV file keeps the field, as a column. `particles` and `mvd` name further files,
     for the events' particles and MVD hits.
     """
-    parts = events if isinstance(events, Iterator | Sequence) else [events]
+    are_chunks = isinstance(events, Iterator) or (
+        isinstance(events, Sequence)
+        and not any(isinstance(e, Sequence | np.ndarray) for e in events)
+    )
+    parts = events if are_chunks else [events]
     with table_writers({"hits": path, "particles": particles, "mvd": mvd}, metadata) as writers:
         for batch in at_least_one(map(as_events, parts), Events([], [0])):
             writers["hits"].note_events(batch.event_id, batch.offsets)
-            table = batch.to_table()
+            table = {n: column for n, column in batch.to_table().items() if n != "file_index"}
             if "field" in batch.metadata and output_format(path) == "csv":
                 table[layouts.FIELD] = np.full(batch.n_hits, batch.metadata["field"], np.float64)
             writers["hits"].write(table, batch.metadata)

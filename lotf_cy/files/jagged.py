@@ -8,11 +8,12 @@ import numpy as np
 from lotf_cy.data.blocks import Block, event_ids, hit_rows, no_rows
 from lotf_cy.data.columns import Columns
 from lotf_cy.data.events import Events
+from lotf_cy.data.mvd import MvdHits
 from lotf_cy.errors import InputError
 from lotf_cy.files.layouts import PANDAROOT, SORTED_HITS, Naming
 from lotf_cy.files.ledger import IdLedger
 from lotf_cy.files.mvd import MvdBranches
-from lotf_cy.files.sources import HitSource, check_hits
+from lotf_cy.files.sources import NEAR, HitSource, check_hits
 from lotf_cy.files.tables import Table
 
 PROBE_ENTRIES = 64
@@ -49,9 +50,7 @@ class JaggedSource(HitSource):
         if not span:
             names = [*self._wanted, *(name for c in self._companions for name in c.wanted)]
             nothing = np.zeros(1, np.int64)
-            yield self.events_of(
-                nothing[:0], nothing, no_rows(names), self._mvd and self._mvd.read(span)
-            )
+            yield self.events_of(nothing[:0], nothing, no_rows(names), self._read_mvd(span))
         step = min(self._entries_for(hits), MAX_ENTRIES)
         ledger, first_row = IdLedger(), 0
         for unchecked in self._table.blocks(self._wanted, step, span):
@@ -67,7 +66,8 @@ class JaggedSource(HitSource):
             ledger.add(ids)
             self.row_shift = first_row = first_row + len(block)
             self.done = (entries.stop - span.start) / len(span)
-            mvd = self._mvd and self._mvd.read(entries).regrouped(block.offsets, offsets, ids)
+            if (mvd := self._read_mvd(entries)) is not None:
+                mvd = mvd.regrouped(block.offsets, offsets, ids)
             yield self.events_of(ids, offsets, rows, mvd)
         if (repeated := ledger.repeated()) is not None:
             raise InputError(
@@ -86,9 +86,18 @@ class JaggedSource(HitSource):
             return events.replace(time=None)
         return events
 
+    def near(self, event_id: int) -> Events:
+        if "event_id" in self._wanted:
+            return super().near(event_id)
+        span = self._all[max(event_id - NEAR, 0) : max(event_id + NEAR, 0)]
+        return Events.concatenate(self.pieces(1 << 20, span))
+
     def spans(self, hits: int) -> list[range | None]:
         step = self._entries_for(hits)
         return [self._all[start : start + step] for start in self._all[::step]] or [None]
+
+    def _read_mvd(self, entries: range) -> MvdHits | None:
+        return None if self._mvd is None else self._mvd.read(entries)
 
     def _entries_for(self, hits: int) -> int:
         probe = self._all[:PROBE_ENTRIES]

@@ -17,6 +17,7 @@ FORMAT_VERSION = 1
 DESCRIPTION_KEY = "lotf"
 EMPTY_EVENTS_KEY = "lotf_empty_events"
 KEYS = (DESCRIPTION_KEY, EMPTY_EVENTS_KEY)
+USERS_KEYS, ASIDE = "user_keys", "user_metadata"  # in the description
 
 
 def no_empty_events() -> Column:
@@ -35,10 +36,21 @@ class Metadata:
 
     @classmethod
     def describe(
-        cls, table: str, rows: int, details: Mapping[str, Any], empty_events: Column
+        cls,
+        table: str,
+        rows: int,
+        origin: Mapping[str, Any],
+        details: Mapping[str, Any],
+        empty_events: Column,
     ) -> "Metadata":
+        """The caller's `details` never replace what lotf knows: those are set aside instead."""
         own = {"format_version": FORMAT_VERSION, "table": table, "rows": rows}
-        return cls({"version": __version__, **details, **own}, empty_events)
+        ours = {"version": __version__, **origin, **own}
+        given = json.loads(json.dumps(dict(details)))
+        aside = {n: v for n, v in given.items() if n in (ASIDE, USERS_KEYS) or ours.get(n, v) != v}
+        kept = {name: value for name, value in given.items() if name not in (*aside, *ours)}
+        notes = {ASIDE: aside, USERS_KEYS: list(kept)}
+        return cls({**ours, **kept, **{n: v for n, v in notes.items() if v}}, empty_events)
 
     @classmethod
     def decode(cls, texts: Mapping[str, str], label: str, rows: int) -> "Metadata | None":

@@ -99,7 +99,7 @@ class MvdTable:
             mvd = grouped(checked_mvd(rows), rows["event_id"], ids)
         except InputError as error:
             raise InputError(f"{self.label}: {error}") from None
-        self.pairing = self.pairing.having_met(ids, np.count_nonzero(np.diff(mvd.offsets)))
+        self.pairing = self.pairing.having_met(ids, mvd)
         return mvd
 
 

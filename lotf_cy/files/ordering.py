@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from lotf_cy.data.blocks import join_rows
-from lotf_cy.data.columns import Column, Columns, offsets_from_counts, run_offsets
+from lotf_cy.data.columns import Column, Columns, offsets_from_counts, picked, run_offsets
 
 MAX_STRETCHES = 1024
 
@@ -26,6 +26,13 @@ def event_keys(rows: Columns) -> Column:
 def by_event(rows: Columns) -> Columns:
     order = np.argsort(event_keys(rows), kind="stable")
     return {name: column[order] for name, column in rows.items()}
+
+
+def as_records(rows: Columns) -> Column:
+    records = np.empty(len(rows["event_id"]), [(name, v.dtype) for name, v in rows.items()])
+    for name, column in rows.items():
+        records[name] = column
+    return records
 
 
 def count_rows(blocks: Iterable[Columns]) -> tuple[Column, Column]:
@@ -52,12 +59,10 @@ def sort_through_file(
     with tempfile.TemporaryFile(prefix="lotf-") as spill:
         filled = edges[:-1].copy()
         for rows in blocks:
-            record = np.dtype([(name, column.dtype) for name, column in rows.items()])
             stretch = np.searchsorted(first_keys, event_keys(rows), side="right") - 1
             order = np.argsort(stretch, kind="stable")
-            records = np.empty(len(order), record)
-            for name, column in rows.items():
-                records[name] = column[order]
+            records = as_records(picked(rows, order))
+            record = records.dtype
             for low, high in pairwise(run_offsets(stretch[order])):
                 target = stretch[order[low]]
                 try:

@@ -1,7 +1,9 @@
 """Reading the particles' truth: our table, PandaRoot's MCTrack, or TrackML's."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
+from itertools import starmap
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from lotf_cy.data.particles import PARTICLE_COLUMNS, STATE, as_particles
 from lotf_cy.errors import InputError
 from lotf_cy.files import trackml
 from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.by_id import RowsById
 from lotf_cy.files.formats import input_format, open_table
 from lotf_cy.files.tables import Table
 
@@ -23,6 +26,8 @@ TRACKML = {
 }
 QUARK_CHARGES = np.array([0, -1, 2, -1, 2, -1, 2, 0, 0, 0])  # in thirds, by their digit
 
+ParticleReader = Callable[[Column | None], Columns]  # for the events with these ids, or for all
+
 
 def read_particles(path: PathLike) -> Columns:
     """Each particle at its vertex: from a table, a PandaRoot _sim.root, or TrackML-style data."""
@@ -33,26 +38,49 @@ def read_particles(path: PathLike) -> Columns:
 
 def particles_in(path: PathLike, *, is_table: bool = False) -> Columns | None:
     """Those that a file of hits or of truth has, if any."""
+    with open_particles(path, is_table=is_table) as read:
+        return read and read(None)
+
+
+@contextmanager
+def open_particles(path: PathLike, *, is_table: bool) -> Iterator[ParticleReader | None]:
+    """Yields a function that reads them, or None if the file has none."""
     kind, file = input_format(path), Path(path)
     with ExitStack() as stack:
+        parts: Callable[[Column | None], Iterable[Columns]] | None = None
         if kind in ("folder", "zip") or trackml.MEMBER.fullmatch(file.name):
             source = stack.enter_context(trackml.open_trackml(file, {}, ()))
-            parts = [_of_event(event, table) for event, table in source.particle_tables()]
+            if source.has_particles:
+                parts = partial(_of_trackml, source)
         else:
             table = stack.enter_context(
                 open_table(path, [*MC_TRACK.values(), *PARTICLE_COLUMNS, "STTPoint.fTrackID"])
             )
             if table.find(MC_TRACK["pdg"]):
-                parts = [no_rows(PARTICLE_COLUMNS), *_of_mc_track(table)]
+                parts = partial(_of_mc_track, table)
             elif is_table:
                 table.expect("particles")
-                parts = [table.read(table.match(PARTICLE_COLUMNS))]
-            else:
-                return None
+                rows = stack.enter_context(closing(RowsById(table, table.match(PARTICLE_COLUMNS))))
+                parts = partial(_of_table, table, rows)
+        yield parts and partial(_joined, path, parts)
+
+
+def _joined(
+    path: PathLike, parts: Callable[[Column | None], Iterable[Columns]], ids: Column | None
+) -> Columns:
+    rows = join_rows([no_rows(PARTICLE_COLUMNS), *parts(ids)])
     try:
-        return as_particles(join_rows(parts)) if parts else None
+        return as_particles(rows)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _of_table(table: Table, rows: RowsById, ids: Column | None) -> list[Columns]:
+    return [table.read(table.match(PARTICLE_COLUMNS)) if ids is None else rows.take(ids)]
+
+
+def _of_trackml(source: trackml.TrackMlSource, ids: Column | None) -> Iterator[Columns]:
+    return starmap(_of_event, source.particle_tables(ids))
 
 
 def charge_of(pdg: Column) -> Column:
@@ -68,10 +96,13 @@ def charge_of(pdg: Column) -> Column:
     return np.asarray(np.sign(pdg) * charge, np.float64)
 
 
-def _of_mc_track(table: Table) -> Iterator[Columns]:
+def _of_mc_track(table: Table, ids: Column | None) -> Iterator[Columns]:
     """Only those with a point in a tube, as a shower leaves thousands of others."""
     wanted = {name: table.match([own])[own] for name, own in MC_TRACK.items()}
-    for block in table.blocks(wanted, 256):
+    span = range(table.n_entries or 0)
+    if ids is not None:
+        span = span[max(ids.min(), 0) : max(ids.max() + 1, 0)] if len(ids) else span[:0]
+    for block in table.blocks(wanted, 256, span):
         rows, offsets = block.checked().columns, block.offsets
         if offsets is None:
             raise InputError(f"{table.label}: MCTrack must hold a list for each event")
@@ -79,12 +110,12 @@ def _of_mc_track(table: Table) -> Iterator[Columns]:
         (points,) = table.blocks({"particle_id": "STTPoint.fTrackID"}, len(entries), entries)
         assert points.offsets is not None
         entry = np.repeat(np.arange(len(entries)), np.diff(points.offsets))
-        ids = points.checked().columns["particle_id"]
-        listed = (ids >= 0) & (ids < np.diff(offsets)[entry])
-        chosen, first = np.unique((offsets[entry] + ids)[listed], return_index=True)
+        own = points.checked().columns["particle_id"]
+        listed = (own >= 0) & (own < np.diff(offsets)[entry])
+        chosen, first = np.unique((offsets[entry] + own)[listed], return_index=True)
         yield {
             "event_id": block.first_entry + entry[listed][first],
-            "particle_id": ids[listed][first],
+            "particle_id": own[listed][first],
             "charge": charge_of(rows["pdg"][chosen]),
             **{name: column[chosen] for name, column in rows.items()},
         }

@@ -19,6 +19,7 @@ from lotf_cy.files.layouts import CENTRE_COLUMNS, CHORD_COLUMNS, FIELD, Naming
 from lotf_cy.files.mvd import MvdTable, mvd_among
 
 SAMPLE_HITS = 1 << 14
+NEAR = 40  # event ids
 CENTRE_SAMPLE = 4096  # hits per chunk whose tube position is kept for the geometry check
 
 
@@ -47,6 +48,15 @@ class HitSource(ABC):
 
     def whole(self) -> Events:
         return Events.concatenate(self.pieces(1 << 20))
+
+    def near(self, event_id: int) -> Events:
+        """The event with this id if there is one, and some around it, which show the geometry."""
+        parts = [Events([], [0])]
+        for piece in self.pieces(SAMPLE_HITS * 16):
+            parts[0] = piece[:0]
+            if (piece.event_id == event_id).any():
+                parts.append(piece)
+        return Events.concatenate(parts)
 
     def take_alarms(self) -> list[Warning]:
         alarms, self.alarms = self.alarms, []

@@ -2,6 +2,7 @@
 
 import re
 import zipfile
+from bisect import bisect_left
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -16,7 +17,7 @@ from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
 from lotf_cy.files.layouts import TRACKML, known_names, select
-from lotf_cy.files.sources import HitSource, check_hits, check_sizes, take_or_unknown
+from lotf_cy.files.sources import NEAR, HitSource, check_hits, check_sizes, take_or_unknown
 from lotf_cy.files.tables import Table, decoding
 from lotf_cy.files.text import Opener, open_bytes
 
@@ -113,14 +114,24 @@ class TrackMlSource(HitSource):
                 yield Events.concatenate(batch)
                 batch, batch_start = [], first_row
 
+    def near(self, event_id: int) -> Events:
+        at = bisect_left(self._ids, event_id)
+        return Events.concatenate(self.pieces(1 << 20, range(max(at - NEAR // 4, 0), at + 1)))
+
     def spans(self, hits: int) -> list[range | None]:
         step, positions = max(1, hits // TYPICAL_HITS), range(len(self._ids))
         return [positions[start : start + step] for start in positions[::step]]
 
-    def particle_tables(self) -> Iterator[tuple[int, Table]]:
-        for event_id, kind in sorted(self._members):
-            if kind == "particles":
-                yield event_id, self._table(event_id, kind)
+    def particle_tables(self, ids: Column | None) -> Iterator[tuple[int, Table]]:
+        """Of these events, or of all."""
+        listed = sorted({event for event, _ in self._members}) if ids is None else ids.tolist()
+        for event_id in listed:
+            if (event_id, "particles") in self._members:
+                yield event_id, self._table(event_id, "particles")
+
+    @property
+    def has_particles(self) -> bool:
+        return "particles" in self._kinds
 
     def _rows(self, event_id: int) -> Columns:
         table = self._table(event_id, "hits")

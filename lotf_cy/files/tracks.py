@@ -14,18 +14,19 @@ from lotf_cy.data.blocks import no_rows
 from lotf_cy.data.columns import Column, Columns, matching_rows, picked
 from lotf_cy.data.parameters import PARAMETER_COLUMNS
 from lotf_cy.data.provenance import Provenance
-from lotf_cy.data.tracks import TRACK_COLUMNS, Tracks
+from lotf_cy.data.track_conversion import as_tracks
+from lotf_cy.data.tracks import TRACK_COLUMNS, TRACK_KEYS, Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.by_event import BRANCHES, EntryWriter
+from lotf_cy.files.by_id import rows_near
 from lotf_cy.files.formats import open_table, output_format
-from lotf_cy.files.metadata import insert_empty_events, no_empty_events
+from lotf_cy.files.metadata import ASIDE, USERS_KEYS, insert_empty_events, no_empty_events
 from lotf_cy.files.ordering import by_event, in_event_order, in_step
 from lotf_cy.files.tables import BLOCK_ROWS, MIN_BLOCK_ROWS, Table
 from lotf_cy.files.writer import TableWriter, at_least_one, table_writers
 
-KEYS = ("file_index", "event_id", "track_id")
-OF_THE_FILE = ("format_version", "table", "rows", "inputs")
+OF_THE_FILE = ("format_version", "table", "rows", "inputs", USERS_KEYS, ASIDE)
 OTHER_TABLES: dict[str, Callable[[Tracks], Columns]] = {
     "parameters": Tracks.parameter_table,
     "mvd_tracks": Tracks.mvd_table,
@@ -67,10 +68,6 @@ class TrackFiles:
             yield partial(self._append, writers)
 
     def _append(self, writers: Mapping[str, TableWriter], tracks: Tracks) -> None:
-        if not isinstance(tracks, Tracks):
-            raise InputError(
-                f"Tracks are needed, not {type(tracks).__name__}; see Tracks.from_table"
-            )
         if self.rows and tracks.row is None:
             raise InputError("these tracks do not know their rows in the input")
         hits = writers["tracks"]
@@ -83,7 +80,7 @@ class TrackFiles:
 
 
 def write_tracks(
-    tracks: Tracks | Iterator[Tracks] | Sequence[Tracks],
+    tracks: Tracks | Iterator[Tracks] | Sequence[Tracks] | Any,
     path: PathLike,
     parameters: PathLike | None = None,
     *,
@@ -99,9 +96,10 @@ def write_tracks(
     tracks' MVD hits and for `tracks.vertices()`.
     Parquet and ROOT also keep events without tracks, and `metadata` such as `finder.describe()`.
     """
-    parts = tracks if isinstance(tracks, Iterator | Sequence) else [tracks]
+    is_many = isinstance(tracks, Iterator | Sequence) and not isinstance(tracks, str)
+    parts = tracks if is_many else [tracks]
     with TrackFiles(path, parameters, rows, metadata, False, mvd_tracks, vertices).open() as write:
-        for batch in at_least_one(parts, Tracks.concatenate([]).replace(row=[])):
+        for batch in at_least_one(map(as_tracks, parts), Tracks.concatenate([]).replace(row=[])):
             write(batch)
 
 
@@ -132,7 +130,7 @@ class TrackReader:
             and record["rows"] == hits.n_entries
         )
         self.metadata = Provenance({n: v for n, v in record.items() if n not in OF_THE_FILE})
-        keys = [name for name in KEYS if name in self.tables[0][1]]
+        keys = [name for name in TRACK_KEYS if name in self.tables[0][1]]
         self._has_parameters, self._has_mvd = parameters is not None, mvd is not None
         if parameters is not None:
             parameters.expect("parameters")
@@ -150,7 +148,9 @@ class TrackReader:
         with ExitStack() as stack:
             hits = stack.enter_context(open_table(path, TRACK_COLUMNS, required=TRACK_COLUMNS))
             others = [
-                None if file is None else stack.enter_context(open_table(file, (*KEYS, *names)))
+                None
+                if file is None
+                else stack.enter_context(open_table(file, (*TRACK_KEYS, *names)))
                 for file, names in ((parameters, PARAMETER_COLUMNS), (mvd, "xyz"))
             ]
             yield cls(hits, *others)
@@ -166,6 +166,20 @@ class TrackReader:
             unrelated = f"{labels[-1]}: these are not the MVD hits of {labels[0]}"
             tracks = _with_mvd(tracks, rows[-1], unrelated)
         return tracks
+
+
+def read_tracks_of(reader: TrackReader, event_id: int, file_index: int | None) -> Tracks:
+    """Those of one event. `file_index` may be None if the tracks are of one file."""
+    if "file_index" in reader.tables[0][1] and file_index is None:
+        raise InputError(f"{reader.tables[0][0].label}: these are of several files; give --file")
+    key = (file_index or 0, event_id)
+    tables = [rows_near(table, wanted, key) for table, wanted in reader.tables]
+    for rows in tables:
+        del rows["source_row"]
+    tracks = reader.tracks_of(tables)
+    _, ids, files = empty = reader.empty_events
+    own = empty[:, (ids == event_id) & (files == key[0]) & (not len(tracks))]
+    return _with_empty_events(tracks, own * [[0], [1], [1]])
 
 
 def read_in_step(readers: Sequence[TrackReader], size: int) -> Iterator[list[Tracks]]:
@@ -203,7 +217,7 @@ def _other_parameters(table: Table, wanted: Mapping[str, str]) -> dict[str, str]
     """Numbers that a user or a later release has added."""
     others = {}
     for name in table.names:
-        if name.isidentifier() and name[0] != "_" and name not in (*wanted.values(), *KEYS):
+        if name.isidentifier() and name[0] != "_" and name not in (*wanted.values(), *TRACK_KEYS):
             with suppress(InputError):  # a column of remarks is no parameter
                 deque(_blocks(table, {name: name}, BLOCK_ROWS), maxlen=0)
                 others[name] = name
@@ -221,7 +235,7 @@ def _with_empty_events(tracks: Tracks, empty: Column) -> Tracks:
 def _fitted_to(tracks: Tracks, columns: Columns, unrelated: str) -> Columns:
     """The rows of a table of parameters in the order of their tracks."""
     own = tracks.parameter_table()
-    keys = [name for name in KEYS if name in own]
+    keys = [name for name in TRACK_KEYS if name in own]
     order, own_order = (np.lexsort([t[name] for name in keys[::-1]]) for t in (columns, own))
     if len(order) != len(tracks):
         ids = np.concatenate([columns["event_id"], own["event_id"]])
@@ -238,12 +252,12 @@ def _fitted_to(tracks: Tracks, columns: Columns, unrelated: str) -> Columns:
                 f"{unrelated}: no row fits track {own['track_id'][at]} of event"
                 f" {own['event_id'][at]}, with its {own['n_hits'][at]} hits"
             )
-    return {name: v[rows] for name, v in columns.items() if name not in (*KEYS, "n_hits")}
+    return {name: v[rows] for name, v in columns.items() if name not in (*TRACK_KEYS, "n_hits")}
 
 
 def _with_mvd(tracks: Tracks, hits: Columns, unrelated: str) -> Tracks:
     own = tracks.parameter_table()
-    keys = [name for name in KEYS if name in own]
+    keys = [name for name in TRACK_KEYS if name in own]
     track = matching_rows([own[name] for name in keys], [hits[name] for name in keys])
     if (stray := track < 0).any():
         event, track_id = (hits[name][stray.argmax()] for name in ("event_id", "track_id"))

@@ -1,6 +1,5 @@
 """Writing tables a chunk at a time."""
 
-import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -10,7 +9,7 @@ from typing import IO, Any, TypeVar
 import numpy as np
 
 from lotf_cy.data.columns import Column, Columns
-from lotf_cy.data.provenance import UNKNOWN, agreed
+from lotf_cy.data.provenance import UNKNOWN, agreed, as_provenance
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike, atomic_output, check_outputs
 from lotf_cy.files.formats import FormatWriter, open_writer, output_format
@@ -76,9 +75,7 @@ class TableWriter:
         with self._naming_errors():
             self._flush(self._writer)
             self._writer.annotate(
-                Metadata.describe(
-                    self._table, self._rows, {**details, **self._origin}, empty_events
-                )
+                Metadata.describe(self._table, self._rows, self._origin, details, empty_events)
             )
             writer, self._writer = self._writer, None
             writer.close()
@@ -123,7 +120,7 @@ def table_writers(
     check_outputs(given.values(), [])
     for path in given.values():
         output_format(path)
-    json.dumps(dict(details or {}))  # fail now rather than after the last chunk
+    as_provenance(details)  # fail now rather than after the last chunk
     with ExitStack() as stack:
         writers = {}
         for table, path in given.items():

@@ -11,11 +11,11 @@ import numpy as np
 from lotf_cy.core.detector import Detector
 from lotf_cy.core.hits import Hits
 from lotf_cy.core.output import OutputBuffer
-from lotf_cy.data.conversion import as_events
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
 from lotf_cy.data.mvd import exact_mvd_time
 from lotf_cy.data.parameters import FITTED, PRECISE
 from lotf_cy.errors import InputError
+from lotf_cy.files.conversion import as_events
 from lotf_cy.finder.pipeline import STAGES, Pipeline
 from lotf_cy.geometry.drift_relation import DriftRelation
 from lotf_cy.geometry.graph import Graph

@@ -111,9 +111,9 @@ def reconstruct_entries(
     time, mvd = rest[row] + (home[row] - segment) * length, None
     if "is_mvd" in rows:
         is_mvd = rows["is_mvd"][row]
-        hits = {name: rows[name][row[is_mvd]] for name in MVD_READ}
-        hits["time"] = time[is_mvd] + length / 2
-        mvd = grouped(checked_mvd(hits), segment[is_mvd], np.unique(segment[~is_mvd]))
+        inner = {name: rows[name][row[is_mvd]] for name in MVD_READ}
+        inner["time"] = time[is_mvd] + length / 2
+        mvd = grouped(checked_mvd(inner), segment[is_mvd], np.unique(segment[~is_mvd]))
         row, segment, time = row[~is_mvd], segment[~is_mvd], time[~is_mvd]
     offsets = run_offsets(segment)
     if np.diff(offsets).max(initial=0) > MAX_HITS_PER_EVENT:

@@ -32,7 +32,15 @@ from lotf_cy.geometry.material import MATERIALS, Material, MaterialLike
 from lotf_cy.geometry.recognition import check_positions
 from lotf_cy.kernels.arithmetic import Arithmetic
 from lotf_cy.refine.straw_map import StrawMap
-from lotf_cy.settings import ANY_DRIFT, ANY_GEOMETRY, ANY_MATERIAL, AssumedName, Settings
+from lotf_cy.settings import (
+    ANY_DRIFT,
+    ANY_GEOMETRY,
+    ANY_MATERIAL,
+    AssumedName,
+    Settings,
+    SettingsLike,
+    as_settings,
+)
 from lotf_cy.version import __version__
 
 if TYPE_CHECKING:
@@ -45,10 +53,11 @@ ARITHMETICS = ("float", "fixed")
 class TrackFinder:
     """Turns fired tubes into tracks. It is immutable, picklable and safe to share between threads.
 
-    `preset` is "paper" for LOTF as published, "refined" for LOTF followed by helix fits, or
+    `preset` is "paper" for LOTF itself, "refined" for LOTF followed by helix fits, or
     "precise", which ends in a fit with scattering and energy loss, on all that the hits carry.
     `arithmetic="fixed"` runs the fit and the z-projection in the integers of `formats`.
     `isochrones` lets "refined" use drift radii, and "precise" prefer them to those from times.
+    `settings` is a Settings, a dict of changes, or the path of such a file.
     `ignore_time` sets time stamps aside.
     `drift` is the r-t relation: a built-in name, a table's path or a DriftRelation.
     `material` is likewise a name, a path or a Material.
@@ -80,7 +89,7 @@ class TrackFinder:
         *,
         isochrones: bool = False,
         ignore_time: bool = False,
-        settings: Settings | None = None,
+        settings: SettingsLike | None = None,
         formats: "Formats | None" = None,
         drift: DriftLike = ANY_DRIFT,
         material: MaterialLike = ANY_MATERIAL,
@@ -92,9 +101,7 @@ class TrackFinder:
             raise InputError("the preset 'paper' does not use isochrones; 'refined' does")
         if not isinstance(mvd, bool | np.bool_):
             raise InputError("mvd must be True or False; the hits themselves go with the events")
-        settings = Settings() if settings is None else settings
-        if not isinstance(settings, Settings):
-            raise InputError(f"settings must be a Settings, not a {type(settings).__name__}")
+        settings = as_settings(settings)
         formats = _formats_for(arithmetic, formats)
         tubes, relation = load_geometry(geometry), load_drift(drift)
         given = {
@@ -143,7 +150,7 @@ class TrackFinder:
         return self.mvd and self.preset == "precise"
 
     def reconstruct(self, events: object, threads: int = 1) -> Tracks:
-        """The tracks in Events, an Awkward array or a pandas frame, whatever the `threads`."""
+        """The tracks in Events, or in what `as_events` takes, whatever the `threads`."""
         tracks, alarms = self.reconstruct_quietly(events, threads)
         warn_of(alarms)
         return tracks
@@ -261,7 +268,12 @@ class TrackFinder:
             parameters |= shifted_t0(origin, parameters["t0"], exactly=True)
         if (source_row := batch.events.source_row) is not None:
             columns["row" if batch.is_converted else "source_row"] = source_row[columns["row"]]
-        return Tracks(event_id=batch.events.event_id, metadata=self.provenance, **columns)
+        return Tracks(
+            event_id=batch.events.event_id,
+            file_index=batch.events.file_index,
+            metadata=self.provenance,
+            **columns,
+        )
 
     def _alarms(self, batch: Batch, tracks: Tracks) -> Iterator[Warning]:
         events, settings = batch.events, self.settings

@@ -26,6 +26,7 @@ cdef const double OTHERS_Z0 = 25.0
 cdef const double T0_SPREAD = 15.0  # ns
 cdef const double HALF_CHORD = 0.75  # tube radii, on average
 cdef const double INNER_STEP = 4.0  # cm; before the straws the material is uneven
+cdef const double LOSS_ERROR = 0.3  # of the mean loss there, for that and for the unknown mass
 cdef const int MAX_STEPS = 48  # among the hits, and before them
 cdef double UNKNOWN[N_PARAMETERS]  # standard deviations that say nothing
 UNKNOWN[:] = [3, 0.7, 0.2, 3000, 2.5]
@@ -86,7 +87,7 @@ cdef inline void begin(
     cdef double stretch = 1 + helix.slope * helix.slope
     filter.pace = sqrt(stretch * (1 + 1 / (boost * boost))) / light_speed()
     filter.t0_weight = 1 / T0_SPREAD ** 2
-    for i in range(steps):
+    for _ in range(steps):
         take_step(helix, model, trajectory.mass, path / steps)
     for i in range(<int>N_PARAMETERS):
         filter.state.covariance[i][i] = UNKNOWN[i] * UNKNOWN[i]
@@ -184,10 +185,12 @@ cdef inline void finish(
 cdef void step_back(Estimate* estimate, const FitModel* model, double path) noexcept nogil:
     cdef int steps = 1 + <int>min(MAX_STEPS, fabs(path) / INNER_STEP)
     cdef Step step
+    cdef double k = estimate.state.helix.curvature
     for _ in range(steps):
         step = take_step(&estimate.state.helix, model, estimate.mass, path / steps)
         propagate(&estimate.state, &step)
         estimate.time += step.time
+    estimate.state.covariance[2][2] += (LOSS_ERROR * (estimate.state.helix.curvature - k)) ** 2
     estimate.path += path
 
 

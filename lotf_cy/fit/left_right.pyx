@@ -19,13 +19,13 @@ cdef enum:
     BEAM = 10  # choices that are followed at once
     WIDTH = 8  # the parameters, the bends, and one lane to spare
 
-cdef struct Vector:
+cdef struct Octet:
     Quad low
     Quad high
 
-cdef struct Choice:  # of the sides so far, and the deviation from the prior that it gives
-    Vector change
-    Vector by_t0
+cdef struct Sides:  # a choice of them so far, and the deviation from the prior that it gives
+    Octet change
+    Octet by_t0
     float chi2  # at the radii's own t0
     float t0_slope  # half its first derivative by t0,
     float t0_weight  # and half its second
@@ -38,8 +38,8 @@ cdef struct Branch:  # a choice with one more hit
     int parent  # its complement, if the hit is left out
 
 cdef struct Fork:  # the next hit, and the branches at it
-    Vector derivatives
-    Vector gain
+    Octet derivatives
+    Octet gain
     float weight
     int count, best
     Branch branches[3 * BEAM + 1]
@@ -49,56 +49,56 @@ cdef void fit_sides(
     const HelixState* prior, const Measurements* hits, const DriftRadii* radii, DriftFit* fit
 ) noexcept nogil:
     """A beam search. The `hits` are linear about the prior's helix."""
-    cdef Choice beams[2][BEAM]
-    cdef Choice* beam = beams[0]
-    cdef Choice* following = beams[1]
+    cdef Sides beams[2][BEAM]
+    cdef Sides* beam = beams[0]
+    cdef Sides* following = beams[1]
     cdef float covariance[WIDTH][WIDTH]
     cdef float row[WIDTH]
     cdef Fork fork
     cdef int turn, at, i, best = 0, size = 1
     begin_covariance(prior, radii, covariance)
-    memset(beam, 0, sizeof(Choice))
+    memset(beam, 0, sizeof(Sides))
     beam.t0_weight = 1 / radii.t0_variance
     for turn in range(radii.count):
         at = radii.order[turn]
         set_derivatives(hits, radii, at, row)
-        fork.derivatives = vector_at(row)
+        fork.derivatives = octet_at(row)
         fork.gain.low = fork.gain.high = splat(0)
         for i in range(WIDTH - 1):
-            fork.gain = added(fork.gain, vector_at(covariance[i]), row[i])
+            fork.gain = added(fork.gain, octet_at(covariance[i]), row[i])
         fork.weight = 1 / (max(dot(fork.derivatives, fork.gain), <float>0) + radii.variance[at])
         branch_out(beam, size, hits.residual[at], radii, at, &fork)
         size = follow_best(beam, &fork, following)
         beam, following = following, beam
         if fork.branches[fork.best].parent >= 0:  # the best choice speaks for all
-            put_vector(row, fork.gain)
+            put_octet(row, fork.gain)
             for i in range(WIDTH - 1):
-                put_vector(
-                    covariance[i], added(vector_at(covariance[i]), fork.gain, -fork.weight * row[i])
+                put_octet(
+                    covariance[i], added(octet_at(covariance[i]), fork.gain, -fork.weight * row[i])
                 )
     for i in range(1, size):
         best = i if beam[i].cost < beam[best].cost else best
     finish(prior, covariance, &beam[best], fit)
 
 
-cdef inline Vector vector_at(const float* lanes) noexcept nogil:
-    cdef Vector vector
-    vector.low, vector.high = load(lanes), load(lanes + 4)
-    return vector
+cdef inline Octet octet_at(const float* lanes) noexcept nogil:
+    cdef Octet octet
+    octet.low, octet.high = load(lanes), load(lanes + 4)
+    return octet
 
 
-cdef inline void put_vector(float* lanes, Vector vector) noexcept nogil:
-    store(lanes, vector.low)
-    store(lanes + 4, vector.high)
+cdef inline void put_octet(float* lanes, Octet octet) noexcept nogil:
+    store(lanes, octet.low)
+    store(lanes + 4, octet.high)
 
 
-cdef inline Vector added(Vector a, Vector b, float times) noexcept nogil:
+cdef inline Octet added(Octet a, Octet b, float times) noexcept nogil:
     a.low += splat(times) * b.low
     a.high += splat(times) * b.high
     return a
 
 
-cdef inline float dot(Vector a, Vector b) noexcept nogil:
+cdef inline float dot(Octet a, Octet b) noexcept nogil:
     return total(a.low * b.low + a.high * b.high)
 
 
@@ -143,10 +143,10 @@ cdef void take_out_bends(
 
 
 cdef inline void branch_out(
-    const Choice* beam, int size, float residual, const DriftRadii* radii, int at, Fork* fork
+    const Sides* beam, int size, float residual, const DriftRadii* radii, int at, Fork* fork
 ) noexcept nogil:
     """Lists the nearer side of each choice, and the other and neither where they stand a chance."""
-    cdef const Choice* choice
+    cdef const Sides* choice
     cdef Branch* branches = fork.branches
     cdef float radius = radii.radius[at], speed = radii.speed[at], weight = fork.weight
     cdef float distance, drift, side, near, least = INFINITY
@@ -178,14 +178,14 @@ cdef inline void branch_out(
 
 
 cdef inline Branch taking(
-    const Choice* choice, int index, float residual, float by_t0, float weight
+    const Sides* choice, int index, float residual, float by_t0, float weight
 ) noexcept nogil:
     cdef float slope = choice.t0_slope + weight * residual * by_t0
     cdef float by_better_t0 = slope * slope / (choice.t0_weight + weight * by_t0 * by_t0)
     return Branch(choice.chi2 + weight * residual * residual - by_better_t0, residual, by_t0, index)
 
 
-cdef inline int follow_best(const Choice* beam, const Fork* fork, Choice* following) noexcept nogil:
+cdef inline int follow_best(const Sides* beam, const Fork* fork, Sides* following) noexcept nogil:
     """Of too many branches, those within a narrower margin. Returns how many."""
     cdef const Branch* branch
     cdef float margin = HOPELESS, least = fork.branches[fork.best].cost
@@ -207,9 +207,9 @@ cdef inline int follow_best(const Choice* beam, const Fork* fork, Choice* follow
 
 
 cdef inline void follow(
-    const Choice* beam, const Branch* branch, const Fork* fork, Choice* choice
+    const Sides* beam, const Branch* branch, const Fork* fork, Sides* choice
 ) noexcept nogil:
-    cdef const Choice* parent = &beam[branch.parent if branch.parent >= 0 else ~branch.parent]
+    cdef const Sides* parent = &beam[branch.parent if branch.parent >= 0 else ~branch.parent]
     cdef float pull = fork.weight * branch.residual, drift = fork.weight * branch.by_t0
     choice.change = added(parent.change, fork.gain, pull)
     choice.by_t0 = added(parent.by_t0, fork.gain, drift)
@@ -220,15 +220,15 @@ cdef inline void follow(
 
 
 cdef inline void finish(
-    const HelixState* prior, const float (*covariance)[WIDTH], const Choice* choice, DriftFit* fit
+    const HelixState* prior, const float (*covariance)[WIDTH], const Sides* choice, DriftFit* fit
 ) noexcept nogil:
     cdef float change[WIDTH]
     cdef float by_t0[WIDTH]
     cdef double correction[N_PARAMETERS]
     cdef int i, j
     fit.chi2, fit.t0_change = choice.cost, -choice.t0_slope / choice.t0_weight
-    put_vector(change, added(choice.change, choice.by_t0, fit.t0_change))
-    put_vector(by_t0, choice.by_t0)
+    put_octet(change, added(choice.change, choice.by_t0, fit.t0_change))
+    put_octet(by_t0, choice.by_t0)
     for i in range(<int>N_PARAMETERS):
         correction[i] = change[i]
         for j in range(<int>N_PARAMETERS):

@@ -20,7 +20,7 @@ cdef const double TYPICAL_SLOPE = 0.7  # of a track that stopped
 cdef bint fit_track(
     Trajectory* trajectory, const FitModel* model, bint has_z, TrackFit* fit
 ) noexcept nogil:
-    """Picks the mass too. `has_z` if the trajectory's slope is measured. False if it breaks down."""
+    """Picks the mass too. `has_z` if the slope is measured. False if it breaks down."""
     cdef Helix* middle = &trajectory.middle
     for _ in range(ROUNDS):
         fit.dedx = truncated_dedx(trajectory, model) if has_z else NAN

@@ -1,33 +1,46 @@
 """Ranks, z errors and efficiency."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
+from lotf_cy.errors import InputError
+from lotf_cy.plots.images import given_axes, new_figure
 from lotf_cy.plots.parameters import PANELS, draw_parameters
 from lotf_cy.scoring import Score
-from lotf_cy.scoring.report import RANK_COUNTS
+from lotf_cy.scoring.report import RANK_COUNTS, shown_share
 from lotf_cy.text import drawable
 
 Z_RANGE = 30.0  # cm
 
 
-def plot_score(score: Score, *, title: str | None = None) -> Figure:
+def plot_score(score: Score, *, title: str | None = None, ax: Any = None) -> Figure:
     """Three panels: the ranks, the z errors, and the efficiency against pT.
 
     Where the parameters were scored, a row of panels against pT follows, and one against theta.
+    `ax` is one Axes, for the efficiency, or a list of two or three, for the first panels.
     """
+    if not isinstance(score, Score):
+        raise InputError(f"score must be what evaluate gives, not {type(score).__name__}")
+    drawings = (_draw_ranks, draw_z_errors, _draw_efficiency)
+    if ax is not None:
+        figure, panels = given_axes(ax, len(drawings))
+        for draw, axes in zip(drawings[2 * (len(panels) == 1) :], panels, strict=False):
+            draw(axes, score)
+        if title is not None:
+            panels[0].set_title(drawable(title), parse_math=False)
+        return figure
     figures = score.as_dict(full=True)
     rows = 3 if figures.get("from_target") else 1
-    figure = Figure(figsize=(13, 1 + 3.2 * rows), layout="constrained")
+    figure = new_figure(13, 1 + 3.2 * rows)
     grid = figure.add_gridspec(rows, 1)
-    ranks, z_errors, efficiency = _panels(figure, grid[0], 3)
+    for draw, axes in zip(drawings, _panels(figure, grid[0], len(drawings)), strict=True):
+        draw(axes, score)
     for row, name in enumerate(("pt", "theta")[: rows - 1], start=1):
         draw_parameters(_panels(figure, grid[row], len(PANELS)), figures, name)
-    _draw_ranks(ranks, score)
-    draw_z_errors(z_errors, score)
-    _draw_efficiency(efficiency, score)
     if title is not None:
         figure.suptitle(drawable(title), parse_math=False)
     return figure
@@ -40,11 +53,11 @@ def draw_z_errors(axes: Axes, score: Score, label: str = "") -> None:
     if figures["z_median_cm"] is None:
         _explain(axes, "no hit has both a true and a reconstructed z")
         return
-    count, edges = np.histogram(score.z_errors, int(2 * Z_RANGE) + 1, (-Z_RANGE, Z_RANGE))
-    summary = "median {z_median_cm:+.1f} cm, {z_within_10cm_pct:.0f} % within 10 cm".format(
+    edges = np.arange(-Z_RANGE - 0.5, Z_RANGE + 1)
+    summary = "median {z_median_cm:+.2f} cm, {z_within_10cm_pct:.1f} % within 10 cm".format(
         **figures
     )
-    share = 100 * count / len(score.z_errors) / np.diff(edges)
+    share = 100 * score.z_summary.counts_between(edges) / score.z_summary.count
     axes.stairs(share, edges, linewidth=1.5, label=f"{label}: {summary}" if label else summary)
     axes.set_ylim(0, max(1.3 * share.max(), axes.get_ylim()[1]))
     axes.legend(loc="upper center", frameon=False, fontsize="small")
@@ -64,7 +77,7 @@ def _draw_ranks(axes: Axes, score: Score) -> None:
         return
     bars = axes.barh(
         [name.replace("_", " ") for name in RANK_COUNTS],
-        [100 * figures[name] / figures["found"] for name in RANK_COUNTS],
+        [shown_share(figures, name) or 0 for name in RANK_COUNTS],
         color=["C3" if name in ("ghosts", "clones") else "C0" for name in RANK_COUNTS],
     )
     axes.bar_label(bars, fmt="%.1f", padding=3)
@@ -82,7 +95,8 @@ def _draw_efficiency(axes: Axes, score: Score) -> None:
     high = np.array([row["pt_to"] or 1.5 * edge for row, edge in zip(bins, low, strict=True)])
     for name in ("found", "whole"):
         share, error = (np.array([row[f"{name}_{x}"] for row in bins]) for x in ("pct", "error"))
-        axes.errorbar((low + high) / 2, share, error, (high - low) / 2, "o", ms=4, label=name)
+        bars = np.minimum(error, [share, 100 - share])
+        axes.errorbar((low + high) / 2, share, bars, (high - low) / 2, "o", ms=4, label=name)
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
 

@@ -119,7 +119,9 @@ cdef inline double cost_in_z(Workspace work, const Candidate* a, const Candidate
     )
     cdef double pitch = 2 * M_PI * surely / fabs(k * (work.straws.z_max - work.straws.z_min))
     cdef double weight = CONFIRMED_SLOPE_COST if are_confirmed(a, b) else SLOPE_COST
-    return weight * min(chi2, MOST_SLOPE_CHI2) + STEEP_COST * min(pitch, 1.0)
+    if not (is_primary(a) and is_primary(b)):  # else they may be a pair, back to back
+        chi2 = min(chi2, MOST_SLOPE_CHI2)
+    return weight * chi2 + STEEP_COST * min(pitch, 1.0)
 
 
 cdef bint is_decay(Workspace work, const Candidate* a, const Candidate* b) noexcept nogil:

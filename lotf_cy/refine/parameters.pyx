@@ -4,7 +4,7 @@ from libc.math cimport INFINITY, fabs, sqrt
 from lotf_cy.core.parameters cimport Parameters
 from lotf_cy.core.time_slice cimport NONE
 from lotf_cy.fit.dedx cimport pion_mass
-from lotf_cy.fit.helix cimport Arc, Helix, move, reverse, scaled
+from lotf_cy.fit.helix cimport Arc, Helix, move, place_of, reverse, scaled
 from lotf_cy.fit.material cimport Effects, Thickness, effects_of, thickness_between
 from lotf_cy.fit.model cimport FitModel, momentum_of
 from lotf_cy.refine.perigee cimport Spreads, forget_direction, set_perigee
@@ -35,7 +35,7 @@ cdef void set_parameters(
     if sense < 0:
         first, last = last, first
     move(&start, 0.5 * candidate.origin_path)
-    move(&start, 0.5 * candidate.origin_path)
+    move(&start, place_of(&start, 0, 0).path)  # the fit has moved the perigee since
     move(&entry, first)
     cdef double rise = radius_at(candidate, last) - sqrt(entry.x * entry.x + entry.y * entry.y)
     start, entry = scaled(start, unit), scaled(entry, unit)

@@ -124,7 +124,7 @@ cdef bint begin_trajectory(
     """
     cdef Trajectory* trajectory = work.trajectory
     cdef const HitOnTrack* hit = &work.hits[candidate.first + (candidate.count - 1) * (sense < 0)]
-    cdef double unit = work.straws.unit
+    cdef double unit = work.straws.unit, diameter = 2 * work.model.tube_radius
     cdef const Node* node
     cdef StrawHit* made
     cdef bint is_skewed = False
@@ -150,7 +150,7 @@ cdef bint begin_trajectory(
         if candidate.verdict == CONFIRMED:
             if not hit.reward > 0:
                 made.side = OFF_TRACK
-            elif made.isochrone < 2 * work.model.tube_radius or not isnan(made.time - trajectory.t0):
+            elif made.isochrone < diameter or not isnan(made.time - trajectory.t0):
                 made.side = LEFT if sense * hit.residual > 0 else RIGHT
         is_skewed |= node.traits.skew != 0 and made.side != OFF_TRACK
     trajectory.exit_path = unit * path_to_hole(slice, work, candidate, hit.path, sense)

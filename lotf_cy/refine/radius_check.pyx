@@ -1,5 +1,5 @@
 """Lets drift radii choose the hits. Each chosen candidate gives way to those that they confirm."""
-from libc.math cimport INFINITY, NAN, fabsf, isnan, sqrt
+from libc.math cimport INFINITY, fabsf, isnan
 
 from lotf_cy.core.time_slice cimport NONE, TimeSlice, empty_span, widen
 from lotf_cy.fit.helix cimport HelixState

@@ -112,7 +112,8 @@ cdef float guess_t0(TimeSlice slice, Workspace work, Passage passage) noexcept n
     cdef int at, n_radii = work.straws.drift_radii.shape[0]
     hits.count = 0
     for at in range(proto.hits.count):
-        hits.time[hits.count] = slice.nodes[proto.node[at]].time - passage.pace * proto.hits.path[at]
+        hits.time[hits.count] = slice.nodes[proto.node[at]].time
+        hits.time[hits.count] -= passage.pace * proto.hits.path[at]
         hits.distance[hits.count] = fabsf(proto.hits.residual[at])
         hits.count += not isnan(hits.time[hits.count])
     if not hits.count:

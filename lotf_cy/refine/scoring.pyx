@@ -12,8 +12,8 @@ from lotf_cy.fit.quad cimport Quad, if_less, load, quad_abs, quad_max, splat, st
 from lotf_cy.refine.holes cimport is_hole
 from lotf_cy.refine.time_scoring cimport weigh_drift_times
 from lotf_cy.refine.workspace cimport (
-    END_REACH, OFF_HELIX, TAKEN, UNCHECKED, Assignment, Candidate, HitOnTrack, ProtoTrack, Tuning, Workspace,
-    keep_fit,
+    END_REACH, OFF_HELIX, TAKEN, UNCHECKED, Assignment, Candidate, HitOnTrack, ProtoTrack, Tuning,
+    Workspace, keep_fit,
 )
 
 cdef const double SLACK = 0.2  # cm beyond the tube's wall within which a hit is on the helix,

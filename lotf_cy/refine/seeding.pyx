@@ -63,15 +63,20 @@ cdef void try_seed(TimeSlice slice, Workspace work, const int32_t* seed, int cou
 
 
 cdef void seed_from_unassigned(TimeSlice slice, Workspace work, bint doubted) noexcept nogil:
-    """Walks through the unassigned hits from the outside in, where tracks lie furthest apart."""
+    """Walks through the unassigned hits from the outside in, where tracks lie furthest apart.
+
+    With `doubted`, a hit counts as unassigned unless its radius has confirmed it.
+    """
     cdef int32_t seed[WALK_TUBES]
     cdef int32_t* unassigned = &work.unassigned[0]
     cdef bint is_taken
-    cdef int node, count, n_unassigned = 0
+    cdef int node, owner, count, n_unassigned = 0
     for node in range(slice.n_nodes):
-        is_taken = work.assignments[node].candidate != NONE
+        owner = work.assignments[node].candidate
+        is_taken = owner != NONE
         if is_taken and doubted:
-            is_taken = work.assignments[node].reward > 0 and work.candidates[work.assignments[node].candidate].verdict == CONFIRMED
+            is_taken = work.candidates[owner].verdict == CONFIRMED
+            is_taken &= work.assignments[node].reward > 0
         work.assignments[node].covered = TAKEN * is_taken
         unassigned[n_unassigned] = node
         n_unassigned += not is_taken

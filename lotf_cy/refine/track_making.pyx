@@ -92,6 +92,7 @@ cdef void carry_z(TimeSlice slice, Workspace work, const Candidate* arc) noexcep
     cdef int at, skews = 0
     for at in range(later.first, later.first + later.count):
         skews += slice.nodes[work.hits[at].node].traits.skew != 0
+    later.has_z |= skews >= OWN_Z_HITS
     if skews >= OWN_Z_HITS or not arc.has_z:
         return
     cdef Helix end = arc.helix, start = later.helix

@@ -157,7 +157,7 @@ cdef inline bint has_mvd(Workspace work) noexcept nogil:
 
 
 cdef inline bint has_room(TimeSlice slice, Workspace work) noexcept nogil:
-    """For a candidate. The slice sets it, not the scratch, so the batch cannot change the result."""
+    """For a candidate. The slice sets it, not the scratch, so a batch cannot change the result."""
     return work.n_candidates < slice.n_nodes and work.n_hits <= HITS_PER_NODE * slice.n_nodes
 
 

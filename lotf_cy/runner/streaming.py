@@ -1,7 +1,7 @@
 """From files to tracks in constant memory."""
 
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
@@ -12,8 +12,9 @@ from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
 from lotf_cy.files.atomic import PathLike, check_outputs
 from lotf_cy.files.formats import input_format
-from lotf_cy.files.hit_file import HitFile
-from lotf_cy.files.hits import CHUNK_HITS, check_count, files_behind
+from lotf_cy.files.hit_file import HitFile, hit_files
+from lotf_cy.files.hits import CHUNK_HITS, check_count, files_read
+from lotf_cy.files.inputs import Paths
 from lotf_cy.files.tracks import TrackFiles
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.runner.job import Job, Summary, unused_columns
@@ -23,25 +24,26 @@ MAX_DEFAULT_CHUNK_HITS = 4 * CHUNK_HITS
 
 def iter_tracks(
     finder: TrackFinder,
-    path: PathLike,
+    path: Paths,
     *,
     threads: int = 1,
     chunk_hits: int | None = None,
     columns: Mapping[str, str | None] | None = None,
     tree: str | None = None,
     stream: bool = False,
-    mvd: PathLike | None = None,
+    mvd: Paths | None = None,
 ) -> Iterator[Tracks]:
     """The tracks of a file, a chunk of events at a time. Their `row` is the row in the file."""
-    file = HitFile(path, None, dict(columns or {}), tree, stream=stream)
-    (job,) = _jobs(finder, [file], threads, chunk_hits, mvd)
-    for _, tracks, _ in _results(job):
-        yield tracks
+    for job in _jobs(
+        finder, hit_files(path, None, columns, tree, stream, mvd), threads, chunk_hits
+    ):
+        for _, tracks, _ in _results(job):
+            yield tracks
 
 
 def reconstruct_files(
     finder: TrackFinder,
-    inputs: PathLike | Iterable[PathLike],
+    inputs: Paths,
     output: PathLike,
     *,
     parameters: PathLike | None = None,
@@ -52,7 +54,7 @@ def reconstruct_files(
     tree: str | None = None,
     stream: bool = False,
     by_event: bool = False,
-    mvd: PathLike | None = None,
+    mvd: Paths | None = None,
     mvd_tracks: PathLike | None = None,
     vertices: PathLike | None = None,
     scheduler: Any = None,
@@ -60,21 +62,19 @@ def reconstruct_files(
 ) -> Summary:
     """Reconstruct files of any size into one file of tracks, as `lotf reconstruct` does.
 
-    With several inputs, the column `file_index` keeps their events apart. `scheduler` is the
-    address of a Dask scheduler, or a client, whose workers then do the work. `progress` is called
-    with the share that is done. The output depends on none of `threads`, `chunk_hits` and
-    `scheduler`. `by_event` writes a ROOT tree with an entry for each event, for PndTrackImport.
-    See `read_events` and `write_tracks` for the other arguments.
+    With several inputs, as a list or a pattern, the column `file_index` keeps their events apart.
+    `scheduler` is the address of a Dask scheduler, or a client, whose workers then do the work.
+    `progress` is called with the share that is done. The output depends on none of `threads`,
+    `chunk_hits` and `scheduler`. `by_event` writes a ROOT tree with an entry for each event, for
+    PndTrackImport. See `read_events` and `write_tracks` for the other arguments.
     """
-    paths = [inputs] if isinstance(inputs, str | os.PathLike) else list(inputs)
-    files = [HitFile(path, None, dict(columns or {}), tree, stream=stream) for path in paths]
-    jobs = _jobs(finder, files, threads, chunk_hits, mvd, by_event)
+    files = hit_files(inputs, None, columns, tree, stream, mvd)
+    jobs = _jobs(finder, files, threads, chunk_hits, by_event)
     if (mvd_tracks, vertices) != (None, None):
         _require_mvd(finder, "--mvd-tracks and --vertices need")
-    details = {"inputs": [os.fspath(path) for path in paths]}
+    details = {"inputs": [os.fspath(file.path) for file in files]}
     outputs = TrackFiles(output, parameters, rows, details, by_event, mvd_tracks, vertices)
-    read = [file for path in (*paths, mvd) if path is not None for file in files_behind(path)]
-    check_outputs(outputs.paths.values(), read)
+    check_outputs(outputs.paths.values(), [path for file in files for path in files_read(file)])
     report = progress or (lambda share: None)
     if scheduler is None:
         return _run_here(jobs, outputs, report)
@@ -88,28 +88,23 @@ def _jobs(
     files: Sequence[HitFile],
     threads: int,
     chunk_hits: int | None,
-    mvd: PathLike | None,
     by_event: bool = False,
 ) -> list[Job]:
     if not isinstance(finder, TrackFinder):
         raise InputError(f"the first argument must be a TrackFinder, not {type(finder).__name__}")
-    if not files:
-        raise InputError("there are no input files")
-    check_count("threads", threads)
+    threads = check_count("threads", threads)
     if chunk_hits is None:
         chunk_hits = min(threads * CHUNK_HITS, MAX_DEFAULT_CHUNK_HITS)
-    check_count("chunk_hits", chunk_hits)
+    chunk_hits = check_count("chunk_hits", chunk_hits)
     for file in files:
         input_format(file.path)  # a mistyped last name should not cost the work on all before it
-    if mvd is not None:
-        _require_mvd(finder, "--mvd needs")
-        if len(files) > 1:
-            raise InputError("--mvd goes with one input, as its event ids are that input's")
+        if not isinstance(file.mvd, bool):
+            _require_mvd(finder, "--mvd needs")
     skipped, numbered = unused_columns(finder), len(files) > 1
     return [
         Job(
             finder,
-            replace(file, skipped=skipped, mvd=finder.uses_mvd if mvd is None else mvd),
+            replace(file, skipped=skipped, mvd=finder.uses_mvd and file.mvd),
             index if numbered else None,
             chunk_hits,
             threads,

@@ -1,11 +1,14 @@
 """Whether tracks belong to these hits, and were made with the field that the truth shows."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from lotf_cy.data.columns import Column
 from lotf_cy.data.events import Events
-from lotf_cy.data.tracks import Tracks
+from lotf_cy.data.track_conversion import SELECTION
 from lotf_cy.errors import InputWarning
 from lotf_cy.scoring.score import Score
 from lotf_cy.settings import Settings
@@ -37,41 +40,60 @@ def true_field(events: Events) -> float | None:
     return round(float(np.median(kick[usable] / chord[usable])) / GEV_PER_TESLA_CM, 3)
 
 
-def alarms(events: Events, tracks: Tracks, score: Score) -> Iterator[InputWarning]:
+@dataclass
+class Presence:
+    """Of the events with a particle that is sure to leave a track, those that the tracks lack."""
+
+    sure: int = 0
+    absent: int = 0
+    example: int | None = None
+
+    def add(self, score: Score, listed: Column) -> None:
+        sure = np.unique(score.particles["event_id"][score.particles["n_tubes"] >= SURE_TUBES])
+        absent = sure[~np.isin(sure, listed)]
+        self.sure, self.absent = self.sure + len(sure), self.absent + len(absent)
+        if self.example is None and len(absent):
+            self.example = int(absent[0])
+
+
+def alarms(score: Score, presence: Presence, made: Mapping[str, Any]) -> Iterator[InputWarning]:
+    """`made` is the tracks' metadata."""
     if score.foreign_hits:
         cause = "do the files belong together?"
-        if tracks.metadata.get("stream"):
+        if made.get("stream"):
             cause = "they were made as a stream, and so cross events"
         yield InputWarning(
             f"{score.foreign_hits:,} of the {score.tracks['n_tubes'].sum():,} hits on the tracks"
             f" are not among the hits of their event; {cause}"
         )
-    sure = np.unique(score.particles["event_id"][score.particles["n_tubes"] >= SURE_TUBES])
-    absent = sure[~np.isin(sure, tracks.event_id)]
-    if len(absent) > MISSING_SHARE * len(sure):
+    if presence.absent > MISSING_SHARE * presence.sure and not made.get(SELECTION):
         yield InputWarning(
-            f"the tracks lack {len(absent):,} of {len(sure):,} events with long particles, such as"
-            f" event {absent[0]}; unless none was found there, they are for only some of the events"
+            f"the tracks lack {presence.absent:,} of {presence.sure:,} events with long particles,"
+            f" such as event {presence.example}; unless none was found there, they are for only"
+            " some of the events"
         )
-    if (used := _field_used(tracks, score)) is not None and _differs(score.true_field, used):
+    found = int(score.particles["found"].sum())
+    if score.vertices is not None and (unlisted := found - len(score.vertices["track"])):
+        yield InputWarning(
+            f"{unlisted:,} of the {found:,} found particles are not in the table of particles; does"
+            " it belong to these hits?"
+        )
+    if (used := _field_used(made, score)) is not None and _differs(score.true_field, used):
         yield InputWarning(f"{_advice(score)}: the momenta were made with {used:.2g} T")
 
 
-def field_note(events: Events, tracks: Tracks, score: Score) -> str | None:
-    """For tracks that do not show which field they were made with."""
-    assumed = events.metadata.get("field", Settings().field)
-    if (
-        _field_used(tracks, score) is None
-        and "settings" not in tracks.metadata
-        and _differs(score.true_field, assumed)
-    ):
+def field_note(recorded: Mapping[str, Any], made: Mapping[str, Any], score: Score) -> str | None:
+    """For tracks that do not show their field. The hits' metadata is `recorded`."""
+    assumed = recorded.get("field", Settings().field)
+    is_unknown = _field_used(made, score) is None and "settings" not in made
+    if is_unknown and _differs(score.true_field, assumed):
         return f"{_advice(score)}, if you have not: without it {assumed:g} T is assumed"
     return None
 
 
-def _field_used(tracks: Tracks, score: Score) -> float | None:
-    if "settings" in tracks.metadata and tracks.metadata.get("preset") != "paper":
-        field = tracks.metadata["settings"].get("field")
+def _field_used(made: Mapping[str, Any], score: Score) -> float | None:
+    if "settings" in made and made.get("preset") != "paper":
+        field = made["settings"].get("field")
         return None if field is None else abs(field)
     errors = score.particles["pt_error"][np.isfinite(score.particles["pt_error"])]
     if len(errors) < 3 or not score.true_field:

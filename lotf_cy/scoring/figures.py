@@ -16,7 +16,11 @@ def percentile(values: NDArray[np.float64], level: int) -> float | None:
     below, fraction = divmod((len(values) - 1) * level / 100, 1)
     places = [int(below), int(below) + (fraction > 0)]
     low, high = np.partition(values, places)[places].tolist()
-    return float(round(low + (high - low) * fraction, 3))
+    return between(low, high, fraction)
+
+
+def between(low: float, high: float, fraction: float) -> float:
+    return round(float(low) + (float(high) - float(low)) * fraction, 3)
 
 
 def as_decimal(values: NDArray[Any]) -> NDArray[np.float64]:

@@ -6,21 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotf_cy.data.columns import Columns, owners
-from lotf_cy.data.conversion import as_events
 from lotf_cy.data.events import Events
-from lotf_cy.data.particles import as_particles
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputError, InputWarning, warn_of
-from lotf_cy.files.geometry import geometry_of
-from lotf_cy.files.hit_file import NO_TRUTH_IN_A_STREAM
-from lotf_cy.geometry import Geometry, GeometryLike
+from lotf_cy.errors import InputError
+from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.recognition import check_positions
-from lotf_cy.scoring.consistency import alarms, true_field
+from lotf_cy.scoring.consistency import true_field
 from lotf_cy.scoring.figures import as_decimal
 from lotf_cy.scoring.mvd import mvd_counts
 from lotf_cy.scoring.parameters import vertex_table
 from lotf_cy.scoring.score import MIN_PARTICLE_TUBES, MIN_PT_TUBES, MIN_TRACK_TUBES, Rank, Score
-from lotf_cy.settings import ANY_GEOMETRY
 
 Indices = NDArray[np.int64]
 
@@ -34,23 +29,10 @@ class TubeSets(NamedTuple):
     size: Indices  # per owner
 
 
-def evaluate(
-    events: Any, tracks: Tracks, geometry: GeometryLike = ANY_GEOMETRY, *, particles: Any = None
+def match_tracks(
+    events: Events, tracks: Tracks, geometry: Geometry, truth: Columns | None
 ) -> Score:
-    """Scores `tracks` against the truth columns of `events`, which are paired by event id.
-
-    Unless it is given, the geometry is that of the tracks, or else of the hits. The parameters
-    are scored against a table of `particles`, by default the events' own, if they have one.
-    """
-    events = as_events(events)
-    truth = events.particles if particles is None else as_particles(particles)
-    if not isinstance(tracks, Tracks):
-        raise InputError(f"tracks must be a Tracks, not {type(tracks).__name__}")
-    geometry = geometry_of(geometry, events, tracks)
-    if events.particle_id is None and events.metadata.get("stream"):
-        raise InputError(NO_TRUTH_IN_A_STREAM)
-    if events.particle_id is None and events.n_hits:
-        raise InputError("the hits have no particle_id, so there is no truth to score against")
+    """For the events of one file, which are paired by their ids. `truth` lists the particles."""
     particle_id = np.zeros(0, np.int64) if events.particle_id is None else events.particle_id
 
     check_positions(events, geometry)
@@ -86,6 +68,7 @@ def evaluate(
         "n_tubes": true.size,
         "pt": _true_pt(events, first),
         "track": match,
+        "track_id": np.append(tracks.track_id, np.int32(-1))[match],
         "shared": covered,
         "simulated": simulated,
         "found": found,
@@ -99,6 +82,7 @@ def evaluate(
         "n_tubes": reco.size,
         "rank": rank,
         "particle": closest,
+        "particle_id": np.append(table["particle_id"], -1)[closest],
         "shared": shared,
     }
     with_z = scores_z[hit_particle] & (match[hit_particle] == hit_track)
@@ -114,18 +98,7 @@ def evaluate(
         if events.mvd is not None and "particle_id" in events.mvd and tracks.mvd is not None:
             sensors = {"sensor_id": events.mvd.column("sensor_id")}
             vertices |= mvd_counts(events.mvd | sensors, vertices, tracks)
-        if unlisted := int(found.sum()) - len(vertices["track"]):
-            warn_of(
-                [
-                    InputWarning(
-                        f"{unlisted:,} of the {found.sum():,} found particles are not in the table"
-                        " of particles; does it belong to these hits?"
-                    )
-                ]
-            )
-    score = Score(table, track_table, z_errors, foreign, true_field(events), vertices)
-    warn_of(alarms(events, tracks, score))
-    return score
+    return Score(table, track_table, z_errors, foreign, true_field(events), vertices)
 
 
 def _most(part: Indices, whole: Indices) -> NDArray[np.bool_]:
@@ -134,8 +107,6 @@ def _most(part: Indices, whole: Indices) -> NDArray[np.bool_]:
 
 def _pair_events(events: Events, tracks: Tracks) -> Indices:
     """For each event of the tracks, its place in `events`; one past the end if it has none."""
-    if tracks.file_index is not None and len(np.unique(tracks.file_index)) > 1:
-        raise InputError("the tracks come from several input files; score each file by itself")
     if np.array_equal(events.event_id, tracks.event_id):
         return np.arange(len(events))
     for what, ids in (("hits", events.event_id), ("tracks", tracks.event_id)):

@@ -1,10 +1,10 @@
 """Scores the MVD hits on the tracks against those that their particles left."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 
-from lotf_cy.data.columns import Columns, matching_rows, owners, rows_of_groups
+from lotf_cy.data.columns import Column, Columns, matching_rows, owners, rows_of_groups
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.scoring.figures import as_decimal, percent
 
@@ -29,7 +29,7 @@ def mvd_counts(truth: Columns, found: Columns, tracks: Tracks) -> Columns:
     ]
     near = np.hypot.reduce(steps) < SAME_PLACE
 
-    def sensors(rows: Any) -> Any:
+    def sensors(rows: Column) -> Column:
         distinct = np.unique(particle[rows] << 32 | truth["sensor_id"][rows].view(np.uint32))
         return np.bincount(distinct >> 32, minlength=size)
 
@@ -41,7 +41,7 @@ def mvd_counts(truth: Columns, found: Columns, tracks: Tracks) -> Columns:
     }
 
 
-def mvd_shares(table: Columns, chosen: Any) -> dict[str, float | None]:
+def mvd_shares(table: Mapping[str, Column], chosen: Column) -> dict[str, float | None]:
     crossed, reached, given, right = (
         int(table[f"mvd_{name}"][chosen].sum()) for name in ("crossed", "reached", "given", "right")
     )

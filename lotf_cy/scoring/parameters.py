@@ -1,6 +1,8 @@
 """Scores the tracks' parameters against each found particle at its vertex."""
 
 import math
+from collections.abc import Mapping
+from functools import reduce
 from itertools import pairwise
 from typing import Any
 
@@ -68,7 +70,7 @@ def vertex_table(truth: Columns, particles: Columns, tracks: Tracks) -> Columns:
     }
 
 
-def vertex_figures(table: Columns) -> dict[str, Any]:
+def vertex_figures(table: Mapping[str, Column]) -> dict[str, Any]:
     """docs/scoring.md defines them."""
     kind, target = abs(table["pdg"]), table["from_target"]
     near_axis = (_length(table, "xy") < AXIS_REACH) & (kind != ELECTRON)
@@ -89,13 +91,13 @@ def vertex_figures(table: Columns) -> dict[str, Any]:
     }
 
 
-def _mvd_figures(table: Columns, chosen: Column) -> dict[str, float | None]:
+def _mvd_figures(table: Mapping[str, Column], chosen: Column) -> dict[str, float | None]:
     return mvd_shares(table, chosen) | {
         f"{name}_p68_um": _p68(1e4 * table[f"free_{name}"][chosen]) for name in ("d0", "z0")
     }
 
 
-def _binned(table: Columns, name: str) -> list[dict[str, Any]]:
+def _binned(table: Mapping[str, Column], name: str) -> list[dict[str, Any]]:
     bins = []
     for low, high in pairwise(BIN_EDGES[name]):
         inside = table["from_target"] & (table[name] >= low) & (table[name] < high)
@@ -105,7 +107,7 @@ def _binned(table: Columns, name: str) -> list[dict[str, Any]]:
     return bins
 
 
-def _target_figures(table: Columns, chosen: Column) -> dict[str, Any]:
+def _target_figures(table: Mapping[str, Column], chosen: Column) -> dict[str, Any]:
     figures: dict[str, Any] = {
         "from_target": int(chosen.sum()),
         "pt_bias_pct": percentile(100 * _finite(table["pt_error"][chosen]), 50),
@@ -126,7 +128,7 @@ def _target_figures(table: Columns, chosen: Column) -> dict[str, Any]:
     }
 
 
-def _charges(table: Columns, chosen: Column) -> dict[str, float | None]:
+def _charges(table: Mapping[str, Column], chosen: Column) -> dict[str, float | None]:
     sign = np.sign(table["charge"])
     return {
         "charge_right_pct": _share(table["fitted_charge"] == sign, chosen),
@@ -151,5 +153,5 @@ def _finite(values: Column) -> Column:
     return np.asarray(values[np.isfinite(values)])
 
 
-def _length(table: Columns, axes: str) -> Column:
-    return np.asarray(np.hypot.reduce([table[axis] for axis in axes]))
+def _length(table: Mapping[str, Column], axes: str) -> Column:
+    return reduce(np.hypot, (table[axis] for axis in axes))

@@ -3,6 +3,9 @@
 import math
 from typing import Any
 
+from lotf_cy.scoring.figures import percent
+from lotf_cy.text import text_table
+
 NO_PT = 100.0  # the error in % that a track without a pT counts as
 RANK_COUNTS = (
     "fully_pure",
@@ -12,6 +15,7 @@ RANK_COUNTS = (
     "ghosts",
     "clones",
 )
+COUNTED_AMONG = {"found": "simulated", "whole": "simulated"} | dict.fromkeys(RANK_COUNTS, "found")
 FIT_COLUMNS = {
     "pt_bias_pct": ("pT %", "bias", 1),
     "pt_p68_pct": ("", "p68", 1),
@@ -38,12 +42,10 @@ MVD = (
 def report(figures: dict[str, Any]) -> str:
     """A readable table of `Score.as_dict(full=True)`."""
     lines = [
-        f"{figures['simulated']:,} particles simulated,"
-        f" {figures['reconstructed']:,} tracks reconstructed",
+        _heading(figures),
         "",
         f"{'':18}{'count':>9}{'%':>8}",
-        *(_count_line(figures, name, "simulated") for name in ("found", "whole")),
-        *(_count_line(figures, name, "found") for name in RANK_COUNTS),
+        *(_count_line(figures, name, of) for name, of in COUNTED_AMONG.items()),
     ]
     if precision := _precision_lines(figures):
         lines += ["", *precision]
@@ -55,24 +57,82 @@ def report(figures: dict[str, Any]) -> str:
         lines += map(_pt_line, figures["by_pt"])
     if "from_target" in figures:
         lines += _parameter_lines(figures)
+    if worst := figures["worst_events"]:
+        lines += ["", "worst events", text_table(_worst_rows(worst), 0)]
     return "\n".join(lines)
 
 
-def _parameter_lines(figures: dict[str, Any]) -> list[str]:
-    def row(label: str, values: dict[str, Any]) -> str:
-        cells = (_cell(values[name], digits) for name, (*_, digits) in FIT_COLUMNS.items())
-        return f"{label:13}{values['from_target']:9,}" + "".join(f"{cell:>7}" for cell in cells)
+def html_report(figures: dict[str, Any]) -> str:
+    """The same for a notebook. It holds numbers and our own words alone."""
+    counts = [["", "count", "%", "&plusmn;", "of"]] + [
+        [name.replace("_", " "), f"{figures[name]:,}", *_share_cells(figures, name), of]
+        for name, of in COUNTED_AMONG.items()
+    ]
+    tables = [counts]
+    if precision := _precision_lines(figures):
+        tables.append([["", ""], *([line[:18], line[18:]] for line in precision)])
+    if "from_target" in figures:
+        titles = [f"{first} {second}" for first, second, _ in FIT_COLUMNS.values()]
+        tables.append([["from the target", "particles", *titles], *_parameter_rows(figures)])
+    if worst := figures["worst_events"]:
+        tables.append(_worst_rows(worst))
+    return f"<p>{_heading(figures)}</p>" + "".join(map(_html_table, tables))
 
+
+def shown_share(figures: dict[str, Any], name: str) -> float | None:
+    """Of a count. Every text and picture rounds this figure, so all round alike."""
+    return percent(figures[name], figures[COUNTED_AMONG[name]])
+
+
+def _heading(figures: dict[str, Any]) -> str:
+    return "{simulated:,} particles simulated, {reconstructed:,} tracks reconstructed".format(
+        **figures
+    )
+
+
+def _html_table(rows: list[list[Any]]) -> str:
+    tags = ["th"] + ["td"] * (len(rows) - 1)
+    cells = (
+        "".join(f"<{t}>{cell}</{t}>" for cell in row) for t, row in zip(tags, rows, strict=True)
+    )
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in cells)}</table>"
+
+
+def _worst_rows(worst: list[dict[str, int]]) -> list[list[Any]]:
+    return [list(worst[0]), *(list(row.values()) for row in worst)]
+
+
+def _share_cells(figures: dict[str, Any], name: str) -> list[str]:
+    return [
+        _cell(shown_share(figures, name), 1, ""),
+        _cell(figures["errors"].get(f"{name}_pct"), 1, ""),
+    ]
+
+
+def _parameter_rows(figures: dict[str, Any]) -> list[list[str]]:
+    bins = {"all": figures}
+    for values in figures["fit_by_pt"]:
+        bins[f"pT {values['pt_from']:.2f}-{_cell(values['pt_to'], 2, '')}"] = values
+    for values in figures["fit_by_theta"]:
+        low, high = (math.degrees(values[f"theta_{edge}"]) for edge in ("from", "to"))
+        bins[f"theta {low:.0f}-{high:.0f}"] = values
+    return [
+        [
+            label,
+            f"{values['from_target']:,}",
+            *(_cell(values[name], digits) for name, (*_, digits) in FIT_COLUMNS.items()),
+        ]
+        for label, values in bins.items()
+    ]
+
+
+def _parameter_lines(figures: dict[str, Any]) -> list[str]:
     lines = [""]
     for at, label in enumerate(("from the", "target")):
         titles = "".join(f"{column[at]:>7}" for column in FIT_COLUMNS.values())
         lines.append(f"{label:13}{'particles' * at:>9}{titles}")
-    lines.append(row("all", figures))
-    for values in figures["fit_by_pt"]:
-        lines.append(row(f"pT {values['pt_from']:.2f}-{_cell(values['pt_to'], 2, '')}", values))
-    for values in figures["fit_by_theta"]:
-        low, high = (math.degrees(values[f"theta_{edge}"]) for edge in ("from", "to"))
-        lines.append(row(f"theta {low:.0f}-{high:.0f}", values))
+    for label, count, *row in _parameter_rows(figures):
+        lines.append(f"{label:13}{count:>9}" + "".join(f"{cell:>7}" for cell in row))
     cells = {name: _cell(value, 1) for name, value in figures.items() if name.endswith("_pct")}
     cells |= {name: _cell(value, 0) for name, value in figures.items() if name.endswith("_um")}
     others = (*OTHER_PARTICLES, *(MVD if "mvd_purity_pct" in figures else ()))
@@ -87,9 +147,8 @@ def _count_line(figures: dict[str, Any], name: str, of: str) -> str:
     line = f"{name.replace('_', ' '):18}{figures[name]:9,}"
     if not figures[of]:
         return line
-    error = figures["errors"].get(f"{name}_pct")
-    margin = "" if error is None else f"+- {error:.1f}"
-    return f"{line}{100 * figures[name] / figures[of]:8.1f} {margin:8} of {of}"
+    share, error = _share_cells(figures, name)
+    return f"{line}{share:>8} {error and f'+- {error}':8} of {of}"
 
 
 def _precision_lines(figures: dict[str, Any]) -> list[str]:

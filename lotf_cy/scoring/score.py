@@ -1,17 +1,22 @@
 """The figures that follow from a matching of tracks and particles."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lotf_cy.data.columns import Columns
+from lotf_cy.data.columns import Column, offsets_from_counts, run_offsets
 from lotf_cy.scoring.figures import percent, percentile
 from lotf_cy.scoring.parameters import vertex_figures
+from lotf_cy.scoring.report import html_report, report
+from lotf_cy.scoring.spool import Spool, pieces
+from lotf_cy.scoring.z_errors import ZErrors
 
 MIN_PARTICLE_TUBES = 6
 MIN_TRACK_TUBES = 5
@@ -46,26 +51,31 @@ class Score:
     errors and pulls of the found particles' parameters, if their truth was given.
     """
 
-    particles: Columns
-    tracks: Columns
+    particles: Mapping[str, Column]
+    tracks: Mapping[str, Column]
     z_errors: NDArray[np.float64]
     foreign_hits: int
     true_field: float | None = None
-    vertices: Columns | None = None
+    vertices: Mapping[str, Column] | None = None
+    _spooled_z: Spool | None = field(default=None, repr=False)  # the file behind `z_errors`
+
+    @cached_property
+    def z_summary(self) -> ZErrors:
+        """Internal."""
+        table = {"z": self.z_errors} if self._spooled_z is None else self._spooled_z
+        return ZErrors.of(lambda: (piece["z"] for piece in pieces(table)))
 
     def as_dict(self, *, full: bool = False) -> dict[str, Any]:
         """The standard figures; None where there is nothing to count.
 
-        `full` adds `t0_within_10ns_pct`, `true_field_tesla`, the statistical `errors`, and `by_pt`;
-        and with `vertices`, the figures of the parameters.
+        `full` adds `t0_within_10ns_pct`, `true_field_tesla`, the statistical `errors`, `by_pt` and
+        `worst_events`; and with `vertices`, the figures of the parameters.
         """
         figures: dict[str, Any] = {**self._counts()}
         shares = {name: percent(*pair) for name, pair in self._shares().items()}
         t0_share = shares.pop("t0_within_10ns_pct")
         figures |= shares
-        known = self.z_errors[np.isfinite(self.z_errors)]
-        for name, level in (("z_p16_cm", 16), ("z_median_cm", 50), ("z_p84_cm", 84)):
-            figures[name] = percentile(known, level)
+        figures |= self.z_summary.percentiles
         figures["pt_error_p68_pct"] = _pt_resolution(self.particles["pt_error"])
         if full:
             figures |= {
@@ -73,6 +83,7 @@ class Score:
                 "true_field_tesla": self.true_field,
                 "errors": self.errors(),
                 "by_pt": self.by_pt(),
+                "worst_events": self.worst_events(),
             }
             figures |= {} if self.vertices is None else vertex_figures(self.vertices)
         return figures
@@ -95,7 +106,10 @@ class Score:
 
     def by_pt(self, edges: tuple[float, ...] = PT_EDGES) -> list[dict[str, float | None]]:
         """Efficiency and pT resolution in each occupied bin of true pT at the first hit."""
-        particles, bins = self.particles, []
+        particles = {
+            n: self.particles[n] for n in ("simulated", "pt", "found", "whole", "pt_error")
+        }
+        bins = []
         for low, high in pairwise(edges):
             inside = particles["simulated"] & (particles["pt"] >= low) & (particles["pt"] < high)
             if not (total := int(inside.sum())):
@@ -108,6 +122,25 @@ class Score:
             row["pt_error_p68_pct"] = _pt_resolution(particles["pt_error"][inside])
             bins.append(row)
         return bins
+
+    def worst_events(self, count: int = 5) -> list[dict[str, int]]:
+        """Those with most lost particles, and then with most ghosts, and most clones."""
+        rank = self.tracks["rank"]
+        faults = {
+            "lost": (self.particles, self.particles["simulated"] & ~self.particles["found"]),
+            "ghosts": (self.tracks, rank == Rank.GHOST),
+            "clones": (self.tracks, rank == Rank.CLONE),
+        }
+        names = [name for name in ("file_index", "event_id") if name in self.particles]
+        keys = [np.concatenate([t[name][rows] for t, rows in faults.values()]) for name in names]
+        kind = np.repeat(np.arange(len(faults)), [rows.sum() for _, rows in faults.values()])
+        order = np.lexsort(keys[::-1])
+        offsets = run_offsets(*(key[order] for key in keys))
+        table = {name: key[order[offsets[:-1]]] for name, key in zip(names, keys, strict=True)}
+        for index, name in enumerate(faults):
+            table[name] = np.diff(offsets_from_counts(kind[order] == index)[offsets])
+        worst = np.lexsort([-table[name] for name in reversed(faults)])[:count]
+        return [{name: int(column[row]) for name, column in table.items()} for row in worst]
 
     def _counts(self) -> dict[str, int]:
         found, rank = self.particles["found"], self.tracks["rank"]
@@ -124,15 +157,13 @@ class Score:
 
     def _shares(self) -> dict[str, tuple[int, int]]:
         """Numerator and denominator of each percentage."""
-        counts, z_error, t0_error = self._counts(), abs(self.z_errors), self.particles["t0_error"]
+        counts, z, t0_error = self._counts(), self.z_summary, self.particles["t0_error"]
         return {
             **{f"{n}_pct": (counts[n], counts["simulated"]) for n in ("found", "whole")},
             **{
                 f"{n}_pct": (counts[n], counts["found"]) for n in ("fully_pure", "ghosts", "clones")
             },
-            **{
-                f"z_within_{cm}cm_pct": (int((z_error <= cm).sum()), len(z_error)) for cm in (10, 2)
-            },
+            **{f"z_within_{cm}cm_pct": (within, z.count) for cm, within in z.within.items()},
             "t0_within_10ns_pct": (
                 int((abs(t0_error) <= T0_WINDOW).sum()),
                 int((~np.isnan(t0_error)).sum()),
@@ -147,9 +178,10 @@ class Score:
         )
 
     def __str__(self) -> str:
-        from lotf_cy.scoring.report import report
-
         return report(self.as_dict(full=True))
+
+    def _repr_html_(self) -> str:
+        return html_report(self.as_dict(full=True))
 
 
 def _binomial_error(share: float, trials: int) -> float:

@@ -38,6 +38,8 @@ class Options:
     mvd: bool
 
     def __post_init__(self) -> None:
+        if isinstance(self.events, float) and self.events % 1 == 0:  # such as 1e3
+            object.__setattr__(self, "events", int(self.events))
         _require("events", self.events, 0, MAX_EVENTS, whole=True)
         _require("beam", self.beam, TUNES[0].beam, TUNES[-1].beam)
         _require("mix", self.mix, 1, MAX_EVENTS, whole=True)

@@ -1,6 +1,6 @@
 """One run of the simulator, from its options to `Events`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 
 import numpy as np
@@ -74,8 +74,10 @@ def simulate(
     return Events.concatenate(simulate_chunks(options))
 
 
-def simulate_chunks(options: Options) -> Iterator[Events]:
-    """The same events a few at a time, in bounded memory."""
+def simulate_chunks(
+    options: Options, progress: Callable[[float], object] | None = None
+) -> Iterator[Events]:
+    """The same events a few at a time, in bounded memory. `progress` is told the share done."""
     geometry, seed = load_geometry(options.geometry), options.seed
     losses, noise, tubes = _stream(seed, LOSSES), _stream(seed, NOISE), len(geometry)
     readout = _stream(seed, MVD)
@@ -93,6 +95,8 @@ def simulate_chunks(options: Options) -> Iterator[Events]:
         if options.mvd:
             crossings["event"] = np.searchsorted(numbers, crossings["event"])
             mvd = _mvd_hits(crossings, hits, start, ids, readout)
+        if progress is not None:
+            progress((hits["interaction"].max(initial=0) + 1) / max(options.events, 1))
         del hits["interaction"], hits["birth"]
         hits["particle_id"] -= hits["particle_id"][start][hits["event"]]
         if options.inefficiency:
@@ -135,7 +139,9 @@ def _mvd_hits(
     unseen = np.cumsum((row < 0) & (np.diff(crossings["birth"], prepend=-1) != 0))
     unseen -= np.append(0, unseen)[np.searchsorted(event, event)]
     particle = np.where(row < 0, last[event] + unseen, straws["particle_id"][row])
-    true = {name: crossings[name] for name in ("event", "interaction", "time") if name in crossings}
+    true: Columns = {
+        name: crossings[name] for name in ("event", "interaction", "time") if name in crossings
+    }
     true |= {axis: crossings[f"true_{axis}"] for axis in "xyz"}
     true |= {"surface": ~crossings["tube"]}
     hits = read_out(true | {"particle_id": particle - straws["particle_id"][start][event]}, random)

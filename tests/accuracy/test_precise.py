@@ -166,7 +166,7 @@ def test_the_end_cap_gives_theta_to_a_track_without_a_skewed_hit():
 
 
 def test_dedx_refutes_the_end_cap_for_a_track_that_stopped():
-    event = CleanTrack(1, 0.4, 0.1, 0.2, length=21).event()
+    event = CleanTrack(1, 0.4, 0.1, 0.2, length=22).event()
     chord = 2 * np.sqrt(0.25 - event.isochrone**2)
     found = PRECISE.reconstruct(event.replace(deposit=5.2e6 * chord))
     assert np.isnan([found.theta[0], found.pz[0], found.dedx[0]]).all() and found.pt[0] > 0

@@ -19,6 +19,7 @@ FINDERS = {
     "paper": {"preset": "paper"},
     "refined": {},
     "isochrones": {"isochrones": True},
+    "precise": {"preset": "precise"},
 }
 # Of 10,000 to 35,000 particles each, so that a standard error is 0.1 to 0.5 points.
 SIMULATED = {
@@ -31,33 +32,42 @@ SIMULATED = {
 }
 # Sample, finder, and the NAMES in per cent. The real samples are small, and only confirm.
 TABLE = """
-single            | paper      | 88.96 79.88 69.89  9.97 13.24 86.83 48.63     -     -
-single            | refined    | 95.46 91.88 76.09  2.49  5.64 92.23 58.40 11.01     -
-single            | isochrones | 95.50 92.00 78.24  2.44  5.65 94.78 87.92  3.71     -
-mixed             | paper      | 64.56 47.73 32.43 56.57 20.60 74.90 34.88     -     -
-mixed             | refined    | 86.80 78.59 46.83 10.35  8.69 86.64 48.90  7.28     -
-mixed             | isochrones | 87.03 78.96 53.49  9.99  8.72 90.19 80.00  2.26     -
-bursts            | paper      | 68.94 48.65 28.74 55.53 19.79 77.87 38.86     - 77.25
-bursts            | refined    | 87.50 79.31 41.00  9.66  7.09 88.52 51.30 14.96 88.47
-long bursts       | paper      | 78.78 61.31 41.04 30.94 19.98 81.62 42.69     - 82.37
-long bursts       | refined    | 92.13 85.76 52.31  5.39  6.98 90.34 54.39 13.14 90.86
-displaced         | paper      | 85.65 71.84 60.30 15.83 21.72 77.78 26.60     -     -
-displaced         | refined    | 92.81 86.95 66.51  4.43  8.43 85.19 35.68 13.64     -
-displaced         | isochrones | 92.86 87.11 69.09  4.41  8.39 91.86 80.36  2.22     -
-spoilt            | paper      | 83.80 67.46 42.90 19.11 26.03 75.44 34.87     -     -
-spoilt            | refined    | 92.92 87.06 58.53  4.76  8.30 87.43 50.44  5.96     -
-spoilt            | isochrones | 93.05 87.30 61.01  4.63  8.27 91.34 82.23  2.15     -
-stt1_1.5gev       | paper      | 90.91 79.29 61.11  9.44 13.33 85.43 44.89     -     -
-stt1_1.5gev       | refined    | 94.44 93.43 79.14  2.67  2.14 93.38 53.72     -     -
-stt1_1.5gev       | isochrones | 94.44 93.43 82.35  2.67  2.14 94.77 86.43     -     -
-stt1_1.5gev_mix4  | paper      | 79.68 66.31 48.32 24.83 14.77 84.06 41.91     -     -
-stt1_1.5gev_mix4  | refined    | 90.91 87.70 64.12  4.12  2.35 91.54 54.68     -     -
-stt1_1.5gev_mix4  | isochrones | 90.91 87.70 66.47  4.12  2.35 92.31 82.24     -     -
-stt1_20mhz_bursts | paper      | 73.27 51.15 27.03 43.83 21.78 80.53 39.67     - 86.09
-stt1_20mhz_bursts | refined    | 87.69 79.62 42.54  8.99  6.58 89.07 51.44     - 91.01
-stt2_15gev        | paper      | 85.60 68.80 59.81 21.50 38.32 76.31 32.57     -     -
-stt2_15gev        | refined    | 93.60 89.60 72.65  3.42 10.26 78.94 38.84  4.48     -
-stt2_15gev        | isochrones | 93.60 89.60 73.50  3.42 10.26 84.75 73.22  3.02     -
+single            | paper      | 90.28 81.10 68.53  9.64 15.22 87.14 48.33     -     -
+single            | refined    | 95.42 91.97 76.27  2.50  5.25 92.01 58.34 11.28     -
+single            | isochrones | 95.44 92.08 78.69  2.44  5.29 95.08 89.82  3.97     -
+single            | precise    | 96.83 94.48 78.69  1.60  4.16 95.79 91.26  3.62     -
+mixed             | paper      | 70.42 52.79 30.87 51.98 25.15 76.61 35.75     -     -
+mixed             | refined    | 87.74 79.29 46.82  9.49  8.79 87.14 48.99  7.38     -
+mixed             | isochrones | 88.08 79.75 53.81  8.93  8.87 91.15 83.94  2.33     -
+mixed             | precise    | 93.43 87.92 63.45  4.76  7.36 94.76 89.96  2.04     -
+bursts            | paper      | 70.64 50.01 28.35 56.91 22.16 78.78 40.27     - 76.67
+bursts            | refined    | 86.80 78.74 40.23 10.31  6.91 88.71 51.70 15.07 87.88
+bursts            | precise    | 93.19 87.14 56.89  4.60  5.26 94.08 88.87  4.03 92.00
+long bursts       | paper      | 79.83 63.10 40.72 31.52 22.26 82.66 43.80     - 82.29
+long bursts       | refined    | 91.14 85.43 52.36  6.04  6.44 90.32 54.73 13.31 91.03
+displaced         | paper      | 88.05 73.13 57.96 14.16 26.75 78.19 27.01     -     -
+displaced         | refined    | 93.16 87.29 66.15  4.46  8.29 84.88 35.46 13.40     -
+displaced         | isochrones | 93.21 87.55 68.98  4.37  8.32 92.35 84.80  2.13     -
+displaced         | precise    | 95.05 91.39 71.63  3.02  7.02 95.02 89.06  1.96     -
+spoilt            | paper      | 85.69 68.72 42.92 19.00 29.37 76.43 35.67     -     -
+spoilt            | refined    | 93.15 87.31 59.45  4.74  7.85 88.52 50.94  5.91     -
+spoilt            | isochrones | 93.18 87.53 62.28  4.68  7.89 93.56 87.52  2.21     -
+spoilt            | precise    | 95.79 91.60 66.20  2.98  6.60 95.96 91.58  2.06     -
+stt1_1.5gev       | paper      | 89.39 78.28 59.89 11.30 17.51 86.01 45.73     -     -
+stt1_1.5gev       | refined    | 94.44 92.93 78.07  2.67  2.67 93.40 52.99     -     -
+stt1_1.5gev       | isochrones | 94.44 92.93 81.28  2.67  2.67 97.05 92.71     -     -
+stt1_1.5gev       | precise    | 95.45 93.94 87.83  2.65  2.65 97.13 92.68     -     -
+stt1_1.5gev_mix4  | paper      | 80.21 68.45 46.00 29.33 15.33 83.30 42.46     -     -
+stt1_1.5gev_mix4  | refined    | 90.37 85.03 61.54  5.92  4.73 89.70 52.09     -     -
+stt1_1.5gev_mix4  | isochrones | 90.37 85.03 69.23  5.92  4.73 92.01 86.95     -     -
+stt1_1.5gev_mix4  | precise    | 93.05 88.24 77.59  4.60  4.60 95.18 91.40     -     -
+stt1_20mhz_bursts | paper      | 75.19 52.69 27.37 42.20 25.58 81.23 39.65     - 87.21
+stt1_20mhz_bursts | refined    | 87.50 80.19 41.98 11.87  6.59 89.18 51.49     - 91.87
+stt1_20mhz_bursts | precise    | 93.08 86.73 65.08  4.96  3.31 95.41 89.90     - 94.63
+stt2_15gev        | paper      | 87.20 72.00 55.96 22.02 46.79 76.56 37.52     -     -
+stt2_15gev        | refined    | 93.60 88.00 71.79  5.13 14.53 80.70 42.85  4.40     -
+stt2_15gev        | isochrones | 94.40 88.80 74.58  4.24 14.41 88.20 80.78  3.12     -
+stt2_15gev        | precise    | 96.00 94.40 75.00  2.50  6.67 95.78 91.42  2.41     -
 """
 ROWS = [[cell.strip() for cell in line.split("|")] for line in TABLE.strip().splitlines()]
 FIGURES = {(sample, finder): numbers.split() for sample, finder, numbers in ROWS}

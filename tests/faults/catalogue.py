@@ -109,8 +109,10 @@ FAULTS = [
     ),
     *in_module(
         "refine/stage",
-        ("no second round of seeds", "    seed_from_unassigned(slice, work)", "    pass"),
+        ("no second round of seeds", "    seed_from_unassigned(slice, work, False)", "    pass"),
         ("loopers are not joined", "    join_loopers(slice, work)", "    pass"),
+        ("radii choose no hits", "        choose_by_radii(slice, work)", "        pass"),
+        ("t0 is not shared", "            share_t0(work)", "            pass"),
     ),
     *in_module("refine/following", ("a narrower gate", "double GATE = 9.0", "double GATE = 7.2")),
     *in_module("refine/scoring", ("holes earn", "running -= gap_cost", "running += gap_cost")),
@@ -119,11 +121,7 @@ FAULTS = [
     *in_module("fit/t0", ("a sharper match", "TIME_PRECISION = 18.0", "TIME_PRECISION = 21.6")),
     *in_module(
         "fit/left_right",
-        (
-            "sides are not searched",
-            "    choose_sides(fit, hits, radii, variance, tube_radius)",
-            "    pass",
-        ),
+        ("only the nearer side is tried", "if has_two_sides:", "if False:"),
     ),
     *in_module(
         "refine/perigee",
@@ -135,5 +133,6 @@ FAULTS = [
         ("momenta are a fifth high", "pt = fabs(model.bending)", "pt = 1.2 * fabs(model.bending)"),
     ),
     *in_module("fit/material", ("a fifth more loss", "= 1.535e-4", "= 1.842e-4")),
-    *in_module("fit/kalman", ("no scattering", "+= step.noise[i][j]", "+= 0")),
+    *in_module("fit/trajectory", ("no scattering", "+= noise[i][j]", "+= 0")),
+    *in_module("refine/mvd_claims", ("clusters are shared", "is_taken = True", "is_taken = False")),
 ]

@@ -33,9 +33,9 @@ def test_awkward_round_trip(events):
     ("given", "message"),
     [
         (ak.Array([1, 2]), "list of tube ids"),
-        (ak.Array([[1], [2, None]]), "entry 1, item 1: tube_id is missing"),
+        (ak.Array([[1], [2, 2.5]]), "entry 1, item 1: tube_id is 2.5"),
         (ak.Array({"tube_id": [[1], [2]], "time": [[1], []]}), "entry 1: .* differ in length"),
-        (ak.Array({"tube_id": [[[1]]]}), "numbers or lists of numbers"),
+        (ak.Array({"tube_id": [[[1]]]}), "a list of tube ids per event"),
         (pd.DataFrame({"event_id": [0], "straw": [1]}), "no column tube_id"),
         (pd.DataFrame({"tube_id": [1]}), "no column 'event_id'"),
         (pd.DataFrame({"event_id": [0, 0], "tube_id": pd.array([1, None])}), "missing"),

@@ -161,7 +161,7 @@ def test_infinite_values_never_reach_the_finder(column, value):
         ({"preset": "best"}, "preset must be 'paper', 'refined' or 'precise', not 'best'"),
         ({"arithmetic": None}, "arithmetic must be 'float' or 'fixed', not None"),
         ({"preset": "paper", "isochrones": True}, "does not use isochrones"),
-        ({"settings": {"field": 1}}, "must be a Settings, not a dict"),
+        ({"settings": [1]}, "settings must be .* not .*list"),
         ({"formats": Formats()}, "no effect unless the arithmetic is 'fixed'"),
         ({"arithmetic": "fixed", "formats": "narrow.toml"}, "Formats, not a str"),
         ({"geometry": "panda-stt9"}, "panda-stt9"),

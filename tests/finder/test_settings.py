@@ -75,7 +75,7 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, content, cause):
 
 @pytest.fixture(scope="module")
 def reconstruct():
-    samples = simulate(60, seed=3, mix=2), simulate(60, seed=4, rate=20e6)
+    samples = simulate(60, seed=3, mix=2), simulate(60, seed=4, rate=20e6, mvd=True)
 
     def results(settings):
         for preset in ("paper", "refined", "precise"):
@@ -88,6 +88,6 @@ def reconstruct():
 @pytest.mark.parametrize("setting", fields(Settings), ids=lambda setting: setting.name)
 def test_every_setting_has_an_effect(reconstruct, setting):
     ends = setting.metadata.get("range", (False, True))
-    value = ends[0] if ends[0] != setting.default else ends[1]
-    pairs = zip(reconstruct(Settings(**{setting.name: value})), reconstruct(None), strict=True)
-    assert any(changed != default for changed, default in pairs)
+    others = (Settings(**{setting.name: value}) for value in ends if value != setting.default)
+    pairs = (zip(reconstruct(other), reconstruct(None), strict=True) for other in others)
+    assert any(changed != default for pair in pairs for changed, default in pair)

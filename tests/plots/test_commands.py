@@ -1,12 +1,15 @@
 """The commands geometry, simulate, evaluate, plot and demo."""
 
+import io
 import json
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
+from matplotlib.figure import Figure
 
-from lotf_cy import TrackFinder, evaluate, load_geometry, read_events, simulate, write_events
+from lotf_cy import TrackFinder, evaluate, load_geometry, plots, read_events, simulate, write_events
 from lotf_cy.cli import demo, main
 from lotf_cy.files.tracks import write_tracks
 
@@ -93,3 +96,35 @@ def test_bad_input_gets_one_message_and_no_file(lotf, command, message):
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert message in err
     assert set(Path().iterdir()) == before
+
+
+@pytest.mark.parametrize("ending", ["csv", "parquet", "root"])
+def test_plot_reads_only_its_event_of_several_files(lotf, monkeypatch, ending):
+    runs = [simulate(100, seed=seed) for seed in (1, 2)]
+    for index, run in enumerate(runs):
+        write_events(run, f"run{index}.{ending}")
+    assert lotf(f"reconstruct run*.{ending} -o tracks.{ending} --parameters p.{ending}")[0] == 0
+    given = []
+    monkeypatch.setattr(plots, "plot_event", lambda *data, **_: given.extend(data) or Figure())
+    command = f"plot run0.{ending} run1.{ending} tracks.{ending} --parameters p.{ending} -o e.png"
+    assert "give --file from 0 to 1" in lotf(f"{command} --event 99")[2]
+    assert lotf(f"{command} --event 99 --file 1") == (0, "", "")
+    events, tracks = given
+    assert len(events) < 50 and events.by_id(99) == runs[1][99]
+    assert tracks.replace(file_index=None) == TrackFinder().reconstruct(runs[1][99])
+
+
+class Terminal(io.StringIO):
+    def isatty(self):
+        return True
+
+
+def test_progress_shows_and_a_warning_gets_a_line_of_its_own(lotf, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    lotf("simulate --events 30 -o more.csv")
+    assert "%|" in terminal.getvalue()
+    events = simulate(30)
+    write_events(events.replace(isochrone=10 * events.isochrone), "mm.csv")
+    lotf("reconstruct mm.csv -o out.csv --isochrones")
+    before = terminal.getvalue().partition("lotf: warning")[0]
+    assert before.endswith(" \r") and len(before) < len(terminal.getvalue())

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from matplotlib.image import imread
 
-from lotf_cy import Events, InputError, TrackFinder, Tracks, evaluate, simulate
+from lotf_cy import Events, InputError, TrackFinder, Tracks, evaluate, read_events, simulate
 from lotf_cy.plots import plot_event, plot_phases, plot_score, save_figure
 
 
@@ -24,8 +25,10 @@ def drawn(axes, *columns):
 def test_an_event_shows_its_own_truth_and_tracks(events, finder):
     event, tracks = events[2], finder.reconstruct(events[2])
     front, top, _ = plot_event(events, finder.reconstruct(events), event_id=12).axes
-    assert drawn(front, event.true_x, event.true_y)
-    assert drawn(top, event.true_z, event.true_x)
+    for particle in np.unique(event.particle_id):
+        own = event.particle_id == particle
+        assert drawn(front, event.true_x[own], event.true_y[own])
+        assert drawn(top, event.true_z[own], event.true_x[own])
     last = slice(*tracks.offsets[-2:])
     assert drawn(front, tracks.x[last], tracks.y[last])
     assert drawn(top, tracks.z[last], tracks.x[last])
@@ -56,5 +59,71 @@ def test_nothing_to_show_and_an_odd_title_still_make_pictures(tmp_path):
 def test_a_missing_or_ambiguous_event_is_refused(events):
     with pytest.raises(InputError, match="no event 3; ids run from 10 to 17"):
         plot_event(events, event_id=3)
-    with pytest.raises(InputError, match="2 events have the id 10"):
+    with pytest.raises(InputError, match="2 events of the hits have the id 10"):
         plot_event(Events.concatenate([events, events]), event_id=10)
+
+
+def labels(figure):
+    return [text.get_text() for text in figure.axes[0].texts]
+
+
+def test_what_went_wrong_is_marked(data):
+    events = read_events(data / "stt1_1.5gev.csv").by_id(25)
+    tracks = TrackFinder().reconstruct(events)
+    score, figure = evaluate(events, tracks), plot_event(events, tracks)
+    missed = score.particles["simulated"] & ~score.particles["found"]
+    assert missed.sum() >= 2
+    assert [f"p{id} lost" for id in score.particles["particle_id"][missed]] == [
+        label for label in labels(figure) if "lost" in label
+    ]
+    assert sum("ghost" in label for label in labels(figure)) == score.as_dict()["ghosts"] > 0
+    assert f"{missed.sum()} lost particles" in figure.get_suptitle()
+
+
+def test_a_part_of_a_burst():
+    burst = simulate(12, rate=2e6, burst_length=1e5)
+    tracks, starts = TrackFinder().reconstruct(burst), np.unique(burst.true_t0)
+    own = burst.true_t0 == starts[3]
+    figure = plot_event(burst, tracks, interaction=3)
+    shown = {label.split()[0] for label in labels(figure) if label[0] == "p"}
+    assert shown == {f"p{id}" for id in burst.particle_id[own]}
+    window = (starts[3], starts[3] + 250)
+    fired = len(np.unique(burst.tube_id[(burst.time >= window[0]) & (burst.time <= window[1])]))
+    assert f"{fired} fired tubes" in plot_event(burst, tracks, time=window).get_suptitle()
+    blind = burst.replace(true_t0=None, particle_id=None)
+    shown = {f"t{id}" for id in tracks.track_id[tracks.t0_group == 2]}
+    assert set(labels(plot_event(blind, tracks, interaction=2))) == shown
+    with pytest.raises(InputError, match="has 12 interactions"):
+        plot_event(burst, interaction=12)
+    with pytest.raises(InputError, match="no times"):
+        plot_event(simulate(1), time=(0, 1))
+
+
+def test_mvd_hits_get_a_close_view():
+    event = simulate(3, mvd=True)[2]
+    tracks = TrackFinder(preset="precise").reconstruct(event)
+    _, _, front, _, side = plot_event(event, tracks).axes
+    assert front.get_xlim()[1] < 15 and drawn(front, event.mvd["x"], event.mvd["y"])
+    first = slice(*tracks.mvd_offsets[np.flatnonzero(tracks.n_mvd)[0] :][:2])
+    assert drawn(side, tracks.mvd["z"][first], tracks.mvd["x"][first])
+
+
+def test_plots_draw_into_the_callers_axes(events, finder):
+    figure, tracks = Figure(), finder.reconstruct(events)
+    panels = figure.subplots(2, 3)
+    assert plot_event(events, tracks, event_id=12, ax=panels[0, 0]) is figure
+    assert plot_phases(events, finder, event_id=12, ax=panels[0, 1:]) is figure
+    assert plot_score(evaluate(events, tracks), ax=panels[1]) is figure
+    assert len(figure.axes) == 6 and all(axes.has_data() for axes in figure.axes)
+    with pytest.raises(InputError, match="ax must be"):
+        plot_event(events, event_id=12, ax=figure)
+
+
+def test_a_notebook_needs_no_pyplot_to_show_a_figure(events):
+    assert plot_event(events, event_id=10)._repr_png_().startswith(b"\x89PNG")
+
+
+def test_error_bars_stay_within_all_and_none(events):
+    axes = plot_score(evaluate(events, TrackFinder().reconstruct(events))).axes[2]
+    ends = np.concatenate([line for bars in axes.collections for line in bars.get_segments()])
+    assert ends[:, 1].min() >= 0 and ends[:, 1].max() == 100

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from bench import speed
+from bench import speed, tune
+from bench.constants import Constant, constants_in, rewritten, settable
 from bench.floor import Floor
 from bench.samples import count_hits, overlaid, real_events, sample_of
 from bench.timing import Effort
@@ -46,3 +47,28 @@ def test_the_benchmark_runs_without_the_real_events(tmp_path):
     text = "".join(speed.report(list(speed.SECTIONS), tmp_path / "absent", effort))
     assert "Real events are skipped" in text
     assert text.count("\n## ") == len(speed.SECTIONS)
+
+
+def test_the_tuning_climbs_to_the_best_constants_and_writes_them():
+    start = [
+        Constant("refine.scoring", "GAP", 1.6),
+        Constant("refine.ambiguity", "MIN_FREE_HITS", 2),
+    ]
+    values = {constant.name: constant.value for constant in start}
+
+    def merit():
+        return -10 * abs(values["GAP"] - 1.0) - abs(values["MIN_FREE_HITS"] - 4)
+
+    steps = tune.search(start, 3, merit, lambda it: values.update({it.name: it.value}))
+    best = {constant.name: constant for constant, _ in steps}
+    assert values == {"GAP": pytest.approx(1.0, abs=0.05), "MIN_FREE_HITS": 4}
+    text = rewritten(best["GAP"].path.read_text(), best["GAP"])
+    assert f"double GAP = {values['GAP']}  # cm" in text and "GAP_COST = 0.15" in text
+
+
+def test_every_tuned_constant_can_be_set():
+    for module in {module for modules in tune.MODULES.values() for module in modules}:
+        constants = constants_in(module)
+        source = settable(constants[0].path).decode()
+        assert len(constants) == constants[0].path.read_text().count("\ncdef const ")
+        assert all(f'if name == "{constant.name}":' in source for constant in constants)

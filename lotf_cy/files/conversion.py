@@ -1,0 +1,116 @@
+"""Events from what people hold in memory: lists, arrays and other libraries' tables."""
+
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lotf_cy.data.alarms import ignored_columns
+from lotf_cy.data.blocks import Block, awkward_block, event_ids, hit_rows
+from lotf_cy.data.columns import offsets_from_counts
+from lotf_cy.data.events import Events
+from lotf_cy.data.foreign import ForeignTable, as_awkward, foreign_table, holds_lists, is_instance
+from lotf_cy.data.hit_columns import HIT_COLUMNS
+from lotf_cy.data.names import find_column
+from lotf_cy.errors import InputError, warn_of
+from lotf_cy.files import layouts
+from lotf_cy.files.hit_file import events_in
+from lotf_cy.files.tables import BLOCK_ROWS, Table
+from lotf_cy.text import listed
+
+
+def as_events(events: object) -> Events:
+    """Events from lists, arrays, or a table of NumPy, Awkward, Arrow, pandas or polars.
+
+    A table has a row or a list for each hit, with our names or those of a layout that files have.
+    """
+    if isinstance(events, Events):
+        return events
+    if isinstance(events, list | tuple) and events and all(isinstance(e, Events) for e in events):
+        return Events.concatenate(events)
+    is_plain = isinstance(events, np.ndarray) and not events.dtype.names
+    if (is_plain or isinstance(events, list | tuple)) and not _are_paths(events):
+        events = as_awkward(events, "the list")
+    if is_instance(events, "awkward", "Array") and not getattr(events, "fields", None):
+        return _of_lists("the Awkward array", {"tube_id": events})
+    if (table := foreign_table(events)) is None:
+        raise InputError(
+            "events must be Events, lists of tube ids, or a table of Awkward, NumPy, Arrow, pandas"
+            f" or polars, not {type(events).__name__}; read_events(path) reads files"
+        )
+    if layouts.recognise(held := HeldTable(table), {}) is not layouts.OWN:
+        return events_in(held)
+    arrays = {name: table.read(own) for name, own in _hit_columns(table).items()}
+    if any(is_instance(v, "awkward", "Array") or holds_lists(v) for v in arrays.values()):
+        return _of_lists(table.label, {n: as_awkward(v, n) for n, v in arrays.items()})
+    if "event_id" not in arrays and is_instance(events, "pandas", "DataFrame"):
+        arrays |= {"event_id": table.read("entry")} if "entry" in table.names else {}
+    return Events.from_table(arrays)
+
+
+class HeldTable(Table):
+    """One in memory, read as that of a file is."""
+
+    def __init__(self, table: ForeignTable) -> None:
+        self.label, self.names, self._read = table.label, table.names, table.read
+
+    @property
+    def n_entries(self) -> int:  # type: ignore[override]
+        return len(self._read(self.names[0]))
+
+    def holds_lists(self, name: str) -> bool:
+        return name in self.names and holds_lists(self._read(name))
+
+    def blocks(
+        self, wanted: Mapping[str, str], entries: int = BLOCK_ROWS, span: range | None = None
+    ) -> Iterator[Block]:
+        span = range(self.n_entries) if span is None else span
+        arrays = {name: as_awkward(self._read(own), own) for name, own in wanted.items()}
+        for start in span[::entries]:
+            rows = slice(start, min(start + entries, span.stop))
+            yield awkward_block(self.label, start, {n: array[rows] for n, array in arrays.items()})
+
+
+def _are_paths(values: Any) -> bool:
+    return isinstance(values, list | tuple) and any(
+        isinstance(v, str | os.PathLike) for v in values
+    )
+
+
+def _of_lists(label: str, arrays: dict[str, Any]) -> Events:
+    """From Awkward arrays. A hit whose tube is masked is left out."""
+    tubes = arrays["tube_id"]
+    if len(tubes) == 0:
+        return Events(offsets=[0], **{name: [] for name in arrays})
+    if len(arrays) == 1 and tubes.ndim != 2:
+        raise InputError(f"{label} must hold a list of tube ids per event, not {tubes.type}")
+    block, source_row = _unmasked(awkward_block(label, 0, arrays))
+    block = block.checked()
+    if block.offsets is None:
+        return Events.from_table(block.columns | source_row)
+    ids, offsets = event_ids(block)
+    rows = {name: column for name, column in hit_rows(block).items() if name != "file_index"}
+    files = block.per_entry.get("file_index")
+    return Events(offsets=offsets, event_id=ids, file_index=files, **rows | source_row)
+
+
+def _unmasked(block: Block) -> tuple[Block, dict[str, Any]]:
+    if "tube_id" not in block.columns:
+        raise InputError(f"{block.label}: some columns hold lists, but the tube ids do not")
+    masked = getattr(block.columns["tube_id"], "mask", None)
+    if masked is None or not masked.any():
+        return block, {}
+    offsets = None if block.offsets is None else offsets_from_counts(~masked)[block.offsets]
+    columns = {name: column[~masked] for name, column in block.columns.items()}
+    return replace(block, columns=columns, offsets=offsets), {"source_row": np.flatnonzero(~masked)}
+
+
+def _hit_columns(table: ForeignTable) -> dict[str, str]:
+    names = ("event_id", *HIT_COLUMNS, "file_index", *["source_row"] * (table.label == "the dict"))
+    found = {name: find_column(name, table.names, table.label) for name in names}
+    if found["tube_id"] is None:
+        raise InputError(f"{table.label} has no column tube_id (it has: {listed(table.names)})")
+    warn_of(ignored_columns(table.names, [name for name, own in found.items() if own is None]))
+    return {name: own for name, own in found.items() if own is not None}

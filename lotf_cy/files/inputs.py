@@ -1,0 +1,42 @@
+"""Lists of input files, and patterns that stand for them."""
+
+import glob
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TypeAlias
+
+from lotf_cy.errors import InputError
+from lotf_cy.files.atomic import PathLike, file_name
+
+Paths: TypeAlias = PathLike | Iterable[PathLike]
+
+
+def input_paths(inputs: Paths) -> list[PathLike]:
+    """A name that is no file and has a `*`, `?` or `[` gives way to its matches, in order."""
+    if isinstance(inputs, str | bytes) or not isinstance(inputs, Iterable):
+        inputs = [inputs]
+    paths: list[PathLike] = []
+    for path in inputs:
+        name = file_name(path)
+        if not re.search(r"[*?[]", name) or Path(path).exists() or "://" in name:
+            paths.append(path)
+        elif matches := sorted(glob.glob(name, recursive=True)):  # noqa: PTH207 (a whole pattern)
+            paths += matches
+        else:
+            raise InputError(f"{path}: no file matches this pattern")
+    if not paths:
+        raise InputError("there are no input files")
+    return paths
+
+
+def beside(inputs: list[PathLike], others: Paths | None, option: str) -> list[PathLike | None]:
+    """One of the `others` for each input, or None for each."""
+    if others is None:
+        return [None] * len(inputs)
+    if len(paths := input_paths(others)) != len(inputs):
+        raise InputError(
+            f"{option} needs one file for each of the {len(inputs)} of hits, in their order,"
+            f" not {len(paths)}"
+        )
+    return [*paths]

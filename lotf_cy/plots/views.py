@@ -1,0 +1,168 @@
+"""Draws a scene into one panel: along the beam, from a side, or close to the target."""
+
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.lines import Line2D
+
+from lotf_cy.data.columns import Column, Columns
+from lotf_cy.geometry import Geometry
+from lotf_cy.geometry.cells import tube_radii
+from lotf_cy.geometry.graph import Graph
+from lotf_cy.plots.scene import Scene, Trail
+
+AXIAL, SKEWED, FIRED, NODE, FAULT = "#e9e9e9", "#dbe6f3", "#b0b0b0", "#5c3d00", "#d00000"
+TRACK_COLOURS = [colormaps["tab10"](index) for index in (0, 1, 2, 4, 9, 6, 8)]  # red is for faults
+PARTICLE_COLOURS = ("black", "#003f9e", "#005c1f", "#6b2d00", "#56007a")
+PARTICLE_MARKERS = "o^sv"  # with the colours, twenty particles differ
+LONGEST_LINK = 6.0  # cm in x-y; hits further apart are joined by a dotted line
+MAX_LABELS = 15
+MVD_REACH, MVD_Z = 14.0, (-15.0, 24.0)  # cm
+
+STYLES: dict[str, dict[str, Any]] = {
+    "axial tube": {"marker": "o", "color": AXIAL, "markersize": 8},
+    "skewed tube": {"marker": "o", "color": SKEWED, "markersize": 8},
+    "fired tube": {"marker": "o", "color": FIRED, "markersize": 7},
+    "virtual node": {"marker": "x", "color": NODE, "markersize": 3, "markeredgewidth": 0.5},
+    "MVD hit": {"marker": "+", "color": "#555555", "markersize": 4, "markeredgewidth": 0.7},
+    "particle": {"marker": "o", "color": "black", "markersize": 2.6, "markeredgewidth": 0},
+    "lost particle": {"marker": "x", "color": FAULT, "markersize": 5, "markeredgewidth": 1.3},
+    "track": {"marker": "o", "color": TRACK_COLOURS[0], "markersize": 7, "markeredgewidth": 0},
+    "ghost": {"marker": "s", "color": FAULT, "markersize": 7, "markerfacecolor": "none"},
+    "clone": {"marker": "D", "color": "#c77700", "markersize": 5.5, "markerfacecolor": "none"},
+}
+STYLES["track"]["alpha"] = 0.6
+
+
+def draw_front(axes: Axes, scene: Scene, geometry: Geometry, graph: Graph) -> None:
+    """Skewed tubes are drawn at their centres; the fired ones also show their whole wire."""
+    tubes = scene.hits["tube_id"]
+    fired = geometry.rows_of(np.unique(tubes))
+    centres = np.column_stack([geometry.x, geometry.y])
+    arms = np.column_stack([geometry.dir_x, geometry.dir_y]) * geometry.half_length[:, None]
+    widths = 2 * tube_radii(geometry)
+    _draw_tubes(axes, centres, widths, np.where(geometry.skewed, SKEWED, AXIAL))
+    wires = np.stack([centres - arms, centres + arms], axis=1)[fired]
+    axes.add_collection(LineCollection(list(wires), colors=FIRED, linewidths=0.3))
+    _draw_tubes(axes, centres[fired], widths[fired], FIRED)
+    nodes = graph.virtual_nodes[np.isin(graph.virtual_pairs, tubes).all(axis=1)]
+    axes.plot(*nodes.T[:2], linestyle="", **STYLES["virtual node"])
+    _draw_paths(axes, "x", "y", scene)
+    _label_paths(axes, scene)
+    reach = 1.1 * (abs(centres).max() + 2 * tube_radii(geometry).min())
+    axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+
+
+def draw_side(axes: Axes, axis: str, scene: Scene, geometry: Geometry) -> None:
+    back = float((geometry.z - geometry.half_length * geometry.dir_z).min())
+    front = float((geometry.z + geometry.half_length * geometry.dir_z).max())
+    reach = abs(geometry.columns[axis]).max() + tube_radii(geometry).min()
+    axes.fill_between([back, front], -reach, reach, color="#f4f4f4", linewidth=0)
+    _draw_paths(axes, "z", axis, scene)
+    axes.set(xlim=(min(back, 0) - 5, max(front, 0) + 5), ylim=(-1.07 * reach, 1.07 * reach))
+
+
+def draw_target(axes: Axes, across: str, up: str, scene: Scene) -> None:
+    _draw_paths(axes, across, up, scene)
+    square = (-MVD_REACH, MVD_REACH)
+    axes.set(xlim=MVD_Z if across == "z" else square, ylim=square, aspect="equal")
+
+
+def legend_handles(scene: Scene) -> list[Line2D]:
+    """Of what the scene has."""
+    faults = {path.fault for path in (*scene.particles, *(scene.tracks or ()))}
+    shown = {
+        "MVD hit": scene.mvd is not None,
+        "particle": bool(scene.particles),
+        "lost particle": "lost" in faults,
+        "track": scene.tracks is not None,
+        **{fault: fault in faults for fault in ("ghost", "clone")},
+    }
+    return [
+        Line2D([], [], label=label, linestyle="", **style)
+        for label, style in STYLES.items()
+        if shown.get(label, True)
+    ]
+
+
+def _draw_tubes(axes: Axes, centres: Column, width: Column, colours: Any) -> None:
+    circles = EllipseCollection(
+        width, width, 0, units="xy", offsets=centres, offset_transform=axes.transData
+    )
+    circles.set(facecolor=colours, linewidth=0)
+    axes.add_collection(circles, autolim=False)
+
+
+def _track_styles(scene: Scene) -> list[tuple[Trail, dict[str, Any]]]:
+    return [
+        (track, STYLES[track.fault] if track.fault else STYLES["track"] | {"color": colour})
+        for track, colour in zip(scene.tracks or (), cycle(TRACK_COLOURS))
+    ]
+
+
+def _particle_styles(scene: Scene) -> list[tuple[Trail, dict[str, Any]]]:
+    looks = zip(scene.particles, cycle(PARTICLE_COLOURS), cycle(PARTICLE_MARKERS))
+    return [
+        (
+            path,
+            STYLES["lost particle"]
+            if path.fault
+            else STYLES["particle"] | {"color": c, "marker": m},
+        )
+        for path, c, m in looks
+    ]
+
+
+def _draw_paths(axes: Axes, across: str, up: str, scene: Scene) -> None:
+    """The target, the tracks, and the hits that they should have on top of them."""
+
+    def mark(hits: Columns, style: dict[str, Any]) -> None:
+        axes.plot(hits[across], hits[up], linestyle="", **style)
+
+    axes.plot(0, 0, "+", color=FIRED, markersize=10)
+    for track, style in _track_styles(scene):
+        inner = track.mvd or {}
+        line = {axis: np.append(inner.get(axis, []), track.hits[axis]) for axis in "xyz"}
+        points = np.column_stack([line[across], line[up]])
+        far = np.hypot(np.diff(line["x"]), np.diff(line["y"])) > LONGEST_LINK
+        links = np.stack([points[:-1], points[1:]], axis=1)
+        for chosen, dashes in ((~far, "solid"), (far, "dotted")):
+            lines = LineCollection(
+                list(links[chosen]), colors=[style["color"]], linestyles=dashes, linewidths=1
+            )
+            axes.add_collection(lines, autolim=False)
+        for hits in filter(None, (track.hits, inner)):
+            mark(hits, style)
+    if scene.mvd is not None:
+        mark(scene.mvd, STYLES["MVD hit"])
+    for particle, style in _particle_styles(scene):
+        mark(particle.hits, style)
+    axes.set(xlabel=f"{across} (cm)", ylabel=f"{up} (cm)")
+
+
+def _label_paths(axes: Axes, scene: Scene) -> None:
+    """A track at its last hit, and a particle at its middle one. Of many, only the faulty."""
+    kinds = (
+        ("track", _track_styles(scene), 1.0, 9),
+        ("particle", _particle_styles(scene), 0.5, -9),
+    )
+    for kind, paths, share, side in kinds:
+        for number, (path, style) in enumerate(paths):
+            size = len(path.hits["x"])
+            if size and (path.fault or len(paths) <= MAX_LABELS):
+                at = int(share * (size - 1))
+                axes.annotate(
+                    f"{kind[0]}{path.id} {path.fault}".strip(),
+                    (float(path.hits["x"][at]), float(path.hits["y"][at])),
+                    (side, side + 5 * (number % 3 - 1)),
+                    textcoords="offset points",
+                    color=style["color"],
+                    fontsize="small",
+                    fontweight="bold" if path.fault else "normal",
+                    ha="left" if side > 0 else "right",
+                    va="center",
+                )

@@ -1,0 +1,217 @@
+"""Scoring tracks: those in memory, or files of any size a chunk at a time."""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lotf_cy.data.columns import Column, picked, rows_of_groups
+from lotf_cy.data.events import Events
+from lotf_cy.data.particles import as_particles
+from lotf_cy.data.track_conversion import as_tracks
+from lotf_cy.data.tracks import Tracks
+from lotf_cy.errors import InputError, InputWarning, warn_of
+from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.by_id import RowsById
+from lotf_cy.files.conversion import as_events
+from lotf_cy.files.geometry import geometry_of, load_geometry
+from lotf_cy.files.hit_file import NO_TRUTH_IN_A_STREAM, HitFile, hit_files
+from lotf_cy.files.hits import CHUNK_HITS, chunks
+from lotf_cy.files.inputs import Paths, beside
+from lotf_cy.files.particles import ParticleReader, open_particles
+from lotf_cy.files.sources import HitSource
+from lotf_cy.files.tracks import TrackReader
+from lotf_cy.finder.plausibility import geometry_alarms
+from lotf_cy.finder.track_finder import TrackFinder
+from lotf_cy.geometry import GeometryLike
+from lotf_cy.scoring.consistency import Presence, alarms, field_note
+from lotf_cy.scoring.joining import ScoreSum
+from lotf_cy.scoring.matching import match_tracks
+from lotf_cy.scoring.score import Score
+from lotf_cy.settings import ANY_GEOMETRY, AssumedName
+
+STRAY_EVENTS = 2048  # at a time, of tracks whose events the hits lack
+NO_COLUMN = (
+    "there is no column particle_id to score against; a PandaRoot _digi.root needs --truth with its"
+    " _sim.root"
+)
+
+
+def evaluate(
+    events: Any, tracks: Any, geometry: GeometryLike = ANY_GEOMETRY, *, particles: Any = None
+) -> Score:
+    """Scores `tracks` against the truth columns of `events`, which are paired by event id.
+
+    Unless it is given, the geometry is that of the tracks, or else of the hits. The parameters
+    are scored against a table of `particles`, by default the events' own, if they have one.
+    """
+    events, tracks = as_events(events), as_tracks(tracks)
+    truth = events.particles if particles is None else as_particles(particles)
+    geometry, presence = geometry_of(geometry, events, tracks), Presence()
+    _require_truth(events, "the hits have no particle_id, so there is no truth to score against")
+    if events.file_index is None or tracks.file_index is None:
+        for what, files in (("hits", events.file_index), ("tracks", tracks.file_index)):
+            if files is not None and len(np.unique(files)) > 1:
+                raise InputError(
+                    f"only the {what} come from several input files; give the same ones"
+                )
+        score = match_tracks(events, tracks, geometry, truth)
+        presence.add(score, tracks.event_id)
+    else:
+        total, places = ScoreSum(spooled=False), []
+        for file in np.union1d(events.file_index, tracks.file_index).tolist() or [0]:
+            own, theirs = (np.flatnonzero(it.file_index == file) for it in (events, tracks))
+            listed = truth and picked(
+                truth, truth.get("file_index", np.full(len(truth["x"]), file)) == file
+            )
+            part = match_tracks(events[own], tracks.of_events(theirs), geometry, listed)
+            places.append(rows_of_groups(tracks.event_offsets, theirs)[0])
+            total.add(part, file, rows_of_groups(events.offsets, own)[0], places[-1])
+            presence.add(part, tracks.event_id[theirs])
+        score = total.total()
+        score = replace(score, tracks=picked(score.tracks, np.argsort(np.concatenate(places))))
+    warn_of(alarms(score, presence, tracks.metadata))
+    return score
+
+
+def evaluate_files(
+    hits: Paths,
+    tracks: PathLike,
+    parameters: PathLike | None = None,
+    *,
+    truth: Paths | None = None,
+    particles: Paths | None = None,
+    mvd: Paths | None = None,
+    mvd_tracks: PathLike | None = None,
+    geometry: GeometryLike = ANY_GEOMETRY,
+    columns: Mapping[str, str | None] | None = None,
+    tree: str | None = None,
+    chunk_hits: int = CHUNK_HITS,
+    progress: Callable[[float], object] | None = None,
+    note: Callable[[str], object] | None = None,
+) -> Score:
+    """`evaluate` for files of any size, as `lotf evaluate` does it. Its tables stay on disk.
+
+    `hits` are the inputs that the tracks were made from, in their order; `truth`, `particles` and
+    `mvd` have a file for each. `progress` is called with the share that is done, and `note` with
+    advice on the field.
+    """
+    if parameters is None and (particles, mvd_tracks) != (None, None):
+        option = "--mvd-tracks" if particles is None else "--particles"
+        raise InputError(f"{option} scores the tracks' parameters, so it needs --parameters")
+    if mvd is not None and mvd_tracks is None:
+        raise InputError("--mvd is the truth for the tracks' MVD hits, so it needs --mvd-tracks")
+    files = hit_files(hits, truth, columns, tree, mvd=mvd or mvd_tracks is not None)
+    tables = beside([file.path for file in files], particles, "--particles")
+    with TrackReader.open(tracks, parameters, mvd_tracks) as reader, ExitStack() as stack:
+        rows = [stack.enter_context(closing(RowsById(*table))) for table in reader.tables]
+        scorer = FileScorer(reader, rows, geometry, len(files), parameters is not None)
+        for index, (file, table) in enumerate(zip(files, tables, strict=True)):
+            for share in scorer.score_file(file, index, table, chunk_hits):
+                if progress is not None:
+                    progress((index + share) / len(files))
+    score = scorer.total.total()
+    if mvd_tracks is not None and "mvd_given" not in (score.vertices or ()):
+        raise InputError(
+            "--mvd-tracks needs the particles, and MVD hits with a particle_id: give --truth, or"
+            " --particles and --mvd"
+        )
+    warn_of([*scorer.alarms.values(), *alarms(score, scorer.presence, reader.metadata)])
+    if note is not None and (advice := field_note(scorer.recorded, reader.metadata, score)):
+        note(advice)
+    return score
+
+
+class FileScorer:
+    """Pairs each chunk of hits with the tracks of its events."""
+
+    def __init__(
+        self,
+        reader: TrackReader,
+        rows: list[RowsById],
+        geometry: GeometryLike,
+        n_files: int,
+        has_parameters: bool,
+    ) -> None:
+        self._reader, self._rows, self._has_parameters = reader, rows, has_parameters
+        self._label, self._are_several = reader.tables[0][0].label, n_files > 1
+        self._named = geometry if isinstance(geometry, AssumedName) else load_geometry(geometry)
+        self.total, self.presence = ScoreSum(spooled=True), Presence()
+        self.alarms: dict[str, Warning] = {}
+        self.recorded: Mapping[str, Any] = {}
+        has_files = "file_index" in reader.tables[0][1]
+        if rows[0].last_file >= n_files or (self._are_several and not has_files):
+            made = f"{rows[0].last_file + 1} or more input files" if has_files else "one input file"
+            raise InputError(
+                f"{self._label}: these tracks come from {made}, but {n_files} of hits"
+                " are given; give the same ones, in the same order"
+            )
+
+    def score_file(
+        self, file: HitFile, index: int, particles: PathLike | None, chunk_hits: int
+    ) -> Iterator[float]:
+        """Yields the share that is done."""
+        _, empty_ids, empty_files = self._reader.empty_events
+        empty, seen, met, hits = empty_ids[empty_files == index], [], 0, 0
+        with file.open() as source, ExitStack() as stack:
+            read_particles = self._particles(file, source, particles, stack)
+            for events in chunks(source, chunk_hits):
+                _require_truth(events, NO_COLUMN, f"{file.path}: ")
+                tracks = self._tracks(events.event_id, index)
+                truth = read_particles and read_particles(events.event_id)
+                part = self._score(file, index, events, tracks, truth, is_first=not hits)
+                self.presence.add(part, np.append(tracks.event_id, empty))
+                seen.append(events.event_id.copy())
+                met, hits = met + tracks.n_events, hits + events.n_hits
+                yield source.done
+            self.recorded = source.metadata
+            self._warn([*source.take_alarms(), *source.closing_alarms(hits)])
+        if self._are_several or met < self._rows[0].events:
+            strays = self._rows[0].others(np.concatenate(seen), index)
+            for start in range(0, len(strays), STRAY_EVENTS):
+                tracks = self._tracks(strays[start : start + STRAY_EVENTS], index)
+                self._score(file, index, events[:0], tracks, truth, is_first=False)
+
+    def _particles(
+        self, file: HitFile, source: HitSource, table: PathLike | None, stack: ExitStack
+    ) -> ParticleReader | None:
+        if table is not None:
+            if (read := stack.enter_context(open_particles(table, is_table=True))) is None:
+                raise InputError(f"{table}: there are no -particles.csv files in it")
+            return read
+        if not self._has_parameters or (own := file.particles_file(source)) is None:
+            return None
+        try:
+            return stack.enter_context(open_particles(own, is_table=False))
+        except InputError as error:  # the hits are whole without them
+            self._warn([InputWarning(f"the particles are left out: {error}")])
+            return None
+
+    def _tracks(self, ids: Column, file_index: int) -> Tracks:
+        return self._reader.tracks_of([rows.take(ids, file_index) for rows in self._rows])
+
+    def _score(
+        self, file: HitFile, index: int, events: Events, tracks: Tracks, truth: Any, is_first: bool
+    ) -> Score:
+        try:
+            geometry = geometry_of(self._named, events, tracks)
+            part = match_tracks(events, tracks, geometry, truth)
+        except InputError as error:
+            raise InputError(f"{file.path} and {self._label}: {error}") from None
+        if is_first:
+            self._warn(geometry_alarms(events, TrackFinder(geometry, "paper").graph))
+        rows = np.arange(events.n_hits) if events.source_row is None else events.source_row
+        self.total.add(part, index if self._are_several else None, rows, None)
+        return part
+
+    def _warn(self, alarms: list[Warning]) -> None:
+        self.alarms |= {str(alarm): alarm for alarm in alarms}
+
+
+def _require_truth(events: Events, cause: str, label: str = "") -> None:
+    if events.particle_id is None and events.metadata.get("stream"):
+        raise InputError(label + NO_TRUTH_IN_A_STREAM)
+    if events.particle_id is None and events.n_hits:
+        raise InputError(label + cause)
