@@ -8,13 +8,14 @@ from fixedpoint.constants import Status
 from fixedpoint.costs import multipliers
 from fixedpoint.formats import Formats
 from fixedpoint.kernels import IntegerKernels
-from fixedpoint.layout import KERNELS, ports
+from fixedpoint.layout import KERNELS, TOPS, ports, top_ports
 from fixedpoint.signals import OVERFLOW_MODES, ROUNDING_MODES, FixedPointError, Signal
 
 __all__ = [
     "KERNELS",
     "OVERFLOW_MODES",
     "ROUNDING_MODES",
+    "TOPS",
     "FixedPointError",
     "Formats",
     "IntegerKernels",
@@ -22,4 +23,5 @@ __all__ = [
     "Status",
     "multipliers",
     "ports",
+    "top_ports",
 ]

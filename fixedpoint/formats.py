@@ -1,4 +1,4 @@
-"""The one specification of every signal, from which all three implementations are configured."""
+"""The one specification of every signal, from which all implementations are configured."""
 
 # ruff: noqa: RUF009 (a Signal is frozen, so defaults can share one)
 import hashlib
@@ -23,7 +23,7 @@ MAX_TABLE_BITS = 12
 class Formats:
     """Width, rounding and overflow of every signal. Lengths are in cm.
 
-    A specification that the three implementations could not compute exactly raises
+    A specification that the implementations could not compute exactly raises
     FixedPointError. Change one with keywords or `dataclasses.replace`:
 
     >>> Formats(position=Signal(16, 7, "AP_TRN")).position.lsb

@@ -8,16 +8,25 @@ from numpy.typing import ArrayLike
 
 from fixedpoint.formats import Formats
 from fixedpoint.signals import FixedPointError, Words
-from fixedpoint.signatures import SIGNATURES, UNSIGNED_BITS, Port
+from fixedpoint.signatures import (
+    ENGINE,
+    ENGINE_INPUTS,
+    ENGINE_OUTPUTS,
+    SIGNATURES,
+    UNSIGNED_BITS,
+    Port,
+)
 
 KERNELS = tuple(SIGNATURES)
+TOPS = (*KERNELS, ENGINE)
+_STATUS = Port("status", "status")
 
 
 class Field(NamedTuple):
     """Bits `offset` to `offset + width - 1` of a word. Its value is raw * 2**-fraction."""
 
     name: str
-    signal: str  # a signal of Formats, or the unsigned "flag", "count" or "status"
+    signal: str  # a signal of Formats, or the unsigned "flag", "count", "status" or "id"
     offset: int
     width: int
     fraction: int
@@ -51,6 +60,11 @@ def tdata_width(layout: Layout) -> int:
     return -(-word_width(layout) // 8) * 8
 
 
+def bits_for(low: int, high: int) -> int:
+    """The narrowest field that holds both; it is signed if `low` is negative."""
+    return max(max(high, ~low, 0).bit_length() + (low < 0), 1)
+
+
 def _lay_out(given: tuple[Port, ...], formats: Formats) -> Layout:
     signals = formats.signals()
     layout, offset = [], 0
@@ -69,7 +83,16 @@ def ports(formats: Formats, kernel: str) -> Ports:
     if kernel not in SIGNATURES:
         raise FixedPointError(f"unknown kernel {kernel!r}; the kernels are {', '.join(KERNELS)}")
     inputs, output, _ = SIGNATURES[kernel]
-    return Ports(_lay_out(inputs, formats), _lay_out((output, Port("status", "status")), formats))
+    return Ports(_lay_out(inputs, formats), _lay_out((output, _STATUS), formats))
+
+
+def top_ports(formats: Formats, top: str) -> Ports:
+    """Those of a kernel, or of the engine."""
+    if top not in TOPS:
+        raise FixedPointError(f"unknown kernel {top!r}; the tops are {', '.join(TOPS)}")
+    if top != ENGINE:
+        return ports(formats, top)
+    return Ports(_lay_out(ENGINE_INPUTS, formats), _lay_out((*ENGINE_OUTPUTS, _STATUS), formats))
 
 
 def checked_rows(layout: Layout, rows: ArrayLike) -> Words:
@@ -89,3 +112,15 @@ def checked_rows(layout: Layout, rows: ArrayLike) -> Words:
             f"outside {field.lowest} to {field.highest}"
         )
     return np.ascontiguousarray(words, dtype=np.int64)
+
+
+def checked_inputs(formats: Formats, top: str, rows: ArrayLike) -> Words:
+    words = checked_rows(top_ports(formats, top).inputs, rows)
+    if top == ENGINE and len(words) and not words[-1, -1]:
+        raise FixedPointError("the final word must have `last` set, or its track would never end")
+    return words
+
+
+def track_offsets(inputs: Words) -> Words:
+    """Where each track starts among the engine's input words, and where the last one ends."""
+    return np.append(0, np.flatnonzero(inputs[:, -1]) + 1)

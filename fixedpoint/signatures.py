@@ -9,7 +9,12 @@ from typing import NamedTuple
 
 from fixedpoint import constants
 
-UNSIGNED_BITS = {"flag": 1, "count": constants.COUNT_BITS, "status": constants.STATUS_BITS}
+UNSIGNED_BITS = {
+    "flag": 1,
+    "count": constants.COUNT_BITS,
+    "status": constants.STATUS_BITS,
+    "id": 32,
+}
 
 # The signal of each member.
 RECORDS = {
@@ -130,3 +135,8 @@ SIGNATURES = {
     ),
 }
 REGISTERS = {p.name: p for kernel in SIGNATURES.values() for p in kernel.inputs if p.is_register}
+
+# The z-reconstruction of whole tracks: a word in and a word out for each hit. `last` ends a track.
+ENGINE = "z_engine"
+ENGINE_INPUTS = (Port("tube_id", "id"), Port("origin", "flag"), Port("last", "flag"))
+ENGINE_OUTPUTS = (_POINT, _Z, Port("last", "flag"))

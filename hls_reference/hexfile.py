@@ -22,12 +22,15 @@ def digest_of(inputs: Words) -> str:
     return hashlib.sha256(inputs.astype("<i8").tobytes()).hexdigest()[:16]
 
 
-def header_line(formats: Formats, kernel: str, inputs: Words) -> str:
-    """The first line of a kernel's input, expected and response files, which ties them together."""
+def header_line(formats: Formats, kernel: str, inputs: Words, roms: str | None = None) -> str:
+    """The first line of a kernel's input, expected and response files, which ties them together.
+
+    The engine's also has the digest of its ROMs.
+    """
     return (
         f"{MARK} version={VECTORS_VERSION} kernel={kernel} formats={formats.fingerprint} "
         f"inputs={digest_of(inputs)} words={len(inputs)}"
-    )
+    ) + (f" roms={roms}" if roms else "")
 
 
 def hex_digits(layout: Layout) -> int:

@@ -3,11 +3,12 @@
 import re
 from importlib import metadata, resources
 
-from fixedpoint import KERNELS, Formats, ports
-from fixedpoint.layout import tdata_width, word_width
+from fixedpoint import Formats
 from hls_reference.errors import HlsError
+from hls_reference.roms import EngineRoms, geometry_label, tops_with
 from hls_reference.runner import hls4ml_include
 from hls_reference.sources import design_sources
+from hls_reference.templating import filled, width_row
 
 DEFAULT_PART = "xcku15p-ffve1517-2-e"
 DEFAULT_CLOCK = 4.0  # ns
@@ -41,28 +42,25 @@ def _xilinx_headers() -> dict[str, bytes]:
     return files
 
 
-def _width_row(formats: Formats, kernel: str) -> str:
-    widths = (width(side) for side in ports(formats, kernel) for width in (word_width, tdata_width))
-    return f"| `lotf_{kernel}` | {' | '.join(map(str, widths))} |"
-
-
-def project_files(formats: Formats, part: str, clock: float | str, top: str) -> dict[str, bytes]:
-    """Contents by relative path. `top` is the kernel that hls_config.cfg synthesises."""
+def project_files(
+    formats: Formats, roms: EngineRoms | None, part: str, clock: float | str, top: str
+) -> dict[str, bytes]:
+    """Contents by relative path. `top` is the one that hls_config.cfg synthesises."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", part):
         raise HlsError(f"{part!r} is not the name of a part, such as {DEFAULT_PART}")
-    if top not in KERNELS:
-        raise HlsError(f"unknown kernel {top!r}; the kernels are {', '.join(KERNELS)}")
+    if top not in (tops := tops_with(roms)):
+        raise HlsError(f"unknown top {top!r}; the tops are {', '.join(tops)}")
     values = {
         "PART": part,
         "PERIOD": f"{clock_period(clock):g}",
         "TOP": top,
-        "KERNELS": " ".join(KERNELS),
+        "KERNELS": " ".join(tops),
+        "GEOMETRY": geometry_label(roms),
         "FINGERPRINT": formats.fingerprint,
-        "WIDTHS": "\n".join(_width_row(formats, kernel) for kernel in KERNELS),
+        "WIDTHS": "\n".join(width_row(formats, name, "lotf_") for name in tops),
     }
-    files = {f"src/{name}": content for name, content in design_sources(formats).items()}
+    files = {f"src/{name}": content for name, content in design_sources(formats, roms).items()}
     for template in (resources.files("hls_reference") / "templates").iterdir():
         if template.name.endswith(".in"):
-            text = re.sub("@([A-Z]+)@", lambda key: values[key[1]], template.read_text("utf-8"))
-            files[template.name.removesuffix(".in")] = text.encode()
+            files[template.name.removesuffix(".in")] = filled(f"templates/{template.name}", values)
     return files | {"formats.toml": formats.to_toml().encode()} | _xilinx_headers()

@@ -1,6 +1,5 @@
 """Compiles the HLS design and its bench with the host's C++ compiler, and runs them."""
 
-import hashlib
 import importlib.util
 import os
 import shlex
@@ -13,12 +12,15 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fixedpoint import Formats, ports
-from fixedpoint.layout import checked_rows
+from fixedpoint import Formats, top_ports
+from fixedpoint.layout import checked_inputs
 from fixedpoint.signals import Words
+from fixedpoint.signatures import ENGINE
+from hls_reference.cache import cached, write_files
 from hls_reference.dumps import read_dump
 from hls_reference.errors import HlsError
 from hls_reference.hexfile import header_line, to_hex
+from hls_reference.roms import EngineRoms, require_roms
 from hls_reference.sources import BENCH_SOURCE, design_digest, design_sources
 from hls_reference.tops import TOP_SOURCE
 
@@ -58,48 +60,44 @@ def _compiler() -> list[str]:
     raise HlsError("no C++ compiler was found: install g++, or name one in CXX")
 
 
-def _cache() -> Path:
-    if folder := os.environ.get("LOTF_CACHE"):
-        return Path(folder).resolve()
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "lotf").resolve()
-
-
 def build(sources: Mapping[str, bytes]) -> Path:
     """The bench's executable, compiled unless the cache has one from the same sources and tools."""
     compiler, include = _compiler(), xilinx_include()
     flags = [*FLAGS, *shlex.split(os.environ.get("CXXFLAGS", ""))]
     version = subprocess.run([*compiler, "--version"], capture_output=True, check=False).stdout
-    key = hashlib.sha256(repr((sorted(sources.items()), flags, version)).encode())
-    for header in sorted([*include.glob("ap_*.h"), *include.glob("etc/ap_*.h")]):
-        key.update(header.read_bytes())
-    executable = _cache() / f"bench-{key.hexdigest()[:24]}"
-    if executable.is_file():
-        return executable
+    headers = sorted([*include.glob("ap_*.h"), *include.glob("etc/ap_*.h")])
 
-    executable.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=executable.parent) as folder:
-        for name, content in sources.items():
-            Path(folder, name).parent.mkdir(parents=True, exist_ok=True)
-            Path(folder, name).write_bytes(content)
+    def make(folder: Path) -> Path:
+        write_files(folder, sources)
         # As one translation unit, the headers are parsed only once.
         command = [*compiler, *flags, "-isystem", str(include), "-include", TOP_SOURCE]
         command += [f'-DLOTF_DESIGN="{design_digest(sources)}"', BENCH_SOURCE, "-o", "bench"]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
         if done.returncode:
             raise HlsError(f"{compiler[0]} could not compile the design:\n{done.stderr[:3000]}")
-        Path(folder, "bench").replace(executable)
-    return executable
+        return folder / "bench"
+
+    key = (sorted(sources.items()), flags, version, [path.read_bytes() for path in headers])
+    return cached("bench", key, make)
 
 
 class CSimulation:
     """The compiled design for one specification, with the interface of IntegerKernels.
 
     `executable` is a bench that was built elsewhere, such as in an exported project.
+    With `roms` it also runs "z_engine".
     """
 
-    def __init__(self, formats: Formats | None = None, *, executable: Path | None = None) -> None:
+    def __init__(
+        self,
+        formats: Formats | None = None,
+        *,
+        executable: Path | None = None,
+        roms: EngineRoms | None = None,
+    ) -> None:
         self.formats = Formats() if formats is None else formats
-        self.executable = executable or build(design_sources(self.formats))
+        self.roms = None if roms is None else require_roms(self.formats, roms)
+        self.executable = executable or build(design_sources(self.formats, roms))
 
     def _respond(self, kernel: str, inputs: Path, response: Path) -> None:
         command = [str(self.executable), "--respond", kernel, str(inputs), str(response)]
@@ -109,12 +107,14 @@ class CSimulation:
 
     def run(self, kernel: str, inputs: ArrayLike) -> Words:
         """One row of raw outputs for each row of raw inputs. `ports` names the columns."""
-        layout = ports(self.formats, kernel)
-        rows = checked_rows(layout.inputs, inputs)
+        layout = top_ports(self.formats, kernel)
+        rows = checked_inputs(self.formats, kernel, inputs)
+        roms = require_roms(self.formats, self.roms).digest if kernel == ENGINE else None
         if len(rows) == 0:
             return np.empty((0, len(layout.outputs)), dtype=np.int64)
         with tempfile.TemporaryDirectory() as folder:
             asked, answered = Path(folder, "inputs.hex"), Path(folder, "response.hex")
-            asked.write_bytes(to_hex(header_line(self.formats, kernel, rows), layout.inputs, rows))
+            header = header_line(self.formats, kernel, rows, roms)
+            asked.write_bytes(to_hex(header, layout.inputs, rows))
             self._respond(kernel, asked, answered)
             return read_dump(answered, layout.outputs, "hex").rows

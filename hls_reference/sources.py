@@ -7,18 +7,23 @@ from importlib import resources
 from pathlib import Path
 
 from fixedpoint import Formats
-from hls_reference.header import HEADER_NAME, formats_header
-from hls_reference.tops import bench_calls, top_sources
+from hls_reference.header import HEADER_NAME, ROMS_HEADER, formats_header, roms_header
+from hls_reference.roms import EngineRoms
+from hls_reference.tops import ENGINE_HEADER, bench_calls, top_sources
 
 BENCH_SOURCE = "lotf_bench.cpp"
 
 
-def design_sources(formats: Formats) -> dict[str, bytes]:
+def design_sources(formats: Formats, roms: EngineRoms | None = None) -> dict[str, bytes]:
     """Every C++ file of the built-in design by name, the generated ones among them."""
     files = (resources.files("hls_reference") / "design").iterdir()
     texts = {f.name: f.read_text("utf-8") for f in files if f.name.endswith((".h", ".cpp"))}
-    texts[BENCH_SOURCE] = texts[BENCH_SOURCE].replace("@CALLS@", bench_calls())
-    texts |= {**top_sources(formats), HEADER_NAME: formats_header(formats)}
+    texts[BENCH_SOURCE] = texts[BENCH_SOURCE].replace("@CALLS@", bench_calls(roms))
+    texts |= {**top_sources(formats, roms), HEADER_NAME: formats_header(formats)}
+    if roms is None:
+        del texts[ENGINE_HEADER]
+    else:
+        texts[ROMS_HEADER] = roms_header(roms)
     return {name: text.encode() for name, text in texts.items()}
 
 

@@ -1,4 +1,4 @@
-// The test bench: runs every kernel on its vectors and compares raw words.
+// The test bench: runs every top on its vectors and compares raw words.
 //
 //   lotf_bench [VECTORS [RESPONSE]]     compares with VECTORS/expected (default: ./vectors), and
 //                                       writes what it got into the existing folder RESPONSE
@@ -28,7 +28,7 @@ namespace {
 
 constexpr int CHUNK_DIGITS = 8, CHUNK_BITS = 4 * CHUNK_DIGITS;
 constexpr std::size_t MISMATCHES_SHOWN = 5;
-const std::string DIGITS = "0123456789abcdef";
+const std::string DIGITS = "0123456789abcdef", ENGINE = "z_engine";
 
 using Words = std::vector<std::string>;  // in lower-case hex, all of one length
 
@@ -54,6 +54,10 @@ HexFile read_hex(const std::string& path, const std::string& kernel, int width) 
   require_in_header(path, file.header, "version=" LOTF_VECTORS_VERSION, "not a vector file");
   require_in_header(path, file.header, "kernel=" + kernel, "made for another kernel");
   require_in_header(path, file.header, "formats=" LOTF_FORMATS, "made for another specification");
+#ifdef LOTF_ROMS
+  if (kernel == ENGINE)
+    require_in_header(path, file.header, "roms=" LOTF_ROMS, "made for another geometry");
+#endif
 
   const std::size_t length = digits_for(width), top_limit = 1u << ((width - 1) % 4 + 1);
   for (std::string line; std::getline(stream, line);) {
@@ -124,14 +128,17 @@ std::string print(const ap_uint<W>& word) {
 // Co-simulation redirects a top by a macro on its name, so each is called in so many words.
 @CALLS@
 
-template <class In, class Out, void (&call)(hls::stream<In>&, hls::stream<Out>&)>
+// With TRACKS, a call needs all the words up to one whose top bit, `last`, is set.
+template <class In, class Out, void (&call)(hls::stream<In>&, hls::stream<Out>&), bool TRACKS>
 Words respond(const Words& inputs) {
   hls::stream<In> in("in");
   hls::stream<Out> out("out");
   Words outputs;
   for (const std::string& word : inputs) {
-    in.write(parse<In::width>(word));
-    call(in, out);
+    const In parsed = parse<In::width>(word);
+    in.write(parsed);
+    if (TRACKS && !parsed[In::width - 1]) continue;
+    for (std::size_t calls = in.size(); calls > 0 && !in.empty(); --calls) call(in, out);
     while (!out.empty()) outputs.push_back(print(out.read()));
   }
   return outputs;
@@ -143,10 +150,16 @@ struct Kernel {
   Words (*respond)(const Words&);
 };
 
-#define KERNEL(name)                                              \
-  {#name, lotf::name##_in::width, lotf::name##_out::width,        \
-   respond<lotf::name##_in, lotf::name##_out, call_##name>},
-const Kernel KERNELS[] = {LOTF_FOR_EACH_KERNEL(KERNEL)};
+#define TOP(name, tracks)                                  \
+  {#name, lotf::name##_in::width, lotf::name##_out::width, \
+   respond<lotf::name##_in, lotf::name##_out, call_##name, tracks>},
+#define KERNEL(name) TOP(name, false)
+const Kernel KERNELS[] = {
+    LOTF_FOR_EACH_KERNEL(KERNEL)
+#ifdef LOTF_ROMS
+    TOP(z_engine, true)
+#endif
+};
 
 bool passes(const Kernel& kernel, const std::string& vectors, const std::string& response) {
   const std::string file = "/" + kernel.name + ".hex";

@@ -1,12 +1,16 @@
-"""`lotf firmware`: test vectors, C simulation, comparison, word widths and the Vitis project."""
+"""`lotf firmware`: word widths, test vectors, the HLS design and the RTL, and their comparison."""
 
 import argparse
+import json
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from lotf_cy.cli import options
 from lotf_cy.data.events import Events
+from lotf_cy.errors import InputError
 from lotf_cy.files.hits import iter_events
 from lotf_cy.finder.track_finder import TrackFinder
 
@@ -14,20 +18,29 @@ EXAMPLES = """\
 examples:
   lotf firmware scan hits.csv -o scan
   lotf firmware scan other_hits.csv --confirm --formats scan/narrowest.toml
+  lotf firmware scan hits.csv -o scan --area
   lotf firmware vectors hits.csv -o vectors --formats scan/narrowest.toml
   lotf firmware csim vectors
+  lotf firmware sim vectors
   lotf firmware check vectors
+  lotf firmware rtl -o verilog --geometry panda-stt2
+  lotf firmware sim vectors --design verilog --kernel z_engine --simulator icarus
+  lotf firmware synth -o synthesis --vectors vectors --kernel z_engine --route
   lotf firmware export -o project --vectors vectors --clock 250MHz
   lotf firmware check vectors --response rtl_dump --kernel z_line
   lotf firmware check vectors --response sim.log --kernel z_at --radix dec"""
 
 SUMMARIES = {
-    "vectors": "record every kernel call of a reconstruction, and corner cases, as hex files",
+    "vectors": "record the kernel calls and tracks of a reconstruction, and corner cases, in hex",
     "csim": "compile the HLS design and run it on vectors",
     "check": "compare a response with the expected words; status 1 if it differs or is stale",
     "scan": "find how few bits are enough, or confirm them; status 1 if the tolerance is missed",
     "export": "write a self-contained Vitis HLS project",
+    "rtl": "write Verilog for each kernel and z_engine, with ROM images and a bench",
+    "sim": "simulate the RTL on vectors, with random stalls and resets",
+    "synth": "measure area, latency and clock rate with Yosys and nextpnr",
 }
+SOURCES = "the design's sources (default: the project around the vectors, or the built-in ones)"
 MISMATCH = 1
 # As in hls_reference.project, which every lotf command would otherwise have to import.
 DEFAULT_PART, DEFAULT_CLOCK, DEFAULT_TOP = "xcku15p-ffve1517-2-e", 4.0, "z_line"
@@ -37,7 +50,7 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "firmware",
         help="validate the fixed-point design for an FPGA",
-        description="Choose word widths, take the design to Vitis HLS, and compare words.",
+        description="Choose word widths, take the design to HLS or RTL, and compare words.",
         epilog=EXAMPLES,
     )
     steps = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
@@ -47,6 +60,9 @@ def add_parser(subparsers: Any) -> None:
         ("check", _check_options, _check),
         ("scan", _scan_options, _scan),
         ("export", _export_options, _export),
+        ("rtl", _rtl_options, _rtl),
+        ("sim", _sim_options, _sim),
+        ("synth", _synth_options, _synth),
     ):
         summary = SUMMARIES[name]
         examples = [line for line in EXAMPLES.splitlines() if f" firmware {name} " in line]
@@ -82,16 +98,32 @@ def _add_hits(parser: argparse.ArgumentParser, *, scanning: bool) -> None:
     parser.set_defaults(preset="paper")
 
 
-def _add_vectors(parser: argparse.ArgumentParser, response: str) -> None:
+def _add_vectors(parser: argparse.ArgumentParser, response: str, design: str = SOURCES) -> None:
     parser.add_argument("folder", metavar="DIR", help="a folder of vectors")
     parser.add_argument("--response", metavar="DIR", help=f"{response} (default: DIR/response)")
     parser.add_argument(
         "--formats", metavar="FILE.toml", help="refuse vectors made for any other specification"
     )
+    parser.add_argument("--design", metavar="DIR", help=design)
+
+
+def _add_kernel(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--design",
-        metavar="DIR",
-        help="the design's sources (default: the project around the vectors, or the built-in ones)",
+        "--kernel", action="append", metavar="NAME", help="only this one, or z_engine; repeatable"
+    )
+
+
+def _add_target(parser: argparse.ArgumentParser, vectors: str) -> None:
+    _add_output(parser)
+    parser.add_argument("--vectors", metavar="DIR", help=vectors)
+    options.add_geometry_option(parser)
+
+
+def _add_simulator(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--simulator",
+        choices=("verilator", "icarus"),
+        help="(default: the first of these that is installed)",
     )
 
 
@@ -108,9 +140,7 @@ def _check_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--radix", choices=("hex", "dec", "bin"), help="of a dump that leaves it open"
     )
-    parser.add_argument(
-        "--kernel", action="append", metavar="NAME", help="compare only this one; repeatable"
-    )
+    _add_kernel(parser)
     parser.add_argument(
         "--show",
         type=options.positive,
@@ -122,6 +152,11 @@ def _check_options(parser: argparse.ArgumentParser) -> None:
 
 def _scan_options(parser: argparse.ArgumentParser) -> None:
     _add_hits(parser, scanning=True)
+    parser.add_argument(
+        "--area",
+        action="store_true",
+        help="also synthesise z_engine in five specifications, which takes some minutes",
+    )
     group = parser.add_argument_group("the tolerance, against floating point")
     for flag, default, unit, meaning in (
         ("--same-tubes", 99.0, "PERCENT", "tracks that must keep their tubes"),
@@ -134,11 +169,8 @@ def _scan_options(parser: argparse.ArgumentParser) -> None:
 
 
 def _export_options(parser: argparse.ArgumentParser) -> None:
-    _add_output(parser)
-    parser.add_argument(
-        "--vectors",
-        metavar="DIR",
-        help="take these vectors and their specification (default: from simulated events)",
+    _add_target(
+        parser, "take these, with their specification and geometry (default: simulated events)"
     )
     parser.add_argument("--part", default=DEFAULT_PART, help="the FPGA (default: %(default)s)")
     parser.add_argument(
@@ -151,7 +183,40 @@ def _export_options(parser: argparse.ArgumentParser) -> None:
         "--top",
         default=DEFAULT_TOP,
         metavar="KERNEL",
-        help="the kernel in hls_config.cfg; the Tcl script does all (default: %(default)s)",
+        help="the top in hls_config.cfg; the Tcl script does all (default: %(default)s)",
+    )
+
+
+def _rtl_options(parser: argparse.ArgumentParser) -> None:
+    _add_target(parser, "take the specification and the geometry of these vectors")
+
+
+def _sim_options(parser: argparse.ArgumentParser) -> None:
+    _add_vectors(parser, "where to write the response", "Verilog (default: the built-in design)")
+    _add_kernel(parser)
+    _add_simulator(parser)
+    parser.add_argument(
+        "--seed", type=int, default=0, help="of the stalls and resets (default: %(default)s)"
+    )
+    parser.add_argument("--no-stalls", action="store_true", help="offer and take a word each clock")
+
+
+def _synth_options(parser: argparse.ArgumentParser) -> None:
+    _add_target(
+        parser,
+        "take their specification and geometry, and measure the latency on them (default: "
+        "simulated events)",
+    )
+    _add_kernel(parser)
+    _add_simulator(parser)
+    for flag, meaning in (
+        ("--route", "also place and route on an ECP5, for the clock rate"),
+        ("--netlist", "also write the kernels' netlists, for `sim --design DIR/netlist`"),
+        ("--json", "print JSON in place of the table"),
+    ):
+        parser.add_argument(flag, action="store_true", help=meaning)
+    parser.add_argument(
+        "--seed", type=int, default=1, help="of the placement (default: %(default)s)"
     )
 
 
@@ -178,7 +243,7 @@ def _vectors(args: argparse.Namespace) -> int:
     events, finder = _sample(args)
     replaced = MANIFEST.marks(args.output)
     written = vectors(events, args.output, args.formats, finder=finder)
-    sources = [event for labels in written.labels.values() for event, _ in labels]
+    sources = [event for top in written.tops for event, _ in written.labels_of(top)]
     corners = sources.count(None)
     summary = f"{len(sources) - corners:,} recorded vectors and {corners:,} corner cases"
     print(written.coverage)
@@ -188,12 +253,24 @@ def _vectors(args: argparse.Namespace) -> int:
 
 def _csim(args: argparse.Namespace) -> int:
     from lotf_cy.firmware import csim
+
+    return _respond(args, csim)
+
+
+def _sim(args: argparse.Namespace) -> int:
+    from lotf_cy.firmware import sim
+
+    settings = {"kernels": args.kernel, "simulator": args.simulator, "seed": args.seed}
+    return _respond(args, partial(sim, **settings, stalls=not args.no_stalls))
+
+
+def _respond(args: argparse.Namespace, simulate: Callable[..., Path]) -> int:
     from lotf_cy.firmware.vector_set import RESPONSE
 
     replaced = any(Path(args.response or Path(args.folder, RESPONSE)).glob("*.hex"))
     if sys.stderr.isatty():
-        print("The first run of a specification compiles it, for half a minute.", file=sys.stderr)
-    response = csim(args.folder, args.formats, response=args.response, design=args.design)
+        print("The first run of a design compiles it, for up to a minute.", file=sys.stderr)
+    response = simulate(args.folder, args.formats, response=args.response, design=args.design)
     _report("the design's response, for `lotf firmware check`", response, replaced)
     return 0
 
@@ -223,6 +300,10 @@ def _scan(args: argparse.Namespace) -> int:
     tolerance = Tolerance(args.same_tubes, args.z_tolerance, args.z_within)
     events, finder = _sample(args)
     if args.confirm:
+        if args.area:
+            raise InputError(
+                "--area goes with -o; for one specification, use `lotf firmware synth`"
+            )
         verdict = confirm(events, args.formats, finder=finder, tolerance=tolerance)
         print(verdict)
         return 0 if verdict.passed else MISMATCH
@@ -236,6 +317,7 @@ def _scan(args: argparse.Namespace) -> int:
             tolerance=tolerance,
             headroom=args.headroom,
             progress=bar.update,
+            area=args.area,
         )
     print(result)
     _report(
@@ -250,6 +332,37 @@ def _export(args: argparse.Namespace) -> int:
 
     replaced = PROJECT.marks(args.output)
     settings = {name: getattr(args, name) for name in ("vectors", "part", "clock", "top")}
-    export(args.output, args.formats, **settings)
+    export(args.output, args.formats, **settings, geometry=options.geometry_from(args))
     _report("a Vitis HLS project; `make` there runs its bench", args.output, replaced)
+    return 0
+
+
+def _rtl(args: argparse.Namespace) -> int:
+    from lotf_cy.firmware import rtl
+    from lotf_cy.firmware.provenance import RTL_FOLDER
+
+    replaced = RTL_FOLDER.marks(args.output)
+    rtl(args.output, args.formats, vectors=args.vectors, geometry=options.geometry_from(args))
+    _report("Verilog, ROM images and a bench", args.output, replaced)
+    return 0
+
+
+def _synth(args: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from lotf_cy.firmware.synthesis import SYNTHESIS, synth
+
+    replaced = SYNTHESIS.marks(args.output)
+    names = ("vectors", "route", "netlist", "simulator", "seed")
+    with tqdm(unit=" tops", leave=False, disable=not sys.stderr.isatty()) as bar:
+        result = synth(
+            args.output,
+            args.formats,
+            geometry=options.geometry_from(args),
+            kernels=args.kernel,
+            progress=bar.update,
+            **{name: getattr(args, name) for name in names},
+        )
+    print(json.dumps(result.as_dict(), indent=1) if args.json else result)
+    _report("the table, its JSON and the tools' logs", args.output, replaced)
     return 0

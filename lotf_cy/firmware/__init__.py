@@ -2,24 +2,32 @@
 
 from lotf_cy.firmware.comparison import Comparison, check
 from lotf_cy.firmware.fidelity import Agreement, agreement
+from lotf_cy.firmware.hardware import rtl, sim
 from lotf_cy.firmware.hls import csim, export
 from lotf_cy.firmware.recording import vectors
 from lotf_cy.firmware.scan_result import Confirmation, Scan, Tolerance
 from lotf_cy.firmware.scanning import confirm, scan
+from lotf_cy.firmware.synthesis import Synthesis, synth
 from lotf_cy.firmware.vector_set import VectorSet
+from lotf_cy.firmware.z_engine import ZEngine
 
 __all__ = [
     "Agreement",
     "Comparison",
     "Confirmation",
     "Scan",
+    "Synthesis",
     "Tolerance",
     "VectorSet",
+    "ZEngine",
     "agreement",
     "check",
     "confirm",
     "csim",
     "export",
+    "rtl",
     "scan",
+    "sim",
+    "synth",
     "vectors",
 ]

@@ -1,7 +1,7 @@
 """What the firmware commands share: their arguments, their errors, tables and output folders."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
@@ -46,6 +46,16 @@ def formats_for(finder: TrackFinder | None, formats: FormatsLike) -> Formats:
     return as_formats(formats, None if finder is None else finder.formats)
 
 
+def chosen_tops(
+    names: Iterable[str] | None, offered: Sequence[str], having: str
+) -> tuple[str, ...]:
+    """One name, several, or for None all that are offered."""
+    chosen = offered if names is None else [names] if isinstance(names, str) else [*names]
+    if not chosen or not set(chosen) <= set(offered):
+        raise InputError(f"{having} for {', '.join(offered)}, not for {chosen!r}")
+    return tuple(dict.fromkeys(chosen))
+
+
 def first_events(chunks: Iterable[Events], count: int | None = None) -> Events:
     """The first `count` events, or all. It stops reading once they are too many for `hits_of`."""
     parts: list[Events] = []
@@ -76,16 +86,20 @@ def with_formats(
     """`finder`, or the preset "paper", for these events in these formats; floating for None."""
     suited = (finder or TrackFinder(preset="paper")).suited_to(events)
     check_positions(events, suited.geometry)
+    return in_formats(suited, formats)
+
+
+def in_formats(finder: TrackFinder, formats: Formats | None) -> TrackFinder:
     return TrackFinder(
-        suited.geometry,
-        suited.preset,
+        finder.geometry,
+        finder.preset,
         "float" if formats is None else "fixed",
-        isochrones=suited.isochrones,
-        ignore_time=suited.ignore_time,
-        settings=suited.settings,
+        isochrones=finder.isochrones,
+        ignore_time=finder.ignore_time,
+        settings=finder.settings,
         formats=formats,
-        drift=suited.drift,
-        material=suited.material,
+        drift=finder.drift,
+        material=finder.material,
     )
 
 
@@ -105,22 +119,40 @@ def require_folder(folder: PathLike) -> None:
         raise InputError(f"{folder}: the output must be a folder, but this is a file")
 
 
+def require_own(folder: PathLike, marker: Marker, *names: str) -> None:
+    """Only a marked folder has its files replaced."""
+    require_folder(folder)
+    for path in (Path(folder, name) for name in (*names, marker.name)):
+        if path.exists() and not marker.marks(folder):
+            raise InputError(
+                f"{path} is there already, and not from this command: choose another folder"
+            )
+
+
 def write_folder(
     folder: PathLike,
     files: Mapping[str, bytes],
     marker: Marker | None,
     inputs: Iterable[object] = (),
 ) -> None:
-    """Writes each file whole, the marker first. Only a marked folder has its files replaced."""
+    """Writes each file whole, the marker first."""
     require_folder(folder)
     paths = {name: Path(folder, name) for name in files}
     existing = [path for path in paths.values() if path.exists()]
     check_outputs(existing, [path for path in inputs if isinstance(path, str | os.PathLike)])
-    if existing and marker is not None and not marker.marks(folder):
-        raise InputError(
-            f"{existing[0]} is there already, and not from this command: choose another folder"
-        )
+    if marker is not None:
+        require_own(folder, marker, *files)
     for name in sorted(files, key=lambda name: marker is None or name != marker.name):
         paths[name].parent.mkdir(parents=True, exist_ok=True)
         with atomic_output(paths[name]) as temporary:
             temporary.write_bytes(files[name])
+
+
+def write_design(
+    folder: PathLike, files: Mapping[str, bytes], marker: Marker, formats: FormatsLike
+) -> None:
+    """Writing again after an edit of the folder's own formats.toml leaves that file as it is."""
+    own = Path(folder, "formats.toml")
+    if not isinstance(formats, Formats | None) and own.exists() and own.samefile(formats):
+        files = {name: content for name, content in files.items() if name != own.name}
+    write_folder(folder, files, marker, [formats])

@@ -1,23 +1,27 @@
 """Compares a response, from C simulation, an RTL simulator or a board, with the expected words."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from fixedpoint import KERNELS, Status, ports
+from fixedpoint import KERNELS, Status, top_ports
+from fixedpoint.constants import MAX_TRACK_HITS
 from fixedpoint.coverage import Coverage
-from fixedpoint.layout import Field
+from fixedpoint.layout import Field, track_offsets
+from fixedpoint.signatures import ENGINE
 from hls_reference.dumps import ENDINGS, RADIXES, read_dump
+from hls_reference.rtl.simulation import FAULTS
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.firmware.alignment import align, as_symbols, protocol_faults
 from lotf_cy.firmware.common import FormatsLike, input_errors
-from lotf_cy.firmware.provenance import DesignUnderTest
+from lotf_cy.firmware.provenance import RTL_MODEL, DesignUnderTest
 from lotf_cy.firmware.vector_set import RESPONSE, VectorSet
-from lotf_cy.text import text_table
+from lotf_cy.text import listed, text_table
 
 PADDING = Field("(bits above status)", "flag", 0, 1, 0, False)
 
@@ -33,9 +37,9 @@ class Mismatch(NamedTuple):
     expected: int
     got: int | None
 
-    def cells(self) -> list[object]:
+    def cells(self, *hit: int | None) -> list[object]:
         event = "corner" if self.event_id is None else self.event_id
-        place = [self.kernel, self.field.name, self.vector, event, self.track_id]
+        place = [self.kernel, self.field.name, self.vector, event, self.track_id, *hit]
         if self.got is None:
             return [*place, self.expected, "x/z", self._physical(self.expected), "unknown", None]
         values = [self._physical(self.expected), self._physical(self.got)]
@@ -59,6 +63,7 @@ class KernelComparison:
     first: list[Mismatch] = field(default_factory=list)
     first_inputs: str = ""  # of the first mismatch
     design: str | None = None  # the digest of the sources, if the response names it
+    hits: dict[int, int] = field(default_factory=dict)  # of the engine's `first`, by vector
 
 
 @dataclass(frozen=True, repr=False)
@@ -67,6 +72,7 @@ class Comparison:
 
     kernels: dict[str, KernelComparison]
     coverage: Coverage | None = None  # of the vectors
+    notes: tuple[str, ...] = ()
 
     @property
     def passed(self) -> bool:
@@ -86,8 +92,9 @@ class Comparison:
                     [kernel, name, result.vectors, differing, result.missing, result.extra]
                 )
         parts = [text_table(counts, left=2)]
-        if first := [m.cells() for result in self.kernels.values() for m in result.first]:
-            place = ["kernel", "field", "vector", "event", "track"]
+        if any(result.first for result in self.kernels.values()):
+            first = [m.cells(r.hits.get(m.vector)) for r in self.kernels.values() for m in r.first]
+            place = ["kernel", "field", "vector", "event", "track", "hit"]
             values = ["expected raw", "got raw", "expected", "got", "LSBs"]
             parts.append("First mismatches:\n" + text_table([place + values, *first], left=2))
             parts.append("\n".join(r.first_inputs for r in self.kernels.values() if r.first))
@@ -96,21 +103,34 @@ class Comparison:
         ]
         if designs := sorted({r.design for r in self.kernels.values() if r.design}):
             parts.append(f"The response is from design {', '.join(designs)}.")
-        if self.passed and len(self.kernels) == len(KERNELS):
+        if self.passed and self.kernels.keys() >= set(KERNELS):
             parts.append(str(self.coverage or "These vectors have no score; new ones catch more."))
-        return "\n\n".join([*parts, "\n".join([*problems, self._verdict()])])
+        return "\n\n".join([*parts, "\n".join([*self.notes, *problems, self._verdict()])])
 
     def _verdict(self) -> str:
         if self.passed:
             return f"PASS: no mismatch in {sum(r.vectors for r in self.kernels.values()):,} vectors"
         failed = sum(bool(result.problems) for result in self.kernels.values())
-        return f"FAIL in {failed} of {len(self.kernels)} kernels"
+        return f"FAIL in {failed} of {len(self.kernels)} tops"
+
+
+def _track_around(given: VectorSet, vector: int) -> range:
+    offsets = track_offsets(given.inputs(ENGINE))
+    track = np.searchsorted(offsets, vector, "right")
+    return range(offsets[track - 1], offsets[track])
 
 
 def _describe_inputs(given: VectorSet, kernel: str, vector: int) -> str:
-    words = zip(ports(given.formats, kernel).inputs, given.inputs(kernel)[vector], strict=True)
-    listed = " ".join(f"{port.name}={word}" for port, word in words if word)
-    return f"Raw inputs of {kernel} vector {vector} (others are 0): {listed}"
+    if kernel == ENGINE:
+        track = _track_around(given, vector)
+        tube_id, origin, _ = given.inputs(ENGINE)[track].T
+        return (
+            f"The track of {ENGINE} vector {vector}, from vector {track.start} on, with "
+            f"origin={origin[-1]}: tubes {listed(map(str, tube_id), MAX_TRACK_HITS)}"
+        )
+    words = zip(top_ports(given.formats, kernel).inputs, given.inputs(kernel)[vector], strict=True)
+    fields = " ".join(f"{port.name}={word}" for port, word in words if word)
+    return f"Raw inputs of {kernel} vector {vector} (others are 0): {fields}"
 
 
 def _dump_in(folder: Path, kernel: str) -> Path:
@@ -123,9 +143,14 @@ def _dump_in(folder: Path, kernel: str) -> Path:
 
 
 def _compare(
-    given: VectorSet, design: DesignUnderTest, kernel: str, path: Path, radix: str | None, show: int
+    given: VectorSet,
+    design_of: Callable[[bool], DesignUnderTest],
+    kernel: str,
+    path: Path,
+    radix: str | None,
+    show: int,
 ) -> KernelComparison:
-    layout, expected = ports(given.formats, kernel).outputs, given.expected(kernel)
+    layout, expected = top_ports(given.formats, kernel).outputs, given.expected(kernel)
     result = KernelComparison(len(expected), {port.name: 0 for port in layout})
     if not path.is_file():
         result.missing = result.vectors
@@ -135,8 +160,10 @@ def _compare(
         dump = read_dump(path, layout, radix)
     given.require_origin(path, kernel, dump.header)
     result.design = dump.header.get("design")
-    if reason := design.why_stale(path, dump.header):
+    if reason := design_of(dump.header.get("model") == RTL_MODEL).why_stale(path, dump.header):
         result.problems.append(f"the response is stale: {reason}")
+    if fault := dump.header.get("fault"):
+        result.problems.append(f"the bench saw a fault: {FAULTS.get(fault, fault)}")
     got, unknown = dump.rows, dump.unknown
     if dump.too_wide.any():
         layout = (*layout, PADDING)
@@ -170,8 +197,10 @@ def _compare(
     for row, column in np.argwhere(differs)[:show]:
         vector, place = int(ours[row]), (theirs[row], column)
         values = int(expected[vector, column]), None if unknown[place] else int(got[place])
-        labels = given.labels[kernel][vector]
+        labels = given.labels_of(kernel)[vector]
         result.first.append(Mismatch(kernel, vector, *labels, layout[column], *values))
+        if kernel == ENGINE:
+            result.hits[vector] = vector - _track_around(given, vector).start
     if result.first:
         result.first_inputs = _describe_inputs(given, kernel, result.first[0].vector)
     return result
@@ -187,18 +216,17 @@ def check(
     radix: str | None = None,
     design: PathLike | None = None,
 ) -> Comparison:
-    """Compares `response`, by default the one that `csim` wrote, with a folder of vectors.
+    """Compares `response`, by default the one that `csim` or `sim` wrote, with vectors.
 
     It keeps the first `show` mismatches of each of the `kernels`. Vectors for other `formats`,
     and a response that says it was made from other vectors, raise InputError.
     `radix` is "hex", "dec" or "bin", for dumps that leave it open. A response fails unless it is
-    from the present sources: those in `design`, or else those that `csim` would compile.
+    from the present sources: those in `design`, or else those that its command would take.
+    Only a dump that names no design, or a design without this engine, may leave the engine out.
     """
     given = VectorSet.open(folder, formats)
     answers = given.folder / RESPONSE if response is None else Path(response)
-    chosen = KERNELS if kernels is None else [kernels] if isinstance(kernels, str) else [*kernels]
-    if not chosen or not set(chosen) <= set(KERNELS):
-        raise InputError(f"kernels must be among {', '.join(KERNELS)}, not {chosen!r}")
+    chosen = given.chosen(kernels)
     if radix not in (None, *RADIXES):
         raise InputError(f"radix must be one of {', '.join(RADIXES)}, not {radix!r}")
     if answers.is_file() and len(chosen) > 1:
@@ -208,10 +236,20 @@ def check(
         )
     if (answers / RESPONSE).is_dir() and not any(answers.glob("*.hex")):
         answers /= RESPONSE
-    sources = DesignUnderTest.find(given.formats, design, answers, given.folder)
-    results = {}
+
+    @cache
+    def design_of(rtl: bool) -> DesignUnderTest:
+        return DesignUnderTest.find(given, design, answers, given.folder, rtl=rtl)
+
+    has_engine = design_of(False).has_engine_for(given)
+    results: dict[str, KernelComparison] = {}
+    notes = []
     for kernel in chosen:
         given.inputs(kernel)  # an edited input would be blamed on the design
         path = answers if answers.is_file() else _dump_in(answers, kernel)
-        results[kernel] = _compare(given, sources, kernel, path, radix, max(show, 0))
-    return Comparison(results, given.coverage)
+        is_owed = kernels is not None or (has_engine and any(r.design for r in results.values()))
+        if kernel == ENGINE and not path.is_file() and not is_owed:
+            notes.append(f"{ENGINE} was not checked: there is no file {path}")
+        else:
+            results[kernel] = _compare(given, design_of, kernel, path, radix, max(show, 0))
+    return Comparison(results, given.coverage, tuple(notes))

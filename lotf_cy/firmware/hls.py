@@ -3,10 +3,11 @@
 import warnings
 from pathlib import Path
 
-from fixedpoint import KERNELS, Formats, multipliers, ports
+from fixedpoint import KERNELS, Formats, multipliers, top_ports
+from fixedpoint.signatures import ENGINE
 from hls_reference import CSimulation
 from hls_reference.header import HEADER_NAME
-from hls_reference.hexfile import header_line, to_hex
+from hls_reference.hexfile import to_hex
 from hls_reference.project import DEFAULT_CLOCK, DEFAULT_PART, DEFAULT_TOP, project_files
 from hls_reference.runner import build
 from hls_reference.sources import BENCH_SOURCE
@@ -15,10 +16,12 @@ from lotf_cy.files.atomic import PathLike
 from lotf_cy.firmware import common
 from lotf_cy.firmware.provenance import PROJECT, DesignUnderTest
 from lotf_cy.firmware.recording import recorded_files
+from lotf_cy.firmware.target import Target
 from lotf_cy.firmware.vector_set import RESPONSE, Calls, VectorSet, vector_files
-from lotf_cy.simulation import simulate
+from lotf_cy.geometry import GeometryLike
+from lotf_cy.settings import ANY_GEOMETRY
 
-EXPORTED_SETS = 4  # of four simulated events each: enough for every kernel, and quick in cosim
+EXPORTED_EVENTS = 4  # enough for every kernel, and quick in cosim
 
 
 def csim(
@@ -36,38 +39,44 @@ def csim(
     given = VectorSet.open(folder, formats)
     target = given.folder / RESPONSE if response is None else Path(response)
     common.require_folder(target)
-    inputs = {kernel: given.inputs(kernel) for kernel in KERNELS}
-    chosen = DesignUnderTest.find(given.formats, design, target, given.folder)
+    chosen = DesignUnderTest.find(given, design, target, given.folder)
     if BENCH_SOURCE not in chosen.sources:
         raise InputError(f"{chosen} has no {BENCH_SOURCE}; `lotf firmware export` writes one")
     if given.formats.fingerprint.encode() not in chosen.sources.get(HEADER_NAME, b""):
         raise InputError(f"{chosen} was made for another specification than {given.folder}")
+    tops = given.tops if chosen.has_engine_for(given) else KERNELS
+    if tops != given.tops:
+        warnings.warn(
+            f"{chosen} has no {ENGINE} for the geometry of {given.folder}, so only its kernels "
+            "run; export it again with --vectors",
+            stacklevel=2,
+        )
+    inputs = {top: given.inputs(top) for top in tops}
     with common.input_errors():
-        compiled = CSimulation(given.formats, executable=build(chosen.sources))
+        compiled = CSimulation(given.formats, executable=build(chosen.sources), roms=given.roms)
         files = {
-            f"{kernel}.hex": to_hex(
-                f"{header_line(given.formats, kernel, rows)} {chosen.signature}",
-                ports(given.formats, kernel).outputs,
-                compiled.run(kernel, rows),
+            f"{top}.hex": to_hex(
+                f"{given.header(top, rows)} {chosen.signature}",
+                top_ports(given.formats, top).outputs,
+                compiled.run(top, rows),
             )
-            for kernel, rows in inputs.items()
+            for top, rows in inputs.items()
         }
-    read = [given.folder / part / name for part in ("inputs", "expected") for name in files]
-    common.write_folder(target, files, None, read)
+    given.write_response(target, files)
     return target
 
 
 def _copied(given: VectorSet) -> dict[str, bytes]:
     calls = {
-        kernel: Calls(
-            [event for event, _ in labels],
-            [track for _, track in labels],
-            given.inputs(kernel),
-            given.expected(kernel),
+        top: Calls(
+            [event for event, _ in given.labels_of(top)],
+            [track for _, track in given.labels_of(top)],
+            given.inputs(top),
+            given.expected(top),
         )
-        for kernel, labels in given.labels.items()
+        for top in given.tops
     }
-    return vector_files(given.formats, calls, given.source, given.coverage)
+    return vector_files(given.formats, calls, given.source, given.coverage, given.roms)
 
 
 def _warn_of_surprises(formats: Formats, files: dict[str, bytes]) -> None:
@@ -92,27 +101,22 @@ def export(
     part: str = DEFAULT_PART,
     clock: float | str = DEFAULT_CLOCK,
     top: str = DEFAULT_TOP,
+    geometry: GeometryLike = ANY_GEOMETRY,
 ) -> Path:
     """Writes a Vitis HLS project that needs nothing of lotf. `clock` is in ns, or like "250MHz".
 
-    It takes `vectors`, and their specification, from a folder; or else from simulated events.
+    It takes `vectors`, with their specification and geometry, from a folder; or else from
+    events that it simulates in `geometry`.
     """
     common.require_folder(folder)
-    given = None if vectors is None else VectorSet.open(vectors, formats)
-    chosen = common.as_formats(formats) if given is None else given.formats
+    target = Target.of(formats, vectors, geometry)
     with common.input_errors():
-        files = project_files(chosen, part, clock, top)
-    if given is None:
-        events = simulate(EXPORTED_SETS, mix=4)
-        words = recorded_files(common.with_formats(None, chosen, events), events)
+        files = project_files(target.formats, target.roms, part, clock, top)
+    if target.vectors is None:
+        words = recorded_files(target.engine.finder, target.simulated(EXPORTED_EVENTS))
     else:
-        words = _copied(given)
+        words = _copied(target.vectors)
     files |= {f"vectors/{name}": content for name, content in words.items()}
-
-    # Exporting again after editing the project's own formats.toml leaves that file as it is.
-    own = Path(folder, "formats.toml")
-    if not isinstance(formats, Formats | None) and own.exists() and own.samefile(formats):
-        del files[own.name]
-    common.write_folder(folder, files, PROJECT, [formats])
-    _warn_of_surprises(chosen, files)
+    common.write_design(folder, files, PROJECT, formats)
+    _warn_of_surprises(target.formats, files)
     return Path(folder)

@@ -2,12 +2,14 @@
 
 import math
 import numbers
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
 from fixedpoint import Formats, multipliers
 from fixedpoint.tables import table_sizes
+from hls_reference.rtl.synthesis import Area
 from lotf_cy.errors import InputError
+from lotf_cy.firmware.synthesis import AREA_HEADINGS, area_cells
 from lotf_cy.text import counted, text_table
 
 KIND, FORMAT_VERSION = "lotf-scan", 1
@@ -74,6 +76,14 @@ class Quality(NamedTuple):
 QUALITY_HEADINGS = ["same tubes %", "z agrees %", "z error p99 cm", "found %", "true z 10 cm %"]
 
 
+class AreaCost(NamedTuple):
+    """What the engine takes in one specification, and what that does to the physics."""
+
+    formats: Formats
+    quality: Quality
+    area: Area
+
+
 def width_of(formats: Formats, name: str) -> int:
     """A signal's width, or table_bits; that of `position` stands for TOGETHER."""
     if name == "table_bits":
@@ -96,6 +106,7 @@ class Scan:
     sweeps: dict[str, dict[int, Quality]]
     narrowest: Formats | None
     qualities: dict[str, Quality]  # of "float", "scanned" and "narrowest"
+    areas: dict[str, AreaCost] = field(default_factory=dict)  # if they were asked for
 
     def enough(self, name: str) -> int | None:
         """The least width of one sweep from which on, upwards, the tolerance holds."""
@@ -124,6 +135,14 @@ class Scan:
                 for name, sweep in self.sweeps.items()
                 for width, quality in sweep.items()
             ],
+            "areas": {
+                name: {
+                    **cost.area._asdict(),
+                    **finite(cost.quality),
+                    "formats": cost.formats.to_dict(),
+                }
+                for name, cost in self.areas.items()
+            },
         }
 
     def __repr__(self) -> str:
@@ -142,6 +161,7 @@ class Scan:
                 "All signals narrowed together:\n"
                 + text_table([["position bits", *QUALITY_HEADINGS], *together], left=0),
                 self._summary_table(),
+                *([self._area_table()] if self.areas else []),
                 verdict,
             ]
         )
@@ -164,6 +184,11 @@ class Scan:
             )
         fewest = [self.enough("table_bits"), self.narrowest and self.narrowest.table_bits]
         return text_table([*rows, ["table_bits", self.formats.table_bits, *[""] * 5, *fewest]])
+
+    def _area_table(self) -> str:
+        rows = [[n, *area_cells(c.area), *c.quality.cells()] for n, c in self.areas.items()]
+        table = text_table([["", *AREA_HEADINGS, *QUALITY_HEADINGS], *rows])
+        return f"The area of z_engine, by Yosys for UltraScale+:\n{table}"
 
     def _summary_table(self) -> str:
         rows: list[list[object]] = [["", *QUALITY_HEADINGS, "signal bits", "DSPs", "table bits"]]

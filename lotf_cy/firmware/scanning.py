@@ -20,6 +20,7 @@ from lotf_cy.firmware.recording import record
 from lotf_cy.firmware.scan_result import (
     KIND,
     TOGETHER,
+    AreaCost,
     Confirmation,
     Quality,
     Range,
@@ -27,6 +28,8 @@ from lotf_cy.firmware.scan_result import (
     Tolerance,
     width_of,
 )
+from lotf_cy.firmware.synthesis import engine_area, require_tools
+from lotf_cy.firmware.z_engine import ZEngine
 from lotf_cy.scoring import evaluate
 
 REPORT = common.Marker("scan.json", f'"{KIND}"')
@@ -34,6 +37,7 @@ NARROWEST = "narrowest.toml"
 NAMES = (*Formats().signals(), "table_bits")
 BOUNDED = ("coefficient", "wire_slope", "z", "table")  # other events cannot take these further
 BITS_ABOVE, BITS_BELOW = 2, 14  # how far each sweep goes
+BITS_SYNTHESISED = (2, 4, 6)  # taken from all signals together
 
 
 def _changed(formats: Formats, extra_bits: Mapping[str, int]) -> Formats | None:
@@ -178,6 +182,20 @@ def _narrowest(trials: Trials, swept: Scan, headroom: int) -> Formats | None:
     return _trim_fractions(trials, _trim_ranges(trials, start, headroom), spare)
 
 
+def _area_costs(trials: Trials, swept: Scan) -> dict[str, AreaCost]:
+    candidates = {"scanned": swept.formats} | {
+        f"{bits} bits fewer": _changed(swept.formats, dict.fromkeys(NAMES, -bits))
+        for bits in BITS_SYNTHESISED
+    }
+    costs = {}
+    for name, formats in (candidates | {"narrowest": swept.narrowest}).items():
+        if formats is not None:
+            area = engine_area(ZEngine(formats, finder=trials.finder))
+            costs[name] = AreaCost(formats, trials.quality(formats), area)
+            trials.tick()
+    return costs
+
+
 def _files(result: Scan) -> dict[str, bytes]:
     from lotf_cy.firmware.scan_plots import ranges_plot, widths_plot
 
@@ -235,17 +253,21 @@ def scan(
     tolerance: Tolerance | None = None,
     headroom: int = 1,
     progress: Callable[[], object] | None = None,
+    area: bool = False,
 ) -> Scan:
     """Measures ranges and quality against width around `formats`, and narrows it as far as it goes.
 
     The narrowest specification keeps the modes of `formats`, and up to `headroom` integer bits
     beyond the range that these events used. `folder` gets it, the tables and the plots.
-    `progress` is called after each reconstruction.
+    `progress` is called after each reconstruction. With `area`, Yosys synthesises the engine in
+    five of the specifications, which takes some minutes.
     """
     if type(headroom) is not int or headroom < 0:
         raise InputError(f"headroom must be a whole number of bits from 0, not {headroom!r}")
     if folder is not None:
         common.require_folder(folder)
+    if area:
+        require_tools("yosys")
     base, trials = common.formats_for(finder, formats), _trials(events, finder, tolerance, progress)
     qualities = {"float": trials.quality(None), "scanned": trials.quality(base)}
     sweeps = {name: trials.sweep(base, name) for name in (TOGETHER, *NAMES)}
@@ -255,6 +277,8 @@ def scan(
     if narrowest := _narrowest(trials, result, headroom):
         qualities = {**qualities, "narrowest": trials.quality(narrowest)}
         result = replace(result, narrowest=narrowest, qualities=qualities)
+    if area:
+        result = replace(result, areas=_area_costs(trials, result))
     if folder is not None:
         common.write_folder(folder, _files(result), REPORT, [events, formats])
     return result

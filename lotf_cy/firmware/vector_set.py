@@ -1,30 +1,42 @@
-"""A folder of test vectors: inputs/ and expected/ with a hex file per kernel, and a manifest."""
+"""A folder of vectors: inputs/ and expected/ with a hex file per top, roms/ and a manifest."""
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fixedpoint import KERNELS, FixedPointError, Formats, IntegerKernels, Status, ports
+from fixedpoint import KERNELS, FixedPointError, Formats, IntegerKernels, Status, top_ports
 from fixedpoint.coverage import Coverage
 from fixedpoint.layout import Layout, tdata_width, word_width
 from fixedpoint.signals import Words
+from fixedpoint.signatures import ENGINE
 from hls_reference.dumps import Dump, read_dump
 from hls_reference.hexfile import VECTORS_VERSION, checksum_of, digest_of, header_line, to_hex
+from hls_reference.roms import EngineRoms, tops_with
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
-from lotf_cy.firmware.common import FormatsLike, Marker, as_formats, input_errors
+from lotf_cy.firmware.common import (
+    FormatsLike,
+    Marker,
+    as_formats,
+    chosen_tops,
+    input_errors,
+    write_folder,
+)
+from lotf_cy.firmware.rom_files import describe_roms, read_roms, rom_files
 
 KIND = "lotf-vectors"
 MANIFEST = Marker("manifest.json", f'"{KIND}"')
 VERILOG_HEADER = "vectors.vh"
 RESPONSE = "response"
 
+Labels = list[tuple[int | None, int | None]]
+
 
 class Calls(NamedTuple):
-    """The vectors of one kernel. A corner case has no event, and a dropped candidate no track."""
+    """The vectors of one top. A corner case has no event, and a dropped candidate no track."""
 
     event_id: list[int | None]
     track_id: list[int | None]
@@ -42,19 +54,20 @@ def _manifest(
     calls: Mapping[str, Calls],
     source: Mapping[str, Any],
     coverage: Coverage | None,
+    roms: EngineRoms | None,
 ) -> str:
     kernels = {
         kernel: {
             "vectors": len(rows.inputs),
             "inputs_digest": digest_of(rows.inputs),
-            "input": _describe(ports(formats, kernel).inputs),
-            "output": _describe(ports(formats, kernel).outputs),
+            "input": _describe(top_ports(formats, kernel).inputs),
+            "output": _describe(top_ports(formats, kernel).outputs),
             "event_id": rows.event_id,
             "track_id": rows.track_id,
         }
         for kernel, rows in calls.items()
     }
-    content = {
+    content: dict[str, Any] = {
         "format": KIND,
         "format_version": VECTORS_VERSION,
         "source": source,
@@ -62,8 +75,10 @@ def _manifest(
         "formats": formats.to_dict(),
         "status_bits": {bit.name: bit.value for bit in Status},
         "coverage": coverage and coverage._asdict(),
-        "kernels": kernels,
+        "kernels": {kernel: kernels[kernel] for kernel in KERNELS},
     }
+    if roms:
+        content[ENGINE] = kernels[ENGINE] | {"roms": describe_roms(roms)}
     # A line for each field and each list of ids. Strings hold no raw line break, so are spared.
     innermost = r"[\[{]\n[^\[\]{}]*\n *[\]}]"
     text = json.dumps(content, indent=1)
@@ -74,7 +89,7 @@ def _verilog_header(formats: Formats, calls: Mapping[str, Calls]) -> str:
     lines = [f"// Counts, widths and bit positions of specification {formats.fingerprint}."]
     for kernel, rows in calls.items():
         lines += ["", f"localparam {kernel.upper()}_VECTORS = {len(rows.inputs)};"]
-        for side, layout in zip(("IN", "OUT"), ports(formats, kernel), strict=True):
+        for side, layout in zip(("IN", "OUT"), top_ports(formats, kernel), strict=True):
             word = f"{kernel.upper()}_{side}"
             lines.append(f"localparam {word}_WIDTH = {word_width(layout)};")
             lines.append(f"localparam {word}_TDATA_WIDTH = {tdata_width(layout)};")
@@ -86,23 +101,39 @@ def _verilog_header(formats: Formats, calls: Mapping[str, Calls]) -> str:
     return "\n".join([*lines, ""])
 
 
+def _header(formats: Formats, top: str, inputs: Words, roms: EngineRoms | None) -> str:
+    return header_line(formats, top, inputs, roms.digest if roms and top == ENGINE else None)
+
+
 def vector_files(
     formats: Formats,
     calls: Mapping[str, Calls],
     source: Mapping[str, Any],
     coverage: Coverage | None,
+    roms: EngineRoms | None,
 ) -> dict[str, bytes]:
     """The contents of a folder of vectors, by relative path."""
     files = {
-        MANIFEST.name: _manifest(formats, calls, source, coverage).encode(),
+        MANIFEST.name: _manifest(formats, calls, source, coverage, roms).encode(),
         VERILOG_HEADER: _verilog_header(formats, calls).encode(),
+        **(rom_files(roms) if roms else {}),
     }
     for kernel, rows in calls.items():
-        header, layout = header_line(formats, kernel, rows.inputs), ports(formats, kernel)
+        header, layout = _header(formats, kernel, rows.inputs, roms), top_ports(formats, kernel)
         files[f"inputs/{kernel}.hex"] = to_hex(header, layout.inputs, rows.inputs)
         header += f" adler32={checksum_of(layout.outputs, rows.outputs)}"
         files[f"expected/{kernel}.hex"] = to_hex(header, layout.outputs, rows.outputs)
     return files
+
+
+def _labels(entry: Mapping[str, Any]) -> Labels:
+    return list(zip(entry["event_id"], entry["track_id"], strict=True))
+
+
+class EngineVectors(NamedTuple):
+    labels: Labels
+    digest: str
+    roms: EngineRoms
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,14 +141,16 @@ class VectorSet:
     """A folder of vectors. `labels` has, per kernel, each vector's event id and track id.
 
     `coverage` says which faults they are known to catch; it is None for early vectors.
+    Those have no engine either. The methods take any of `tops`.
     """
 
     folder: Path
     formats: Formats
     source: dict[str, Any]
-    labels: dict[str, list[tuple[int | None, int | None]]]
+    labels: dict[str, Labels]
     digests: dict[str, str]
     coverage: Coverage | None = None
+    engine: EngineVectors | None = None
 
     @classmethod
     def open(cls, folder: PathLike, formats: FormatsLike = None) -> "VectorSet":
@@ -151,19 +184,52 @@ class VectorSet:
                 f"and this release reads {KIND} version {VECTORS_VERSION}"
             )
         kernels = {kernel: manifest["kernels"][kernel] for kernel in KERNELS}
+        formats, engine = Formats.from_dict(manifest["formats"]), None
+        if entry := manifest.get(ENGINE):
+            roms = read_roms(folder, formats, entry["roms"])
+            engine = EngineVectors(_labels(entry), entry["inputs_digest"], roms)
         return cls(
             folder,
-            Formats.from_dict(manifest["formats"]),
+            formats,
             manifest["source"],
-            {k: list(zip(v["event_id"], v["track_id"], strict=True)) for k, v in kernels.items()},
+            {kernel: _labels(entry) for kernel, entry in kernels.items()},
             {kernel: entry["inputs_digest"] for kernel, entry in kernels.items()},
             Coverage(**manifest["coverage"]) if manifest.get("coverage") else None,
+            engine,
         )
+
+    @property
+    def roms(self) -> EngineRoms | None:
+        """The geometry that the engine's vectors are for."""
+        return self.engine.roms if self.engine else None
+
+    @property
+    def tops(self) -> tuple[str, ...]:
+        return tops_with(self.roms)
+
+    def chosen(self, names: Iterable[str] | None) -> tuple[str, ...]:
+        """These of the `tops`, or all."""
+        return chosen_tops(names, self.tops, f"{self.folder} has vectors")
+
+    def labels_of(self, top: str) -> Labels:
+        return self.engine.labels if self.engine and top == ENGINE else self.labels[top]
+
+    def header(self, top: str, inputs: Words) -> str:
+        """Internal: the start of a response's first line."""
+        return _header(self.formats, top, inputs, self.roms)
+
+    def write_response(self, folder: Path, files: Mapping[str, bytes]) -> None:
+        """Internal: never over the vectors themselves."""
+        own = [self.folder / part / name for part in ("inputs", "expected") for name in files]
+        write_folder(folder, files, None, own)
+
+    def _digest(self, top: str) -> str:
+        return self.engine.digest if self.engine and top == ENGINE else self.digests[top]
 
     def inputs(self, kernel: str) -> Words:
         """The raw inputs, a column per field."""
-        rows = self._read("inputs", kernel, ports(self.formats, kernel).inputs).rows
-        if digest_of(rows) != self.digests[kernel]:
+        rows = self._read("inputs", kernel, top_ports(self.formats, kernel).inputs).rows
+        if digest_of(rows) != self._digest(kernel):
             raise InputError(
                 f"{self.folder}/inputs/{kernel}.hex: a word differs from what was recorded, "
                 "so the expected words no longer apply"
@@ -172,9 +238,14 @@ class VectorSet:
 
     def expected(self, kernel: str) -> Words:
         """The raw outputs, a column per field."""
-        layout = ports(self.formats, kernel).outputs
+        layout = top_ports(self.formats, kernel).outputs
         dump = self._read("expected", kernel, layout)
         if dump.header.get("adler32") != checksum_of(layout, dump.rows):
+            if kernel == ENGINE:
+                raise InputError(
+                    f"{self.folder}/expected/{kernel}.hex: the vectors are damaged: a word is "
+                    "not what was recorded; make them again"
+                )
             # Early vectors have no checksum, and none says where the damage is.
             right = IntegerKernels(self.formats).run(kernel, self.inputs(kernel))
             if (changed := (right != dump.rows).any(axis=1)).any():
@@ -190,7 +261,8 @@ class VectorSet:
             ("version", str(VECTORS_VERSION), "has another format version"),
             ("kernel", kernel, "belongs to another kernel"),
             ("formats", self.formats.fingerprint, "was made for another specification"),
-            ("inputs", self.digests[kernel], "is stale: it was made from other vectors"),
+            ("inputs", self._digest(kernel), "is stale: it was made from other vectors"),
+            ("roms", self.roms and self.roms.digest, "was made for another geometry"),
         ):
             if header.get(key, ours) != ours:
                 raise InputError(
@@ -198,13 +270,13 @@ class VectorSet:
                 )
 
     def _read(self, part: str, kernel: str, layout: Layout) -> Dump:
-        path = self.folder / part / f"{kernel}.hex"
+        path = self.folder / part / f"{self.chosen(kernel)[0]}.hex"
         if not path.is_file():
             raise InputError(f"{path}: these vectors are missing")
         with input_errors():
             dump = read_dump(path, layout, "hex")
         self.require_origin(path, kernel, dump.header)
-        count, listed = len(dump.rows), len(self.labels[kernel])
+        count, listed = len(dump.rows), len(self.labels_of(kernel))
         if count != listed or not count:
             fault = "empty" if not count else "truncated" if count < listed else "too long"
             raise InputError(f"{path} is {fault}: {count} words, and the manifest lists {listed}")
@@ -215,5 +287,5 @@ class VectorSet:
         return dump
 
     def __repr__(self) -> str:
-        count = sum(map(len, self.labels.values()))
+        count = sum(len(self.labels_of(top)) for top in self.tops)
         return f"<VectorSet: {count:,} vectors for {self.formats.fingerprint} in {self.folder}>"

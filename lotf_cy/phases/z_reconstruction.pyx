@@ -2,15 +2,12 @@
 from libc.math cimport NAN
 from libc.stdint cimport int32_t
 
-from fixedpoint.declared cimport MAX_Z_POINTS
+from fixedpoint.declared cimport CHORD_TUBES, MAX_Z_POINTS
 
 from lotf_cy.core.detector cimport Detector, VirtualNode, virtual_node, wire_of
 from lotf_cy.core.time_slice cimport Chain, Node, PlacedHit, Position, TimeSlice
 from lotf_cy.kernels.dispatch cimport Kernels, intersect, path_length, wire_point, z_at, z_line
 from lotf_cy.kernels.records cimport Point, Sample, Wire, ZLine
-
-cdef enum:
-    CHORD_TUBES = 8  # paths are measured along chords this long: single steps zigzag
 
 cdef struct LaidOutTrack:
     int count

@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+from functools import cache
 
 import pytest
 
@@ -11,7 +12,26 @@ from fixedpoint import Formats
 from hls_reference import CSimulation
 from lotf_cy import firmware
 from lotf_cy.cli import main
+from lotf_cy.testing.odd_geometries import BY_NAME
 from tests.firmware.strategies import EVERY_MODE
+
+
+@cache
+def engine_for(formats):
+    """PANDA's tracker, but with EVERY_MODE two sectors of it under ids that must be searched."""
+    geometry = BY_NAME["relabelled" if formats == EVERY_MODE else "panda-stt1"]
+    return firmware.ZEngine(formats, finder=lotf_cy.TrackFinder(geometry, "paper"))
+
+
+def compiled(formats=None):
+    """The same build as `csim` makes for these formats."""
+    engine = engine_for(formats or Formats())
+    return CSimulation(engine.formats, roms=engine.roms)
+
+
+def needs(*programs):
+    missing = [program for program in programs if not shutil.which(program)]
+    return pytest.mark.skipif(bool(missing), reason=f"{', '.join(missing)} is missing")
 
 
 @pytest.fixture(scope="package", autouse=True)
@@ -20,6 +40,8 @@ def quick_builds(request):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("LOTF_CACHE", os.environ.get("LOTF_CACHE", str(folder)))
         patch.setenv("CXXFLAGS", "-O0")
+        if shutil.which("yosys"):  # PyPI's takes over a minute to start for the first time
+            patch.setenv("LOTF_YOSYS", "yosys")
         yield
 
 
@@ -46,8 +68,9 @@ def narrow_project(scanned, tmp_path_factory):
 def design(request):
     if request.param == "narrowest":
         folder, _ = request.getfixturevalue("narrow_project")
-        return CSimulation(Formats.load(folder / "formats.toml"), executable=folder / "lotf_bench")
-    return CSimulation(EVERY_MODE if request.param == "every_mode" else Formats())
+        roms = firmware.VectorSet.open(folder / "vectors").roms
+        return CSimulation(roms.formats, executable=folder / "lotf_bench", roms=roms)
+    return compiled(EVERY_MODE if request.param == "every_mode" else Formats())
 
 
 @pytest.fixture(scope="package")

@@ -29,6 +29,24 @@ EVERY_MODE = Formats(
     table_bits=4,
 )
 
+# Casts that add bits or drop none, products beyond one DSP slice, and the shortest tables.
+GROWING = Formats(
+    position=Signal(14, 7, "AP_TRN_ZERO", "AP_SAT"),
+    step=Signal(20, 8, "AP_TRN", "AP_WRAP"),
+    area=Signal(32, 7, "AP_RND_ZERO", "AP_SAT"),
+    coefficient=Signal(6, 3),
+    wire_slope=Signal(8, 0),
+    crossing=Signal(22, 1, "AP_RND_INF", "AP_SAT"),
+    z=Signal(21, 8, "AP_RND_CONV", "AP_WRAP"),
+    path=Signal(12, 8, "AP_RND_CONV", "AP_SAT"),
+    lever=Signal(16, 10, "AP_TRN", "AP_SAT"),
+    covariance=Signal(14, 14, "AP_RND_MIN_INF", "AP_WRAP"),
+    z_slope=Signal(20, 3, "AP_RND", "AP_WRAP"),
+    intercept=Signal(32, 9, "AP_TRN_ZERO", "AP_SAT"),
+    table=Signal(7, 3, "AP_RND_INF", "AP_WRAP"),
+    table_bits=1,
+)
+
 
 def in_modes(formats, **modes):
     return replace(formats, **{n: replace(s, **modes) for n, s in formats.signals().items()})

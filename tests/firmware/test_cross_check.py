@@ -22,8 +22,9 @@ from fixedpoint import (
 from fixedpoint.oracle import Oracle
 from fixedpoint.stimuli import corner_cases
 from fixedpoint.tables import make_tables
-from hls_reference import CSimulation, xilinx_include
+from hls_reference import xilinx_include
 from hls_reference.sources import design_sources
+from tests.firmware.conftest import compiled
 from tests.firmware.strategies import (
     EVERY_MODE,
     batches,
@@ -144,7 +145,7 @@ def test_the_inputs_raise_every_status_bit(kernel):
     ],
 )
 def test_any_other_rounding_mode_is_caught(signal, kernel):
-    right, design = getattr(EVERY_MODE, signal), CSimulation(EVERY_MODE)
+    right, design = getattr(EVERY_MODE, signal), compiled(EVERY_MODE)
     inputs = sample(EVERY_MODE, kernel, 3000 if kernel == "intersect" else 300)
     expected = design.run(kernel, inputs)
     unnoticed = []
@@ -156,7 +157,7 @@ def test_any_other_rounding_mode_is_caught(signal, kernel):
 
 
 def test_another_overflow_mode_is_caught():
-    caught("predict", IntegerKernels(in_modes(Formats(), overflow="AP_WRAP")), CSimulation())
+    caught("predict", IntegerKernels(in_modes(Formats(), overflow="AP_WRAP")), compiled())
 
 
 @pytest.mark.parametrize(
@@ -165,7 +166,7 @@ def test_another_overflow_mode_is_caught():
 )
 def test_the_corner_cases_catch_any_table_entry_that_is_one_lsb_off(table, kernel):
     tables, inputs = make_tables(Formats()), corner_cases(Formats(), kernel)
-    expected = CSimulation().run(kernel, inputs)
+    expected = compiled().run(kernel, inputs)
     for entry in np.flatnonzero(getattr(tables, table)):
         entries = list(getattr(tables, table))
         entries[entry] -= 1
@@ -185,5 +186,5 @@ def test_a_dropped_bit_inside_a_kernel_is_caught(signal, kernel):
     ):
         narrower = Formats(**{signal: dropped})
         assert ports(narrower, kernel) == ports(Formats(), kernel)
-        caught(kernel, IntegerKernels(narrower), CSimulation())
+        caught(kernel, IntegerKernels(narrower), compiled())
         caught(kernel, IntegerKernels(narrower), Oracle())

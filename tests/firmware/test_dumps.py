@@ -2,7 +2,7 @@
 
 import pytest
 
-from fixedpoint import KERNELS, Formats, ports
+from fixedpoint import KERNELS, TOPS, Formats, ports
 from fixedpoint.layout import tdata_width, word_width
 from lotf_cy import InputError, firmware
 from tests.firmware.test_check import flipped, rewrite
@@ -209,7 +209,7 @@ FAULTS = {
 @pytest.mark.parametrize("name", FAULTS)
 def test_a_fault_of_protocol_is_named_in_every_kernel(folder, name):
     change, missing, extra, message = FAULTS[name]
-    for kernel in KERNELS:
+    for kernel in TOPS:
         rewrite(folder / f"response/{kernel}.hex", change)
     for kernel, result in firmware.check(folder).kernels.items():
         counts = {"n": result.vectors, "n - 100": result.vectors - 100}

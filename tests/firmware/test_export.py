@@ -6,11 +6,12 @@ import subprocess
 
 import pytest
 
-from fixedpoint import KERNELS, Formats, Signal
-from hls_reference import CSimulation, xilinx_include
+from fixedpoint import TOPS, Formats, Signal
+from hls_reference import xilinx_include
 from hls_reference.sources import design_sources
 from lotf_cy import firmware
 from lotf_cy.cli import build_parser
+from tests.firmware.conftest import compiled
 from tests.firmware.test_check import OTHER, flipped, rewrite
 
 # Stands in for Vitis: prints each command, and checks that the files to add exist.
@@ -31,7 +32,7 @@ def project(tmp_path_factory):
 
 def bench(folder):
     """The default design's bench: the build of exactly the sources that `project` holds."""
-    done = subprocess.run([CSimulation().executable, folder], capture_output=True, text=True)
+    done = subprocess.run([compiled().executable, folder], capture_output=True, text=True)
     return done.returncode, done.stdout + done.stderr
 
 
@@ -46,19 +47,19 @@ def test_the_proposed_specification_builds_and_passes_outside_the_checkout(narro
 
 def test_the_default_project_passes(project):
     assert {p.name: p.read_bytes() for p in (project / "src").iterdir()} == design_sources(
-        Formats()
+        Formats(), compiled().roms
     )
     status, text = bench(project / "vectors")
     assert status == 0
-    assert text.count(", 0 mismatches") == len(KERNELS) == len(text.splitlines()) - 1
+    assert text.count(", 0 mismatches") == len(TOPS) == len(text.splitlines()) - 1
 
 
 def test_the_bench_calls_each_top_by_its_name(project):
     """Co-simulation renames a top by a macro, and looks for the call."""
-    renamed = [f"-Dlotf_{kernel}(...)=cosim_{kernel}(__VA_ARGS__)" for kernel in KERNELS]
+    renamed = [f"-Dlotf_{kernel}(...)=cosim_{kernel}(__VA_ARGS__)" for kernel in TOPS]
     command = ["g++", "-E", "-P", "-isystem", xilinx_include(), *renamed, "src/lotf_bench.cpp"]
     text = subprocess.check_output(command, cwd=project, text=True)
-    for kernel in KERNELS:
+    for kernel in TOPS:
         assert f"lotf_{kernel}(in, out);" in (project / "src/lotf_bench.cpp").read_text()
         assert f"cosim_{kernel}(in, out);" in text
         assert not re.search(rf"\blotf_{kernel}\b", text)
@@ -66,7 +67,7 @@ def test_the_bench_calls_each_top_by_its_name(project):
 
 def test_the_protocol_and_the_padded_widths_are_stated(project):
     tops = (project / "src/lotf_top.cpp").read_text()
-    assert tops.count("mode=ap_ctrl_none port=return") == len(KERNELS)
+    assert tops.count("mode=ap_ctrl_none port=return") == len(TOPS)
     sources = "".join(path.read_text() for path in (project / "src").iterdir())
     assert set(re.findall("#pragma HLS pipeline (.*)", sources)) == {"II=1 style=flp"}
     assert "| `lotf_z_at` | 101 | 104 | 26 | 32 |" in (project / "README.md").read_text()
@@ -124,7 +125,7 @@ def test_the_tcl_script_runs_every_kernel(project, unified):
     done = subprocess.run(["tclsh", "vitis.tcl"], cwd=project, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     commands = done.stdout.splitlines()
-    assert [c for c in commands if "set_top" in c] == [f"set_top lotf_{k}" for k in KERNELS]
+    assert [c for c in commands if "set_top" in c] == [f"set_top lotf_{k}" for k in TOPS]
     assert {"set_part xcvu9p-flga2104-2L-e", "create_clock -period 5"} <= set(commands)
     assert {c for c in commands if "close" in c} == (set() if unified else {"close_project"})
 

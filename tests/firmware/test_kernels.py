@@ -9,7 +9,7 @@ from fixedpoint import KERNELS, FixedPointError, Formats, IntegerKernels, Signal
 from fixedpoint.oracle import Oracle
 from fixedpoint.stimuli import rows_of
 from fixedpoint.tables import make_tables
-from hls_reference import CSimulation
+from tests.firmware.conftest import compiled
 from tests.firmware.strategies import EVERY_MODE
 
 WIRE = {"wire_x": 20, "wire_z": 35, "slope_x": 1 / 16, "half_z": 75}
@@ -112,7 +112,7 @@ def test_usage_is_seen_before_saturation():
     assert usage["z"] == (0, 0, 0)
 
 
-@pytest.mark.parametrize("model", [IntegerKernels, Oracle, CSimulation])
+@pytest.mark.parametrize("model", [IntegerKernels, Oracle, compiled])
 def test_batches_are_checked(model):
     kernels = model()
     for kernel in KERNELS:

@@ -95,14 +95,14 @@ def test_a_response_from_before_the_break_is_stale(broken, lotf):
     as_in_vitis = subprocess.run([bench], cwd=broken, capture_output=True, text=True)
     assert as_in_vitis.returncode == 1
     status, text = lotf("check", broken / "vectors")
-    assert (status, text.count("the response is stale"), "PASS" in text) == (1, 9, False)
+    assert (status, text.count("the response is stale"), "PASS" in text) == (1, 10, False)
 
 
 def test_csim_compiles_the_projects_sources_and_ties_to_even_fail(broken, lotf):
     assert lotf("csim", broken / "vectors")[0] == 0
     status, text = lotf("check", broken / "vectors")
     assert (status, "stale" in text) == (1, False)
-    assert failing(firmware.check(broken / "vectors")) == ["intersect"]
+    assert failing(firmware.check(broken / "vectors")) == ["intersect", "z_engine"]
 
 
 def test_each_wrong_comparison_fails(broken, monkeypatch):
@@ -138,7 +138,7 @@ def test_a_design_elsewhere_is_named(broken, tmp_path, lotf):
     assert lotf("check", vectors, "--design", broken)[0] == 1
     assert lotf("csim", vectors, "--design", broken)[0] == 0
     assert "is stale" in lotf("check", vectors)[1]
-    assert failing(firmware.check(vectors, design=broken / "src")) == ["intersect"]
+    assert failing(firmware.check(vectors, design=broken / "src")) == ["intersect", "z_engine"]
     assert lotf("check", vectors, "--design", tmp_path / "absent")[0] == 2
     assert lotf("csim", vectors, "--design", vectors)[0] == 2
 

@@ -1,0 +1,1 @@
+"""The RTL. `design` describes it in Amaranth; the other modules take it through the tools."""

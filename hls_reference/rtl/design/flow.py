@@ -1,0 +1,76 @@
+"""What joins pipelines. None of them can stall, so an item enters only if there is room for it."""
+
+from typing import NamedTuple
+
+from amaranth import Module, Signal
+
+from hls_reference.rtl.design.clocked import Clocked, Record, Value, together
+from hls_reference.rtl.design.memories import Ram, ring_pointer
+
+FIFO_DEPTH = 32  # the least that distributed RAM offers
+
+
+class Head(NamedTuple):
+    """A record in a register, at clock 0. Whoever is done with it drives `take`."""
+
+    record: Record
+    valid: Value
+    take: Value
+
+
+def fifo(name: str, record: Record, push: Clocked, depth: int = FIFO_DEPTH) -> Head:
+    """It holds `depth` - 1 records behind its head. Credits must keep it from overflowing."""
+    m = push.m
+    push, *_ = together(push, *record.values())
+    written = ring_pointer(f"{name}_written", depth, push)
+    ram = Ram(name, depth, written, record, push)
+    read = Signal(range(depth), name=f"{name}_read")
+    waiting = ram.word_at(read, "comb")
+    head = Signal(len(waiting), name=f"{name}_head", reset_less=True)
+    valid, take = Signal(name=f"{name}_valid"), Signal(name=f"{name}_take")
+    with m.If(take | ~valid):
+        m.d.sync += [head.eq(waiting), valid.eq(read != written.raw)]
+        with m.If(read != written.raw):
+            m.d.sync += read.eq(read + 1)
+    return Head(ram.fields(head, 0), valid, take)
+
+
+def has_room(m: Module, name: str, capacity: int, enters: Value, leaves: Value) -> Value:
+    """A register that is high while another item may enter, so that at most `capacity` are in."""
+    inside, room = Signal(range(capacity + 1), name=f"{name}_inside"), Signal(name=f"{name}_room")
+    with m.If(enters & ~leaves):
+        m.d.sync += inside.eq(inside + 1)
+    with m.Elif(leaves & ~enters):
+        m.d.sync += inside.eq(inside - 1)
+    m.d.sync += room.eq(inside < capacity - 1)
+    return room
+
+
+class Turn(NamedTuple):
+    """One of a record's turns, at clock 0."""
+
+    valid: Clocked
+    first: Clocked
+    last: Clocked
+    number: Clocked
+
+
+def turns(name: str, head: Head, may_go: Value = 1) -> Turn:
+    """Counts from 0 to the field `final` of each record, a turn a clock, with no gap between."""
+    final = head.record["final"]
+    m = final.m
+    number = Signal(range(max(final.high, 1) + 1), name=f"{name}_turn")
+    first = Signal(name=f"{name}_first", init=1)
+    valid, last = Signal(name=f"{name}_goes"), Signal(name=f"{name}_last")
+    m.d.comb += [valid.eq(head.valid & may_go), last.eq(number == final.raw)]
+    m.d.comb += head.take.eq(valid & last)
+    with m.If(valid):
+        m.d.sync += [number.eq(number + 1), first.eq(last)]
+        with m.If(last):
+            m.d.sync += number.eq(0)
+    return Turn(
+        Clocked(m, valid, 0, 1, is_valid_bit=True),
+        Clocked(m, first, 0, 1),
+        Clocked(m, last, 0, 1),
+        Clocked(m, number, 0, max(final.high, 1)),
+    )

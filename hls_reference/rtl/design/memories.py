@@ -1,0 +1,84 @@
+"""ROMs and RAMs whose words are records."""
+
+from dataclasses import replace
+
+from amaranth import Cat, ClockSignal, Instance, Signal
+from amaranth.lib.memory import Memory
+
+from fixedpoint.layout import word_width
+from hls_reference.roms import Rom, image_name
+from hls_reference.rtl.design.clocked import Clocked, Record, Value, constant, together, unpacked
+
+
+def read_rom(rom: Rom, address: Clocked, name: str | None = None) -> dict[str, Clocked]:
+    """Two clocks later, as block RAM is slow to answer. Beyond the last row it is undefined.
+
+    One with a name is loaded from its image; any other stands in the Verilog.
+    """
+    m = address.m
+    if address.is_constant or len(rom.rows) == 1:
+        only = rom.rows[min(max(address.low, 0), len(rom.rows) - 1)]
+        return {f.name: constant(m, v, f.fraction) for f, v in zip(rom.layout, only, strict=True)}
+    width, rows = word_width(rom.layout), len(rom.rows)
+    row, word = Signal(range(rows), name="row"), Signal(width, name=f"{name or 'table'}_word")
+    m.d.comb += row.eq(address.raw)
+    if name is None:
+        words = [int(line, 16) for line in rom.image().splitlines()[1:]]
+        m.submodules += (memory := Memory(shape=width, depth=rows, init=words))
+        port = memory.read_port()
+        m.d.comb += [port.addr.eq(row), word.eq(port.data)]
+    else:
+        sizes = {"p_IMAGE": image_name(name), "p_WIDTH": width, "p_ROWS": rows}
+        ports = {"i_clk": ClockSignal(), "i_address": row, "o_word": word}
+        m.submodules[f"{name}_rom"] = Instance("z_engine_rom", **sizes, **ports)
+    fields = unpacked(m, word, rom.layout, address.clock + 1)
+    return {
+        field: fields[field].within(int(column.min()), int(column.max())).registered(field)
+        for field, column in rom.columns.items()
+    }
+
+
+class Ram:
+    """Written when `valid`. Nobody uses a word that is read in the clock in which it is written."""
+
+    def __init__(
+        self, name: str, depth: int, address: Clocked, record: Record, valid: Clocked
+    ) -> None:
+        self._m = m = valid.m
+        valid, address, *values = together(valid, address, *record.values())
+        self.clock = valid.clock
+        self._like = dict(zip(record, values, strict=True))
+        word = Cat(value.raw for value in values if not value.is_constant)
+        attributes = {"no_rw_check": 1, "ram_style": "block" if depth > 64 else "distributed"}
+        self._memory = Memory(shape=max(len(word), 1), depth=depth, init=[], attrs=attributes)
+        m.submodules[name] = self._memory
+        port = self._memory.write_port()
+        m.d.comb += [port.addr.eq(address.raw), port.data.eq(word), port.en.eq(valid.raw)]
+
+    def read(self, address: Clocked) -> dict[str, Clocked]:
+        """Two clocks later."""
+        fields = self.fields(self.word_at(address.raw, "sync"), address.clock + 1)
+        return {name: value.registered(name) for name, value in fields.items()}
+
+    def word_at(self, address: Value, domain: str) -> Value:
+        port = self._memory.read_port(domain=domain)
+        self._m.d.comb += port.addr.eq(address)
+        return port.data
+
+    def fields(self, word: Value, clock: int) -> dict[str, Clocked]:
+        fields, offset = dict(self._like), 0
+        for name, like in self._like.items():
+            if not like.is_constant:
+                wire = Signal(like.raw.shape(), name=name)
+                self._m.d.comb += wire.eq(word[offset : offset + len(wire)])
+                fields[name] = replace(like, raw=wire, clock=clock, is_valid_bit=False)
+                offset += len(wire)
+        return fields
+
+
+def ring_pointer(name: str, depth: int, advance: Clocked) -> Clocked:
+    """How many earlier items advanced it, modulo `depth`, a power of two."""
+    m, pointer = advance.m, Signal(range(depth), name=name)
+    with m.If(advance.raw):
+        m.d.sync += pointer.eq(pointer + 1)
+    return Clocked(m, pointer, 0, depth - 1, clock=advance.clock)

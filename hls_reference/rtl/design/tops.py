@@ -1,0 +1,92 @@
+"""Puts AXI-Stream ports around a kernel or the engine."""
+
+from amaranth import Cat, Module, Shape, Signal
+
+from fixedpoint import Formats, top_ports
+from fixedpoint.layout import Layout, tdata_width, word_width
+from fixedpoint.signatures import ENGINE
+from hls_reference.roms import EngineRoms
+from hls_reference.rtl.design import engine
+from hls_reference.rtl.design.arithmetic import Call
+from hls_reference.rtl.design.clocked import Clocked, Record, Value, together, unpacked
+from hls_reference.rtl.design.flow import FIFO_DEPTH, Head, fifo, has_room
+from hls_reference.rtl.design.kernels import FEED_FORWARD, LOOPING
+
+
+class StreamPort:
+    def __init__(self, name: str, layout: Layout) -> None:
+        self.layout = layout
+        self.data = Signal(tdata_width(layout), name=f"{name}_tdata")
+        self.valid = Signal(name=f"{name}_tvalid")
+        self.ready = Signal(name=f"{name}_tready")
+        self.last = Signal(name=f"{name}_tlast")
+        self.moves = self.valid & self.ready
+
+
+def _receive(m: Module, port: StreamPort, word: Value) -> tuple[Record, Clocked]:
+    held = Signal(word_width(port.layout), name="word", reset_less=True)
+    valid = Signal(name="word_valid")
+    m.d.sync += [held.eq(word), valid.eq(port.moves)]
+    return unpacked(m, held, port.layout), Clocked(m, valid, 0, 1, is_valid_bit=True)
+
+
+def _send(m: Module, port: StreamPort, values: list[Clocked], valid: Clocked) -> int:
+    """Returns how many words may be on their way, which is enough for one in each clock."""
+    valid, *values = together(valid, *values)
+    depth = max(1 << (valid.clock + 7).bit_length(), FIFO_DEPTH)
+    record = {field.name: value for field, value in zip(port.layout, values, strict=True)}
+    head, parts = fifo("output", record, valid, depth), []
+    for field in port.layout:
+        parts.append(Signal(Shape(field.width, field.signed), name=f"out_{field.name}"))
+        m.d.comb += parts[-1].eq(head.record[field.name].with_fraction(field.fraction).raw)
+        if field.name == "last":
+            m.d.comb += port.last.eq(parts[-1])
+    m.d.comb += [port.data.eq(Cat(parts)), port.valid.eq(head.valid), head.take.eq(port.ready)]
+    return depth - 1
+
+
+def _feed_forward(m: Module, call: Call, name: str, into: StreamPort, out: StreamPort) -> None:
+    word, valid = _receive(m, into, into.data)
+    capacity = _send(m, out, [*FEED_FORWARD[name](call, word), call.status()], valid)
+    m.d.comb += into.ready.eq(has_room(m, "calls", capacity, into.moves, out.moves))
+
+
+def _looping(m: Module, call: Call, name: str, into: StreamPort, out: StreamPort) -> None:
+    held = Signal(word_width(into.layout), name="word", reset_less=True)
+    head = Head(unpacked(m, held, into.layout), Signal(name="word_valid"), Signal(name="done"))
+    free = head.take | ~head.valid
+    with m.If(free):
+        m.d.sync += [held.eq(into.data), head.valid.eq(into.moves)]
+    outputs, valid = LOOPING[name](call, head)
+    _send(m, out, [*outputs, call.status()], valid)
+    m.d.comb += into.ready.eq(free & has_room(m, "calls", FIFO_DEPTH - 1, into.moves, out.moves))
+
+
+def _engine(
+    m: Module, formats: Formats, roms: EngineRoms, into: StreamPort, out: StreamPort
+) -> None:
+    last = into.layout[-1].offset
+    word, valid = _receive(m, into, Cat(into.data[:last], into.data[last] | into.last))
+    hit, too_long = engine.cut_into_pieces(word, valid)
+    placed = engine.place(formats, roms, engine.look_up(roms, word, hit, too_long))
+    lines, may_go = engine.fit(formats, placed), Signal(name="may_answer")
+    outputs, leaving = engine.answer(formats, roms, lines, placed.hits, may_go)
+    capacity = _send(m, out, outputs, leaving.valid)
+    m.d.comb += may_go.eq(has_room(m, "answers", capacity, leaving.valid.raw, out.moves))
+    for_hits = has_room(m, "hits", engine.RING - 1, into.moves, leaving.valid.raw)
+    # A track is counted a clock after its last hit came, when one more may be in.
+    for_tracks = has_room(m, "tracks", FIFO_DEPTH - 2, (valid & hit.last).raw, lines.take)
+    m.d.comb += into.ready.eq(for_hits & for_tracks)
+
+
+def top_module(formats: Formats, name: str, roms: EngineRoms | None) -> tuple[Module, list[Value]]:
+    """The module, and its ports but for the clock and the reset."""
+    m, layout = Module(), top_ports(formats, name)
+    into, out = StreamPort("in", layout.inputs), StreamPort("out", layout.outputs)
+    ports = [signal for port in (into, out) for signal in (port.data, port.valid, port.ready)]
+    if name != ENGINE:
+        (_looping if name in LOOPING else _feed_forward)(m, Call(formats), name, into, out)
+        return m, ports
+    assert roms is not None
+    _engine(m, formats, roms, into, out)
+    return m, [*ports, into.last, out.last]

@@ -1,0 +1,104 @@
+"""Takes vectors to the RTL: a folder of Verilog, and its simulation."""
+
+import json
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+from fixedpoint.signatures import ENGINE
+from hls_reference import RtlSimulation
+from hls_reference.rtl.simulation import FAULTS, require_seed
+from hls_reference.rtl.verilog import NOTICE, folder_files, made_for, recipe
+from hls_reference.sources import design_digest
+from lotf_cy.errors import InputError
+from lotf_cy.files.atomic import PathLike
+from lotf_cy.firmware import common
+from lotf_cy.firmware.provenance import RTL_FOLDER, RTL_MODEL, DesignUnderTest, hardware_digest
+from lotf_cy.firmware.target import Target
+from lotf_cy.firmware.vector_set import RESPONSE, VectorSet
+from lotf_cy.geometry import GeometryLike
+from lotf_cy.settings import ANY_GEOMETRY
+
+
+def rtl(
+    folder: PathLike,
+    formats: common.FormatsLike = None,
+    *,
+    vectors: PathLike | None = None,
+    geometry: GeometryLike = ANY_GEOMETRY,
+) -> Path:
+    """Writes NAME.v for each kernel and for z_engine, the images of its ROMs, and a bench.
+
+    `vectors` is a folder whose specification and geometry it takes.
+    """
+    common.require_folder(folder)
+    target = Target.of(formats, vectors, geometry)
+    with common.input_errors():
+        files = folder_files(target.formats, target.roms)
+    written = {
+        "format": json.loads(RTL_FOLDER.signature),
+        "design": design_digest(recipe(target.formats, target.roms)),
+        "sources": hardware_digest(files),
+    }
+    files[RTL_FOLDER.name] = f"{json.dumps(written, indent=1)}\n".encode()
+    common.write_design(folder, files, RTL_FOLDER, formats)
+    if target.roms is None:
+        warnings.warn(f"{vectors} has no geometry, so there is no {ENGINE}", stacklevel=2)
+    return Path(folder)
+
+
+def _require_tops(design: DesignUnderTest, given: VectorSet, tops: Iterable[str]) -> None:
+    for top in tops:
+        if (source := design.sources.get(f"{top}.v")) is None:
+            raise InputError(f"{design} has no {top}.v; --kernel picks the tops that it has")
+        notice = re.match(rf"{NOTICE} ([^\r\n]*)", source.decode(errors="replace"))
+        if notice and notice[1] != made_for(given.formats, given.roms if top == ENGINE else None):
+            other = "geometry" if given.formats.fingerprint in notice[1] else "specification"
+            raise InputError(
+                f"{top}.v of {design} was made for another {other} than {given.folder}"
+            )
+
+
+def sim(
+    folder: PathLike,
+    formats: common.FormatsLike = None,
+    *,
+    response: PathLike | None = None,
+    design: PathLike | None = None,
+    kernels: Iterable[str] | None = None,
+    simulator: str | None = None,
+    seed: int = 0,
+    stalls: bool = True,
+) -> Path:
+    """Runs the RTL on a folder of vectors. Returns the folder of its response.
+
+    `design` is a folder of Verilog; the default is the built-in design for these vectors.
+    `simulator` is "verilator" or "icarus". Each top first makes false starts that end in a reset,
+    and with `stalls` both its ports stall at random.
+    """
+    given = VectorSet.open(folder, formats)
+    target = given.folder / RESPONSE if response is None else Path(response)
+    common.require_folder(target)
+    inputs = {top: given.inputs(top) for top in given.chosen(kernels)}
+    chosen = DesignUnderTest.find(given, design, rtl=True)
+    if chosen.folder:
+        _require_tops(chosen, given, inputs)
+    files = {}
+    with common.input_errors():
+        require_seed(seed)
+        sources = chosen.sources if chosen.folder else None
+        simulation = RtlSimulation(
+            given.formats, roms=given.roms, tops=inputs, simulator=simulator, files=sources
+        )
+        for top, rows in inputs.items():
+            answer = simulation.answer(top, rows, seed=seed, stalls=int(stalls))
+            header = f"{given.header(top, rows)} {chosen.signature} model={RTL_MODEL}"
+            if answer.fault:
+                header += f" fault={answer.fault}"
+                warnings.warn(
+                    f"the bench saw a fault in {top}: {FAULTS[answer.fault]}", stacklevel=2
+                )
+            files[f"{top}.hex"] = f"{header}\n".encode() + answer.words
+    given.write_response(target, files)
+    return target

@@ -1,0 +1,50 @@
+"""The specification and the geometry that a design is made for."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from fixedpoint import Formats
+from hls_reference.roms import EngineRoms
+from lotf_cy.data.events import Events
+from lotf_cy.errors import InputError
+from lotf_cy.files.atomic import PathLike
+from lotf_cy.finder.track_finder import TrackFinder
+from lotf_cy.firmware import common
+from lotf_cy.firmware.vector_set import VectorSet
+from lotf_cy.firmware.z_engine import ZEngine
+from lotf_cy.geometry import GeometryLike
+from lotf_cy.settings import AssumedName
+from lotf_cy.simulation import simulate
+
+
+@dataclass(frozen=True)
+class Target:
+    """Those of `vectors`, if there are any; `geometry` and `engine` then play no part."""
+
+    formats: Formats
+    vectors: VectorSet | None
+    geometry: GeometryLike
+
+    @classmethod
+    def of(
+        cls, formats: common.FormatsLike, vectors: PathLike | None, geometry: GeometryLike
+    ) -> "Target":
+        if vectors is None:
+            return cls(common.as_formats(formats), None, geometry)
+        if not isinstance(geometry, AssumedName):
+            raise InputError("vectors bring their own geometry: give them, or a geometry")
+        given = VectorSet.open(vectors, formats)
+        return cls(given.formats, given, geometry)
+
+    @cached_property
+    def engine(self) -> ZEngine:
+        return ZEngine(self.formats, finder=TrackFinder(self.geometry, "paper"))
+
+    @property
+    def roms(self) -> EngineRoms | None:
+        """None for early vectors, which have no geometry."""
+        return self.vectors.roms if self.vectors else self.engine.roms
+
+    def simulated(self, events: int) -> Events:
+        """Four at a time, so that every kernel has work."""
+        return simulate(events, mix=4, geometry=self.engine.finder.geometry)
