@@ -23,6 +23,13 @@ def test_the_kernels_give_the_golden_words(kernel):
     assert_array_equal(outputs, golden.expected(kernel), err_msg=__doc__)
 
 
+def test_the_z_phase_gives_the_golden_words():
+    golden, engine = firmware.VectorSet.open(GOLDEN, Formats()), firmware.ZEngine()
+    assert engine.roms.digest == golden.roms.digest, __doc__
+    outputs = engine.run(golden.inputs("z_engine"))
+    assert_array_equal(outputs, golden.expected("z_engine"), err_msg=__doc__)
+
+
 def test_the_design_gives_the_golden_words(tmp_path):
     comparison = firmware.check(GOLDEN, response=firmware.csim(GOLDEN, response=tmp_path))
     assert comparison.passed, f"{comparison}\n{__doc__}"
