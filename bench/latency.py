@@ -8,9 +8,9 @@ import numpy as np
 
 from bench.samples import GEOMETRY
 from bench.tables import markdown
-from bench.throughput import PRESETS
 from bench.timing import Effort, best_seconds
 from lotf_cy import Events, TrackFinder
+from lotf_cy.finder.track_finder import PRESETS
 
 MOST_EVENTS = 300
 FIRST_EVENT = """

@@ -11,9 +11,9 @@ from bench.samples import Sample, count_hits, overlaid, pick, sample_of
 from bench.tables import markdown
 from bench.timing import Effort, best_seconds, least, millions
 from lotf_cy import Events, TrackFinder
+from lotf_cy.finder.track_finder import PRESETS
 
 PAPER_RATE = 67_849  # hits/s, as Gazagnes et al. report
-PRESETS = ("paper", "refined")
 FLOOR = ("floor", "")
 SIZE_EDGES = (1, 40, 80, 160, 320, 640, 1280)  # hits per event
 FEWEST_IN_BIN = 20
@@ -34,7 +34,7 @@ def rates(
 def headline(source: str, single: Events, mixed: Events, effort: Effort) -> str:
     finders = {
         (preset, kind): TrackFinder(preset=preset, arithmetic=kind)
-        for preset in PRESETS
+        for preset in ("paper", "refined")
         for kind in ("float", "fixed")
     }
     finders["refined", "float, isochrones"] = TrackFinder(isochrones=True)

@@ -12,37 +12,57 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from bench.copies import ROOT, compile_in
-from bench.samples import sample_of
+from bench.samples import count_hits, sample_of
 from bench.speed import DATA, machine, real_source, simulated_source
 from bench.tables import markdown
 from bench.timing import FULL, millions
 
 REPEATS = 21
-FINDERS: dict[str, dict[str, Any]] = {
-    "paper": {"preset": "paper"},
-    "paper, fixed": {"preset": "paper", "arithmetic": "fixed"},
-    "refined": {},
-    "refined, isochrones": {"isochrones": True},
+SINGLE_EVENTS = 300  # that are given one at a time
+
+
+class Job(NamedTuple):
+    options: dict[str, Any]  # of the finder
+    singly: bool = False
+
+
+PAPER, FIXED = Job({"preset": "paper"}), Job({"preset": "paper", "arithmetic": "fixed"})
+REFINED, ISOCHRONES, PRECISE = Job({}), Job({"isochrones": True}), Job({"preset": "precise"})
+# The other commit's job, and this checkout's. The first release has no `precise`.
+JOBS = {
+    "events": {
+        "paper": (PAPER, PAPER),
+        "paper, fixed": (FIXED, FIXED),
+        "refined": (REFINED, REFINED),
+        "refined, isochrones": (ISOCHRONES, ISOCHRONES),
+        "precise, against isochrones": (ISOCHRONES, PRECISE),
+        "paper, one event a call": (PAPER._replace(singly=True),) * 2,
+        "refined, one event a call": (REFINED._replace(singly=True),) * 2,
+    },
+    "bursts": {"paper": (PAPER, PAPER), "refined": (REFINED, REFINED)},
 }
 # Runs in either version, so it keeps to the public names of the first release.
-WORKER = """
+WORKER = f"""
 import functools, hashlib, json, sys, time
 import numpy, lotf_cy
 
 @functools.cache
 def prepared(request):
-    path, options = json.loads(request)
-    return lotf_cy.TrackFinder(**options), lotf_cy.Events(**numpy.load(path))
+    path, options, singly = json.loads(request)
+    events = lotf_cy.Events(**numpy.load(path))
+    calls = [events[at] for at in range({SINGLE_EVENTS})] if singly else [events]
+    return lotf_cy.TrackFinder(**options), calls
 
 for request in sys.stdin:
-    finder, events = prepared(request)
+    finder, calls = prepared(request)
     start = time.perf_counter()
-    tracks = finder.reconstruct(events)
+    for events in calls:
+        tracks = finder.reconstruct(events)
     seconds = time.perf_counter() - start
     columns = [tracks.offsets, tracks.tube_id, tracks.x, tracks.y, tracks.z, tracks.pt, tracks.t0]
     print(seconds, hashlib.sha256(b"".join(map(bytes, columns))).hexdigest(), flush=True)
@@ -72,9 +92,9 @@ def worker(folder: Path) -> Iterator["subprocess.Popen[str]"]:
         yield process
 
 
-def ask(process: "subprocess.Popen[str]", path: Path, options: dict[str, Any]) -> tuple[float, str]:
+def ask(process: "subprocess.Popen[str]", path: Path, job: Job) -> tuple[float, str]:
     assert process.stdin and process.stdout
-    print(json.dumps([str(path), options]), file=process.stdin, flush=True)
+    print(json.dumps([str(path), *job]), file=process.stdin, flush=True)
     seconds, digest = process.stdout.readline().split()
     return float(seconds), digest
 
@@ -90,12 +110,12 @@ def rows(commit: str, data: Path) -> Iterator[list[str]]:
                 sample, file = sample_of(events, FULL.hits), path / f"{source.name}-{kind}.npz"
                 columns: dict[str, Any] = sample.events.columns
                 np.savez(file, offsets=sample.events.offsets, **columns)
-                for name, options in FINDERS.items():
-                    if kind == "bursts" and "isochrones" in options:
-                        continue
-                    turns = [[ask(w, file, options) for w in workers] for _ in range(REPEATS)]
+                for name, jobs in JOBS[kind].items():
+                    pairs = list(zip(workers, jobs, strict=True))
+                    turns = [[ask(w, file, job) for w, job in pairs] for _ in range(REPEATS)]
+                    hits = count_hits(sample.events)[: SINGLE_EVENTS if jobs[0].singly else None]
                     (old, before), (new, after) = map(min, zip(*turns, strict=True))
-                    rates = [millions(sample.hits / seconds) for seconds in (old, new)]
+                    rates = [millions(hits.sum() / seconds) for seconds in (old, new)]
                     ratio = np.median([theirs[0] / ours[0] for theirs, ours in turns])
                     same = "yes" if before == after else "no"
                     yield [f"{source.name} {kind}", name, *rates, f"{ratio:.2f}", same]

@@ -1,7 +1,7 @@
 """Tracks that repeat another."""
 from libc.stdint cimport int32_t
 
-from lotf_cy.core.time_slice cimport NONE, Node, TimeSlice, Track
+from lotf_cy.core.time_slice cimport NONE, Chain, Node, TimeSlice
 
 
 cdef void drop_duplicates(TimeSlice slice) noexcept nogil:
@@ -9,16 +9,16 @@ cdef void drop_duplicates(TimeSlice slice) noexcept nogil:
     cdef int32_t* shared = &slice.shared_hits[0]
     cdef Py_ssize_t at
     cdef int index, owner, most, kept = 0
-    cdef Track track
+    cdef Chain chain
     cdef Node* nodes = &slice.nodes[0]
     cdef const int32_t* members
     for at in range(slice.n_nodes):
         nodes[at].owner = NONE
     for index in range(slice.n_tracks):
-        track = slice.tracks[index]
-        members = &slice.pool[track.chain.first]
+        chain = slice.tracks[index].chain
+        members = &slice.pool[chain.first]
         most = shared[kept] = 0
-        for at in range(track.chain.count):
+        for at in range(chain.count):
             owner = nodes[members[at]].owner
             if owner == NONE:
                 nodes[members[at]].owner = kept
@@ -26,12 +26,13 @@ cdef void drop_duplicates(TimeSlice slice) noexcept nogil:
                 shared[owner] += 1
                 most = max(most, shared[owner])
         if most:
-            for at in range(track.chain.count):
+            for at in range(chain.count):
                 owner = nodes[members[at]].owner
                 shared[owner] = 0
-                if owner == kept and 3 * most > 2 * track.chain.count:
+                if owner == kept and 3 * most > 2 * chain.count:
                     nodes[members[at]].owner = NONE
-        if 3 * most <= 2 * track.chain.count:
-            slice.tracks[kept] = track
+        if 3 * most <= 2 * chain.count:
+            slice.tracks[kept].chain = chain
+            slice.tracks[kept].tracklet = slice.tracks[index].tracklet
             kept += 1
     slice.n_tracks = kept

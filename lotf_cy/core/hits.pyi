@@ -14,6 +14,7 @@ class Hits:
         isochrone: NDArray[np.float32] | None,
         deposit: NDArray[np.float32] | None,
     ) -> None: ...
+    def largest_event(self) -> int: ...
     def add_mvd(
         self,
         offsets: NDArray[np.int64],

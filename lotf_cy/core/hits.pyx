@@ -16,6 +16,13 @@ cdef class Hits:
         self.has_deposits = deposit is not None and len(deposit) > 0
         self.deposit = deposit
 
+    def largest_event(self):
+        """Its number of rows."""
+        cdef int64_t event, rows = 0
+        for event in range(self.offsets.shape[0] - 1):
+            rows = max(rows, self.offsets[event + 1] - self.offsets[event])
+        return rows
+
     def add_mvd(self, offsets, time, sensor_id, x, y, z, deposit, is_pixel):
         self.has_mvd, self.mvd_offsets, self.mvd_time = True, offsets, time
         self.mvd_x, self.mvd_y, self.mvd_z = x, y, z

@@ -1,4 +1,4 @@
-from libc.stdint cimport int64_t, uint32_t, uint64_t
+from libc.stdint cimport int64_t, uint32_t
 
 from lotf_cy.core.detector cimport Detector
 from lotf_cy.core.hits cimport Hits
@@ -13,13 +13,8 @@ cdef inline bint is_fired(TimeSlice slice, int tube) noexcept nogil:
     return slice.fired[tube >> 5] >> (tube & 31) & 1
 
 
-cdef inline void set_bits(uint32_t* fired, uint64_t* fired_words, size_t tube) noexcept nogil:
-    fired[tube >> 5] |= <uint32_t>1 << (tube & 31)
-    fired_words[tube >> 12] |= <uint64_t>1 << (tube >> 6 & 63)
-
-
-cdef inline void fire(TimeSlice slice, int tube) noexcept nogil:
-    set_bits(&slice.fired[0], &slice.fired_words[0], tube)
+cdef inline void fire(TimeSlice slice, size_t tube) noexcept nogil:
+    slice.fired[tube >> 5] |= <uint32_t>1 << (tube & 31)
 
 
 cdef inline bint is_closer(float isochrone, float other) noexcept nogil:

@@ -18,8 +18,6 @@ cdef int64_t list_event(
     cdef Py_ssize_t tube, node
     cdef const int32_t* ids = &hits.tube_id[first] if n_rows else NULL
     cdef const Tube* tubes = &detector.tubes[0]
-    cdef uint32_t* fired = &slice.fired[0]
-    cdef uint64_t* fired_words = &slice.fired_words[0]
     cdef int32_t* row_of_tube = &slice.node_of_tube[0]
     slice.start_time, slice.deferred_from = NAN, INFINITY
     for row in range(n_rows - 1, -1, -1):  # backwards, so that a tube keeps its first row
@@ -28,7 +26,7 @@ cdef int64_t list_event(
             unknown = first + row
             continue
         prefetch(tubes + tube)
-        set_bits(fired, fired_words, tube)
+        fire(slice, tube)
         row_of_tube[tube] = row
     list_nodes(detector, slice, False)
     if hits.has_isochrones and unknown == NONE:
@@ -54,43 +52,43 @@ cdef inline void list_nodes(Detector detector, TimeSlice slice, bint repeats) no
 
     On entry `node_of_tube` holds each fired tube's row or, with `repeats`, its number of nodes.
     """
-    cdef Py_ssize_t group, pair, tube
+    cdef Py_ssize_t at, tube
     cdef int value, count = 0
-    cdef uint64_t pairs, bits
     cdef const Tube* tubes = &detector.tubes[0]
-    cdef const uint32_t* fired = &slice.fired[0]
+    cdef int32_t* fired_tubes = &slice.fired_tubes[0]
     cdef int32_t* node_of_tube = &slice.node_of_tube[0]
     cdef Node* node = &slice.nodes[0]
-    for group in range(slice.fired_words.shape[0]):
-        pairs = slice.fired_words[group]
-        slice.fired_words[group] = 0
-        while pairs:
-            pair = 64 * group + lowest_bit(pairs)
-            pairs &= pairs - 1
-            bits = <uint64_t>(fired + 2 * pair)[1] << 32 | (fired + 2 * pair)[0]
-            while True:
-                tube = 64 * pair + lowest_bit(bits)
-                value = node_of_tube[tube]
-                node_of_tube[tube] = count
-                while True:
-                    node[0] = Node(tube, tubes[tube].traits, value, NAN, NONE, 0, 0, 0)
-                    node += 1
-                    count += 1
-                    value -= 1
-                    if not (repeats and value):
-                        break
-                bits &= bits - 1
-                if not bits:
-                    break
+    for at in range(list_bits(&slice.fired[0], slice.fired.shape[0] // 2, fired_tubes)):
+        tube = fired_tubes[at]
+        value = node_of_tube[tube]
+        node_of_tube[tube] = count
+        while True:
+            node[0] = Node(tube, tubes[tube].traits, value, NAN, NONE, 0, 0, 0)
+            node += 1
+            count += 1
+            value -= 1
+            if not (repeats and value):
+                break
     slice.nodes[count].tube = NONE
     slice.n_nodes = count
     slice.newest_mark = slice.n_pooled = slice.n_tracklets = slice.n_tracks = 0
 
 
+cdef inline Py_ssize_t list_bits(const uint32_t* words, int pairs, int32_t* bits) noexcept nogil:
+    """Four at a time, set or not, as a loop over each word's bits would be mispredicted."""
+    cdef Py_ssize_t pair, count = 0
+    cdef uint64_t left
+    for pair in range(pairs):
+        left = <uint64_t>words[2 * pair + 1] << 32 | words[2 * pair]
+        while True:
+            for _ in range(4):
+                bits[count] = 64 * pair + lowest_bit(left | <uint64_t>1 << 63)
+                count += left != 0
+                left &= left - 1
+            if not left:
+                break
+    return count
+
+
 cdef void clear_fired(TimeSlice slice) noexcept nogil:
-    cdef int node
-    if slice.fired.shape[0] < 16 * slice.n_nodes:
-        memset(&slice.fired[0], 0, slice.fired.shape[0] * sizeof(uint32_t))
-        return
-    for node in range(slice.n_nodes):
-        slice.fired[slice.nodes[node].tube >> 5] = 0
+    memset(&slice.fired[0], 0, slice.fired.shape[0] * sizeof(uint32_t))

@@ -17,11 +17,9 @@ cdef class OutputBuffer:
 
     cdef int32_t[::1] tube_id
     cdef int64_t[::1] row
-    cdef float[::1] x
-    cdef float[::1] y
-    cdef float[::1] z
-    cdef float[:, ::1] mvd  # x, y and z
-    cdef int64_t[::1] stop  # of each track's hits
+    cdef float[:, ::1] xyz
+    cdef float[:, ::1] mvd  # likewise
+    cdef int64_t[::1] offsets  # of each track's hits
     cdef int32_t[::1] track_id
     cdef double[::1] t0
     cdef float[:, ::1] parameters
@@ -36,3 +34,4 @@ cdef class OutputBuffer:
     cdef int make_mvd_room(self, Py_ssize_t hits) except -1
     cdef int next_track_id(self) noexcept nogil
     cdef void end_event(self) noexcept nogil
+    cdef void copy_from(self, OutputBuffer other) noexcept nogil

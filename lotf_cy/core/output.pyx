@@ -1,8 +1,11 @@
 """Collects tracks into the columns of the result."""
 import numpy as np
 
+from lotf_cy.data.columns import FrozenColumns
+
 cimport cython
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
 
 from lotf_cy.core.bits cimport prefetch
 from lotf_cy.core.detector cimport Detector, Tube
@@ -24,21 +27,23 @@ cdef class OutputBuffer:
         self.hit_columns = {
             "tube_id": np.empty(0, np.int32),
             "row": np.empty(0, np.int64),
-            **{name: np.empty(0, np.float32) for name in "xyz"},
+            "xyz": np.empty((3, 0), np.float32),
         }
         self.track_columns = {
-            "stop": np.empty(0, np.int64),
-            "track_id": np.empty(0, np.int32),
-            "t0": np.empty(0),
-            "parameters": np.empty((len(names), 0), np.float32),
+            "offsets": np.zeros(1, np.int64),
+            "track_id": np.empty(1, np.int32),
+            "t0": np.empty(1),
+            "parameters": np.empty((len(names), 1), np.float32),
         }
         self.mvd = np.empty((3, 0), np.float32)
+        self.event_offsets = np.zeros(n_events + 1, np.int64)
         self.restart(n_events, n_rows)
 
     def restart(self, Py_ssize_t n_events, Py_ssize_t n_rows):
         """Empties it for other events. It keeps its memory, so no result may be using that."""
         self.n_hits = self.n_mvd = self.n_tracks = self.n_events = 0
-        self.event_offsets = np.zeros(n_events + 1, np.int64)
+        if n_events >= self.event_offsets.shape[0]:
+            self.event_offsets = np.zeros(2 * n_events, np.int64)
         self.make_room(n_rows + n_rows // 8 + 64, n_rows // 16 + 16)
 
     cdef int make_room(self, Py_ssize_t hits, Py_ssize_t tracks) except -1:
@@ -47,12 +52,12 @@ cdef class OutputBuffer:
         if self.n_hits + hits > size:
             columns = _resized(self.hit_columns, self.n_hits, max(2 * size, self.n_hits + hits))
             self.hit_columns = columns
-            self.tube_id, self.row, self.x, self.y, self.z = columns.values()
+            self.tube_id, self.row, self.xyz = columns.values()
         size = len(self.track_columns["t0"])
-        if self.n_tracks + tracks > size:
-            size = max(2 * size, self.n_tracks + tracks)
-            self.track_columns = _resized(self.track_columns, self.n_tracks, size)
-            self.stop, self.track_id, self.t0, self.parameters = self.track_columns.values()
+        if self.n_tracks + tracks >= size:  # the offsets are one more
+            size = max(2 * size, self.n_tracks + tracks + 1)
+            self.track_columns = _resized(self.track_columns, self.n_tracks + 1, size)
+            self.offsets, self.track_id, self.t0, self.parameters = self.track_columns.values()
         return 0
 
     cdef int write(self, Detector detector, TimeSlice slice) except -1 nogil:
@@ -62,7 +67,7 @@ cdef class OutputBuffer:
         cdef const Track* track
         for index in range(slice.n_tracks):
             needed += slice.tracks[index].chain.count
-        if hit + needed > self.row.shape[0] or self.n_tracks + slice.n_tracks > self.t0.shape[0]:
+        if hit + needed > self.row.shape[0] or self.n_tracks + slice.n_tracks >= self.t0.shape[0]:
             with gil:
                 self.make_room(needed, slice.n_tracks)
         for index in range(slice.n_tracks):
@@ -72,7 +77,7 @@ cdef class OutputBuffer:
             self.copy_hits(detector, slice, &track.chain, hit)
             hit += track.chain.count
             self.track_id[self.n_tracks] = self.next_track_id()
-            self.stop[self.n_tracks] = hit
+            self.offsets[self.n_tracks + 1] = hit
             self.t0[self.n_tracks] = slice.start_time + track.t0
             for column in range(self.parameters.shape[0]):
                 self.parameters[column, self.n_tracks] = (<const float*>&track.parameters)[column]
@@ -91,9 +96,9 @@ cdef class OutputBuffer:
         cdef const Tube* tubes = &detector.tubes[0]
         cdef int32_t* tube_id = &self.tube_id[hit]
         cdef int64_t* row = &self.row[hit]
-        cdef float* x = &self.x[hit]
-        cdef float* y = &self.y[hit]
-        cdef float* z = &self.z[hit]
+        cdef float* x = &self.xyz[0, hit]
+        cdef float* y = &self.xyz[1, hit]
+        cdef float* z = &self.xyz[2, hit]
         cdef int64_t first_row = slice.first_row
         cdef Py_ssize_t at
         prefetch(tube_id + 48)  # what the next tracks will write
@@ -134,33 +139,63 @@ cdef class OutputBuffer:
         self.event_offsets[self.n_events] = self.n_tracks
 
     def extend(self, OutputBuffer other):
-        """Adds the events of another buffer."""
+        """Adds the events of another buffer, for which it was made. Other threads can go on."""
+        if self.n_events + other.n_events >= self.event_offsets.shape[0]:
+            raise ValueError("the buffer is for fewer events")
         self.make_room(other.n_hits, other.n_tracks)
-        hits = slice(self.n_hits, self.n_hits + other.n_hits)
-        tracks = slice(self.n_tracks, self.n_tracks + other.n_tracks)
-        events = slice(self.n_events + 1, self.n_events + other.n_events + 1)
-        for name, column in other.hit_columns.items():
-            self.hit_columns[name][hits] = column[:other.n_hits]
-        for name, column in other.track_columns.items():
-            self.track_columns[name][..., tracks] = column[..., :other.n_tracks]
-        self.track_columns["stop"][tracks] += self.n_hits
-        np.asarray(self.event_offsets)[events] = np.add(other.event_offsets[1:], self.n_tracks)
-        if other.n_mvd:
-            self.make_mvd_room(other.n_mvd)
-            self.mvd[:, self.n_mvd:self.n_mvd + other.n_mvd] = other.mvd[:, :other.n_mvd]
+        self.make_mvd_room(other.n_mvd)
+        with nogil:
+            self.copy_from(other)
+
+    cdef void copy_from(self, OutputBuffer other) noexcept nogil:
+        cdef Py_ssize_t at, hits = other.n_hits, tracks = other.n_tracks
+        if tracks:
+            memcpy(&self.tube_id[self.n_hits], &other.tube_id[0], 4 * hits)
+            memcpy(&self.row[self.n_hits], &other.row[0], 8 * hits)
+            memcpy(&self.track_id[self.n_tracks], &other.track_id[0], 4 * tracks)
+            memcpy(&self.t0[self.n_tracks], &other.t0[0], 8 * tracks)
+        copy_rows(self.xyz, self.n_hits, other.xyz, hits)
+        copy_rows(self.parameters, self.n_tracks, other.parameters, tracks)
+        copy_rows(self.mvd, self.n_mvd, other.mvd, other.n_mvd)
+        for at in range(1, tracks + 1):
+            self.offsets[self.n_tracks + at] = self.n_hits + other.offsets[at]
+        for at in range(1, other.n_events + 1):
+            self.event_offsets[self.n_events + at] = self.n_tracks + other.event_offsets[at]
         self.n_mvd += other.n_mvd
-        self.n_hits += other.n_hits
-        self.n_tracks += other.n_tracks
+        self.n_hits += hits
+        self.n_tracks += tracks
         self.n_events += other.n_events
 
-    def columns(self):
-        """The arguments of Tracks, but for the events' ids."""
-        tracks = {name: column[..., :self.n_tracks] for name, column in self.track_columns.items()}
-        return {
-            **{name: column[:self.n_hits] for name, column in self.hit_columns.items()},
-            "event_offsets": np.asarray(self.event_offsets),
-            "offsets": np.concatenate([[0], tracks["stop"]]),
-            "track_id": tracks["track_id"],
-            "mvd": dict(zip("xyz", self.mvd.base[:, :self.n_mvd])),
-            "parameters": {**dict(zip(self.names, tracks["parameters"])), "t0": tracks["t0"]},
-        }
+    def columns(self, bint copy=False):
+        """The attributes of Tracks, read-only. Without a `copy` the buffer is then used up."""
+        tube_id, row, xyz = self.hit_columns.values()
+        offsets, track_id, t0, parameters = self.track_columns.values()
+        cdef Py_ssize_t hits = self.n_hits, tracks = self.n_tracks
+        xyz = _finished(xyz[:, :hits], copy)
+        columns = {"x": xyz[0], "y": xyz[1], "z": xyz[2], "mvd": None}
+        columns["tube_id"] = _finished(tube_id[:hits], copy)
+        columns["row"] = _finished(row[:hits], copy)
+        columns["offsets"] = _finished(offsets[:tracks + 1], copy)
+        columns["event_offsets"] = _finished(self.event_offsets.base[:self.n_events + 1], copy)
+        columns["track_id"] = _finished(track_id[:tracks], copy)
+        parameters = _finished(parameters[:, :tracks], copy)
+        columns["parameters"] = {name: parameters[at] for at, name in enumerate(self.names)}
+        columns["parameters"]["t0"] = _finished(t0[:tracks], copy)
+        if "n_mvd" in columns["parameters"]:
+            mvd = _finished(self.mvd.base[:, :self.n_mvd], copy)
+            columns["mvd"] = FrozenColumns(zip("xyz", mvd))
+        return columns
+
+
+cdef inline object _finished(column, bint copy):
+    column = column.copy() if copy else column
+    column.setflags(False)
+    return column
+
+
+cdef inline void copy_rows(
+    float[:, ::1] to, Py_ssize_t first, const float[:, ::1] rows, Py_ssize_t count
+) noexcept nogil:
+    cdef Py_ssize_t row
+    for row in range(rows.shape[0] if count else 0):
+        memcpy(&to[row, first], &rows[row, 0], 4 * count)

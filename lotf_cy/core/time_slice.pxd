@@ -12,6 +12,9 @@ from lotf_cy.kernels.records cimport Point
 cdef enum:
     NONE = -1
     MAX_DEGREE = 2 * MAX_NEIGHBOURS + 1  # the largest stride
+    # A node's neighbours are padded with itself, so that loops take the usual number uncounted.
+    USUAL_DEGREE = 5
+    PADDED_DEGREE = 8
     MAX_USERS = 3  # tracklets that may hold one node
     # LOTF pools a node once in connect, and for each user in fitting, merging and cleanup.
     POOL_PER_NODE = 2 + 4 * MAX_USERS
@@ -27,6 +30,7 @@ cdef struct Cuts:
     bint use_origin
     float max_distance
     float drift_window
+    bint makes_seeds  # whether LOTF's tracks only seed the helix stage
     int n_columns  # of the parameters, that the preset gives
     float lead  # by which an event precedes a track's earliest hit, typically
 
@@ -39,6 +43,10 @@ cdef struct Node:
     int32_t mark  # equal to the slice's newest mark while it belongs to the set in hand
     int32_t degree
     int32_t users
+
+cdef struct Edge:  # of the graph, while it is filled
+    int32_t node
+    int32_t tube
 
 cdef struct Span:  # of the times in a set of nodes
     float earliest
@@ -88,7 +96,7 @@ cdef class TimeSlice(Memory):
     cdef float deferred_from  # tracks that begin later are left to the next slice
 
     cdef uint32_t[::1] fired  # a bit for each tube; clear between slices
-    cdef uint64_t[::1] fired_words  # a bit for each two words of `fired`; clear after filling
+    cdef int32_t[::1] fired_tubes  # in order, with room for a few more
     cdef int32_t[::1] node_of_tube  # valid for fired tubes; a tube's later nodes follow its first
 
     # One for each node, and one to spare. Each tracklet and each track has a node of its own.
@@ -113,6 +121,7 @@ cdef class TimeSlice(Memory):
 
     cdef int stride
     cdef int32_t[::1] neighbours  # `stride` for each node
+    cdef Edge[::1] edges  # likewise
     cdef int32_t newest_mark
 
     cdef int n_pooled

@@ -14,7 +14,7 @@ cdef class TimeSlice(Memory):
         self.cuts = settings
 
         self.fired = np.zeros(2 * (detector.n_tubes // 64 + 2), np.uint32)
-        self.fired_words = np.zeros(detector.n_tubes // 4096 + 1, np.uint64)
+        self.fired_tubes = np.zeros(detector.n_tubes + 4, np.int32)
         self.node_of_tube = np.zeros(detector.n_tubes, np.int32)
 
         self.nodes = <Node[:size]><Node*>self.reserve(size, sizeof(Node))
@@ -34,7 +34,9 @@ cdef class TimeSlice(Memory):
         self.recorded_ids = np.zeros(ends, np.int32)
 
         # A tube's nodes are over a window apart, so at most two are within a window of another.
-        self.stride = (2 if timed else 1) * detector.max_neighbours + 1
-        self.neighbours = np.zeros(<Py_ssize_t>capacity * self.stride, np.int32)
+        self.stride = max((2 if timed else 1) * detector.max_neighbours + 1, PADDED_DEGREE)
+        cdef Py_ssize_t links = <Py_ssize_t>size * self.stride
+        self.edges = <Edge[:links]><Edge*>self.reserve(links, sizeof(Edge))
+        self.neighbours = np.zeros(links, np.int32)
         self.pool = np.zeros(pooled, np.int32)
         self.positions = <Position[:pooled]><Position*>self.reserve(pooled, sizeof(Position))

@@ -19,6 +19,9 @@ class Provenance(Mapping[str, Any]):
     def __getitem__(self, name: str) -> Any:
         return json.loads(self._texts[name])
 
+    def __contains__(self, name: object) -> bool:
+        return name in self._texts
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._texts)
 

@@ -127,6 +127,15 @@ class Tracks:
         vars(self)["mvd"] = None if mvd is None else _checked_mvd(mvd, self.parameters)
 
     @classmethod
+    def unchecked(cls, columns: dict[str, Any], events: Any, metadata: Provenance) -> "Tracks":
+        """Internal: of the finder's read-only columns, as the checks outlast an event."""
+        tracks = cls.__new__(cls)
+        vars(tracks).update(
+            columns, event_id=events.event_id, file_index=events.file_index, metadata=metadata
+        )
+        return tracks
+
+    @classmethod
     def from_table(cls, table: Mapping[str, ArrayLike]) -> "Tracks":
         """Group a table or data frame of one row per hit, as `to_table` makes it.
 

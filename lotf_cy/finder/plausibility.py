@@ -7,6 +7,7 @@ import numpy as np
 
 from lotf_cy.data.columns import Column
 from lotf_cy.data.events import Events
+from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import GeometryWarning
 from lotf_cy.geometry.graph import Graph
 from lotf_cy.geometry.recognition import ADVICE
@@ -16,7 +17,16 @@ FIRST_LOOK, SECOND_LOOK = 384, 8192  # rows; only a suspicion costs the second
 MAX_GROUPS = 256
 # Lone hits over those expected by chance: about 0.1 in the right geometry and 1 in a wrong one.
 CLEARLY_TRACKS, LIKE_CHANCE = 0.6, 0.9
+ON_TRACKS, LONG_TRACK = 0.6, 12  # a share of the rows, and hits; no wrong geometry gives both
 TIME_SLICE = 400.0  # ns; a whole burst fires so many tubes that chance explains everything
+
+
+def are_mostly_tracks(events: Events, tracks: Tracks) -> bool:
+    """Then a small batch needs no look at its hits, which would outlast its reconstruction."""
+    rows, on_tracks = len(events.tube_id), len(tracks.tube_id)
+    return rows < MIN_HITS or (
+        rows < SECOND_LOOK and on_tracks > max(ON_TRACKS * rows, LONG_TRACK * len(tracks.track_id))
+    )
 
 
 def geometry_alarms(events: Events, graph: Graph) -> list[Warning]:

@@ -23,7 +23,7 @@ from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
 from lotf_cy.data.mvd import MvdHits, checked_mvd, grouped
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
-from lotf_cy.finder.engine import MVD_READ
+from lotf_cy.finder.batch import MVD_READ
 from lotf_cy.finder.grouping import group_by_time
 from lotf_cy.settings import Settings
 

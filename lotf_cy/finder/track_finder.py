@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from lotf_cy.data.columns import Columns
+from lotf_cy.data.columns import Columns, FrozenColumns, read_only
 from lotf_cy.data.events import Events
 from lotf_cy.data.provenance import UNKNOWN, Provenance
 from lotf_cy.data.tracks import Tracks
@@ -18,10 +18,11 @@ from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.files.material import load_material
 from lotf_cy.finder.assumptions import origin_of, suited_settings, told_by
-from lotf_cy.finder.engine import Batch, Engine
+from lotf_cy.finder.batch import Batch
+from lotf_cy.finder.engine import Engine
 from lotf_cy.finder.grouping import group_by_time
 from lotf_cy.finder.mvd_checks import mvd_alarms, untimed_mvd_alarms
-from lotf_cy.finder.plausibility import geometry_alarms
+from lotf_cy.finder.plausibility import are_mostly_tracks, geometry_alarms
 from lotf_cy.finder.segments import reconstruct_entries, shifted_t0
 from lotf_cy.finder.units import deposit_alarms, drift_alarms, isochrone_alarms, raised, time_alarms
 from lotf_cy.geometry import Geometry, GeometryLike
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
 
 PRESETS = ("paper", "refined", "precise")
 ARITHMETICS = ("float", "fixed")
+WHOLE_NUMBERS = (int, numbers.Integral)  # the first is far quicker to test
 
 
 class TrackFinder:
@@ -80,6 +82,7 @@ class TrackFinder:
     _arguments: Mapping[str, Any]
     _engine: Engine
     _suited: Callable[[str], "TrackFinder"]
+    _last_suited: list[tuple[object, object, "TrackFinder | None"]]
 
     def __init__(
         self,
@@ -141,6 +144,7 @@ class TrackFinder:
             _arguments=MappingProxyType(arguments),
             _engine=Engine(graph, settings, formats, straws, relation, bool(isochrones), precise),
             _suited=lru_cache(maxsize=4)(partial(_told, arguments, origins)),
+            _last_suited=[(None, None, None)],
         )
         vars(self)["provenance"] = Provenance({**self.describe(), "origins": origins})
 
@@ -159,26 +163,25 @@ class TrackFinder:
         self, events: object, threads: int, others: Columns | None = None
     ) -> tuple[Tracks, list[Warning]]:
         """Internal: it returns the warnings. `others` are a stream's hits around these entries."""
-        if not isinstance(threads, numbers.Integral) or threads < 1:
+        if not isinstance(threads, WHOLE_NUMBERS) or threads < 1:
             raise InputError(f"threads must be a whole number from 1, not {threads!r}")
         batch = self._batch(events)
-        finder, alarms = self.suited_to(batch.events), list[Warning]()
+        finder = self.suited_to(batch.events)
         check_positions(batch.events, finder.geometry)
-
-        def run(batch: Batch) -> Tracks:
-            tracks = finder._tracks(batch, finder._engine.run_threaded(batch, threads))
-            alarms.extend(raised(finder._alarms(batch, tracks)))
-            return tracks
-
-        if not batch.events.metadata.get("stream"):
-            return run(batch), alarms
+        if "stream" not in batch.events.metadata or not batch.events.metadata["stream"]:
+            return finder._run(batch, threads)
         if self.ignore_time:
             raise InputError("a stream cannot be reconstructed without its times")
         finder.geometry.rows_of(batch.events.tube_id)  # a segment's number would tell nobody where
         own = batch.events if self.uses_mvd else batch.events.replace(mvd=None)
-        tracks = reconstruct_entries(
-            lambda cut: run(self._batch(cut)), finder.settings, own, others
-        )
+        alarms: list[Warning] = []
+
+        def run(segments: Events) -> Tracks:
+            tracks, found = finder._run(self._batch(segments), threads)
+            alarms.extend(found)
+            return tracks
+
+        tracks = reconstruct_entries(run, finder.settings, own, others)
         alarms += untimed_mvd_alarms(own)
         # Segments hide times that are too coarse or too far apart.
         return tracks, raised(time_alarms(batch.events, finder.graph, finder.settings)) or alarms
@@ -187,8 +190,12 @@ class TrackFinder:
         """This finder, with what the hits tell in place of what it only assumes."""
         if events.tube_centres is None and events.metadata is UNKNOWN:
             return self
-        told = told_by(events, self.provenance["origins"])
-        return self._suited(json.dumps(told)) if told else self
+        metadata, centres, finder = self._last_suited[0]  # a loop over events brings the same
+        if metadata is not events.metadata or centres is not events.tube_centres:
+            told = told_by(events, self.provenance["origins"])
+            finder = self._suited(json.dumps(told)) if told else None
+            self._last_suited[0] = events.metadata, events.tube_centres, finder
+        return finder or self
 
     def trace(self, events: object) -> dict[str, Tracks]:
         """The state after each phase. Before "z", hits are at the centres of their tubes."""
@@ -252,28 +259,33 @@ class TrackFinder:
             mvd=self.uses_mvd,
         )
 
+    def _run(self, batch: Batch, threads: int) -> tuple[Tracks, list[Warning]]:
+        tracks = self._tracks(batch, self._engine.run_threaded(batch, threads))
+        reads_more = self.isochrones or self.preset == "precise" or batch.hits.has_times
+        if not reads_more and are_mostly_tracks(batch.events, tracks):
+            return tracks, []
+        return tracks, raised(self._alarms(batch, tracks))
+
     def _tracks(self, batch: Batch, columns: dict[str, Any]) -> Tracks:
-        parameters = columns["parameters"]
-        if not batch.has_mvd:
-            del columns["mvd"]
+        events, parameters = batch.events, columns["parameters"]
+        t0, by_event = parameters["t0"], columns["event_offsets"]
         if batch.hits.has_times:
-            groups = group_by_time(
-                parameters["t0"], columns["event_offsets"], self.settings.group_gap
-            )
+            groups = group_by_time(t0, by_event, self.settings.group_gap)
         else:
-            groups = np.zeros(len(parameters["t0"]), np.int32)
+            groups = np.zeros(len(t0), np.int32)
+        groups.setflags(False)
         parameters["t0_group"] = groups
-        if batch.hits.has_times and batch.events.time_fine is not None:
-            origin = batch.events.time_origin().repeat(np.diff(columns["event_offsets"]))
-            parameters |= shifted_t0(origin, parameters["t0"], exactly=True)
-        if (source_row := batch.events.source_row) is not None:
-            columns["row" if batch.is_converted else "source_row"] = source_row[columns["row"]]
-        return Tracks(
-            event_id=batch.events.event_id,
-            file_index=batch.events.file_index,
-            metadata=self.provenance,
-            **columns,
-        )
+        columns["parameters"], columns["source_row"] = FrozenColumns(parameters), None
+        if not batch.has_mvd:
+            columns["mvd"] = None
+        if events.source_row is not None:
+            rows = read_only(events.source_row[columns["row"]])
+            columns["row" if batch.is_converted else "source_row"] = rows
+        tracks = Tracks.unchecked(columns, events, self.provenance)
+        if batch.hits.has_times and events.time_fine is not None:
+            origin = events.time_origin().repeat(np.diff(by_event))
+            return tracks.replace(parameters=parameters | shifted_t0(origin, t0, exactly=True))
+        return tracks
 
     def _alarms(self, batch: Batch, tracks: Tracks) -> Iterator[Warning]:
         events, settings = batch.events, self.settings

@@ -13,7 +13,7 @@ cdef struct DriftRadii:  # of a set of Measurements
     float middle  # the path of the track's middle,
     float reach  # and from there to its ends
     float bend_variance[N_BENDS]
-    float t0_variance
+    float t0_variance  # 0 for isochrones
 
 cdef struct DriftFit:
     HelixState state

@@ -2,18 +2,19 @@
 from libc.math cimport sqrt
 
 from lotf_cy.fit.helix cimport Helix
+from lotf_cy.fit.quad cimport Quad
 
-cdef struct Volume:  # a row of lotf_cy.geometry.material
-    double r_from
-    double r_to
-    double z_from
-    double z_to
-    double half_width
-    double density
-    double radiation_length
+cdef struct FourVolumes:  # rows of lotf_cy.geometry.material, with empty ones to make up the number
+    Quad r_from
+    Quad r_to
+    Quad z_from
+    Quad z_to
+    Quad half_width
+    Quad density
+    Quad radiation  # lengths for each cm
 
 cdef struct Volumes:
-    const Volume* volumes
+    const FourVolumes* volumes
     int count
 
 cdef struct Thickness:

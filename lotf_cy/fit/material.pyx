@@ -2,6 +2,7 @@
 from libc.math cimport fabs, sqrt
 
 from lotf_cy.fit.helix cimport Helix
+from lotf_cy.fit.quad cimport Quad, quad_max, quad_min, splat, total
 
 cdef const double BETHE_FACTOR = 1.535e-4  # GeV cm2/g, where Z/A is a half
 cdef const double BETHE_LOGARITHM = 9.232  # of twice the electron's mass over 100 eV
@@ -20,36 +21,31 @@ cdef Thickness thickness_between(
     """Along `length`, over which the radius, x and z are taken to change evenly."""
     cdef double r = sqrt(start.x * start.x + start.y * start.y)
     cdef double r_end = sqrt(end.x * end.x + end.y * end.y)
-    cdef double per_r = inverse(r_end - r), per_z = inverse(end.z - start.z)
-    cdef double per_x = inverse(end.x - start.x), least = min(r, r_end), most = max(r, r_end), mass
-    cdef double inside[2]
-    cdef Thickness thickness = Thickness(0, 0)
-    cdef const Volume* volume
+    cdef Quad per_r = inverse(r_end - r), per_z = inverse(end.z - start.z)
+    cdef Quad per_x = inverse(end.x - start.x), x = splat(start.x), z = splat(start.z)
+    cdef Quad share, mass = splat(0), radiation = splat(0)
+    cdef Quad inside[2]
+    cdef const FourVolumes* four
     cdef int index
     for index in range(material.count):
-        volume = &material.volumes[index]
-        if most < volume.r_from or least > volume.r_to:
-            continue
-        inside = [0, 1]
-        narrow(inside, (volume.r_from - r) * per_r, (volume.r_to - r) * per_r)
-        narrow(inside, (volume.z_from - start.z) * per_z, (volume.z_to - start.z) * per_z)
-        narrow(
-            inside, (-volume.half_width - start.x) * per_x, (volume.half_width - start.x) * per_x
-        )
-        if inside[1] > inside[0]:
-            mass = (inside[1] - inside[0]) * length * volume.density
-            thickness.mass += mass
-            thickness.radiation += mass / volume.radiation_length
-    return thickness
+        four = &material.volumes[index]
+        inside = [splat(0), splat(1)]
+        narrow(inside, (four.r_from - splat(r)) * per_r, (four.r_to - splat(r)) * per_r)
+        narrow(inside, (four.z_from - z) * per_z, (four.z_to - z) * per_z)
+        narrow(inside, (-four.half_width - x) * per_x, (four.half_width - x) * per_x)
+        share = quad_max(inside[1] - inside[0], splat(0))
+        mass += share * four.density
+        radiation += share * four.radiation
+    return Thickness(length * total(mass), length * total(radiation))
 
 
-cdef inline double inverse(double step) noexcept nogil:
-    return 1 / step if fabs(step) > 1e-9 else 1e9
+cdef inline Quad inverse(double step) noexcept nogil:
+    return splat(1 / step if fabs(step) > 1e-9 else 1e9)
 
 
-cdef inline void narrow(double* inside, double one, double other) noexcept nogil:
-    inside[0] = max(inside[0], min(one, other))
-    inside[1] = min(inside[1], max(one, other))
+cdef inline void narrow(Quad* inside, Quad one, Quad other) noexcept nogil:
+    inside[0] = quad_max(quad_min(one, other), inside[0])
+    inside[1] = quad_min(quad_max(one, other), inside[1])
 
 
 cdef Effects effects_of(

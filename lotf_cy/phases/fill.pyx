@@ -2,10 +2,10 @@
 from libc.math cimport fabsf
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
-from lotf_cy.core.bits cimport lowest_bit, prefetch
-from lotf_cy.core.detector cimport Detector, Run, Tube, run_at, wire_of
-from lotf_cy.core.time_slice cimport Node, TimeSlice, fired_among
-
+from lotf_cy.core.bits cimport lowest_bit, opaque, prefetch
+from lotf_cy.core.detector cimport Detector, Run, Tube, run_at, virtual_node, wire_of
+from lotf_cy.core.time_slice cimport PADDED_DEGREE, Edge, Node, TimeSlice, fired_among
+from lotf_cy.kernels.records cimport Wire
 cdef struct Links:  # the slice's views as plain pointers, which stay in registers
     Node* nodes
     int32_t* neighbours
@@ -36,42 +36,70 @@ cdef inline void link_in_window(const Links* links, int node, int tube) noexcept
             return
 
 
-cdef inline void link_runs(
-    const Links* links, Py_ssize_t node, const Run* runs, uint64_t members, bint timed
+cdef inline Edge* list_members(
+    Edge* edge, int node, const Run* runs, uint64_t members
 ) noexcept nogil:
-    """Links a node to the members of two runs, 32 bits each."""
-    cdef uint32_t bit, tube
-    while members:
-        bit = lowest_bit(members)
-        members &= members - 1
-        tube = runs[bit >> 5].first_tube + (bit & 31)
-        if timed:
-            link_in_window(links, node, tube)
-        else:
-            link(links, node, links.node_of_tube[tube])
+    """Of two runs, 32 bits each. Two at a time, there or not, as few nodes have more."""
+    cdef uint32_t bit
+    while True:
+        for _ in range(2):
+            bit = lowest_bit(members | <uint64_t>1 << 63)
+            edge[0] = Edge(node, runs[bit >> 5].first_tube + (bit & 31))
+            edge += opaque(members) != 0
+            members &= members - 1
+        if not members:
+            return edge
+
+
+cdef inline Py_ssize_t list_edges(Detector detector, TimeSlice slice) noexcept nogil:
+    """From each node to the fired neighbours of lower index."""
+    cdef const uint32_t* fired = &slice.fired[0]
+    cdef const Tube* tubes = &detector.tubes[0]
+    cdef const Node* nodes = &slice.nodes[0]
+    cdef int32_t* around = &slice.neighbours[0]
+    cdef Edge* edge = &slice.edges[0]
+    cdef const char* wire
+    cdef const Tube* tube
+    cdef const Run* run
+    cdef Run lone[2]
+    cdef Py_ssize_t at, stride = slice.stride
+    cdef int node, extra
+    cdef uint64_t members
+    for node in range(slice.n_nodes):
+        for at in range(PADDED_DEGREE):
+            around[at] = node
+        around += stride
+        tube, wire = &tubes[nodes[node].tube], <const char*>wire_of(detector, nodes[node].tube)
+        prefetch(wire)  # for the later phases; it may span two cache lines
+        prefetch(wire + sizeof(Wire) - 1)
+        run = <const Run*>tube.runs
+        members = <uint64_t>fired_among(fired, run + 1) << 32 | fired_among(fired, run)
+        edge = list_members(edge, node, run, members)
+        for extra in range(tube.n_extra_runs):
+            lone[0] = lone[1] = run_at(detector, tube.first_extra_run + extra)[0]
+            edge = list_members(edge, node, lone, fired_among(fired, lone))
+    return edge - &slice.edges[0]
 
 
 cdef inline void link_all(Detector detector, TimeSlice slice, bint timed) noexcept nogil:
+    """Later phases would wait for each virtual node in turn, so here all are fetched at once."""
     cdef Links links = Links(
         &slice.nodes[0], &slice.neighbours[0], slice.stride, &slice.node_of_tube[0],
         slice.cuts.drift_window,
     )
-    cdef const uint32_t* fired = &slice.fired[0]
-    cdef const Tube* tubes = &detector.tubes[0]
-    cdef const Tube* tube
-    cdef const Run* run
-    cdef Py_ssize_t node
-    cdef int extra
-    cdef uint64_t members
-    for node in range(slice.n_nodes):
-        tube = &tubes[links.nodes[node].tube]
-        prefetch(wire_of(detector, links.nodes[node].tube))  # for the later phases
-        run = <const Run*>tube.runs
-        members = <uint64_t>fired_among(fired, run + 1) << 32 | fired_among(fired, run)
-        link_runs(&links, node, run, members, timed)
-        for extra in range(tube.n_extra_runs):
-            run = run_at(detector, tube.first_extra_run + extra)
-            link_runs(&links, node, run, fired_among(fired, run), timed)
+    cdef Edge* edges = &slice.edges[0]
+    cdef Edge edge
+    cdef Py_ssize_t at, other, crossings = 0
+    for at in range(list_edges(detector, slice)):
+        edge = edges[crossings] = edges[at]
+        other = links.node_of_tube[edge.tube]
+        crossings += links.nodes[edge.node].traits.skew != links.nodes[other].traits.skew
+        if timed:
+            link_in_window(&links, edge.node, edge.tube)
+        else:
+            link(&links, edge.node, other)
+    for at in range(crossings):
+        prefetch(virtual_node(detector, links.nodes[edges[at].node].tube, edges[at].tube))
 
 
 cdef void fill_graph(Detector detector, TimeSlice slice) noexcept nogil:

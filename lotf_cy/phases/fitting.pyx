@@ -5,8 +5,8 @@ from fixedpoint.declared cimport MAX_ANCHOR_TUBES
 
 from lotf_cy.core.detector cimport Detector
 from lotf_cy.core.time_slice cimport (
-    MAX_DEGREE, MAX_USERS, NONE, Chain, Node, TimeSlice, Tracklet, append, fits_window,
-    neighbours_of, new_mark, node_from_end, share_window,
+    MAX_DEGREE, MAX_USERS, NONE, USUAL_DEGREE, Chain, Node, TimeSlice, Tracklet, append,
+    fits_window, neighbours_of, new_mark, node_from_end, share_window,
 )
 from lotf_cy.kernels.dispatch cimport Kernels, merge_test, predict
 from lotf_cy.kernels.shortlist cimport Shortlist, decide, offer
@@ -17,6 +17,13 @@ from lotf_cy.phases.anchors cimport (
 cdef enum:
     HEAD = 1
     MIN_FITTED_TUBES = 3
+    MOST_BORROWED = 5  # hits of others in a row, for a tracklet that is only a seed
+
+cdef struct Way:  # on which a tracklet is
+    int mark  # of its nodes
+    int layer
+    int heading
+    int beside  # added to the users of a node in its layer
 
 
 cdef void fit_next_hits(Detector detector, TimeSlice slice, Kernels* kernels) noexcept nogil:
@@ -29,6 +36,8 @@ cdef void fit_next_hits(Detector detector, TimeSlice slice, Kernels* kernels) no
         if tracklet.link[HEAD] != NONE:
             continue
         if tracklet.chain.count < MIN_FITTED_TUBES and not is_free_ahead(slice, tracklet):
+            continue
+        if slice.cuts.makes_seeds and is_overrun(slice, tracklet):
             continue
         if has_way_on(slice, index):
             kernels.tracklet = index
@@ -55,6 +64,11 @@ cdef inline bint runs_between_limits(TimeSlice slice, const Tracklet* tracklet) 
     cdef int tail = node_from_end(slice, &tracklet.chain, 0, 0)
     cdef int head = node_from_end(slice, &tracklet.chain, HEAD, 0)
     return slice.nodes[tail].traits.is_limit & slice.nodes[head].traits.is_limit
+
+
+cdef inline bint is_overrun(TimeSlice slice, const Tracklet* tracklet) noexcept nogil:
+    """Whether a longer one has come this way already."""
+    return slice.nodes[node_from_end(slice, &tracklet.chain, HEAD, 0)].users > 1
 
 
 cdef inline bint is_free_ahead(TimeSlice slice, const Tracklet* tracklet) noexcept nogil:
@@ -89,7 +103,7 @@ cdef void extend(Detector detector, TimeSlice slice, Kernels* kernels, int index
     cdef Shortlist shortlist
     cdef Node* node
     cdef Py_ssize_t at, old = chain.first, first = slice.n_pooled
-    cdef int best, mark = new_mark(slice)
+    cdef int best, borrowed = 0, mark = new_mark(slice)
     for at in range(chain.count):  # to the end of the pool, where it can grow
         pool[first + at] = pool[old + at]
         nodes[pool[old + at]].mark = mark
@@ -104,6 +118,9 @@ cdef void extend(Detector detector, TimeSlice slice, Kernels* kernels, int index
         if node.owner == NONE:
             node.owner = index
         elif check_merging(detector, slice, kernels, index, &anchors, best):
+            return
+        borrowed = (borrowed + slice.cuts.makes_seeds) * (node.users > 0)
+        if borrowed > MOST_BORROWED:
             return
         node.users += 1
         node.mark = mark
@@ -126,19 +143,19 @@ cdef inline int find_best_hit(
     cdef const int32_t* around
     cdef int32_t onward[MAX_ANCHOR_TUBES * MAX_DEGREE + 1]
     cdef Py_ssize_t depth, at, source, count = 0
-    cdef int step, layer = anchors.node.traits.layer, leaving = anchors.node.traits.is_limit
+    cdef Way way = Way(
+        mark, anchors.node.traits.layer, anchors.heading,
+        (MAX_USERS - 1) * anchors.node.traits.is_limit,
+    )
     for depth in range(anchors.n_tubes):
         source = slice.pool[slice.n_pooled - 1 - depth]
         around = neighbours_of(slice, source)
-        for at in range(nodes[source].degree):
-            other = &nodes[around[at]]
-            step = other.traits.layer - layer
+        for at in range(USUAL_DEGREE):
             onward[count] = around[at]
-            count += (
-                (other.mark != mark)
-                & (step * anchors.heading >= 0)
-                & (other.users < (1 if leaving & (step == 0) else MAX_USERS))
-            )
+            count += leads_on(&nodes[around[at]], &way)
+        for at in range(USUAL_DEGREE, nodes[source].degree):
+            onward[count] = around[at]
+            count += leads_on(&nodes[around[at]], &way)
     if not count:
         return NONE
     shortlist.count = 0
@@ -153,6 +170,12 @@ cdef inline int find_best_hit(
                 onward[at],
             )
     return decide(kernels, shortlist)
+
+
+cdef inline bint leads_on(const Node* node, const Way* way) noexcept nogil:
+    cdef int step = node.traits.layer - way.layer
+    cdef int users = node.users + (way.beside & -(step == 0))
+    return (node.mark != way.mark) & ((step * way.heading | (MAX_USERS - 1 - users)) >= 0)
 
 
 cdef bint check_merging(

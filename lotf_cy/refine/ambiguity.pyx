@@ -1,7 +1,8 @@
 """Ambiguity resolution: again and again, takes the candidate that explains most of what is left."""
-from libc.math cimport INFINITY
+from libc.math cimport INFINITY, fabsf
 from libc.stdint cimport int32_t
 
+from lotf_cy.core.bits cimport opaque
 from lotf_cy.core.time_slice cimport HITS_PER_FREE_HIT, NONE, TimeSlice
 from lotf_cy.refine.workspace cimport UNTOUCHED, Assignment, Candidate, HitOnTrack, Workspace
 
@@ -56,15 +57,16 @@ cdef inline bint precedes(Workspace work, int a, int b) noexcept nogil:
 
 
 cdef inline float remaining_gain(Workspace work, const Candidate* candidate) noexcept nogil:
-    cdef float gain = candidate.score
+    cdef float taken = 0, least = 0 if work.tuning.precise else -INFINITY
     cdef Py_ssize_t at
-    cdef int free = candidate.count
+    cdef int is_taken, free = candidate.count
     cdef const HitOnTrack* hits = &work.hits[0]
     cdef const Assignment* assignments = &work.assignments[0]
     for at in range(candidate.first, candidate.first + candidate.count):
-        if assignments[hits[at].node].reward > (0 if work.tuning.precise else -INFINITY):
-            gain -= <float>TAKEN_COST * max(hits[at].reward, <float>0)
-            free -= 1
+        is_taken = opaque(assignments[hits[at].node].reward > least)
+        taken += is_taken * (hits[at].reward + fabsf(hits[at].reward))
+        free -= is_taken
+    cdef float gain = candidate.score - <float>(0.5 * TAKEN_COST) * taken
     if candidate.count > HITS_PER_FREE_HIT * free:
         return -INFINITY
     return gain if free >= MIN_FREE_HITS + MIN_FREE_SHARE * candidate.count else -INFINITY

@@ -3,7 +3,7 @@ from libc.stdint cimport int32_t
 from lotf_cy.core.time_slice cimport TimeSlice
 from lotf_cy.refine.workspace cimport Workspace
 
-cdef int build_candidate(
-    TimeSlice slice, Workspace work, const int32_t* seed, int count, bint from_origin
+cdef void try_seed(
+    TimeSlice slice, Workspace work, const int32_t* seed, int count, bint is_whole
 ) noexcept nogil
 cdef bint gather(TimeSlice slice, Workspace work) noexcept nogil

@@ -1,8 +1,10 @@
 """Grows a seed, a row of hits, into a candidate: a helix with all the hits that lie on it."""
-from libc.math cimport fabs, fabsf, sqrt
+from libc.math cimport INFINITY, fabs, fabsf, sqrt
 from libc.stdint cimport int32_t
 
-from lotf_cy.core.time_slice cimport NONE, Node, TimeSlice, fits_window, neighbours_of, widen
+from lotf_cy.core.time_slice cimport (
+    MAX_DEGREE, NONE, USUAL_DEGREE, Node, TimeSlice, fits_window, neighbours_of, widen,
+)
 from lotf_cy.fit.helix cimport Helix
 from lotf_cy.fit.least_squares cimport fit_helix
 from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS, linearise
@@ -10,41 +12,62 @@ from lotf_cy.fit.origin cimport constrain_to_origin
 from lotf_cy.refine.following cimport follow
 from lotf_cy.refine.scoring cimport score_candidate
 from lotf_cy.refine.workspace cimport (
-    END_REACH, LONG_SEED, ProtoTrack, Tuning, Workspace, add_hit, centre_proto, clear_proto,
+    END_REACH, Candidate, ProtoTrack, Tuning, Workspace, add_hit, centre_proto, clear_proto,
     has_room,
 )
 
-cdef const double SEED_CHI2 = 1.6  # for each hit; a seed that fits worse is no helix
+cdef const double SEED_CHI2 = 1.65  # for each hit; a seed that fits worse is no helix
 cdef const double SEED_ORIGIN_CUT = 8.0  # chi-square
 cdef const double TAKE_MARGIN = 0.03  # cm beyond the wall at which a neighbour enters the fit
 cdef const double KEEP_MARGIN = 0.22  # and at which a followed hit leaves it,
 cdef const double KEEP_MARGIN_PER_TURN = 0.05  # for each radian turned
-cdef const double REFIT_SHARE = 0.1  # of the hits must change for the helix to be refitted
+cdef const double REFIT_SHARE = 0.08  # of the hits must change for the helix to be refitted
 
 
-cdef int build_candidate(
-    TimeSlice slice, Workspace work, const int32_t* seed, int count, bint from_origin
+cdef void try_seed(
+    TimeSlice slice, Workspace work, const int32_t* seed, int count, bint is_whole
 ) noexcept nogil:
-    """The new candidate's index, or NONE if the seed is no helix or leads nowhere.
+    """First as a track from the interaction point and, unless that turns out clean, as any.
 
-    With `from_origin` the seed must agree with the interaction point, which then guides it.
+    A seed that `is_whole` can tell by itself whether that point should guide it.
     """
     cdef ProtoTrack* proto = &work.proto
-    cdef const Tuning* tuning = &work.tuning
+    cdef double origin_cut = work.tuning.origin_cut
+    cdef const Candidate* made = &work.candidates[work.n_candidates]
+    if not fit_seed(slice, work, seed, count):
+        return
+    if is_whole:
+        constrain_to_origin(&proto.fit, origin_cut)
+    elif constrain_to_origin(&proto.fit, min(SEED_ORIGIN_CUT, origin_cut)):
+        if grow(slice, work, seed, count) != NONE and made.is_clean:
+            return
+        if not fit_seed(slice, work, seed, count):
+            return
+        constrain_to_origin(&proto.fit, 0)
+    else:
+        proto.fit.origin_chi2 = INFINITY
+    grow(slice, work, seed, count)
+
+
+cdef inline bint fit_seed(
+    TimeSlice slice, Workspace work, const int32_t* seed, int count
+) noexcept nogil:
+    """False if it is no helix."""
+    cdef ProtoTrack* proto = &work.proto
     if not has_room(slice, work):
-        return NONE
+        return False
     begin_proto(slice, work, seed, count)
-    if not fit_helix(&proto.fit, &proto.hits, tuning.wire_variance, 4):
-        return NONE
-    if proto.fit.chi2 > SEED_CHI2 * (count - 1):
-        return NONE
+    if not fit_helix(&proto.fit, &proto.hits, work.tuning.wire_variance, 4):
+        return False
     proto.first_path = proto.hits.path[0]
     proto.last_path = proto.hits.path[count - 1]
-    if from_origin:
-        if not constrain_to_origin(&proto.fit, min(SEED_ORIGIN_CUT, tuning.origin_cut)):
-            return NONE
-    else:
-        constrain_to_origin(&proto.fit, tuning.origin_cut if count > LONG_SEED else 0)
+    return not proto.fit.chi2 > SEED_CHI2 * (count - 1)
+
+
+cdef int grow(TimeSlice slice, Workspace work, const int32_t* seed, int count) noexcept nogil:
+    """The new candidate's index, or NONE if the fitted seed leads nowhere."""
+    cdef ProtoTrack* proto = &work.proto
+    cdef const Tuning* tuning = &work.tuning
     if follow(slice, work, seed[count - 1], 1) and not refit(proto, tuning):
         return NONE
     proto.n_forwards = proto.hits.count
@@ -104,17 +127,9 @@ cdef bint gather(TimeSlice slice, Workspace work) noexcept nogil:
     """Weighs the proto-track's hits and their neighbours by distance. True if that changed any."""
     cdef ProtoTrack* proto = &work.proto
     cdef const Tuning* tuning = &work.tuning
-    cdef const Node* nodes = &slice.nodes[0]
-    cdef Py_ssize_t at, index, node, members = proto.hits.count
-    cdef const int32_t* around
-    cdef int mark = proto.mark, changes = 0, inside
-    for at in range(members):
-        around = neighbours_of(slice, proto.node[at])
-        for index in range(nodes[proto.node[at]].degree):
-            node = around[index]
-            if nodes[node].mark != mark and proto.hits.count < MAX_MEASUREMENTS:
-                if not slice.timed or fits_window(slice, proto.span, nodes[node].time):
-                    add_hit(slice, work, node, proto.hits.path[at])
+    cdef Py_ssize_t at, members = proto.hits.count
+    cdef int changes = 0, inside
+    add_neighbours(slice, work)
     linearise(&proto.hits, &proto.fit.state.helix)
     cdef double turn = fabs(proto.fit.state.helix.curvature) * (proto.last_path - proto.first_path)
     cdef float keep = tuning.tube_radius + KEEP_MARGIN + KEEP_MARGIN_PER_TURN * turn
@@ -128,3 +143,32 @@ cdef bint gather(TimeSlice slice, Workspace work) noexcept nogil:
         proto.hits.weight[at] = inside
         changes += inside
     return changes > REFIT_SHARE * members
+
+
+cdef inline void add_neighbours(TimeSlice slice, Workspace work) noexcept nogil:
+    cdef ProtoTrack* proto = &work.proto
+    cdef Node* nodes = &slice.nodes[0]
+    cdef const int32_t* around
+    cdef int32_t found[MAX_MEASUREMENTS + MAX_DEGREE + 1]
+    cdef int32_t beside[MAX_MEASUREMENTS + MAX_DEGREE + 1]
+    cdef Py_ssize_t at, index, count = 0, room = MAX_MEASUREMENTS - proto.hits.count
+    cdef int mark = proto.mark
+    for at in range(proto.hits.count):
+        around = neighbours_of(slice, proto.node[at])
+        for index in range(USUAL_DEGREE):
+            found[count], beside[count] = around[index], at
+            count += marks_anew(&nodes[around[index]], mark)
+        for index in range(USUAL_DEGREE, nodes[proto.node[at]].degree):
+            found[count], beside[count] = around[index], at
+            count += marks_anew(&nodes[around[index]], mark)
+        if count >= room:
+            break
+    for at in range(min(count, room)):
+        if not slice.timed or fits_window(slice, proto.span, nodes[found[at]].time):
+            add_hit(slice, work, found[at], proto.hits.path[beside[at]])
+
+
+cdef inline bint marks_anew(Node* node, int mark) noexcept nogil:
+    cdef bint is_new = node.mark != mark
+    node.mark = mark
+    return is_new

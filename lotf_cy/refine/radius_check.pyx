@@ -80,8 +80,9 @@ cdef int confirm(
     cdef int index = add_confirmed(slice, work, 0, &matched)
     if index == NONE:
         return 0
-    if not (work.candidates[index].count == source.count and work.candidates[index].is_clean):
-        regrow(slice, work, &work.candidates[index])
+    cdef const Candidate* made = &work.candidates[index]
+    if not (made.is_clean and stop - first == source.count):
+        regrow(slice, work, made)
     return matched
 
 

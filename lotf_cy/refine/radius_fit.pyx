@@ -17,7 +17,7 @@ from lotf_cy.refine.workspace cimport ProtoTrack, Workspace
 
 cdef const double INFLATION = 9.0  # of the wires' covariance, within which sides are searched
 cdef const double SURE_DISTANCE = 0.35  # cm from the wires' helix; such hits are taken first
-cdef const double GOOD_CHI2 = 1.6  # for each hit, under which the interaction point is believed,
+cdef const double GOOD_CHI2 = 2.4  # for each hit, under which the interaction point is believed,
 cdef const double ORIGIN_WORTH = 6.5  # and what a free fit must gain otherwise
 cdef const double T0_SPREAD = 4.6  # ns, of the first guess
 cdef const double JITTER = 1.2  # ns, of a hit's time
@@ -52,6 +52,7 @@ cdef bint fit_radii(TimeSlice slice, Workspace work, int n_sure) noexcept nogil:
     cdef Passage passage = reckon_material(work)
     if not slice.has_isochrones and isnan(proto.t0):
         proto.t0 = guess_t0(slice, work, passage)
+    radii.t0_variance = 0 if slice.has_isochrones else T0_SPREAD ** 2
     set_radii(slice, work, passage)
     order_hits(proto, n_sure)
     if radii.count < MIN_RADII:
@@ -98,7 +99,6 @@ cdef Passage reckon_material(Workspace work) noexcept nogil:
     radii.middle, radii.reach = 0.5 * (proto.first_path + proto.last_path), 0.5 * length
     radii.bend_variance[0] = CUBIC * scatter + (LOSS_BEND * sag) ** 2
     radii.bend_variance[1] = QUARTIC * scatter
-    radii.t0_variance = T0_SPREAD ** 2
     cdef double pace = unit * sqrt(stretch / effects.beta_squared) / light_speed()
     return Passage(ROUGHNESS * scatter, -pace if proto.fit.origin_path > 0 else pace)
 

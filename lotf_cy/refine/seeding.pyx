@@ -5,13 +5,14 @@ from lotf_cy.core.time_slice cimport (
     NONE, Chain, Span, TimeSlice, empty_span, fits_window, neighbours_of, widen,
 )
 from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS
-from lotf_cy.refine.building cimport build_candidate
+from lotf_cy.refine.building cimport try_seed
 from lotf_cy.refine.workspace cimport CONFIRMED, LONG_SEED, TAKEN, TRIED, Assignment, Workspace
 
 cdef enum:
-    PIECE_TUBES = 8  # the most in a seed of axial hits
+    STRETCH_TUBES = LONG_SEED + 1
+    PIECE_TUBES = 11  # the most in a seed of axial hits,
+    WALK_TUBES = 6  # and in one of unassigned hits
     MIN_SEED_TUBES = 2  # one more in a burst, where two neighbours are often chance
-    WALK_TUBES = 6  # the most in a seed of unassigned hits
 
 
 cdef void seed_from_tracks(TimeSlice slice, Workspace work) noexcept nogil:
@@ -25,10 +26,26 @@ cdef void seed_from_tracks(TimeSlice slice, Workspace work) noexcept nogil:
         for at in range(chain.count):
             covered += work.assignments[nodes[at]].covered != 0
         if 2 * covered < chain.count <= MAX_MEASUREMENTS // 2 and chain.count > LONG_SEED:
-            build_candidate(slice, work, nodes, chain.count, False)
+            try_seed(slice, work, nodes, chain.count, True)
+    for index in range(slice.n_tracks):
+        chain = &slice.tracks[index].chain
+        seed_from_stretches(slice, work, &slice.pool[chain.first], chain.count)
     for index in range(slice.n_tracks):
         chain = &slice.tracks[index].chain
         seed_from_pieces(slice, work, &slice.pool[chain.first], chain.count)
+
+
+cdef void seed_from_stretches(
+    TimeSlice slice, Workspace work, const int32_t* nodes, int count
+) noexcept nogil:
+    """A hit costs far less in a seed than if it is followed, so long ones come first."""
+    cdef const Assignment* assignments = &work.assignments[0]
+    cdef Py_ssize_t at, run = 0
+    for at in range(count if count > STRETCH_TUBES else 0):
+        run = (run + 1) * (assignments[nodes[at]].covered == 0)
+        if run == STRETCH_TUBES:
+            try_seed(slice, work, nodes + at + 1 - run, run, True)
+            run = 0
 
 
 cdef void seed_from_pieces(
@@ -49,15 +66,15 @@ cdef void seed_from_pieces(
         ):
             stop += 1
         if stop - start >= MIN_SEED_TUBES + slice.timed:
-            try_seed(slice, work, nodes + start, stop - start)
+            try_piece(slice, work, nodes + start, stop - start)
         start = max(stop, start + 1)
 
 
-cdef void try_seed(TimeSlice slice, Workspace work, const int32_t* seed, int count) noexcept nogil:
-    """First as a track from the interaction point and, unless that turns out clean, as any."""
-    cdef int at, index = build_candidate(slice, work, seed, count, True)
-    if index == NONE or not work.candidates[index].is_clean:
-        build_candidate(slice, work, seed, count, False)
+cdef inline void try_piece(
+    TimeSlice slice, Workspace work, const int32_t* seed, int count
+) noexcept nogil:
+    cdef int at
+    try_seed(slice, work, seed, count, False)
     for at in range(count):
         work.assignments[seed[at]].covered = max(work.assignments[seed[at]].covered, <int>TRIED)
 
@@ -86,7 +103,7 @@ cdef void seed_from_unassigned(TimeSlice slice, Workspace work, bint doubted) no
         if not work.assignments[node].covered:
             count = walk(slice, work, node, seed)
             if count >= MIN_SEED_TUBES + slice.timed:
-                try_seed(slice, work, seed, count)
+                try_piece(slice, work, seed, count)
 
 
 cdef int walk(TimeSlice slice, Workspace work, int node, int32_t* seed) noexcept nogil:

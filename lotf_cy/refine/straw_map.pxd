@@ -16,7 +16,7 @@ cdef class StrawMap:
     # The helix stage's lengths, which it calls cm, are in this many, so that its cells are PANDA's.
     cdef double unit
     cdef const float[:, ::1] wires
-    cdef const double[:, ::1] volumes  # of the material, in real cm
+    cdef const float[:, :, ::1] volumes  # of the material, in real cm, as FourVolumes
     cdef double z_min
     cdef double z_max
     cdef const float[::1] drift_radii  # at each ns of drift

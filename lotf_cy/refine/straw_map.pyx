@@ -36,7 +36,7 @@ cdef class StrawMap:
         self.wires = np.column_stack(
             [x - slope_x * z, y - slope_y * z, slope_x, slope_y, z - half_z, z + half_z]
         ).astype(np.float32)
-        self.unit, self.volumes = unit, material.to_array()
+        self.unit, self.volumes = unit, in_fours(material.to_array())
         self.z_min, self.z_max = np.divide(graph.z_range, unit)
         radii = np.linspace(0, max(*drift.radius, tube_radius), 101)
         steps = np.arange(max(256, drift.time_at(radii).max() + 1)) + 0.5
@@ -80,3 +80,10 @@ cdef class StrawMap:
                 np.minimum.at(ground, column * side + row + step, GAP)
         ground[0] = OUTSIDE
         self.ground = ground
+
+
+def in_fours(volumes):
+    """As FourVolumes, whose last column is the density over the radiation length."""
+    rows = np.column_stack([volumes[:, :6], volumes[:, 5] / volumes[:, 6]]).clip(-1e20, 1e20)
+    padded = np.pad(rows, ((0, 3 - (len(rows) + 3) % 4), (0, 0)))
+    return np.ascontiguousarray(padded.reshape(-1, 4, 7).swapaxes(1, 2), np.float32)

@@ -4,7 +4,7 @@ import numpy as np
 cimport cython
 
 from lotf_cy.core.memory cimport Memory, separate
-from lotf_cy.fit.material cimport Volume, Volumes
+from lotf_cy.fit.material cimport FourVolumes, Volumes
 from lotf_cy.fit.measurements cimport LANES
 from lotf_cy.fit.model cimport FitModel
 from lotf_cy.fit.origin cimport ORIGIN_CUT
@@ -22,7 +22,7 @@ cdef class Workspace(Memory):
         cdef int hits = HITS_PER_NODE * capacity + LANES, size = capacity + 1
         cdef Volumes material = Volumes(NULL, straws.volumes.shape[0])
         if material.count:
-            material.volumes = <const Volume*>&straws.volumes[0, 0]
+            material.volumes = <const FourVolumes*>&straws.volumes[0, 0, 0]
         self.straws = straws
         self.tuning = Tuning(
             tube_radius=settings.tube_radius / straws.unit,

@@ -8,7 +8,6 @@ from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.math cimport INFINITY, cos, fabs, hypot, sin, sqrt
 from libc.stdint cimport int64_t
 
-from lotf_cy.fit.material cimport Volume
 from lotf_cy.simulation.particles cimport (
     LIGHT_SPEED,
     Particle,
@@ -53,6 +52,10 @@ def transport(const Primary[::1] primaries, detector, generator):
     for index in range(primaries.shape[0]):
         stepper.follow_cascade(primaries[index])
     return stepper.output[: stepper.n_crossings * sizeof(Crossing)]
+
+
+cdef struct Volume:  # a row of lotf_cy.geometry.material
+    double r_from, r_to, z_from, z_to, half_width, density, radiation_length
 
 
 @cython.final
