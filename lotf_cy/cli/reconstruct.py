@@ -12,6 +12,7 @@ from typing import Any
 from lotf_cy.cli import options
 from lotf_cy.cli.progress import progress_bar
 from lotf_cy.files.inputs import input_paths
+from lotf_cy.files.output_names import names_for_each
 from lotf_cy.runner.streaming import reconstruct_files
 from lotf_cy.text import counted
 
@@ -26,7 +27,7 @@ examples:
   lotf reconstruct run_digi.root -o tracks.root --preset precise --vertices vertices.root
   lotf reconstruct hits.csv -o tracks.csv --preset paper --arithmetic fixed
   lotf reconstruct mine.root -o tracks.parquet --column tube_id=straw --geometry tubes.csv
-  lotf reconstruct run*.parquet -o tracks.parquet --scheduler tcp://head-node:8786"""
+  lotf reconstruct run*.root -o 'tracks/{stem}.root' --scheduler tcp://head-node:8786"""
 
 
 def add_parser(subparsers: Any) -> None:
@@ -34,14 +35,16 @@ def add_parser(subparsers: Any) -> None:
         "reconstruct", help="find tracks in files of hits", description=DESCRIPTION, epilog=EXAMPLES
     )
     parser.add_argument(
-        "hits", nargs="+", metavar="HITS", help="several get the column file_index in the output"
+        "hits", nargs="+", metavar="HITS", help="several in one output get the column file_index"
     )
     parser.add_argument(
         "-o",
         "--output",
         required=True,
         metavar="TRACKS",
-        help="a row per hit of a track; .csv, .csv.gz, .tsv, .parquet or .root",
+        help="a row per hit of a track; .csv, .csv.gz, .tsv, .parquet or .root. With {stem} or"
+        " {index} in the outputs' names, each input gets its own: these stand for its name without"
+        " folder and ending, and for its place from 0",
     )
     parser.add_argument("--parameters", metavar="FILE", help="also write a row per track")
     parser.add_argument(
@@ -79,8 +82,10 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     start = time.perf_counter()
     outputs = [args.output, args.parameters, args.mvd_tracks, args.vertices]
+    inputs = input_paths(args.hits)
+    files = [path for own in names_for_each(outputs, inputs) or [outputs] for path in own]
     with (
-        options.guarded_outputs(args, outputs, input_paths(args.hits)),
+        options.guarded_outputs(args, files, inputs),
         _without_library_logs(),
         progress_bar(args.quiet) as progress,
     ):

@@ -53,7 +53,7 @@ def input_format(path: PathLike) -> str:
         raise InputError(f"{path}: the file is empty; even a table without rows needs a header")
     if Path(path).suffix.lower() == ".zip":
         return "zip"
-    return ENDINGS.get(_ending(path)) or MAGIC.get(start, "csv")
+    return ENDINGS.get(ending_of(path)) or MAGIC.get(start, "csv")
 
 
 def parquet_parts(path: Path) -> list[Path]:
@@ -80,7 +80,7 @@ def require_file(kind: str, path: PathLike, built_in: Iterable[str]) -> None:
 
 def output_format(path: PathLike) -> str:
     _refuse_url(path)
-    if (ending := _ending(path)) not in ENDINGS:
+    if (ending := ending_of(path)) not in ENDINGS:
         raise InputError(
             f"{path}: the name must end in .csv, .csv.gz, .tsv, .parquet or .root,"
             " which picks the format"
@@ -129,7 +129,7 @@ def read_metadata(path: PathLike) -> dict[str, Any]:
 
 def open_writer(file: IO[bytes], path: PathLike, table: str, columns: Columns) -> FormatWriter:
     """A writer of columns like these to `file`, in the format that `path` names."""
-    kind, ending = output_format(path), _ending(path)
+    kind, ending = output_format(path), ending_of(path)
     if kind == "root":
         from lotf_cy.files.root_format import RootWriter
 
@@ -143,7 +143,7 @@ def open_writer(file: IO[bytes], path: PathLike, table: str, columns: Columns) -
     return CsvWriter(file, columns, "\t" if "tsv" in ending else ",", ending.endswith(".gz"))
 
 
-def _ending(path: PathLike) -> str:
+def ending_of(path: PathLike) -> str:
     name = Path(path).name.lower()
     return next((ending for ending in ENDINGS if name.endswith(ending)), "")
 

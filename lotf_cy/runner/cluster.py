@@ -1,16 +1,17 @@
 """Reconstruction on a Dask cluster whose workers see the same file system.
 
 Workers read ranges of the inputs and write parts to a hidden folder beside the output; one then
-joins them in order. Only names and counts pass through the scheduler. Every task replaces its
-files atomically, so Dask may repeat those of a worker that died.
+joins them in order. An input with outputs of its own is one task, and needs no join. Only names
+and counts pass through the scheduler. Every task replaces its files atomically, so Dask may repeat
+those of a worker that died.
 """
 
 import os
 import pkgutil
 import shutil
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from functools import partial, reduce
 from pathlib import Path
@@ -18,42 +19,39 @@ from typing import Any
 
 from lotf_cy.data.mvd import Pairing
 from lotf_cy.errors import InputError, import_extra, warn_of
-from lotf_cy.files.atomic import atomic_output
-from lotf_cy.files.hit_file import HitFile
+from lotf_cy.files.atomic import PathLike, atomic_output
+from lotf_cy.files.formats import ending_of
 from lotf_cy.files.sources import no_hits_alarms
 from lotf_cy.files.tracks import TrackFiles
 from lotf_cy.runner import tasks
 from lotf_cy.runner.job import Job, Summary
+from lotf_cy.runner.local import Report
 from lotf_cy.version import __version__
 
 VERSION = "lotf_cy:__version__"
 INSTALL = f"install lotf {__version__} for the scheduler and every worker"
 
 
-def run_on_cluster(
-    scheduler: Any, jobs: list[Job], outputs: TrackFiles, report: Callable[[float], object]
-) -> Summary:
-    # Workers have their own working folders.
-    jobs = [replace(job, file=_absolute(job.file)) for job in jobs]
-    with ExitStack() as stack:
-        run = partial(_run_tasks, stack.enter_context(_client(scheduler)))
-        _check_installation(run)
-        temporaries = [stack.enter_context(atomic_output(path)) for path in outputs.paths.values()]
-        scratch = stack.enter_context(_scratch_beside(temporaries[0]))
-        plans = run(tasks.plan, [(job, scratch) for job in jobs])
-        calls = [
-            (job, index, span, scratch / f"part-{index}-{number}")
-            for index, (job, spans) in enumerate(zip(jobs, plans, strict=True))
-            for number, span in enumerate(spans)
-        ]
-        parts = run(tasks.reconstruct_part, calls, report)
-        joined = [scratch / f"joined{temporary.name}" for temporary in temporaries]
-        staged: dict[str, Any] = dict(zip(outputs.paths, joined, strict=True))
-        if pairings := [part.mvd_pairing for part in parts if part.mvd_pairing]:
-            warn_of(reduce(Pairing.merged, pairings).alarms(f"{jobs[0].file.mvd}: the MVD hits"))
-        run(tasks.join_parts, [(parts, replace(outputs, **staged))])
-        for result, temporary in zip(joined, temporaries, strict=True):
-            shutil.move(result, temporary)
+def run_on_cluster(scheduler: Any, jobs: list[Job], outputs: TrackFiles, report: Report) -> Summary:
+    """All jobs to one set of outputs."""
+    jobs = list(map(_absolute, jobs))
+    with _client(scheduler) as client, _scratch_beside(outputs.path) as scratch:
+        run = partial(_run_tasks, client)
+        with _delivery(outputs) as deliver:
+            plans = run(tasks.plan, [(job, scratch) for job in jobs])
+            calls = [
+                (job, index, span, scratch / f"part-{index}-{number}")
+                for index, (job, spans) in enumerate(zip(jobs, plans, strict=True))
+                for number, span in enumerate(spans)
+            ]
+            parts = run(tasks.reconstruct_part, calls, report)
+            for index, job in enumerate(jobs):
+                if pairings := [p.mvd_pairing for p in parts if p.job == index and p.mvd_pairing]:
+                    label = f"{job.file.mvd}: the MVD hits"
+                    warn_of(reduce(Pairing.merged, pairings).alarms(label))
+            staged = _staged(outputs, scratch / "joined")
+            run(tasks.join_parts, [(parts, staged)])
+            deliver(staged)
     warn_of({str(alarm): alarm for part in parts for alarm in part.alarms}.values())
     for index, job in enumerate(jobs):
         counts = [(part.summary.hits, part.other_hits) for part in parts if part.job == index]
@@ -61,9 +59,50 @@ def run_on_cluster(
     return sum((part.summary for part in parts), Summary())
 
 
-def _absolute(file: HitFile) -> HitFile:
+def run_each_on_cluster(
+    scheduler: Any, jobs: list[Job], outputs: list[TrackFiles], report: Report
+) -> Summary:
+    """Each job to its own outputs, which appear as soon as it is done."""
+    summaries = {}
+    with _client(scheduler) as client, _scratch_beside(outputs[0].path) as scratch:
+        staged = [_staged(own, scratch / str(index)) for index, own in enumerate(outputs)]
+        calls = list(zip(map(_absolute, jobs), staged, strict=True))
+        with closing(_completed(client, tasks.reconstruct_whole, calls)) as results:
+            for index, (summary, alarms) in results:
+                warn_of(alarms)
+                with _delivery(outputs[index]) as deliver:
+                    deliver(staged[index])
+                summaries[index] = summary
+                report(len(summaries) / len(jobs))
+    return sum((summaries[index] for index in range(len(jobs))), Summary())
+
+
+def _absolute(job: Job) -> Job:
+    """Workers have their own working folders."""
+    file = job.file
     mvd = file.mvd if isinstance(file.mvd, bool) else Path(file.mvd).absolute()
-    return replace(file, path=Path(file.path).absolute(), mvd=mvd)
+    return replace(job, file=replace(file, path=Path(file.path).absolute(), mvd=mvd))
+
+
+def _staged(outputs: TrackFiles, prefix: Path) -> TrackFiles:
+    """The same outputs, under names in the scratch folder."""
+    names: dict[str, Any] = {
+        table: f"{prefix}-{table}{ending_of(path)}" for table, path in outputs.paths.items()
+    }
+    return replace(outputs, **names)
+
+
+@contextmanager
+def _delivery(outputs: TrackFiles) -> Iterator[Callable[[TrackFiles], None]]:
+    """Yields a function that takes the staged files. They appear together, at the end."""
+    with ExitStack() as stack:
+        temporaries = [stack.enter_context(atomic_output(path)) for path in outputs.paths.values()]
+
+        def deliver(staged: TrackFiles) -> None:
+            for result, temporary in zip(staged.paths.values(), temporaries, strict=True):
+                shutil.move(result, temporary)
+
+        yield deliver
 
 
 @contextmanager
@@ -76,6 +115,7 @@ def _client(scheduler: Any) -> Iterator[Any]:
             client = stack.enter_context(_connect(distributed, scheduler))
         if not client.nthreads():
             warnings.warn("the Dask scheduler has no workers yet; waiting for one", stacklevel=1)
+        _check_installation(client)
         yield client
 
 
@@ -94,16 +134,26 @@ def _run_tasks(
     client: Any,
     task: Callable[..., Any],
     calls: list[tuple[Any, ...]],
-    report: Callable[[float], object] = lambda share: None,
+    report: Report = lambda share: None,
 ) -> list[Any]:
     """The result of `task` for each tuple of arguments."""
-    distributed = import_extra("distributed", "dask")
-    futures = [client.submit(task, *arguments, pure=False) for arguments in calls]
     results = {}
+    with closing(_completed(client, task, calls)) as completed:
+        for index, result in completed:
+            results[index] = result
+            report(len(results) / len(calls))
+    return [results[index] for index in range(len(calls))]
+
+
+def _completed(
+    client: Any, task: Callable[..., Any], calls: Sequence[tuple[Any, ...]]
+) -> Generator[tuple[int, Any], None, None]:
+    """The place of each call among the others and its result, as they come."""
+    distributed = import_extra("distributed", "dask")
+    waiting = {client.submit(task, *call, pure=False): at for at, call in enumerate(calls)}
     try:
-        for future in distributed.as_completed(futures, loop=client.loop):
-            results[future.key] = future.result()
-            report(len(results) / len(futures))
+        for future in distributed.as_completed(list(waiting), loop=client.loop):
+            yield waiting.pop(future), future.result()
     except distributed.KilledWorker as error:
         raise ConnectionError(
             "Dask gave up on a task after several workers died on it; if they ran out of memory,"
@@ -117,14 +167,13 @@ def _run_tasks(
         raise
     finally:
         if client.status == "running":
-            client.cancel([future for future in futures if future.key not in results])
-    return [results[future.key] for future in futures]
+            client.cancel(list(waiting))
 
 
-def _check_installation(run: Callable[..., list[Any]]) -> None:
+def _check_installation(client: Any) -> None:
     """Asks through the standard library, as a worker without lotf could not even load our task."""
     try:
-        (version,) = run(pkgutil.resolve_name, [(VERSION,)])
+        (version,) = _run_tasks(client, pkgutil.resolve_name, [(VERSION,)])
     except ImportError as error:
         raise InputError(f"a Dask worker cannot import lotf ({error}); {INSTALL}") from error
     if version != __version__:
@@ -132,9 +181,12 @@ def _check_installation(run: Callable[..., list[Any]]) -> None:
 
 
 @contextmanager
-def _scratch_beside(temporary: Path) -> Iterator[Path]:
-    folder = temporary.with_name(f".lotf-parts-{os.urandom(6).hex()}")
-    folder.mkdir()
+def _scratch_beside(output: PathLike) -> Iterator[Path]:
+    folder = Path(output).resolve().with_name(f".lotf-parts-{os.urandom(6).hex()}")
+    try:
+        folder.mkdir()
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, os.fspath(output)) from error
     try:
         yield folder
     finally:

@@ -1,23 +1,22 @@
 """From files to tracks in constant memory."""
 
 import os
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputError, warn_of
-from lotf_cy.files.atomic import PathLike, check_outputs
+from lotf_cy.errors import InputError
+from lotf_cy.files.atomic import PathLike, check_outputs, file_name
 from lotf_cy.files.formats import input_format
 from lotf_cy.files.hit_file import HitFile, hit_files
 from lotf_cy.files.hits import CHUNK_HITS, check_count, files_read
 from lotf_cy.files.inputs import Paths
+from lotf_cy.files.output_names import Outputs, names_for_each
 from lotf_cy.files.tracks import TrackFiles
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.runner.job import Job, Summary, unused_columns
+from lotf_cy.runner.local import results_of, run_each_here, run_here
 
 MAX_DEFAULT_CHUNK_HITS = 4 * CHUNK_HITS
 
@@ -37,7 +36,7 @@ def iter_tracks(
     for job in _jobs(
         finder, hit_files(path, None, columns, tree, stream, mvd), threads, chunk_hits
     ):
-        for _, tracks, _ in _results(job):
+        for _, tracks, _ in results_of(job):
             yield tracks
 
 
@@ -60,9 +59,11 @@ def reconstruct_files(
     scheduler: Any = None,
     progress: Callable[[float], object] | None = None,
 ) -> Summary:
-    """Reconstruct files of any size into one file of tracks, as `lotf reconstruct` does.
+    """Reconstruct files of any size into files of tracks, as `lotf reconstruct` does.
 
     With several inputs, as a list or a pattern, the column `file_index` keeps their events apart.
+    If the outputs' names hold `{stem}` or `{index}`, each input gets its own instead: these stand
+    for its name without folder and ending, and for its place among the inputs, from 0.
     `scheduler` is the address of a Dask scheduler, or a client, whose workers then do the work.
     `progress` is called with the share that is done. The output depends on none of `threads`,
     `chunk_hits` and `scheduler`. `by_event` writes a ROOT tree with an entry for each event, for
@@ -72,15 +73,32 @@ def reconstruct_files(
     jobs = _jobs(finder, files, threads, chunk_hits, by_event)
     if (mvd_tracks, vertices) != (None, None):
         _require_mvd(finder, "--mvd-tracks and --vertices need")
-    details = {"inputs": [os.fspath(file.path) for file in files]}
-    outputs = TrackFiles(output, parameters, rows, details, by_event, mvd_tracks, vertices)
-    check_outputs(outputs.paths.values(), [path for file in files for path in files_read(file)])
+
+    def track_files(names: Outputs, sources: Sequence[PathLike]) -> TrackFiles:
+        path, parameters, mvd_tracks, vertices = names
+        details = {"inputs": [os.fspath(source) for source in sources]}
+        return TrackFiles(
+            file_name(path), parameters, rows, details, by_event, mvd_tracks, vertices
+        )
+
+    names, paths = (output, parameters, mvd_tracks, vertices), [file.path for file in files]
+    if each := names_for_each(names, paths):
+        jobs = [replace(job, file_index=None) for job in jobs]
+        outputs = [track_files(own, [path]) for own, path in zip(each, paths, strict=True)]
+    else:
+        outputs = [track_files(names, paths)]
+    check_outputs(
+        [path for own in outputs for path in own.paths.values()],
+        [path for file in files for path in files_read(file)],
+    )
     report = progress or (lambda share: None)
     if scheduler is None:
-        return _run_here(jobs, outputs, report)
-    from lotf_cy.runner.cluster import run_on_cluster
+        return run_each_here(jobs, outputs, report) if each else run_here(jobs, outputs[0], report)
+    from lotf_cy.runner.cluster import run_each_on_cluster, run_on_cluster
 
-    return run_on_cluster(scheduler, jobs, outputs, report)
+    if each:
+        return run_each_on_cluster(scheduler, jobs, outputs, report)
+    return run_on_cluster(scheduler, jobs, outputs[0], report)
 
 
 def _jobs(
@@ -117,39 +135,3 @@ def _jobs(
 def _require_mvd(finder: TrackFinder, what_needs: str) -> None:
     if not finder.uses_mvd:
         raise InputError(f"{what_needs} --preset precise, without --no-mvd")
-
-
-def _results(job: Job) -> Generator[tuple[Events, Tracks, float], None, None]:
-    """With the share that is done. It warns of each thing once."""
-    hits, shown = 0, set[str]()
-    with job.file.open() as source, closing(job.run(source)) as results:
-        for events, tracks in results:
-            alarms = {
-                str(alarm): alarm for alarm in source.take_alarms() if str(alarm) not in shown
-            }
-            shown |= alarms.keys()
-            warn_of(alarms.values())
-            hits += events.n_hits
-            yield events, tracks, source.done
-        warn_of(source.closing_alarms(hits))
-
-
-def _run_here(jobs: list[Job], outputs: TrackFiles, report: Callable[[float], object]) -> Summary:
-    summary = Summary()
-    writing: Future[None] | None = None
-    with outputs.open() as write, ThreadPoolExecutor(1) as writer:
-        for index, job in enumerate(jobs):
-            with closing(_results(job)) as results:
-                for events, tracks, done in results:
-                    if writing:
-                        writing.result()
-                    if job.threads > 1:
-                        writing = writer.submit(write, tracks)
-                    else:
-                        write(tracks)
-                    summary += Summary.of(events, tracks)
-                    report((index + done) / len(jobs))
-        if writing:
-            writing.result()
-    report(1.0)
-    return summary

@@ -1,4 +1,4 @@
-"""What the workers of a cluster do: plan an input, reconstruct a part of it, and join the parts."""
+"""What the workers of a cluster do: reconstruct an input whole, or in parts that are joined."""
 
 import json
 from collections.abc import Iterator
@@ -18,6 +18,7 @@ from lotf_cy.files.hits import chunks
 from lotf_cy.files.sources import HitSource
 from lotf_cy.files.tracks import TrackFiles
 from lotf_cy.runner.job import Job, Summary
+from lotf_cy.runner.local import run_here
 from lotf_cy.runner.stream import entry_times, require_order
 
 CHUNKS_PER_TASK = 16
@@ -47,11 +48,21 @@ class Part:
     mvd_pairing: Pairing | None
 
 
-def plan(job: Job, scratch: Path) -> list[Stretch]:
+def reconstruct_whole(job: Job, outputs: TrackFiles) -> tuple[Summary, list[Warning]]:
+    _require_visible(job, Path(outputs.path).parent)
+    alarms: list[Warning] = []
+    return run_here([job], outputs, lambda share: None, alarms.extend), alarms
+
+
+def _require_visible(job: Job, scratch: Path) -> None:
     tables = [] if isinstance(job.file.mvd, bool) else [job.file.mvd]
     for path in map(Path, (job.file.path, *tables, scratch)):
         if not path.exists():
             raise InputError(f"a Dask worker cannot see {path}; use a shared file system")
+
+
+def plan(job: Job, scratch: Path) -> list[Stretch]:
+    _require_visible(job, scratch)
     with job.file.open() as source:
         spans = source.spans(job.chunk_hits * CHUNKS_PER_TASK)
         if len(spans) > 1 and source.metadata.get("stream"):

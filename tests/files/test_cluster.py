@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import os
+import pkgutil
 import signal
 import socket
 import sys
@@ -62,8 +63,56 @@ def test_the_command_gives_the_local_result(client, inputs, lotf, tmp_path, monk
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted([*inputs, *outputs])
 
 
-def test_errors_and_warnings_reach_the_caller(client, finder, events, tmp_path):
-    hits, output = tmp_path / "hits.parquet", tmp_path / "tracks.csv"
+def written(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir()}
+
+
+def test_an_output_for_each_input_needs_no_join(client, inputs, finder, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delattr("lotf_cy.runner.tasks.join_parts")
+    summaries = []
+    for folder, scheduler in (("local", None), ("remote", client)):
+        (tmp_path / folder).mkdir()
+        tracks, parameters = f"{folder}/{{index}}.parquet", f"{folder}/{{stem}}{{index}}.csv"
+        options = {"parameters": parameters, "rows": True, "scheduler": scheduler}
+        summaries.append(lotf_cy.reconstruct_files(finder, inputs, tracks, **options))
+    assert summaries[0] == summaries[1]
+    assert len(written(tmp_path / "local")) == 2 * len(inputs)
+    assert written(tmp_path / "remote") == written(tmp_path / "local")
+
+
+@pytest.mark.parametrize("placeholder", ["", "{stem}"], ids=["joined", "for each input"])
+def test_mvd_hits_give_the_local_result(placeholder, client, lotf, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sample = lotf_cy.simulate(90, seed=7, mvd=True)
+    lotf_cy.write_events(sample[:50], "a.parquet", mvd="a-mvd.csv")
+    lotf_cy.write_events(sample[50:], "b.parquet", mvd="b-mvd.parquet")
+    remote = ["--scheduler", client.scheduler.address, "--chunk-hits", 100]
+    for folder, options in (("local", []), ("remote", remote)):
+        (tmp_path / folder).mkdir()
+        options += ["--preset", "precise", "--mvd", "a-mvd.csv", "--mvd", "b-mvd.parquet"]
+        for name in ("output", "parameters", "mvd-tracks", "vertices"):
+            options += [f"--{name}", f"{folder}/{name}{placeholder}.csv"]
+        assert lotf("reconstruct", "a.parquet", "b.parquet", "--quiet", *options) == (0, [])
+    local = written(tmp_path / "local")
+    assert len(local) == (8 if placeholder else 4)
+    assert all(text.count(b"\n") > 10 for text in local.values())
+    assert written(tmp_path / "remote") == local
+
+
+def test_each_input_must_match_its_own_mvd_hits(client, refusal, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    sample = lotf_cy.simulate(20, seed=7, mvd=True)
+    lotf_cy.write_events(sample[:10], "a.parquet", mvd="a.csv")
+    lotf_cy.write_events(sample[10:], "b.parquet")
+    options = ["--preset", "precise", "--scheduler", client.scheduler.address]
+    message = refusal("a.parquet", "b.parquet", "--mvd", "a.csv", "--mvd", "a.csv", *options)
+    assert "a.csv: the MVD hits are of other events" in message
+
+
+@pytest.mark.parametrize("name", ["tracks.csv", "{stem}.csv"])
+def test_errors_and_warnings_reach_the_caller(name, client, finder, events, tmp_path):
+    hits, output = tmp_path / "hits.parquet", tmp_path / name
     lotf_cy.write_events(events.replace(tube_id=events.tube_id + 9000), hits)
     with pytest.raises(InputError, match=r"hits\.parquet: .* is not in the geometry"):
         lotf_cy.reconstruct_files(finder, hits, output, scheduler=client, chunk_hits=50)
@@ -73,18 +122,22 @@ def test_errors_and_warnings_reach_the_caller(client, finder, events, tmp_path):
         lotf_cy.reconstruct_files(finder, hits, output, scheduler=client)
 
 
-@pytest.mark.parametrize("step", ["_save", "_load"], ids=["reconstructing", "joining"])
-def test_a_killed_worker_changes_nothing(step, client, finder, events, tmp_path):
-    hits, local, remote = (tmp_path / f"{name}.parquet" for name in ("hits", "local", "remote"))
+@pytest.mark.parametrize(
+    ("step", "name"),
+    [("tasks._save", "hits.pq"), ("tasks._load", "hits.pq"), ("job.Summary.of", "{stem}.pq")],
+    ids=["reconstructing", "joining", "for each input"],
+)
+def test_a_killed_worker_changes_nothing(step, name, client, finder, events, tmp_path):
+    hits, local, remote = (tmp_path / file for file in ("hits.parquet", "local.pq", "hits.pq"))
     lotf_cy.write_events(events, hits)
     expected = lotf_cy.reconstruct_files(finder, hits, local)
     (fuse := tmp_path / "fuse").touch()
 
     def arm():
         """The first worker to come to its third chunk is killed, with its file half written."""
-        from lotf_cy.runner import tasks
-
-        original, calls = getattr(tasks, step), itertools.count(1)
+        place, _, function = f"lotf_cy.runner.{step}".rpartition(".")
+        owner = pkgutil.resolve_name(place)
+        original, calls = getattr(owner, function), itertools.count(1)
 
         def lethal(*arguments):
             if next(calls) == 3:
@@ -93,11 +146,13 @@ def test_a_killed_worker_changes_nothing(step, client, finder, events, tmp_path)
                     os.kill(os.getpid(), signal.SIGKILL)
             return original(*arguments)
 
-        setattr(tasks, step, lethal)
+        setattr(owner, function, lethal)
 
     client.wait_for_workers(2)
     client.run(arm)
-    summary = lotf_cy.reconstruct_files(finder, hits, remote, scheduler=client, chunk_hits=50)
+    summary = lotf_cy.reconstruct_files(
+        finder, hits, tmp_path / name, scheduler=client, chunk_hits=50
+    )
     assert not fuse.exists()
     assert summary == expected
     assert remote.read_bytes() == local.read_bytes()
