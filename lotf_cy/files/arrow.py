@@ -9,13 +9,10 @@ import pyarrow as pa
 from lotf_cy.data.columns import Column, Columns
 
 
-def to_arrow(columns: Columns, *, nan_as_null: bool = False) -> pa.Table:
+def to_arrow(columns: Columns) -> pa.Table:
     arrays = []
     for column in columns.values():
-        valid = None
-        if nan_as_null and column.dtype.kind == "f":
-            valid = pa.py_buffer(np.packbits(~np.isnan(column), bitorder="little"))
-        buffers = [valid, pa.py_buffer(np.ascontiguousarray(column))]
+        buffers = [None, pa.py_buffer(np.ascontiguousarray(column))]
         arrays.append(
             pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), buffers)
         )

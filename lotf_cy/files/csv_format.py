@@ -1,4 +1,4 @@
-"""CSV and its relatives. Arrow parses tidy stretches; untidy ones go through the csv module."""
+"""CSV and its relatives. Tidy stretches have a compiled parser; the csv module takes the rest."""
 
 import csv
 import gzip
@@ -7,14 +7,13 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import IO
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.csv
 
 from lotf_cy.data.blocks import INTEGER_COLUMNS, Block
 from lotf_cy.data.columns import Column, Columns
 from lotf_cy.errors import InputError
 from lotf_cy.files import text
-from lotf_cy.files.arrow import to_arrow, to_numpy
+from lotf_cy.files.csv_parsing import count_lines, parse_rows
+from lotf_cy.files.csv_printing import print_rows
 from lotf_cy.files.metadata import Metadata
 from lotf_cy.files.tables import BLOCK_ROWS, Table
 from lotf_cy.text import printable
@@ -26,7 +25,6 @@ WHOLE = re.compile(r"([-+]?[0-9]{1,30})([.,]0*)?")
 EPOCH = re.compile(r"[-+]?[0-9]{16,20}([.,]0*)?")
 INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
-MAYBE_COMMENT = re.compile(rb'^[ \t"]*[#%/`]', re.MULTILINE)
 
 
 class CsvTable(Table):
@@ -52,10 +50,9 @@ class CsvTable(Table):
             for _ in range(self._header.line):
                 stream.readline()
             while lines := text.read_lines(stream, size, self.label):
-                data = lines.encode()
-                n_lines = np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n"))
+                n_lines = count_lines(lines)
                 numbers = np.arange(line, line + n_lines)
-                columns = self._parse_tidy(data, len(numbers), positions, mark)
+                columns = self._parse_tidy(lines, n_lines, positions, mark)
                 if columns is None:
                     rows, numbers = self._split_untidy(lines, line)
                     columns = {
@@ -63,7 +60,7 @@ class CsvTable(Table):
                         for name, at in positions.items()
                     }
                 yield Block(self.label, row, columns, lines=numbers)
-                row, line = row + len(numbers), line + int(n_lines)
+                row, line = row + len(numbers), line + n_lines
 
     def _has_epoch_times(self, at: int | None) -> bool:
         """Whether the first times are integers too long for a double."""
@@ -89,37 +86,18 @@ class CsvTable(Table):
         return "," if commas else "."
 
     def _parse_tidy(
-        self, data: bytes, n_lines: int, positions: Mapping[str, int], mark: str
+        self, lines: str, n_lines: int, positions: Mapping[str, int], mark: str
     ) -> Columns | None:
         """The columns, if each line is one complete row."""
-        if any(sign in data for sign in b"#%/`") and MAYBE_COMMENT.search(data):
-            return None
-        fields = {str(at): name for name, at in positions.items()}
-        for whole in (pa.int64(), pa.float64()):  # ids may be written as 93.0
-            types = {at: whole if fields[at] in self._whole else pa.float64() for at in fields}
-            try:
-                table = pyarrow.csv.read_csv(
-                    pa.BufferReader(data),
-                    pyarrow.csv.ReadOptions(
-                        column_names=[str(at) for at in range(len(self.names))], use_threads=False
-                    ),
-                    pyarrow.csv.ParseOptions(delimiter=self._header.separator),
-                    pyarrow.csv.ConvertOptions(
-                        column_types=types,
-                        include_columns=list(fields),
-                        null_values=NO_VALUE,
-                        decimal_point=mark,
-                    ),
-                )
-            except pa.ArrowInvalid:
-                continue
-            # Gaps in every column may be rows of bare separators.
-            if table.num_rows != n_lines or all(column.null_count for column in table.columns):
-                return None
-            columns = {name: to_numpy(table[str(at)]) for name, at in positions.items()}
-            ids = (column for name, column in columns.items() if name in self._whole)
-            is_exact = whole == pa.int64() or not any((abs(v) >= 2**53).any() for v in ids)
-            return columns if is_exact else None
+        ids = {at for name, at in positions.items() if name in self._whole}
+        dialect = ord(self._header.separator), ord(mark), NO_VALUE
+        is_glance = list(positions) == ["event_id"]  # a survey, after which the rows are read
+        for whole in (ids, set()):  # ids may be written as 93.0
+            is_whole = {at: at in whole for at in positions.values()}
+            columns = parse_rows(lines, n_lines, len(self.names), is_whole, *dialect, is_glance)
+            if columns:
+                is_exact = not any((abs(columns[at]) >= 2**53).any() for at in ids - whole)
+                return {name: columns[at] for name, at in positions.items()} if is_exact else None
         return None
 
     def _split_untidy(self, lines: str, first_line: int) -> tuple[list[list[str]], Column]:
@@ -185,14 +163,12 @@ class CsvWriter:
         # No name or date in the gzip header, so that equal tables give equal files.
         self._zipper = gzip.GzipFile("", "wb", 1, file, mtime=0) if gzipped else None
         self._stream = self._zipper or file
-        self._options = pyarrow.csv.WriteOptions(include_header=False, delimiter=separator)
+        self._separator = separator
         names = [name if name.isidentifier() else _quoted(name) for name in columns]
         self._stream.write(f"{separator.join(names)}\n".encode())
 
     def write(self, columns: Columns) -> None:
-        buffer = pa.BufferOutputStream()
-        pyarrow.csv.write_csv(to_arrow(columns, nan_as_null=True), buffer, self._options)
-        self._stream.write(memoryview(buffer.getvalue()))
+        print_rows(columns.values(), ord(self._separator), self._stream.write)
 
     def annotate(self, metadata: Metadata) -> None:
         """CSV has no place for it that other readers would skip."""
