@@ -96,18 +96,31 @@ def awkward_block(label: str, first_entry: int, arrays: Mapping[str, Any]) -> Bl
             raise InputError(f"{label}: {name} must hold numbers, not {array.type}") from None
         return values
 
-    lists, single, counts = {}, {}, None
-    for name, array in arrays.items():
+    def unpacked(name: str, array: Any) -> tuple[Column, Column | None]:
         if array.ndim <= 1:
-            single[name] = numbers(name, array)
-            continue
+            return numbers(name, array), None
         lengths = ak.to_numpy(ak.fill_none(ak.num(array, axis=1), 0))
+        return numbers(name, ak.flatten(array, axis=1)), lengths
+
+    return counted_block(label, first_entry, {n: unpacked(n, v) for n, v in arrays.items()})
+
+
+def counted_block(
+    label: str, first_entry: int, columns: Mapping[str, tuple[Column, Column | None]]
+) -> Block:
+    """A block from each column's values, and the lengths of its lists if it has any."""
+    lists: Columns = {}
+    single, counts = {}, None
+    for name, (values, lengths) in columns.items():
+        if lengths is None:
+            single[name] = values
+            continue
         if counts is not None and (differs := lengths != counts).any():
             raise InputError(
                 f"{label}, entry {first_entry + differs.argmax()}: {name} and {next(iter(lists))}"
                 " differ in length"
             )
-        lists[name], counts = numbers(name, ak.flatten(array, axis=1)), lengths
+        lists[name], counts = values, lengths
     if counts is None:
         return Block(label, first_entry, single)
     return Block(label, first_entry, lists, offsets_from_counts(counts), single)

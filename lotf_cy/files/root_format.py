@@ -7,10 +7,11 @@ from typing import IO, Any, NamedTuple
 
 import uproot
 
-from lotf_cy.data.blocks import Block, awkward_block
+from lotf_cy.data.blocks import Block, awkward_block, counted_block
 from lotf_cy.data.columns import Columns
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
+from lotf_cy.files.baskets import BranchReader, is_plain
 from lotf_cy.files.metadata import KEYS, Metadata
 from lotf_cy.files.tables import BLOCK_ROWS, Table, decoding
 from lotf_cy.text import listed
@@ -36,16 +37,17 @@ def open_root(path: Path, choice: TreeChoice) -> Iterator[Table]:
     # Given a name, uproot would read a colon in it as a URL or as a path inside the file.
     with path.open("rb") as file:
         with decoding(label, KIND):
-            directory = uproot.open(file, array_cache=None)
+            directory = uproot.open(file, array_cache=None, use_threads=False)
             if (size := path.stat().st_size) < directory.file.fEND:
                 raise InputError(f"{label}: truncated at {size:,} of {directory.file.fEND:,} bytes")
-            table = RootTable(directory, _choose_tree(directory, label, choice), label)
+            table = RootTable(file, directory, _choose_tree(directory, label, choice), label)
         yield table
 
 
 class RootTable(Table):
-    def __init__(self, directory: Any, name: str, label: str) -> None:
+    def __init__(self, file: IO[bytes], directory: Any, name: str, label: str) -> None:
         self.label, self._directory, self._tree = label, directory, directory[name]
+        self._file, self._readers = file, dict[str, BranchReader]()
         self._is_ttree = isinstance(self._tree, uproot.TTree)
         self._branches = _leaves(self._tree)
         self.names = list(self._branches)
@@ -62,6 +64,15 @@ class RootTable(Table):
         if not span:
             return
         with decoding(self.label, KIND):
+            if self._is_ttree and all(is_plain(self._branches[own]) for own in wanted.values()):
+                for first in span[::entries]:
+                    own = range(first, min(first + entries, span.stop))
+                    yield counted_block(
+                        self.label,
+                        first,
+                        {n: self._reader(it).read(own) for n, it in wanted.items()},
+                    )
+                return
             first = span.start
             for arrays in self._batches(set(wanted.values()), entries, span):
                 yield awkward_block(
@@ -81,12 +92,17 @@ class RootTable(Table):
         with decoding(self.label, KIND):
             if name not in _tree_names(self._directory) or not self._directory[name].num_entries:
                 return None
-            other = RootTable(self._directory, name, f"{self.label}:{name}")
+            other = RootTable(self._file, self._directory, name, f"{self.label}:{name}")
         if other.n_entries != self.n_entries:
             raise InputError(
                 f"{other.label}: {other.n_entries} entries, but the hits have {self.n_entries}"
             )
         return other
+
+    def _reader(self, name: str) -> BranchReader:
+        if name not in self._readers:
+            self._readers[name] = BranchReader(self._branches[name], self._file)
+        return self._readers[name]
 
     def _batches(self, names: set[str], entries: int, span: range) -> Iterator[dict[str, Any]]:
         if self._is_ttree:
@@ -110,7 +126,7 @@ class RootWriter:
     def __init__(self, file: IO[bytes], columns: Columns, tree: str) -> None:
         # ROOT has checksums only in baskets that zlib or LZ4 shrank. zlib shrinks any, but would
         # take longer over the tracks than finding them did.
-        compression = uproot.LZ4(1) if tree == "tracks" else uproot.ZLIB(1)
+        compression = uproot.LZ4(1) if tree == "tracks" else _fast_zlib()
         self._directory = uproot.recreate(file, compression=compression)
         self._tree = self._directory.mktree(tree, {name: v.dtype for name, v in columns.items()})
 
@@ -123,6 +139,12 @@ class RootWriter:
 
     def close(self) -> None:
         self._directory.close()
+
+
+def _fast_zlib() -> Any:
+    compression = uproot.ZLIB(1)
+    compression.library = "deflate"
+    return compression
 
 
 def _leaves(tree: Any) -> dict[str, Any]:
