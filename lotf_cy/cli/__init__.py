@@ -1,6 +1,8 @@
 """The `lotf` command. Each sub-command is a module with `add_parser` and `run`."""
 
 import argparse
+import atexit
+import gc
 import importlib
 import os
 import signal
@@ -61,7 +63,7 @@ class Parser(argparse.ArgumentParser):
         self.exit(BAD_INPUT, f"lotf: error: {message} (see `{self.prog} --help`)\n")
 
 
-def build_parser() -> Parser:
+def build_parser(commands: Sequence[str] = COMMANDS) -> Parser:
     parser = Parser(
         prog="lotf",
         description="Find tracks in the straw tube tracker of the PANDA experiment.",
@@ -69,16 +71,21 @@ def build_parser() -> Parser:
     )
     parser.add_argument("--version", action="version", version=f"lotf {__version__}")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in COMMANDS:
+    for name in commands:
         importlib.import_module(f"lotf_cy.cli.{name}").add_parser(subparsers)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
+    words = sys.argv[1:] if argv is None else argv
+    if argv is None:
+        _spare_the_collector()
     try:
         with _plain_warnings(), _clean_termination():
-            args = build_parser().parse_args(argv)
+            # A command need not wait for the imports of the others.
+            named = [word for word in words[:1] if word in COMMANDS]
+            args = build_parser(named or COMMANDS).parse_args(words)
             status: int = args.run(args)
             sys.stdout.flush()
             return status
@@ -94,6 +101,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except MemoryError:
         return _fail("out of memory")
+
+
+def _spare_the_collector() -> None:
+    """In a process of our own, it need not search the modules for garbage as it ends."""
+    gc.freeze()
+    atexit.register(gc.freeze)
 
 
 def _fail(message: str) -> int:

@@ -39,8 +39,8 @@ def hit_column(name: str, values: ArrayLike, length: int) -> Column:
 def fine_times(time: Any, given: ArrayLike | None, length: int) -> Column:
     """What the `time` column loses of large integers, and what was `given` as such before."""
     fine = np.zeros(length, np.float32)
-    if given is not None:
-        fine += np.nan_to_num(hit_column("time_fine", given, length))
+    if given is not None and (earlier := hit_column("time_fine", given, length)).any():
+        fine += np.nan_to_num(earlier)
     whole = np.asarray(time.filled(0) if hasattr(time, "filled") else time)
     if whole.dtype == object or (whole.dtype.kind == "f" and isinstance(time, list | tuple)):
         exact = (

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -29,6 +30,10 @@ class Survey:
 
     n_rows: int
     starts: list[int]
+
+
+# A sample of a table has a source of its own, and should not cost another pass over the ids.
+_SURVEYS: WeakKeyDictionary[Table, dict[tuple[str, int], Survey | None]] = WeakKeyDictionary()
 
 
 class NumberedRows(Table):
@@ -88,7 +93,13 @@ class FlatSource(HitSource):
         return [range(*pair) for pair in pairwise([*edges, survey.n_rows])]
 
     def _survey(self, entries: int) -> Survey | None:
-        """Read the ids alone. None if the rows of some event lie apart."""
+        """None if the rows of some event lie apart."""
+        known = _SURVEYS.setdefault(self._table, {})
+        if (key := (self._wanted["event_id"], entries)) not in known:
+            known[key] = self._survey_ids(entries)
+        return known[key]
+
+    def _survey_ids(self, entries: int) -> Survey | None:
         ledger, starts, n_rows = IdLedger(), [], 0
         open_id, open_start = np.empty(0, np.int64), 0
         for ids in self._event_ids(entries):

@@ -1,10 +1,11 @@
 """Which format a path has, and opening it. A format's library is imported only when needed."""
 
+import gc
 import os
 import re
 import stat
-from collections.abc import Iterable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any, Protocol
 
@@ -105,7 +106,8 @@ def open_table(
     if tree is not None and kind != "root":
         raise InputError(f"{path}: only ROOT files have trees")
     if kind == "root":
-        from lotf_cy.files.root_format import TreeChoice, open_root
+        with _without_collections():
+            from lotf_cy.files.root_format import TreeChoice, open_root
 
         return open_root(file, TreeChoice(tree, names, set(map(plain_name, required)), tree_option))
     if kind == "parquet":
@@ -131,7 +133,8 @@ def open_writer(file: IO[bytes], path: PathLike, table: str, columns: Columns) -
     """A writer of columns like these to `file`, in the format that `path` names."""
     kind, ending = output_format(path), ending_of(path)
     if kind == "root":
-        from lotf_cy.files.root_format import RootWriter
+        with _without_collections():
+            from lotf_cy.files.root_format import RootWriter
 
         return RootWriter(file, columns, table)
     if kind == "parquet":
@@ -146,6 +149,18 @@ def open_writer(file: IO[bytes], path: PathLike, table: str, columns: Columns) -
 def ending_of(path: PathLike) -> str:
     name = Path(path).name.lower()
     return next((ending for ending in ENDINGS if name.endswith(ending)), "")
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Importing uproot makes many objects and no garbage; looking for some takes a tenth longer."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _refuse_url(path: PathLike) -> None:

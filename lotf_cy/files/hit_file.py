@@ -1,7 +1,7 @@
 """Opening an input of hits: its layout, what it records, and what its first hits show."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -55,8 +55,8 @@ class HitFile:
     @contextmanager
     def open(self) -> Iterator[HitSource]:
         """The source, whose `metadata` has what the file records and what its first hits show."""
-        with self._open() as source, ExitStack() as stack:
-            learnt = replace(self, mvd=False)._learn(source)
+        with self._open_table() as table, self._open(table) as source, ExitStack() as stack:
+            learnt = replace(self, mvd=False)._learn(source, table)
             source.metadata = Provenance({**learnt, **source.metadata})
             if not isinstance(self.mvd, bool):
                 source.mvd_table = stack.enter_context(open_mvd(self.mvd, self.skipped))
@@ -67,14 +67,14 @@ class HitFile:
         is_own = isinstance(source, trackml.TrackMlSource) or source.layout is layouts.IDEAL_HITS
         return self.truth or (self.path if is_own else None)
 
-    def _learn(self, source: HitSource) -> dict[str, Any]:
+    def _learn(self, source: HitSource, table: Table | None) -> dict[str, Any]:
         """From a sample of its own, so that neither chunks nor the columns in use matter."""
         learnt: dict[str, Any] = {}
         if source.metadata.get("stream"):
-            with self._open() as other:
+            with self._open(table) as other:
                 _require_running_times(other.label, other.sample())
         if source.layout is layouts.IDEAL_HITS:
-            with replace(self, skipped=frozenset())._open() as other:
+            with replace(self, skipped=frozenset())._open(table) as other:
                 hits = other.sample().columns
             points = np.column_stack(
                 [hits[name] for name in ("tube_id", "true_x", "true_y", "true_z")]
@@ -84,28 +84,33 @@ class HitFile:
         elif source.has_times_and_isochrones and "drift" not in source.metadata:
             needed = replace(self, truth=None, skipped=frozenset(TRUTH_COLUMNS))
             # Faults in a column that is not used do not count.
-            with suppress(InputError), needed._open() as other:
+            with suppress(InputError), needed._open(table) as other:
                 if name := fitting_drift(other.sample()):
                     learnt["drift"] = name
         return learnt
 
-    @contextmanager
-    def _open(self) -> Iterator[HitSource]:
+    def _open_table(self) -> AbstractContextManager[Table | None]:
+        """None for TrackML-style data, which has tables for each event."""
         layouts.check_mapping(self.columns)
-        path = Path(self.path)
-        skipped = self.skipped | {name for name, theirs in self.columns.items() if not theirs}
-        kind = input_format(path)
+        kind = input_format(Path(self.path))
         if self.tree is not None and kind != "root":
             raise InputError(f"{self.path}: only ROOT files have trees")
+        if kind in ("folder", "zip") or self._is_trackml_member():
+            return nullcontext()
+        known = layouts.known_names(self.columns)
+        return open_table(self.path, known, self.tree, tree_option=TREE_OPTION)
+
+    @contextmanager
+    def _open(self, table: Table | None) -> Iterator[HitSource]:
+        skipped = self.skipped | {name for name, theirs in self.columns.items() if not theirs}
         source: HitSource
         with ExitStack() as stack:
-            if kind in ("folder", "zip") or self._is_trackml_member():
+            if table is None:
                 self._refuse_truth()
+                path = Path(self.path)
                 source = stack.enter_context(trackml.open_trackml(path, self.columns, skipped))
             else:
-                known = layouts.known_names(self.columns)
-                opened = open_table(self.path, known, self.tree, tree_option=TREE_OPTION)
-                source = self._described(stack.enter_context(opened), skipped, stack)
+                source = self._described(table, skipped, stack)
             source.metadata = Provenance(
                 {**source.metadata, **({"stream": True} if self.stream else {})}
             )
