@@ -34,12 +34,12 @@ def files(effort: Effort) -> str:
     rows = [
         [
             f"{run.hits:,}",
-            f"{run.seconds:.2f}",
-            f"{run.seconds / runs[0].seconds:.1f}",
-            millions(run.hits / run.seconds),
-            f"{run.seconds / run.alone_seconds:.2f}",
-            f"{run.cpu_seconds / run.alone_cpu_seconds:.2f}",
-            f"{run.peak_megabytes:.0f}",
+            f"{run.command.seconds:.2f}",
+            f"{run.command.seconds / runs[0].command.seconds:.1f}",
+            millions(run.hits / run.command.seconds),
+            f"{run.command.seconds / run.alone.seconds:.2f}",
+            f"{run.command.cpu_seconds / run.alone.cpu_seconds:.2f}",
+            f"{run.command.peak_megabytes:.0f}",
         ]
         for run in runs
     ]
