@@ -9,6 +9,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
+
 from lotf_cy.cli import options
 from lotf_cy.cli.progress import progress_bar
 from lotf_cy.files.inputs import input_paths
@@ -81,6 +83,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     start = time.perf_counter()
+    _keep_freed_memory()
     outputs = [args.output, args.parameters, args.mvd_tracks, args.vertices]
     inputs = input_paths(args.hits)
     files = [path for own in names_for_each(outputs, inputs) or [outputs] for path in own]
@@ -119,6 +122,14 @@ def run(args: argparse.Namespace) -> int:
             file=sys.stderr,
         )
     return 0
+
+
+def _keep_freed_memory() -> None:
+    """So that each chunk does not fault its pages in anew.
+
+    glibc keeps twice as much as the largest block that was freed, if that is under 32 MiB.
+    """
+    np.empty(30_000_000, np.uint8)
 
 
 def _usable_cores() -> int:
