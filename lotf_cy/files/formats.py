@@ -1,10 +1,11 @@
 """Which format a path has, and opening it. A format's library is imported only when needed."""
 
+import gc
 import os
 import re
 import stat
-from collections.abc import Iterable
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import IO, Any, Protocol
 
@@ -53,7 +54,7 @@ def input_format(path: PathLike) -> str:
         raise InputError(f"{path}: the file is empty; even a table without rows needs a header")
     if Path(path).suffix.lower() == ".zip":
         return "zip"
-    return ENDINGS.get(_ending(path)) or MAGIC.get(start, "csv")
+    return ENDINGS.get(ending_of(path)) or MAGIC.get(start, "csv")
 
 
 def parquet_parts(path: Path) -> list[Path]:
@@ -80,7 +81,7 @@ def require_file(kind: str, path: PathLike, built_in: Iterable[str]) -> None:
 
 def output_format(path: PathLike) -> str:
     _refuse_url(path)
-    if (ending := _ending(path)) not in ENDINGS:
+    if (ending := ending_of(path)) not in ENDINGS:
         raise InputError(
             f"{path}: the name must end in .csv, .csv.gz, .tsv, .parquet or .root,"
             " which picks the format"
@@ -105,7 +106,8 @@ def open_table(
     if tree is not None and kind != "root":
         raise InputError(f"{path}: only ROOT files have trees")
     if kind == "root":
-        from lotf_cy.files.root_format import TreeChoice, open_root
+        with _without_collections():
+            from lotf_cy.files.root_format import TreeChoice, open_root
 
         return open_root(file, TreeChoice(tree, names, set(map(plain_name, required)), tree_option))
     if kind == "parquet":
@@ -129,9 +131,10 @@ def read_metadata(path: PathLike) -> dict[str, Any]:
 
 def open_writer(file: IO[bytes], path: PathLike, table: str, columns: Columns) -> FormatWriter:
     """A writer of columns like these to `file`, in the format that `path` names."""
-    kind, ending = output_format(path), _ending(path)
+    kind, ending = output_format(path), ending_of(path)
     if kind == "root":
-        from lotf_cy.files.root_format import RootWriter
+        with _without_collections():
+            from lotf_cy.files.root_format import RootWriter
 
         return RootWriter(file, columns, table)
     if kind == "parquet":
@@ -143,9 +146,21 @@ def open_writer(file: IO[bytes], path: PathLike, table: str, columns: Columns) -
     return CsvWriter(file, columns, "\t" if "tsv" in ending else ",", ending.endswith(".gz"))
 
 
-def _ending(path: PathLike) -> str:
+def ending_of(path: PathLike) -> str:
     name = Path(path).name.lower()
     return next((ending for ending in ENDINGS if name.endswith(ending)), "")
+
+
+@contextmanager
+def _without_collections() -> Iterator[None]:
+    """Importing uproot makes many objects and no garbage; looking for some takes a tenth longer."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _refuse_url(path: PathLike) -> None:
