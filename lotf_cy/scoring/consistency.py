@@ -95,7 +95,7 @@ def _field_used(made: Mapping[str, Any], score: Score) -> float | None:
     if "settings" in made and made.get("preset") != "paper":
         field = made["settings"].get("field")
         return None if field is None else abs(field)
-    errors = score.particles["pt_error"][np.isfinite(score.particles["pt_error"])]
+    errors = score.particles["pt_residual"][np.isfinite(score.particles["pt_residual"])]
     if len(errors) < 3 or not score.true_field:
         return None
     ratio = 1 + float(np.median(errors))

@@ -15,7 +15,14 @@ from lotf_cy.scoring.consistency import true_field
 from lotf_cy.scoring.figures import as_decimal
 from lotf_cy.scoring.mvd import mvd_counts
 from lotf_cy.scoring.parameters import vertex_table
-from lotf_cy.scoring.score import MIN_PARTICLE_TUBES, MIN_PT_TUBES, MIN_TRACK_TUBES, Rank, Score
+from lotf_cy.scoring.score import (
+    FORMER_NAMES,
+    MIN_PARTICLE_TUBES,
+    MIN_PT_TUBES,
+    MIN_TRACK_TUBES,
+    Rank,
+    Score,
+)
 
 Indices = NDArray[np.int64]
 
@@ -74,8 +81,9 @@ def match_tracks(
         "found": found,
         "whole": found & _most(covered, true.size),
         "scores_z": scores_z,
-        **_parameter_errors(events, tracks, np.where(found, match, -1), middle, true.size),
+        **_residuals(events, tracks, np.where(found, match, -1), middle, true.size),
     }
+    table |= {former: table[name] for former, name in FORMER_NAMES.items()}
     track_table: Columns = {
         "event_id": tracks.event_id[track_event],
         "track_id": tracks.track_id,
@@ -195,11 +203,11 @@ def _true_pt(events: Events, rows: Indices) -> NDArray[np.float64]:
     return np.hypot(events.true_px[rows], events.true_py[rows])
 
 
-def _parameter_errors(
+def _residuals(
     events: Events, tracks: Tracks, match: Indices, middle: Indices, size: Indices
 ) -> Columns:
     """Per particle: NaN where it is not scored, infinite where its track has no value."""
-    pt_error, t0_error = np.full((2, len(match)), np.nan)
+    pt_residual, t0_residual = np.full((2, len(match)), np.nan)
     if "pt" in tracks.parameters:
         true_pt = _true_pt(events, middle)
         scored = (match >= 0) & (size >= MIN_PT_TUBES) & ~np.isnan(true_pt)
@@ -209,9 +217,9 @@ def _parameter_errors(
                 / true_pt[scored]
                 - 1
             )
-        pt_error[scored] = np.where(np.isnan(error), np.inf, error)
+        pt_residual[scored] = np.where(np.isnan(error), np.inf, error)
     if events.true_t0 is not None and np.isfinite(tracks.parameters.get("t0", np.nan)).any():
         scored = (match >= 0) & np.isfinite(events.true_t0[middle])
         error = tracks.parameters["t0"][match[scored]] - events.true_t0[middle[scored]]
-        t0_error[scored] = np.where(np.isnan(error), np.inf, error)
-    return {"pt_error": pt_error, "t0_error": t0_error}
+        t0_residual[scored] = np.where(np.isnan(error), np.inf, error)
+    return {"pt_residual": pt_residual, "t0_residual": t0_residual}

@@ -27,7 +27,7 @@ BIN_EDGES = {
 
 
 def vertex_table(truth: Columns, particles: Columns, tracks: Tracks) -> Columns:
-    """A row for each found particle that `truth` lists: its state, and its track's errors."""
+    """A row for each found particle that `truth` lists: its state, and its track's residuals."""
     rows = rows_of_particles(truth, particles["event_id"], particles["particle_id"])
     chosen = particles["found"] & (rows >= 0)
     true = {name: column[rows[chosen]] for name, column in truth.items()}
@@ -59,7 +59,7 @@ def vertex_table(truth: Columns, particles: Columns, tracks: Tracks) -> Columns:
         "n_tubes": particles["n_tubes"][chosen],
         "track": track,
         "from_target": (_length(true, "xyz") < TARGET_REACH) & (pt >= LEAST_PT),
-        **{f"{name}_error": error for name, error in errors.items()},
+        **{f"{name}_residual": error for name, error in errors.items()},
         **{f"{name}_pull": pull for name, pull in pulls.items()},
         # From the axis, and from the vertex, for tracks that were not tied to the target.
         "free_d0": np.where(is_free, np.hypot(fit["x0"], fit["y0"]), np.nan),
@@ -83,7 +83,7 @@ def vertex_figures(table: Mapping[str, Column]) -> dict[str, Any]:
         "slow": int(slow.sum()),
         **{f"slow_{name}": share for name, share in _charges(table, slow).items()},
         "displaced": int(displaced.sum()),
-        "displaced_theta_right_pct": _share(abs(table["theta_error"]) < RIGHT_THETA, displaced),
+        "displaced_theta_right_pct": _share(abs(table["theta_residual"]) < RIGHT_THETA, displaced),
         "protons_tagged_pct": _share(heavy, soft & (kind == PROTON)),
         "pions_mistagged_pct": _share(heavy, soft & (kind == PION)),
         **(_mvd_figures(table, target) if "mvd_given" in table else {}),
@@ -110,10 +110,10 @@ def _binned(table: Mapping[str, Column], name: str) -> list[dict[str, Any]]:
 def _target_figures(table: Mapping[str, Column], chosen: Column) -> dict[str, Any]:
     figures: dict[str, Any] = {
         "from_target": int(chosen.sum()),
-        "pt_bias_pct": percentile(100 * _finite(table["pt_error"][chosen]), 50),
-        "pt_p68_pct": _p68(100 * table["pt_error"][chosen]),
-        "phi_p68_mrad": _p68(1e3 * table["phi_error"][chosen]),
-        "theta_p68_mrad": _p68(1e3 * table["theta_error"][chosen]),
+        "pt_bias_pct": percentile(100 * _finite(table["pt_residual"][chosen]), 50),
+        "pt_p68_pct": _p68(100 * table["pt_residual"][chosen]),
+        "phi_p68_mrad": _p68(1e3 * table["phi_residual"][chosen]),
+        "theta_p68_mrad": _p68(1e3 * table["theta_residual"][chosen]),
     }
     for name in ("pt", *PERIGEE):
         pulls = _finite(table[f"{name}_pull"][chosen])

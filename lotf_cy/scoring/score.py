@@ -23,6 +23,8 @@ MIN_TRACK_TUBES = 5
 MIN_PT_TUBES = 20
 T0_WINDOW = 10.0  # ns
 PT_EDGES = (0.0, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 1.0, math.inf)  # GeV/c
+# The particles keep these names of 0.1 too. Elsewhere `pt_error` is a standard deviation.
+FORMER_NAMES = {"pt_error": "pt_residual", "t0_error": "t0_residual"}
 
 
 class Rank(IntEnum):
@@ -48,7 +50,7 @@ class Score:
     lists them. `z_errors` is in cm, per hit. `foreign_hits` counts the tubes of tracks that did
     not fire in their event, which suggests that tracks and hits do not belong together.
     `true_field` is the size of the field in tesla, as the true momenta show it. `vertices` has the
-    errors and pulls of the found particles' parameters, if their truth was given.
+    residuals and pulls of the found particles' parameters, if their truth was given.
     """
 
     particles: Mapping[str, Column]
@@ -76,7 +78,7 @@ class Score:
         t0_share = shares.pop("t0_within_10ns_pct")
         figures |= shares
         figures |= self.z_summary.percentiles
-        figures["pt_error_p68_pct"] = _pt_resolution(self.particles["pt_error"])
+        figures["pt_error_p68_pct"] = _pt_resolution(self.particles["pt_residual"])
         if full:
             figures |= {
                 "t0_within_10ns_pct": t0_share,
@@ -107,7 +109,7 @@ class Score:
     def by_pt(self, edges: tuple[float, ...] = PT_EDGES) -> list[dict[str, float | None]]:
         """Efficiency and pT resolution in each occupied bin of true pT at the first hit."""
         particles = {
-            n: self.particles[n] for n in ("simulated", "pt", "found", "whole", "pt_error")
+            n: self.particles[n] for n in ("simulated", "pt", "found", "whole", "pt_residual")
         }
         bins = []
         for low, high in pairwise(edges):
@@ -119,7 +121,7 @@ class Score:
                 part = int(particles[name][inside].sum())
                 row[f"{name}_pct"] = percent(part, total)
                 row[f"{name}_error"] = _binomial_error(part / total, total)
-            row["pt_error_p68_pct"] = _pt_resolution(particles["pt_error"][inside])
+            row["pt_error_p68_pct"] = _pt_resolution(particles["pt_residual"][inside])
             bins.append(row)
         return bins
 
@@ -157,7 +159,7 @@ class Score:
 
     def _shares(self) -> dict[str, tuple[int, int]]:
         """Numerator and denominator of each percentage."""
-        counts, z, t0_error = self._counts(), self.z_summary, self.particles["t0_error"]
+        counts, z, t0_residual = self._counts(), self.z_summary, self.particles["t0_residual"]
         return {
             **{f"{n}_pct": (counts[n], counts["simulated"]) for n in ("found", "whole")},
             **{
@@ -165,8 +167,8 @@ class Score:
             },
             **{f"z_within_{cm}cm_pct": (within, z.count) for cm, within in z.within.items()},
             "t0_within_10ns_pct": (
-                int((abs(t0_error) <= T0_WINDOW).sum()),
-                int((~np.isnan(t0_error)).sum()),
+                int((abs(t0_residual) <= T0_WINDOW).sum()),
+                int((~np.isnan(t0_residual)).sum()),
             ),
         }
 

@@ -11,8 +11,13 @@ from lotf_cy.data.columns import Column, Columns
 PIECE_ROWS = 1 << 20
 
 
-class Spool(Mapping[str, Column]):
-    """A table of which each column is read anew whenever it is asked for."""
+class Spool(dict[str, Column]):
+    """A table of which each column is read anew whenever it is asked for.
+
+    It is a dict because pandas takes any other mapping for a list of its names.
+    """
+
+    get, items, values = Mapping.get, Mapping.items, Mapping.values  # type: ignore[assignment]
 
     def __init__(self) -> None:
         self._files: dict[str, tuple[IO[bytes], np.dtype[Any]]] = {}
@@ -22,7 +27,7 @@ class Spool(Mapping[str, Column]):
         for name, column in columns.items():
             if name not in self._files:
                 new = tempfile.TemporaryFile(prefix="lotf-")  # noqa: SIM115 (closed in __del__)
-                self._files[name] = new, column.dtype
+                self._files[name], self[name] = (new, column.dtype), np.empty(0, column.dtype)
             file, kind = self._files[name]
             file.seek(self.size * kind.itemsize)
             file.write(column.astype(kind, copy=False).tobytes())
@@ -42,14 +47,12 @@ class Spool(Mapping[str, Column]):
     def __getitem__(self, name: str) -> Column:
         return self.rows(name, 0, self.size)
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._files
-
     def __iter__(self) -> Iterator[str]:
+        """With this, `dict()`, `copy` and `|` ask for the columns too."""
         return iter(self._files)
 
-    def __len__(self) -> int:
-        return len(self._files)
+    def __repr__(self) -> str:
+        return f"<{self.size:,} rows on disk of {', '.join(self)}>"
 
     def __del__(self) -> None:
         for file, _ in self._files.values():

@@ -4,7 +4,7 @@ import numpy as np
 
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.writer import table_writers
-from lotf_cy.scoring.score import Score
+from lotf_cy.scoring.score import FORMER_NAMES, Score
 from lotf_cy.scoring.spool import pieces
 
 
@@ -14,6 +14,5 @@ def write_score_tables(score: Score, particles: PathLike | None, tracks: PathLik
     with table_writers({"per_particle": particles, "per_track": tracks}, None) as writers:
         for name, writer in writers.items():
             for piece in pieces(tables[name]):
-                writer.write(
-                    {n: v.view(np.int8) if v.dtype == bool else v for n, v in piece.items()}
-                )
+                own = {n: v for n, v in piece.items() if n not in FORMER_NAMES}
+                writer.write({n: v.view(np.int8) if v.dtype == bool else v for n, v in own.items()})

@@ -114,7 +114,7 @@ def test_the_whole_covariance_holds():
     events = simulated()[:1000]
     tracks = PRECISE.reconstruct(events)
     table = evaluate(events, tracks).vertices
-    errors = np.column_stack([table[f"{n}_error"] for n in ("d0", "z0", "phi", "theta", "qop")])
+    errors = np.column_stack([table[f"{n}_residual"] for n in ("d0", "z0", "phi", "theta", "qop")])
     usable = table["from_target"] & np.isfinite(errors).all(axis=1)
     matrices = tracks.covariance()[table["track"][usable]]
     chi2 = np.einsum("ni,nij,nj->n", errors[usable], np.linalg.inv(matrices), errors[usable])

@@ -14,6 +14,7 @@ from lotf_cy import InputError, InputWarning, TrackFinder, evaluate, evaluate_fi
 from lotf_cy.cli import main
 from lotf_cy.scoring import Rank
 from lotf_cy.scoring.figures import percentile
+from lotf_cy.scoring.tables import write_score_tables
 from lotf_cy.scoring.z_errors import LEVELS, ZErrors
 
 PRECISE = TrackFinder(preset="precise")
@@ -42,8 +43,11 @@ def test_any_format_and_order(ending, order):
     assert figures(score) == figures(expected) and "mvd_purity_pct" in figures(score)
     if order.step is None:
         for name in ("particles", "tracks", "vertices"):
-            ours, theirs = (pd.DataFrame(dict(getattr(it, name))) for it in (score, expected))
+            ours, theirs = (pd.DataFrame(getattr(it, name)) for it in (score, expected))
             pd.testing.assert_frame_equal(ours, theirs)
+        table = score.tracks
+        for copy in (dict(table), table | {}, dict(table.items()), {"rank": table.get("rank")}):
+            np.testing.assert_array_equal(copy["rank"], expected.tracks["rank"])
         np.testing.assert_array_equal(score.z_errors, expected.z_errors)
 
 
@@ -90,6 +94,14 @@ def test_several_files(capsys):
     assert table.groupby("file_index")["found"].sum().tolist() == [it["found"] for it in alone]
     with pytest.raises(InputError, match="come from 2 or more input files, but 1 of hits"):
         evaluate_files("run0.root", "t.parquet")
+
+
+def test_a_written_residual_is_not_called_an_error():
+    score = evaluate(EVENTS, TRACKS)
+    write_score_tables(score, "particles.parquet", None)
+    table = pd.read_parquet("particles.parquet")
+    assert table["pt_residual"].abs().median() < 0.05 and "pt_error" not in table
+    np.testing.assert_array_equal(table["pt_residual"], score.particles["pt_error"])  # as released
 
 
 def test_the_worst_events_are_those_that_lose_most():
