@@ -131,7 +131,11 @@ def _new_panels(scene: Scene) -> tuple[Figure, list[Axes]]:
     if scene.mvd is not None:
         names, widths = [[*names[0], "target"], [*names[1], "target, z"]], [1, 0.85, 0.6]
     figure = new_figure(6.25 * sum(widths), 6.9)
-    panels = figure.subplot_mosaic(names, width_ratios=widths)
+    figure.set_layout_engine("none")  # finding the margins takes longer than the drawing
+    margins = {"left": 0.11 / sum(widths), "right": 0.99, "bottom": 0.13, "top": 0.94}
+    panels = figure.subplot_mosaic(
+        names, width_ratios=widths, gridspec_kw=margins | {"wspace": 0.16, "hspace": 0.2}
+    )
     order = ("front", "x", "y", "target", "target, z")
     return figure, [panels[name] for name in order if name in panels]
 

@@ -13,14 +13,17 @@ from lotf_cy.data.columns import Column, Columns
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.cells import tube_radii
 from lotf_cy.geometry.graph import Graph
+from lotf_cy.plots.labels import Label, place_labels
 from lotf_cy.plots.scene import Scene, Trail
 
 AXIAL, SKEWED, FIRED, NODE, FAULT = "#e9e9e9", "#dbe6f3", "#b0b0b0", "#5c3d00", "#d00000"
-TRACK_COLOURS = [colormaps["tab10"](index) for index in (0, 1, 2, 4, 9, 6, 8)]  # red is for faults
+TRACK_COLOURS = [colormaps["tab10"](index) for index in (0, 2, 4, 9, 6, 8)]  # no red or orange
 PARTICLE_COLOURS = ("black", "#003f9e", "#005c1f", "#6b2d00", "#56007a")
 PARTICLE_MARKERS = "o^sv"  # with the colours, twenty particles differ
+LOST_COLOURS = ("black", "#0030e0", "#b000b0", "#007a30")  # each shows within a red ghost
 LONGEST_LINK = 6.0  # cm in x-y; hits further apart are joined by a dotted line
 MAX_LABELS = 15
+LEAST_SHARE = 0.2  # of a faulty track's tubes, for a particle to be named in its label
 MVD_REACH, MVD_Z = 14.0, (-15.0, 24.0)  # cm
 
 STYLES: dict[str, dict[str, Any]] = {
@@ -30,12 +33,13 @@ STYLES: dict[str, dict[str, Any]] = {
     "virtual node": {"marker": "x", "color": NODE, "markersize": 3, "markeredgewidth": 0.5},
     "MVD hit": {"marker": "+", "color": "#555555", "markersize": 4, "markeredgewidth": 0.7},
     "particle": {"marker": "o", "color": "black", "markersize": 2.6, "markeredgewidth": 0},
-    "lost particle": {"marker": "x", "color": FAULT, "markersize": 5, "markeredgewidth": 1.3},
+    "lost particle": {"marker": "x", "color": "black", "markersize": 4.5, "markeredgewidth": 1.3},
     "track": {"marker": "o", "color": TRACK_COLOURS[0], "markersize": 7, "markeredgewidth": 0},
     "ghost": {"marker": "s", "color": FAULT, "markersize": 7, "markerfacecolor": "none"},
-    "clone": {"marker": "D", "color": "#c77700", "markersize": 5.5, "markerfacecolor": "none"},
+    "clone": {"marker": "D", "color": "#e07000", "markersize": 6, "markerfacecolor": "none"},
 }
 STYLES["track"]["alpha"] = 0.6
+STYLES["ghost"] |= {"markerfacecolor": "#ffc4c4", "markeredgewidth": 0.6}
 
 
 def draw_front(axes: Axes, scene: Scene, geometry: Geometry, graph: Graph) -> None:
@@ -52,9 +56,11 @@ def draw_front(axes: Axes, scene: Scene, geometry: Geometry, graph: Graph) -> No
     nodes = graph.virtual_nodes[np.isin(graph.virtual_pairs, tubes).all(axis=1)]
     axes.plot(*nodes.T[:2], linestyle="", **STYLES["virtual node"])
     _draw_paths(axes, "x", "y", scene)
-    _label_paths(axes, scene)
     reach = 1.1 * (abs(centres).max() + 2 * tube_radii(geometry).min())
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    trails = [path.hits for path in (*scene.particles, *(scene.tracks or ()))]
+    x, y = (np.concatenate([[], *(hits[axis] for hits in trails)]) for axis in "xy")
+    place_labels(axes, _labels(scene), x, y)
 
 
 def draw_side(axes: Axes, axis: str, scene: Scene, geometry: Geometry) -> None:
@@ -106,10 +112,11 @@ def _track_styles(scene: Scene) -> list[tuple[Trail, dict[str, Any]]]:
 
 def _particle_styles(scene: Scene) -> list[tuple[Trail, dict[str, Any]]]:
     looks = zip(scene.particles, cycle(PARTICLE_COLOURS), cycle(PARTICLE_MARKERS))
+    lost = cycle(LOST_COLOURS)
     return [
         (
             path,
-            STYLES["lost particle"]
+            STYLES["lost particle"] | {"color": next(lost)}
             if path.fault
             else STYLES["particle"] | {"color": c, "marker": m},
         )
@@ -144,25 +151,24 @@ def _draw_paths(axes: Axes, across: str, up: str, scene: Scene) -> None:
     axes.set(xlabel=f"{across} (cm)", ylabel=f"{up} (cm)")
 
 
-def _label_paths(axes: Axes, scene: Scene) -> None:
-    """A track at its last hit, and a particle at its middle one. Of many, only the faulty."""
-    kinds = (
-        ("track", _track_styles(scene), 1.0, 9),
-        ("particle", _particle_styles(scene), 0.5, -9),
-    )
-    for kind, paths, share, side in kinds:
-        for number, (path, style) in enumerate(paths):
+def _labels(scene: Scene) -> list[Label]:
+    """A track's at its last hit, and a particle's at its middle one. Of many, only the faulty."""
+    labels = []
+    for kind, paths in (("t", _track_styles(scene)), ("p", _particle_styles(scene))):
+        for path, style in paths:
             size = len(path.hits["x"])
             if size and (path.fault or len(paths) <= MAX_LABELS):
-                at = int(share * (size - 1))
-                axes.annotate(
-                    f"{kind[0]}{path.id} {path.fault}".strip(),
-                    (float(path.hits["x"][at]), float(path.hits["y"][at])),
-                    (side, side + 5 * (number % 3 - 1)),
-                    textcoords="offset points",
-                    color=style["color"],
-                    fontsize="small",
-                    fontweight="bold" if path.fault else "normal",
-                    ha="left" if side > 0 else "right",
-                    va="center",
-                )
+                x, y = (float(path.hits[axis][-1 if kind == "t" else size // 2]) for axis in "xy")
+                text = f"{kind}{path.id} {path.fault}".strip()
+                if path.fault and (owners := _owners(path, scene) if kind == "t" else ""):
+                    text += f" of {owners}"
+                labels.append(Label(text, x, y, style["color"], bool(path.fault)))
+    return sorted(labels, key=lambda label: not label.is_bold)
+
+
+def _owners(track: Trail, scene: Scene) -> str:
+    """The particles that have most of its tubes: they tell why it is a ghost or a clone."""
+    tubes = track.hits["tube_id"]
+    shares = {path.id: np.isin(tubes, path.hits["tube_id"]).mean() for path in scene.particles}
+    most = sorted(shares, key=lambda id: -shares[id])[: 1 if track.fault == "clone" else 3]
+    return ", ".join(f"p{id}" for id in most if shares[id] >= LEAST_SHARE)

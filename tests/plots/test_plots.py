@@ -2,9 +2,12 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.image import imread
+from matplotlib.text import Text
 
 from lotf_cy import Events, InputError, TrackFinder, Tracks, evaluate, read_events, simulate
 from lotf_cy.plots import plot_event, plot_phases, plot_score, save_figure
+from lotf_cy.plots.labels import Label, place_labels
+from lotf_cy.testing import CleanTrack
 
 
 @pytest.fixture(scope="module")
@@ -78,6 +81,29 @@ def test_what_went_wrong_is_marked(data):
     ]
     assert sum("ghost" in label for label in labels(figure)) == score.as_dict()["ghosts"] > 0
     assert f"{missed.sum()} lost particles" in figure.get_suptitle()
+
+
+def test_a_ghost_names_its_particles_and_those_look_different():
+    event = CleanTrack(1, 0.8, 0.5, 0.2).event()
+    tracks, half = TrackFinder().reconstruct(event), event.n_hits // 2
+    decayed = event.replace(particle_id=np.where(np.arange(event.n_hits) < half, 3, 8))
+    figure = plot_event(decayed, tracks)
+    assert sorted(labels(figure))[:2] == ["p3 lost", "p8 lost"]
+    assert sorted(labels(figure))[2] in ("t0 ghost of p3, p8", "t0 ghost of p8, p3")
+    crosses = [line for line in figure.axes[1].lines if line.get_marker() == "x"]
+    assert len({line.get_color() for line in crosses}) == 2
+
+
+def test_labels_of_one_spot_cover_neither_it_nor_each_other():
+    figure = Figure((6, 6))
+    axes = figure.add_subplot(xlim=(-40, 40), ylim=(-40, 40))
+    crowd = [Label(f"p{id} lost", 35, 0, "black", True) for id in range(6)]
+    place_labels(axes, crowd, np.array([35.0]), np.array([0.0]))
+    figure.draw_without_rendering()
+    boxes = [Text.get_window_extent(text) for text in axes.texts]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * 6
+    assert not any(box.contains(*axes.transData.transform((35, 0))) for box in boxes)
+    assert all(box.x1 < axes.bbox.x1 for box in boxes)
 
 
 def test_a_part_of_a_burst():
