@@ -3,12 +3,12 @@
 import numpy as np
 import pytest
 
-from bench import speed, tune
+from bench import large_files, speed, tune
 from bench.constants import Constant, constants_in, rewritten, settable
 from bench.floor import Floor
 from bench.samples import count_hits, overlaid, real_events, sample_of
 from bench.timing import Effort
-from lotf_cy import Events, TrackFinder, simulate
+from lotf_cy import Events, TrackFinder, evaluate, simulate, write_events
 
 
 def test_a_hit_is_a_distinct_tube_or_firing():
@@ -47,6 +47,15 @@ def test_the_benchmark_runs_without_the_real_events(tmp_path):
     text = "".join(speed.report(list(speed.SECTIONS), tmp_path / "absent", effort))
     assert "Real events are skipped" in text
     assert text.count("\n## ") == len(speed.SECTIONS)
+
+
+def test_the_score_in_parts_is_that_of_the_whole_and_a_difference_shows(tmp_path):
+    events, hits, particles = simulate(40), tmp_path / "h.parquet", tmp_path / "p.parquet"
+    write_events(events, hits, particles=particles)
+    whole = evaluate(events, TrackFinder().reconstruct(events)).as_dict(full=True)
+    parts = large_files.score_in_memory(hits, particles, part_hits=1000)
+    assert large_files.differences(whole, parts) == []
+    assert large_files.differences(whole | {"found": 0}, parts) == ["found"]
 
 
 def test_the_tuning_climbs_to_the_best_constants_and_writes_them():
