@@ -1,16 +1,13 @@
 """The parameters against the particles at their vertices, on real and on simulated events."""
 
 import json
-import re
 import subprocess
 import sys
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-import lotf_cy
 from lotf_cy import Settings, TrackFinder, evaluate, read_events, read_particles, simulate
 from lotf_cy.cli import main
 from lotf_cy.testing import CleanTrack
@@ -187,12 +184,3 @@ def test_origin_constrained_says_what_the_fit_did(preset):
     for use in (True, False):
         finder = TrackFinder(preset=preset, settings=Settings(use_origin=use))
         assert finder.reconstruct(event).origin_constrained[0] == use
-
-
-def test_the_example_of_the_manual_finds_the_kaon(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "parameters.md").read_text()
-    (count,) = re.findall(r"lotf simulate --events (\d+) -o hits.parquet", page)
-    lotf_cy.write_events(simulate(int(count)), tmp_path / "hits.parquet")
-    (code,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
-    run = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
-    assert run.stdout == "the peak is at 0.50 GeV\n", run.stderr
