@@ -26,14 +26,21 @@ FIGURES = {
     "protons_tagged_pct": ("protons tagged (%)", ".0f"),
     "pions_mistagged_pct": ("pions (%)", ".1f"),
 }
+WITH_MVD = "precise, MVD"
+MVD_FIGURES = {
+    "mvd_efficiency_pct": ("efficiency (%)", ".1f"),
+    "mvd_purity_pct": ("purity (%)", ".1f"),
+    "d0_p68_um": ("d0 (µm)", ".0f"),
+    "z0_p68_um": ("z0 (µm)", ".0f"),
+}
 
 
 def figures_by_variant(events: Events) -> dict[str, dict[str, Any]]:
     finders = {
-        name: TrackFinder(preset=preset, isochrones=isochrones)
+        name: TrackFinder(preset=preset, isochrones=isochrones, mvd=False)
         for name, (preset, isochrones) in VARIANTS.items()
         if preset != "paper"
-    }
+    } | {WITH_MVD: TrackFinder(preset="precise")}
     return {
         name: evaluate(events, finder.reconstruct(events)).as_dict(full=True)
         for name, finder in finders.items()
@@ -41,14 +48,20 @@ def figures_by_variant(events: Events) -> dict[str, dict[str, Any]]:
 
 
 def tables(samples: dict[str, Events]) -> Iterator[str]:
-    figures = {sample: figures_by_variant(events) for sample, events in samples.items()}
+    figures = {name: figures_by_variant(events) for name, events in samples.items()}
     rows = [
         [sample, variant, *(format(values[key], form) for key, (_, form) in FIGURES.items())]
         for sample, variants in figures.items()
         for variant, values in variants.items()
     ]
     yield markdown(["Sample", "Preset", *(title for title, _ in FIGURES.values())], rows, 2)
-    yield "The width and the median of each pull of `precise`, in the simulation:"
+    yield "The MVD's hits on those tracks, and the p68 of the perigee that they give:"
+    rows = [
+        [name, *(format(variants[WITH_MVD][key], form) for key, (_, form) in MVD_FIGURES.items())]
+        for name, variants in figures.items()
+    ]
+    yield markdown(["Sample", *(title for title, _ in MVD_FIGURES.values())], rows, 1)
+    yield "The width and the median of each pull of `precise` from straws, in the simulation:"
     rows = [
         [
             f"{row['pt_from']:g}",
@@ -70,7 +83,7 @@ def main() -> None:
     samples, real = {}, args.data / "pandaroot"
     if real.is_dir():
         samples["stt2_15gev"] = read_events(real / "stt2_digi.root", truth=real / "stt2_sim.root")
-    samples["simulated"] = simulate(args.events, seed=SEED)
+    samples["simulated"] = simulate(args.events, seed=SEED, mvd=True)
     publish(tables(samples), args.out / "parameters.md")
 
 

@@ -7,9 +7,10 @@ import sys
 
 from matplotlib.figure import Figure
 
-from bench.study import MAIN, PRESETS, SEED, Scores
+from bench.study import MAIN, SEED, Scores
 from bench.tables import publish, score_table, study_parser
 from lotf_cy import TrackFinder, evaluate, simulate
+from lotf_cy.finder.track_finder import PRESETS
 from lotf_cy.plots import save_figure
 
 RATES = (2, 5, 10, 15, 20)  # MHz
@@ -60,10 +61,11 @@ def main() -> None:
                 scores[str(rate), preset, times] = evaluate(bursts, finder.reconstruct(bursts))
     title = f"{args.events:,} simulated interactions at {args.beam:g} GeV/c, in bursts of 1,600 ns"
     save_figure(draw(scores, title), args.out / "rates.png", dpi=90)
+    timed = {key[:2]: score for key, score in scores.items() if key[2] == "used"}
     sections = [
         f"## Interaction rate\n\nThe same {title}, at each rate (not Geant4).",
         "![Efficiency against rate](rates.png)",
-        score_table(("MHz", "Preset", "Times"), scores, (*MAIN, "t0_within_10ns_pct")),
+        score_table(("MHz", "Preset"), timed, (*MAIN, "z_within_2cm_pct", "pt_error_p68_pct")),
     ]
     publish(sections, args.out / "rates.md")
 

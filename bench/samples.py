@@ -1,7 +1,6 @@
 """Events to time, varied enough that the branch predictor cannot learn them."""
 
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +9,6 @@ from numpy.typing import NDArray
 from lotf_cy import Events, Settings, load_geometry, read_events
 
 GEOMETRY = load_geometry("panda-stt1")
-HALF_TURNS = ((1, 1), (-1, -1), (-1, 1), (1, -1))  # the signs of x and y: none, about z, y and x
-CENTRE_Z = float(np.median(GEOMETRY.z))
 
 
 @dataclass(frozen=True)
@@ -33,10 +30,12 @@ def count_hits(events: Events) -> NDArray[np.int64]:
 
 
 def real_events(path: Path) -> Events:
-    """A file's events, and their three images under the tracker's symmetries."""
-    events = read_events(path)
+    """A file's events at 1 T, and their images under a half-turn about the beam."""
+    events = read_events(path).replace(metadata={"field": 1.0})
+    turned = GEOMETRY.tube_id[np.lexsort((GEOMETRY.z, -GEOMETRY.y, -GEOMETRY.x))]
+    image = turned[np.lexsort((GEOMETRY.z, GEOMETRY.y, GEOMETRY.x)).argsort()]
     rows = GEOMETRY.rows_of(events.tube_id)
-    return Events.concatenate(events.replace(tube_id=_image(*turn)[rows]) for turn in HALF_TURNS)
+    return Events.concatenate([events, events.replace(tube_id=image[rows])])
 
 
 def overlaid(events: Events, count: int) -> Events:
@@ -52,7 +51,9 @@ def pick(events: Events, positions: NDArray[np.intp]) -> Events:
     offsets = np.append(0, sizes.cumsum())
     rows = np.arange(offsets[-1]) + np.repeat(events.offsets[positions] - offsets[:-1], sizes)
     isochrone, time = (None if c is None else c[rows] for c in (events.isochrone, events.time))
-    return Events(events.tube_id[rows], offsets, isochrone=isochrone, time=time)
+    return Events(
+        events.tube_id[rows], offsets, isochrone=isochrone, time=time, metadata=events.metadata
+    )
 
 
 def sample_of(events: Events, hits: int) -> Sample:
@@ -63,16 +64,3 @@ def sample_of(events: Events, hits: int) -> Sample:
     order = np.concatenate(rounds)
     order = order[: 1 + np.searchsorted(counts[order].cumsum(), hits)]
     return Sample(pick(events, order), int(counts[order].sum()), min(len(order), len(events)))
-
-
-@cache
-def _image(sign_x: int, sign_y: int) -> NDArray[np.int32]:
-    """For each row of the geometry, the id of the tube nearest to its image."""
-    centres = np.column_stack([GEOMETRY.x, GEOMETRY.y, GEOMETRY.z - CENTRE_Z])
-    turned = centres * (sign_x, sign_y, sign_x * sign_y)
-    nearest = np.empty(len(centres), np.intp)
-    for layer in np.unique(GEOMETRY.layer):
-        rows = np.flatnonzero(GEOMETRY.layer == layer)
-        distance = np.linalg.norm(turned[rows, None] - centres[rows], axis=-1)
-        nearest[rows] = rows[distance.argmin(axis=1)]
-    return GEOMETRY.tube_id[nearest]

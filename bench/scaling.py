@@ -6,9 +6,9 @@ from functools import partial
 from bench.file_to_file import measure
 from bench.samples import sample_of
 from bench.tables import markdown
-from bench.throughput import PRESETS
 from bench.timing import Effort, best_seconds, millions
 from lotf_cy import Events, TrackFinder
+from lotf_cy.finder.track_finder import PRESETS
 
 
 def threads(source: str, events: Events, effort: Effort) -> str:

@@ -32,7 +32,8 @@ LABELS = ("Sample", "Preset")
 MAIN = ("simulated", "found_pct", "whole_pct", "fully_pure_pct", "ghosts_pct", "clones_pct")
 RANKS = (*MAIN[:4], "fully_impure", "partially_pure", "partially_impure", *MAIN[4:])
 PRECISION = ("z_median_cm", "z_within_10cm_pct", "z_within_2cm_pct", "pt_error_p68_pct")
-REAL_FILES = ("stt1_1.5gev", "stt1_1.5gev_mix4", "stt2_15gev", "stt2_15gev_mix4")
+REAL_FILES = ("stt1_1.5gev", "stt2_15gev")
+GROUPINGS = 16  # of real events into sets of four; one alone may be lucky by four points
 SIZE_EDGES = (10, 20, 40, 70, 100, 150, 220, 330, 500, 750, 1100)  # distinct tubes per event
 MIN_EVENTS_TIMED = 20
 TIMINGS = 5
@@ -141,16 +142,33 @@ def real_events(data: Path) -> Iterator[str]:
     if not data.is_dir():
         yield f"Left out: the samples are not in {data}."
         return
-    scores: Scores = {}
+    scores, mixed = Scores(), Scores()
     for name in REAL_FILES:
         geometry = "panda-stt2" if name.startswith("stt2") else "panda-stt1"
-        scores |= score_variants(name, read_events(data / f"{name}.csv"), geometry)
+        events = read_events(data / f"{name}.csv")
+        scores |= score_variants(name, events, geometry)
+        mixed |= score_variants(name, sets_of_four(events), geometry)
     yield NOTE
     yield score_table(LABELS, scores, RANKS)
     yield score_table(LABELS, scores, PRECISION)
+    yield f"In sets of four, as the mean of {GROUPINGS} random groupings of the same events:"
+    yield score_table(LABELS, mixed, (*MAIN[1:], "z_within_2cm_pct"), errors=False)
     bursts = score_variants("stt1_20mhz_bursts", read_events(data / "stt1_20mhz_bursts.csv"))
     yield "The bursts reuse the 71 events of stt1_1.5gev, so these errors are too small."
-    yield score_table(LABELS, bursts, (*MAIN, "z_within_10cm_pct", "t0_within_10ns_pct"))
+    yield score_table(LABELS, bursts, (*MAIN, "z_within_2cm_pct", "t0_within_10ns_pct"))
+
+
+def sets_of_four(events: Events) -> Events:
+    assert events.particle_id is not None
+    first = np.arange(len(events)).repeat(np.diff(events.offsets)) * (events.particle_id.max() + 1)
+    apart = events.replace(
+        particle_id=np.where(events.particle_id < 0, -1, events.particle_id + first)
+    )
+    random, size = np.random.default_rng(SEED), len(events) // 4 * 4
+    sets = Events.concatenate(
+        apart[random.permutation(len(events))[:size]] for _ in range(GROUPINGS)
+    )
+    return sets.replace(offsets=sets.offsets[::4], event_id=None)
 
 
 def main() -> None:

@@ -21,7 +21,7 @@ HEADINGS = {
     "z_median_cm": "z median (cm)",
     "z_within_10cm_pct": "z within 10 cm",
     "z_within_2cm_pct": "z within 2 cm",
-    "pt_error_p68_pct": "pT error",
+    "pt_error_p68_pct": "pT residual",
     "t0_within_10ns_pct": "t0 within 10 ns",
 }
 
@@ -40,11 +40,14 @@ def markdown(headings: Sequence[str], rows: Iterable[Sequence[str]], labels: int
 
 
 def score_table(
-    labels: Sequence[str], scores: dict[tuple[str, ...], Score], names: Sequence[str]
+    labels: Sequence[str],
+    scores: dict[tuple[str, ...], Score],
+    names: Sequence[str],
+    errors: bool = True,
 ) -> str:
     rows = []
     for label, score in scores.items():
-        figures = score.as_dict(full=True)
+        figures: dict[str, Any] = score.as_dict(full=True) | ({} if errors else {"errors": {}})
         rows.append([*label, *(_cell(figures, name) for name in names)])
     return markdown([*labels, *(HEADINGS[name] for name in names)], rows, len(labels))
 

@@ -53,10 +53,10 @@ import numpy, lotf_cy
 
 @functools.cache
 def prepared(request):
-    path, options, singly = json.loads(request)
+    path, field, options, singly = json.loads(request)
     events = lotf_cy.Events(**numpy.load(path))
     calls = [events[at] for at in range({SINGLE_EVENTS})] if singly else [events]
-    return lotf_cy.TrackFinder(**options), calls
+    return lotf_cy.TrackFinder(**options, settings=lotf_cy.Settings(field=field)), calls
 
 for request in sys.stdin:
     finder, calls = prepared(request)
@@ -92,9 +92,9 @@ def worker(folder: Path) -> Iterator["subprocess.Popen[str]"]:
         yield process
 
 
-def ask(process: "subprocess.Popen[str]", path: Path, job: Job) -> tuple[float, str]:
+def ask(process: "subprocess.Popen[str]", sample: tuple[str, float], job: Job) -> tuple[float, str]:
     assert process.stdin and process.stdout
-    print(json.dumps([str(path), *job]), file=process.stdin, flush=True)
+    print(json.dumps([*sample, *job]), file=process.stdin, flush=True)
     seconds, digest = process.stdout.readline().split()
     return float(seconds), digest
 
@@ -110,9 +110,10 @@ def rows(commit: str, data: Path) -> Iterator[list[str]]:
                 sample, file = sample_of(events, FULL.hits), path / f"{source.name}-{kind}.npz"
                 columns: dict[str, Any] = sample.events.columns
                 np.savez(file, offsets=sample.events.offsets, **columns)
+                given = str(file), events.metadata["field"]
                 for name, jobs in JOBS[kind].items():
                     pairs = list(zip(workers, jobs, strict=True))
-                    turns = [[ask(w, file, job) for w, job in pairs] for _ in range(REPEATS)]
+                    turns = [[ask(w, given, job) for w, job in pairs] for _ in range(REPEATS)]
                     hits = count_hits(sample.events)[: SINGLE_EVENTS if jobs[0].singly else None]
                     (old, before), (new, after) = map(min, zip(*turns, strict=True))
                     rates = [millions(hits.sum() / seconds) for seconds in (old, new)]

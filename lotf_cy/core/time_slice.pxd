@@ -30,7 +30,6 @@ cdef struct Cuts:
     bint use_origin
     float max_distance
     float drift_window
-    bint makes_seeds  # whether LOTF's tracks only seed the helix stage
     int n_columns  # of the parameters, that the preset gives
     float lead  # by which an event precedes a track's earliest hit, typically
 

@@ -1,6 +1,6 @@
 """Reading and writing tracks and their parameters."""
 
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from lotf_cy.data.parameters import PARAMETER_COLUMNS
 from lotf_cy.data.provenance import Provenance
 from lotf_cy.data.track_conversion import as_tracks
 from lotf_cy.data.tracks import TRACK_COLUMNS, TRACK_KEYS, Tracks
-from lotf_cy.errors import InputError
+from lotf_cy.errors import InputError, InputWarning, warn_of
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.by_event import BRANCHES, EntryWriter
 from lotf_cy.files.by_id import rows_near
@@ -65,9 +65,15 @@ class TrackFiles:
         with table_writers(
             paths, self.metadata, {"tracks": EntryWriter} if self.by_event else None
         ) as writers:
-            yield partial(self._append, writers)
+            counts = Counter[str]()
+            yield partial(self._append, writers, counts)
+        if (path := self.vertices or self.mvd_tracks) and counts["tracks"] and not counts["mvd"]:
+            warn_of([InputWarning(f"{path} is empty, as no track has an MVD hit; are there any?")])
 
-    def _append(self, writers: Mapping[str, TableWriter], tracks: Tracks) -> None:
+    def _append(
+        self, writers: Mapping[str, TableWriter], counts: Counter[str], tracks: Tracks
+    ) -> None:
+        counts.update(tracks=len(tracks), mvd=0 if tracks.mvd is None else len(tracks.mvd["x"]))
         if self.rows and tracks.row is None:
             raise InputError("these tracks do not know their rows in the input")
         hits = writers["tracks"]

@@ -63,7 +63,6 @@ cdef class Pipeline:
             self.slicer = Slicer(detector, burst_rows)
             nodes = min(burst_rows, nodes * MAX_NODES_PER_TUBE)
         cuts = vars(settings) | {"lead": lead, "n_columns": len(PRECISE if precise else FITTED)}
-        cuts["makes_seeds"] = straws is not None
         self.slice = TimeSlice(detector, cuts, nodes, burst_rows > 0)
         if straws is not None:
             self.work = Workspace(straws, settings, isochrones, precise, nodes)

@@ -273,7 +273,7 @@ class TrackFinder:
             groups = group_by_time(t0, by_event, self.settings.group_gap)
         else:
             groups = np.zeros(len(t0), np.int32)
-        groups.setflags(False)
+        groups.setflags(write=False)
         parameters["t0_group"] = groups
         columns["parameters"], columns["source_row"] = FrozenColumns(parameters), None
         if not batch.has_mvd:

@@ -125,16 +125,22 @@ def _with_integer(formats: Formats, name: str, integer: int) -> Formats | None:
     return None
 
 
+def _used(ranges: Mapping[str, Range]) -> list[str]:
+    """Of a signal that no call used, such as z_slope in "refined", the events say nothing."""
+    return [name for name in NAMES if not ranges[name.removesuffix("_bits")].is_empty]
+
+
 def _wide_enough(trials: Trials, formats: Formats) -> Formats | None:
     """`formats`, widened if need be until it keeps the tolerance."""
     while not trials.passes(formats):
         before = formats
-        for name, used in trials.ranges(formats).items():
+        ranges = trials.ranges(formats)
+        for name, used in ranges.items():
             if used.overflows:
                 wider = _with_integer(formats, name, formats.signals()[name].integer + 1)
                 formats = wider or formats
         if formats == before:
-            for name in NAMES:
+            for name in _used(ranges):
                 formats = _changed(formats, {name: 1}) or formats
         if formats == before:
             return None
@@ -174,8 +180,7 @@ def _trim_fractions(trials: Trials, formats: Formats, spare: Mapping[str, int]) 
 def _narrowest(trials: Trials, swept: Scan, headroom: int) -> Formats | None:
     if (start := _wide_enough(trials, swept.formats)) is None:
         return None
-    # Of a signal that no call used, such as z_slope in "refined", these events say nothing.
-    used = [n for n in NAMES if not swept.ranges[n.removesuffix("_bits")].is_empty]
+    used = _used(swept.ranges)
     spare = dict.fromkeys(used, 0)
     if start == swept.formats:
         spare = {n: width_of(start, n) - (swept.enough(n) or width_of(start, n)) for n in used}

@@ -19,12 +19,12 @@ TUBES_TRIED, LAYERS_TRIED = 5, 128
 def cell_scales(geometry: Geometry) -> NDArray[np.float64]:
     """For each tube, the spacing of its layer's wires over PANDA's. It is exactly 1 there."""
     labels, layer = np.unique(geometry.layer, return_inverse=True)
-    tried = np.unique(np.linspace(0, len(labels) - 1, LAYERS_TRIED).round().astype(np.intp))
+    tried = np.linspace(0, len(labels) - 1, min(len(labels), LAYERS_TRIED)).round().astype(np.intp)
     widths = np.array([_width(geometry, layer == index) for index in tried])
     known = np.isfinite(widths)
     if not known.any():
         return np.ones(len(geometry))
-    typical = float(np.median(widths[known]))
+    typical = float(np.sort(widths[known])[known.sum() // 2])  # np.median would import numpy.ma
     if not PLAUSIBLE_CELLS[0] <= typical <= PLAUSIBLE_CELLS[1]:
         raise InputError(
             f"geometry {geometry.name}: its wires are {typical:.3g} apart, which looks like"
@@ -45,13 +45,13 @@ def _width(geometry: Geometry, in_layer: NDArray[np.bool_]) -> float:
     rows = np.flatnonzero(in_layer)
     rows = rows[np.lexsort((geometry.z[rows], geometry.y[rows], geometry.x[rows]))]
     rows = rows[((np.arange(TUBES_TRIED) + 0.5) * len(rows) / TUBES_TRIED).astype(np.intp), None]
-    along = (geometry.z[rows] - geometry.z) / geometry.dir_z
-    dx = geometry.x + along * geometry.dir_x - geometry.x[rows]
-    dy = geometry.y + along * geometry.dir_y - geometry.y[rows]
+    along = geometry.z[rows] - geometry.z
+    dx = along * (geometry.dir_x / geometry.dir_z) + (geometry.x - geometry.x[rows])
+    dy = along * (geometry.dir_y / geometry.dir_z) + (geometry.y - geometry.y[rows])
     squared = dx * dx + dy * dy
     squared[squared < 1e-10] = np.inf  # itself, and wires that are listed twice
     beside, across = (
-        float(np.sqrt(np.sort(squared[:, wires].min(axis=1, initial=np.inf))[TUBES_TRIED // 2]))
+        float(np.sqrt(np.sort(squared.min(axis=1, initial=np.inf, where=wires))[TUBES_TRIED // 2]))
         for wires in (in_layer, ~in_layer)
     )
     return (

@@ -17,7 +17,6 @@ from lotf_cy.phases.anchors cimport (
 cdef enum:
     HEAD = 1
     MIN_FITTED_TUBES = 3
-    MOST_BORROWED = 5  # hits of others in a row, for a tracklet that is only a seed
 
 cdef struct Way:  # on which a tracklet is
     int mark  # of its nodes
@@ -36,8 +35,6 @@ cdef void fit_next_hits(Detector detector, TimeSlice slice, Kernels* kernels) no
         if tracklet.link[HEAD] != NONE:
             continue
         if tracklet.chain.count < MIN_FITTED_TUBES and not is_free_ahead(slice, tracklet):
-            continue
-        if slice.cuts.makes_seeds and is_overrun(slice, tracklet):
             continue
         if has_way_on(slice, index):
             kernels.tracklet = index
@@ -64,11 +61,6 @@ cdef inline bint runs_between_limits(TimeSlice slice, const Tracklet* tracklet) 
     cdef int tail = node_from_end(slice, &tracklet.chain, 0, 0)
     cdef int head = node_from_end(slice, &tracklet.chain, HEAD, 0)
     return slice.nodes[tail].traits.is_limit & slice.nodes[head].traits.is_limit
-
-
-cdef inline bint is_overrun(TimeSlice slice, const Tracklet* tracklet) noexcept nogil:
-    """Whether a longer one has come this way already."""
-    return slice.nodes[node_from_end(slice, &tracklet.chain, HEAD, 0)].users > 1
 
 
 cdef inline bint is_free_ahead(TimeSlice slice, const Tracklet* tracklet) noexcept nogil:
@@ -103,7 +95,7 @@ cdef void extend(Detector detector, TimeSlice slice, Kernels* kernels, int index
     cdef Shortlist shortlist
     cdef Node* node
     cdef Py_ssize_t at, old = chain.first, first = slice.n_pooled
-    cdef int best, borrowed = 0, mark = new_mark(slice)
+    cdef int best, mark = new_mark(slice)
     for at in range(chain.count):  # to the end of the pool, where it can grow
         pool[first + at] = pool[old + at]
         nodes[pool[old + at]].mark = mark
@@ -118,9 +110,6 @@ cdef void extend(Detector detector, TimeSlice slice, Kernels* kernels, int index
         if node.owner == NONE:
             node.owner = index
         elif check_merging(detector, slice, kernels, index, &anchors, best):
-            return
-        borrowed = (borrowed + slice.cuts.makes_seeds) * (node.users > 0)
-        if borrowed > MOST_BORROWED:
             return
         node.users += 1
         node.mark = mark

@@ -6,10 +6,11 @@ from lotf_cy.core.time_slice cimport (
 )
 from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS
 from lotf_cy.refine.building cimport try_seed
-from lotf_cy.refine.workspace cimport CONFIRMED, LONG_SEED, TAKEN, TRIED, Assignment, Workspace
+from lotf_cy.refine.workspace cimport CONFIRMED, TAKEN, TRIED, Assignment, Workspace
 
 cdef enum:
-    STRETCH_TUBES = LONG_SEED + 1
+    LONG_SEED = 11  # hits; a longer row is tried whole, and can tell if it suits the origin
+    STRETCH_TUBES = 16  # of a track that is no single helix
     PIECE_TUBES = 11  # the most in a seed of axial hits,
     WALK_TUBES = 6  # and in one of unassigned hits
     MIN_SEED_TUBES = 2  # one more in a burst, where two neighbours are often chance

@@ -21,7 +21,6 @@ from lotf_cy.refine.straw_map cimport StrawMap, straw_of
 
 cdef enum:
     HITS_PER_NODE = 12  # building stops when they are used up
-    LONG_SEED = 11  # hits; a longer row is tried whole, and can tell if it suits the origin
     END_REACH = 15  # cm by which a helix may miss the end of a wire in z
     MAX_MVD_HITS = 12  # of a track
     OFF_HELIX = -100  # the reward of a hit that is not on the helix at all

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lotf_cy import InputError, InputWarning, TrackFinder, simulate
+from lotf_cy import InputError, InputWarning, TrackFinder, simulate, write_tracks
 from lotf_cy.data.mvd import MAX_MVD_HITS_PER_EVENT
 from lotf_cy.testing import assert_same, assert_sound
 from tests.finder.strategies import seeds
@@ -151,3 +151,17 @@ def test_they_stay_with_their_events():
     assert np.diff(merged.mvd.offsets).tolist() == counts.reshape(-1, 3).sum(axis=1).tolist()
     joined = events.concatenate([events[:2].replace(mvd=None), events[2:]])
     assert np.diff(joined.mvd.offsets).tolist() == [0, 0, *counts[2:]]
+
+
+def test_deposits_in_another_unit_are_named_though_the_strips_still_match():
+    events = simulate(40, seed=5, mvd=True)
+    table = {name: events.mvd[name] for name in events.mvd}
+    scaled = events.replace(mvd=table | {"deposit": table["deposit"] / 1000})
+    with pytest.warns(InputWarning, match="under mvd_noise_deposit"):
+        TrackFinder(preset="precise").reconstruct(scaled)
+
+
+def test_vertices_without_mvd_hits_are_not_silently_empty(tmp_path):
+    tracks = TrackFinder(preset="precise").reconstruct(simulate(3))
+    with pytest.warns(InputWarning, match="v.csv is empty"):
+        write_tracks(tracks, tmp_path / "t.csv", vertices=tmp_path / "v.csv")

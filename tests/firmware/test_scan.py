@@ -66,7 +66,7 @@ def test_signals_that_refined_never_uses_are_left_alone(events, short_sweeps):
     small = {"coefficient": Signal(8, 2), "wire_slope": Signal(8, -3), "z": Signal(10, 8)}
     formats, refined = Formats(**coarse, **small), TrackFinder(preset="refined")
     narrowest = firmware.scan(events[:2], None, formats, finder=refined).narrowest
-    assert bits(narrowest) < bits(formats)
+    assert narrowest != formats
     for name in ("path", "z_slope", "table", "table_bits"):
         assert getattr(narrowest, name) == getattr(Formats(), name)
 

@@ -34,12 +34,10 @@ def test_the_floor_looks_up_every_neighbour():
 
 def test_images_of_real_events_differ_but_are_as_connected(data):
     events = real_events(data / "stt1_1.5gev.csv")
-    images = events.tube_id.reshape(4, -1)
-    assert (np.diff(np.sort(images, axis=0), axis=0) != 0).mean() > 0.99
-    floor, size = Floor(TrackFinder()), len(events) // 4
-    links = np.array([floor(events[n * size : (n + 1) * size]).sum() for n in range(4)])
-    assert links[1] == links[0]
-    assert links == pytest.approx(links[0], rel=0.01)
+    own, turned = events.tube_id.reshape(2, -1)
+    assert (own != turned).all()
+    floor, size = Floor(TrackFinder()), len(events) // 2
+    assert floor(events[:size]).sum() == floor(events[size:]).sum()
 
 
 def test_the_benchmark_runs_without_the_real_events(tmp_path):
