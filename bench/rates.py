@@ -61,11 +61,13 @@ def main() -> None:
                 scores[str(rate), preset, times] = evaluate(bursts, finder.reconstruct(bursts))
     title = f"{args.events:,} simulated interactions at {args.beam:g} GeV/c, in bursts of 1,600 ns"
     save_figure(draw(scores, title), args.out / "rates.png", dpi=90)
-    timed = {key[:2]: score for key, score in scores.items() if key[2] == "used"}
+    ends = {key: score for key, score in scores.items() if int(key[0]) in (RATES[0], RATES[-1])}
     sections = [
         f"## Interaction rate\n\nThe same {title}, at each rate (not Geant4).",
         "![Efficiency against rate](rates.png)",
-        score_table(("MHz", "Preset"), timed, (*MAIN, "z_within_2cm_pct", "pt_error_p68_pct")),
+        score_table(
+            ("MHz", "Preset", "Times"), ends, (*MAIN, "z_within_2cm_pct", "pt_error_p68_pct")
+        ),
     ]
     publish(sections, args.out / "rates.md")
 

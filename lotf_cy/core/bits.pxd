@@ -10,5 +10,4 @@ cdef extern from *:
     # The word itself. The compiler cannot reason about it, so it makes no branch of what follows.
     uint64_t opaque "lotf_opaque"(uint64_t word) noexcept nogil
     int lowest_bit "__builtin_ctzll"(uint64_t word) noexcept nogil
-    int count_bits "__builtin_popcountll"(uint64_t word) noexcept nogil
     void prefetch "__builtin_prefetch"(const void* address) noexcept nogil

@@ -82,7 +82,7 @@ class TrackFinder:
     _arguments: Mapping[str, Any]
     _engine: Engine
     _suited: Callable[[str], "TrackFinder"]
-    _last_suited: list[tuple[object, object, "TrackFinder | None"]]
+    _last_suited: tuple[object, object, "TrackFinder | None"]
 
     def __init__(
         self,
@@ -144,7 +144,7 @@ class TrackFinder:
             _arguments=MappingProxyType(arguments),
             _engine=Engine(graph, settings, formats, straws, relation, bool(isochrones), precise),
             _suited=lru_cache(maxsize=4)(partial(_told, arguments, origins)),
-            _last_suited=[(None, None, None)],
+            _last_suited=(None, None, None),
         )
         vars(self)["provenance"] = Provenance({**self.describe(), "origins": origins})
 
@@ -190,11 +190,11 @@ class TrackFinder:
         """This finder, with what the hits tell in place of what it only assumes."""
         if events.tube_centres is None and events.metadata is UNKNOWN:
             return self
-        metadata, centres, finder = self._last_suited[0]  # a loop over events brings the same
+        metadata, centres, finder = self._last_suited  # a loop over events brings the same
         if metadata is not events.metadata or centres is not events.tube_centres:
             told = told_by(events, self.provenance["origins"])
             finder = self._suited(json.dumps(told)) if told else None
-            self._last_suited[0] = events.metadata, events.tube_centres, finder
+            vars(self)["_last_suited"] = events.metadata, events.tube_centres, finder
         return finder or self
 
     def trace(self, events: object) -> dict[str, Tracks]:

@@ -22,6 +22,7 @@ FAR_TOO_SHORT = 1 / 500
 LONG_TRACK = 18  # hits
 MIN_TRACKS, MAX_TRACKS = 60, 600
 LATE = 0.9  # the share of a track's hits that come before its late ones
+STRANGERS = 0.02  # by which other particles' hits on the tracks make those later
 DRIFT_TOLERANCE = 0.05
 USUAL_DEPOSITS = (0.3, 40.0)  # the median, in those of a fast pion across a tube
 DRIFT_SCATTER = 0.45  # three standard deviations for one track
@@ -122,7 +123,7 @@ def drift_alarms(
     seen = _lateness(times)
 
     def misfit(relation: DriftRelation) -> float:
-        return abs(seen / _expected_lateness(relation, radius) - 1)
+        return abs(seen / _expected_lateness(relation, radius) - 1 - STRANGERS)
 
     if misfit(drift) > (allowed := DRIFT_TOLERANCE + DRIFT_SCATTER / np.sqrt(len(times))):
         best = min(DRIFT_RELATIONS.values(), key=misfit)

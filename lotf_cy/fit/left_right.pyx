@@ -7,7 +7,6 @@ from libc.math cimport INFINITY, NAN
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
-from lotf_cy.core.bits cimport count_bits, lowest_bit
 from lotf_cy.fit.helix cimport N_PARAMETERS, HelixState, correct
 from lotf_cy.fit.measurements cimport Measurements
 from lotf_cy.fit.quad cimport (
@@ -15,13 +14,17 @@ from lotf_cy.fit.quad cimport (
     transpose,
 )
 
+cdef extern from *:
+    int first_branch "__builtin_ctzll"(uint64_t branches) noexcept nogil
+    int count_branches "__builtin_popcountll"(uint64_t branches) noexcept nogil
+
 cdef const double SKIP_COST = 10.0  # chi-square of leaving a hit out,
 cdef const double DOUBT = 2.0  # which is tried where taking it costs this much
 cdef const double HOPELESS = 12.0  # behind the best choice
 cdef const double NARROWING = 0.7  # of that, while too many are within it
 cdef const double SAME_SIDE = 0.6  # squared radius over its variance, below which one side serves
 
-cdef const int BEAM = 8  # choices that are followed at once; up to ROOM - 4
+cdef const int BEAM = 8  # choices that are followed at once; up to ROOM
 
 cdef enum:
     ROOM = 16
@@ -235,11 +238,11 @@ cdef inline int follow_best(
     cdef float margin = HOPELESS, pull, drift
     cdef uint64_t branches = branches_below(fork, size, fork.least + margin)
     cdef Py_ssize_t branch, parent, count = 0
-    while 3 * size > BEAM and count_bits(branches) > BEAM and margin > 0.1:
+    while 3 * size > BEAM and count_branches(branches) > BEAM and margin > 0.1:
         margin *= <float>NARROWING
         branches = branches_below(fork, size, fork.least + margin)
     while branches and count < BEAM:
-        branch = lowest_bit(branches)
+        branch = first_branch(branches)
         branches &= branches - 1
         parent, pull = branch & (ROOM - 1), fork.weight * fork.residual[branch]
         following.change[count] = added(beam.change[parent], fork.gain, pull)

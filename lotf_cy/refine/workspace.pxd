@@ -20,7 +20,8 @@ from lotf_cy.fit.wires cimport Wires, add_wire
 from lotf_cy.refine.straw_map cimport StrawMap, straw_of
 
 cdef enum:
-    HITS_PER_NODE = 12  # building stops when they are used up
+    HITS_PER_NODE = 12  # building stops when they are used up,
+    SPARE_NODES = 64  # with so many more, as a small event needs as many rounds as a large one
     END_REACH = 15  # cm by which a helix may miss the end of a wire in z
     MAX_MVD_HITS = 12  # of a track
     OFF_HELIX = -100  # the reward of a hit that is not on the helix at all
@@ -119,7 +120,7 @@ cdef class Workspace(Memory):
     cdef int n_hits
     cdef HitOnTrack[::1] hits  # HITS_PER_NODE for each node, and room for one more candidate
 
-    # One for each node, and one to spare. Building stops at as many candidates as nodes.
+    # One for each node and spare node, and one more. Building stops at as many candidates as nodes.
     cdef Assignment[::1] assignments
     cdef int n_candidates, n_chosen
     cdef Candidate[::1] candidates
@@ -157,7 +158,8 @@ cdef inline bint has_mvd(Workspace work) noexcept nogil:
 
 cdef inline bint has_room(TimeSlice slice, Workspace work) noexcept nogil:
     """For a candidate. The slice sets it, not the scratch, so a batch cannot change the result."""
-    return work.n_candidates < slice.n_nodes and work.n_hits <= HITS_PER_NODE * slice.n_nodes
+    cdef int nodes = slice.n_nodes + SPARE_NODES
+    return work.n_candidates < nodes and work.n_hits <= HITS_PER_NODE * nodes
 
 
 cdef inline void clear_proto(TimeSlice slice, ProtoTrack* proto) noexcept nogil:

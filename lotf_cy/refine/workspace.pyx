@@ -19,7 +19,7 @@ cdef const double NO_FIELD = 1e-4  # tesla
 @cython.final
 cdef class Workspace(Memory):
     def __init__(self, StrawMap straws, settings, bint isochrones, bint precise, int capacity):
-        cdef int hits = HITS_PER_NODE * capacity + LANES, size = capacity + 1
+        cdef int size = capacity + SPARE_NODES + 1, hits = HITS_PER_NODE * size + LANES
         cdef Volumes material = Volumes(NULL, straws.volumes.shape[0])
         if material.count:
             material.volumes = <const FourVolumes*>&straws.volumes[0, 0, 0]

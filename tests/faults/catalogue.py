@@ -53,7 +53,7 @@ FAULTS = [
     ),
     *in_module(
         "phases/fitting",
-        ("hits that turn back", "step * anchors.heading >= 0", "step * anchors.heading <= 0"),
+        ("hits that turn back", "(step * way.heading |", "(-step * way.heading |"),
         ("no merging at another's end", "elif check_merging(", "elif False and check_merging("),
         ("the shortest first", "count < tracklets[index]", "count > tracklets[index]"),
         ("z is not carried on", "anchors.z = z_on_reaching(detector, &anchors, node)", "pass"),
@@ -71,7 +71,7 @@ FAULTS = [
     ),
     *in_module(
         "cleanup/duplicates",
-        ("repeated tracks stay", "3 * most <= 2 * track.chain.count", "most <= track.chain.count"),
+        ("repeated tracks stay", "3 * most <= 2 * chain.count", "most <= chain.count"),
     ),
     *in_module(
         "cleanup/unassigned", ("no groups", "        group_unassigned(slice)", "        pass")
@@ -121,7 +121,11 @@ FAULTS = [
     *in_module("fit/t0", ("a sharper match", "TIME_PRECISION = 18.0", "TIME_PRECISION = 21.6")),
     *in_module(
         "fit/left_right",
-        ("only the nearer side is tried", "if has_two_sides:", "if False:"),
+        (
+            "only the nearer side is tried",
+            "radius * radius, far, never)",
+            "radius * radius, never, never)",
+        ),
     ),
     *in_module(
         "refine/perigee",

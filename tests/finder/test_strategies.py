@@ -1,7 +1,11 @@
 """The properties would hold vacuously if the strategies never made what matters."""
 
+from collections import defaultdict
+from contextlib import suppress
+
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import Phase, find, settings
+from hypothesis.errors import NoSuchExample
 
 from tests.finder.strategies import NO_WARNINGS, cases
 
@@ -28,12 +32,14 @@ def features(case):
 
 
 def test_the_strategies_reach_what_matters():
-    seen = []
+    seen = defaultdict(bool)
 
-    @settings(max_examples=300, derandomize=True)
-    @given(cases(max_events=1))
-    def collect(case):
-        seen.append(features(case))
+    def completes(case):
+        for name, is_there in features(case).items():
+            seen[name] |= is_there
+        return all(seen.values())
 
-    collect()
-    assert [name for name in seen[0] if not any(found[name] for found in seen)] == []
+    with suppress(NoSuchExample):
+        search = settings(max_examples=2000, derandomize=True, phases=[Phase.generate])
+        find(cases(max_events=1), completes, settings=search)
+    assert seen and [name for name, is_there in seen.items() if not is_there] == []

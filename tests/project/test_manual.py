@@ -12,7 +12,7 @@ import pytest
 from awkward import behavior
 from matplotlib.image import imread
 
-from lotf_cy import GeometryWarning
+from lotf_cy import GeometryWarning, InputWarning
 from tests.firmware.conftest import quick_builds  # noqa: F401 (so the RTL is built only once)
 from tests.project.snippets import (
     PAGES,
@@ -75,6 +75,7 @@ def test_python(snippet, capsys):
         pytest.skip("verilator is missing")
     if "hypothesis" in snippet.text:
         warnings.simplefilter("ignore", GeometryWarning)  # its hits are random
+        warnings.simplefilter("ignore", InputWarning)
     run_python(snippet)
     if "the peak is at" in snippet.text:
         assert capsys.readouterr().out == "the peak is at 0.50 GeV\n"  # the kaon's mass
