@@ -50,6 +50,7 @@ if TYPE_CHECKING:
 PRESETS = ("paper", "refined", "precise")
 ARITHMETICS = ("float", "fixed")
 WHOLE_NUMBERS = (int, numbers.Integral)  # the first is far quicker to test
+_straw_map = lru_cache(maxsize=4)(StrawMap)  # a finder that learns its field needs the same again
 
 
 class TrackFinder:
@@ -122,7 +123,7 @@ class TrackFinder:
         volumes, straws, precise = load_material(material, tubes), None, preset == "precise"
         if preset != "paper":
             unit = cell_scales(tubes).max()
-            straws = StrawMap(graph, settings.tube_radius, unit, relation, volumes)
+            straws = _straw_map(graph, settings.tube_radius, unit, relation, volumes)
         loaded = {
             "geometry": tubes,
             "preset": preset,
