@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotf_cy import Events, Settings, load_geometry, read_events
+from lotf_cy.data.columns import owners
 
 GEOMETRY = load_geometry("panda-stt1")
 
@@ -20,7 +21,7 @@ class Sample:
 
 def count_hits(events: Events) -> NDArray[np.int64]:
     """The distinct fired tubes of each event; with times, each tube's separate firings."""
-    event = np.repeat(np.arange(len(events)), np.diff(events.offsets))
+    event = owners(events.offsets)
     key = event << 32 | events.tube_id
     time = np.zeros(len(key)) if events.time is None else events.time
     order = np.lexsort((time, key))

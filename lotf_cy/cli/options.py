@@ -82,7 +82,9 @@ def geometry_from(args: argparse.Namespace) -> GeometryLike:
         named: str = args.geometry
         return named
     if args.geometry in BUILT_IN:
-        raise InputError("a tree and columns of the tubes need a table of them, with --geometry")
+        raise InputError(
+            f"a tree and columns of the tubes need a table of them, but {args.geometry} is built in"
+        )
     return read_geometry(args.geometry, columns=dict(args.geometry_column), tree=args.geometry_tree)
 
 

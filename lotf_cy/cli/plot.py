@@ -18,7 +18,7 @@ from lotf_cy.finder.track_finder import TrackFinder
 DESCRIPTION = """\
 Draw one event along the beam and from the sides: tubes, hits, virtual nodes, any truth, and
 the tracks if they are given. With truth, lost particles, ghosts and clones are marked. The
-finder's options, but for --geometry, go with --phases."""
+finder's options, but for --geometry and --no-mvd, go with --phases."""
 
 EXAMPLES = """\
 examples:

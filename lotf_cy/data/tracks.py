@@ -152,7 +152,7 @@ class Tracks:
         }
         if any(lie_apart([columns[name] for name in level]) for level in (keys, keys[:-1])):
             order = np.lexsort([columns[name] for name in reversed(keys)])
-            columns = {name: column[order] for name, column in columns.items()}
+            columns = picked(columns, order)
         offsets = run_offsets(*(columns[name] for name in keys))
         ids = {name: columns.pop(name)[offsets[:-1]] for name in keys}
         track_id = ids.pop("track_id")

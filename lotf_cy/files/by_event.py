@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lotf_cy.data.columns import Columns, offsets_from_counts
+from lotf_cy.data.columns import Columns, owners, rows_of_groups
 from lotf_cy.data.events import Events
 from lotf_cy.data.provenance import UNKNOWN
 from lotf_cy.data.tracks import Tracks
@@ -25,7 +25,7 @@ def with_every_row(events: Events, tracks: Tracks, window: float) -> Tracks:
     With times, those are the rows of the same firing, which lasts for `window` ns.
     """
     assert tracks.row is not None
-    event = np.repeat(np.arange(len(events)), np.diff(events.offsets))
+    event = owners(events.offsets)
     place = event << 32 | events.tube_id
     time = np.zeros(len(place)) if events.time is None else events.exact_time()
     order = np.lexsort((time, place))
@@ -39,9 +39,8 @@ def with_every_row(events: Events, tracks: Tracks, window: float) -> Tracks:
         opens[1:] |= late[1:] & ~late[:-1]
     starts = np.append(np.flatnonzero(opens), len(order))
     firing = (opens.cumsum() - 1)[np.argsort(order)][tracks.row]
-    counts = np.diff(starts)[firing]
-    before, hit = offsets_from_counts(counts), np.repeat(np.arange(len(firing)), counts)
-    rows = order[starts[firing][hit] + np.arange(len(hit)) - before[hit]]
+    places, before = rows_of_groups(starts, firing)
+    rows, hit = order[places], owners(before)
     return tracks.replace(
         offsets=before[tracks.offsets],
         row=rows - events.offsets[event[rows]],

@@ -9,7 +9,7 @@ import numpy as np
 
 from lotf_cy.data.alarms import ignored_columns
 from lotf_cy.data.blocks import Block, awkward_block, event_ids, hit_rows
-from lotf_cy.data.columns import offsets_from_counts
+from lotf_cy.data.columns import offsets_from_counts, picked
 from lotf_cy.data.events import Events
 from lotf_cy.data.foreign import ForeignTable, as_awkward, foreign_table, holds_lists, is_instance
 from lotf_cy.data.hit_columns import HIT_COLUMNS
@@ -103,7 +103,7 @@ def _unmasked(block: Block) -> tuple[Block, dict[str, Any]]:
     if masked is None or not masked.any():
         return block, {}
     offsets = None if block.offsets is None else offsets_from_counts(~masked)[block.offsets]
-    columns = {name: column[~masked] for name, column in block.columns.items()}
+    columns = picked(block.columns, ~masked)
     return replace(block, columns=columns, offsets=offsets), {"source_row": np.flatnonzero(~masked)}
 
 

@@ -164,9 +164,7 @@ def _without_collections() -> Iterator[None]:
 
 
 def _refuse_url(path: PathLike) -> None:
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"a file is named by a string or a path, not {type(path).__name__}")
-    if (url := URL.match(os.fspath(path))) and not Path(url[0]).exists():
+    if (url := URL.match(file_name(path))) and not Path(url[0]).exists():
         raise InputError(
             f"{path}: URLs are not read or written; copy the file, or mount its storage"
         )

@@ -28,7 +28,7 @@ from lotf_cy.geometry.recognition import built_in_around, fitting_drift
 
 TREE_OPTION = "--tree (tree= in Python)"
 RECORDED = ("field", "drift", "material", "geometry", "geometry_digest", "stream", "ideal")
-TRUTH_COLUMNS = [name for name in HIT_COLUMNS if name.startswith(("true_", "particle_"))]
+TRUTH_COLUMNS = trackml.SUPPLIES["truth"]
 NO_TRUTH_IN_A_STREAM = (
     "this is a time-based file, whose entries are no events. A hit's event is only in fLink, which"
     " cannot be read, so there is no truth to score against; use an event-based run for that"

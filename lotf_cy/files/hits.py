@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lotf_cy.data.blocks import no_rows
-from lotf_cy.data.columns import Columns
+from lotf_cy.data.columns import Columns, picked
 from lotf_cy.data.events import Events
 from lotf_cy.data.particles import PARTICLE_COLUMNS
 from lotf_cy.errors import InputError, InputWarning, warn_of
@@ -186,4 +186,4 @@ def _own_particles(events: Events) -> Columns:
         raise InputError("these events have no particles to write")
     table = events.particles or no_rows(PARTICLE_COLUMNS)
     own = np.isin(table["event_id"], events.event_id)
-    return {name: column[own] for name, column in table.items()}
+    return picked(table, own)

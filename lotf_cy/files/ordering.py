@@ -25,7 +25,7 @@ def event_keys(rows: Columns) -> Column:
 
 def by_event(rows: Columns) -> Columns:
     order = np.argsort(event_keys(rows), kind="stable")
-    return {name: column[order] for name, column in rows.items()}
+    return picked(rows, order)
 
 
 def as_records(rows: Columns) -> Column:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from lotf_cy.data.blocks import join_rows, no_rows
-from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.columns import Column, Columns, owners, picked
 from lotf_cy.data.particles import PARTICLE_COLUMNS, STATE, as_particles
 from lotf_cy.errors import InputError
 from lotf_cy.files import trackml
@@ -109,7 +109,7 @@ def _of_mc_track(table: Table, ids: Column | None) -> Iterator[Columns]:
         entries = range(block.first_entry, block.first_entry + len(offsets) - 1)
         (points,) = table.blocks({"particle_id": "STTPoint.fTrackID"}, len(entries), entries)
         assert points.offsets is not None
-        entry = np.repeat(np.arange(len(entries)), np.diff(points.offsets))
+        entry = owners(points.offsets)
         own = points.checked().columns["particle_id"]
         listed = (own >= 0) & (own < np.diff(offsets)[entry])
         chosen, first = np.unique((offsets[entry] + own)[listed], return_index=True)
@@ -117,7 +117,7 @@ def _of_mc_track(table: Table, ids: Column | None) -> Iterator[Columns]:
             "event_id": block.first_entry + entry[listed][first],
             "particle_id": own[listed][first],
             "charge": charge_of(rows["pdg"][chosen]),
-            **{name: column[chosen] for name, column in rows.items()},
+            **picked(rows, chosen),
         }
 
 

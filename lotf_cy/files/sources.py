@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lotf_cy.data.blocks import Block
-from lotf_cy.data.columns import Column, Columns, as_numbers, offsets_from_counts
+from lotf_cy.data.columns import Column, Columns, as_numbers, offsets_from_counts, picked
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
 from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.mvd import MvdHits
@@ -89,7 +89,7 @@ class HitSource(ABC):
                 mvd = mvd_among(rows, ~ours, offsets, ids)
             self.other_hits += int((~ours).sum())
             offsets = offsets_from_counts(ours)[offsets]
-            rows = {name: column[ours] for name, column in rows.items()}
+            rows = picked(rows, ours)
         check_sizes(self.label, ids, np.diff(offsets))
         centres = None
         if CENTRE_COLUMNS[0] in rows:

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from lotf_cy.data.blocks import Block, join_rows, no_rows
-from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.columns import Column, Columns, owners
 from lotf_cy.data.events import Events
 from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.names import plain_name
@@ -187,4 +187,4 @@ def _keys(block: Block) -> Column:
     ids = block.columns["hit_id"].astype(np.int64)
     if block.offsets is None:
         return ids
-    return ids + (np.repeat(np.arange(len(block.offsets) - 1), np.diff(block.offsets)) << 32)
+    return ids + (owners(block.offsets) << 32)

@@ -36,7 +36,7 @@ OTHER_TABLES: dict[str, Callable[[Tracks], Columns]] = {
 
 @dataclass(frozen=True)
 class TrackFiles:
-    """Where tracks go; the fields are the arguments of `write_tracks`."""
+    """Where tracks go; the fields are arguments of `write_tracks` or `reconstruct_files`."""
 
     path: PathLike
     parameters: PathLike | None

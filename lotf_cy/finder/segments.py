@@ -133,7 +133,7 @@ def reconstruct_entries(
     found = reconstruct(cut)
     assert found.row is not None
 
-    track = np.repeat(np.arange(len(found)), found.n_hits)
+    track = owners(found.offsets)
     earliest = found.row[np.lexsort((found.row, time[found.row], track))[found.offsets[:-1]]]
     kept = np.flatnonzero((segment[earliest] == home[row[earliest]]) & (row[earliest] < own.n_hits))
     entry = np.searchsorted(own.offsets, row[earliest[kept]], side="right") - 1

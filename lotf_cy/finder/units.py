@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from lotf_cy.data.columns import Column
+from lotf_cy.data.columns import Column, owners
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputWarning
@@ -158,7 +158,7 @@ def _resolution(times: Column, are_exact: bool, vary_on_tracks: bool) -> float:
 def _steps_to_neighbours(events: Events, graph: Graph) -> Column:
     """For each hit of the sample with a fired neighbour in its event, the least time to one."""
     offsets = events.offsets[: np.searchsorted(events.offsets, SAMPLE_ROWS) + 1]
-    event = np.repeat(np.arange(len(offsets) - 1), np.diff(offsets))
+    event = owners(offsets)
     time = events.exact_time()[: len(event)]
     first = np.lexsort((time, event))[:SAMPLE_ROWS]  # in any order of rows, a stretch of time
     time, event, tube = time[first], event[first], events.tube_id[first]

@@ -63,7 +63,7 @@ class DesignUnderTest:
         return "the built-in design" if self.folder is None else f"the design in {self.folder}"
 
     def has_engine_for(self, given: VectorSet) -> bool:
-        """An exported project may be from before the engine, or for another geometry."""
+        """An exported project may have no engine, or one for another geometry."""
         if given.roms is None:
             return False
         in_cpp = given.roms.digest.encode() in self.sources.get(TOP_HEADER, b"")

@@ -42,7 +42,7 @@ class Target:
 
     @property
     def roms(self) -> EngineRoms | None:
-        """None for early vectors, which have no geometry."""
+        """None for vectors that have no engine."""
         return self.vectors.roms if self.vectors else self.engine.roms
 
     def simulated(self, events: int) -> Events:

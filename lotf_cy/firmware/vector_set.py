@@ -140,8 +140,8 @@ class EngineVectors(NamedTuple):
 class VectorSet:
     """A folder of vectors. `labels` has, per kernel, each vector's event id and track id.
 
-    `coverage` says which faults they are known to catch; it is None for early vectors.
-    Those have no engine either. The methods take any of `tops`.
+    `coverage` says which faults they are known to catch. It and `engine` are None where the
+    manifest has none. The methods take any of `tops`.
     """
 
     folder: Path
@@ -246,7 +246,7 @@ class VectorSet:
                     f"{self.folder}/expected/{kernel}.hex: the vectors are damaged: a word is "
                     "not what was recorded; make them again"
                 )
-            # Early vectors have no checksum, and none says where the damage is.
+            # The checksum may be absent, and does not say where the damage is.
             right = IntegerKernels(self.formats).run(kernel, self.inputs(kernel))
             if (changed := (right != dump.rows).any(axis=1)).any():
                 raise InputError(

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lotf_cy.data.columns import Column
+from lotf_cy.data.columns import Column, owners
 from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
 from lotf_cy.geometry import BUILT_IN, Geometry
@@ -61,7 +61,7 @@ def fitting_drift(events: Events) -> str | None:
     """The built-in relation that turns the times and isochrones of a track into one moment."""
     if events.time is None or events.isochrone is None:
         return None
-    event = np.repeat(np.arange(len(events)), np.diff(events.offsets))
+    event = owners(events.offsets)
     known = np.isfinite(events.isochrone) & (abs(events.time) < 1e300)
     if not known.any():
         return None

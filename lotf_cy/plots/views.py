@@ -13,6 +13,7 @@ from lotf_cy.data.columns import Column, Columns
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.cells import tube_radii
 from lotf_cy.geometry.graph import Graph
+from lotf_cy.geometry.material import envelope
 from lotf_cy.plots.labels import Label, place_labels
 from lotf_cy.plots.scene import Scene, Trail
 
@@ -64,8 +65,7 @@ def draw_front(axes: Axes, scene: Scene, geometry: Geometry, graph: Graph) -> No
 
 
 def draw_side(axes: Axes, axis: str, scene: Scene, geometry: Geometry) -> None:
-    back = float((geometry.z - geometry.half_length * geometry.dir_z).min())
-    front = float((geometry.z + geometry.half_length * geometry.dir_z).max())
+    _, _, back, front = envelope(geometry)
     reach = abs(geometry.columns[axis]).max() + tube_radii(geometry).min()
     axes.fill_between([back, front], -reach, reach, color="#f4f4f4", linewidth=0)
     _draw_paths(axes, "z", axis, scene)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotf_cy.data.columns import Column, offsets_from_counts
+from lotf_cy.data.columns import Column, offsets_from_counts, owners
 from lotf_cy.data.tracks import Tracks
 
 
@@ -21,7 +21,7 @@ class Side:
     def __init__(self, tracks: Tracks, event_numbers: Column) -> None:
         self.tracks = tracks
         self.event = np.repeat(event_numbers, np.diff(tracks.event_offsets))
-        self.track_of_hit = np.repeat(np.arange(len(tracks)), tracks.n_hits)
+        self.track_of_hit = owners(tracks.offsets)
         self.tube = tracks.tube_id.view(np.uint32).astype(np.int64)
         self.place = self.event[self.track_of_hit] << 32 | self.tube
         sums = np.concatenate([np.zeros(1, np.uint64), np.cumsum(_scrambled(self.place))])

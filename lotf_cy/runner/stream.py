@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from lotf_cy.data.blocks import join_rows
-from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.columns import Column, Columns, picked
 from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
 from lotf_cy.finder.segments import Segments, timed_rows
@@ -59,7 +59,7 @@ def batches(
         if others:
             rows = join_rows(others)
             kept = rows["time"] >= segments.reach(needed_from, needed_from)[0]
-            others[:] = [{name: column[kept] for name, column in rows.items()}]
+            others[:] = [picked(rows, kept)]
     if waiting is not None:
         yield release(waiting, len(waiting))
 

@@ -63,7 +63,7 @@ def report(figures: dict[str, Any]) -> str:
 
 
 def html_report(figures: dict[str, Any]) -> str:
-    """The same for a notebook. It holds numbers and our own words alone."""
+    """Its main tables, for a notebook. It holds numbers and our own words alone."""
     counts = [["", "count", "%", "&plusmn;", "of"]] + [
         [name.replace("_", " "), f"{figures[name]:,}", *_share_cells(figures, name), of]
         for name, of in COUNTED_AMONG.items()

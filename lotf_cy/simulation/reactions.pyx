@@ -32,7 +32,7 @@ from lotf_cy.simulation.particles cimport (
 cdef int NEUTRINO = -1
 cdef double RADIATION_LENGTH = 28
 cdef double COLLISION_LENGTH = 70
-cdef double CUT = 0.001  # as in PandaRoot, nothing with less kinetic energy is made
+cdef double CUT = 0.001  # PandaRoot's least momentum of a new particle, or energy of a delta ray
 cdef double BETHE_FACTOR = 1.535e-4
 cdef double EXCITATION_ENERGY = 1e-7
 cdef double ELASTIC_SHARE = 0.3

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.testing import assert_array_equal
 
-from lotf_cy.data.columns import Column
+from lotf_cy.data.columns import Column, owners
 from lotf_cy.data.events import Events
 from lotf_cy.data.parameters import COVARIANCE
 from lotf_cy.data.tracks import Tracks
@@ -91,7 +91,7 @@ def assert_hits_are_the_events(tracks: Tracks, events: Events) -> None:
     if tracks.row is not None:
         _require(((tracks.row >= 0) & (tracks.row < events.n_hits)).all(), "a row is out of range")
         _require(np.array_equal(fired[tracks.row], used), "a hit's row is that of another hit")
-    track = np.repeat(np.arange(len(tracks)), tracks.n_hits)
+    track = owners(tracks.offsets)
     distinct = np.unique(track << 32 | tracks.tube_id.view(np.uint32))
     _require(len(distinct) == len(track), "a tube is in a track twice")
 
@@ -167,7 +167,7 @@ def _assert_tracks_fit_a_window(
 ) -> None:
     """A tube's rows within a window are one hit, whose time is the earliest's."""
     slack = 1e-3 + 1e-6 * window  # the clock's tick, and single precision within a frame
-    event = np.repeat(np.arange(len(events)), np.diff(events.offsets))
+    event = owners(events.offsets)
     _, tube, rows = np.unique(event << 32 | events.tube_id, return_inverse=True, return_counts=True)
     for index, hits in enumerate(hits_of_tracks(tracks)):
         chosen = np.asarray(tracks.row)[hits]

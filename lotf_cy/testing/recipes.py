@@ -7,7 +7,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from lotf_cy.data.columns import Column
+from lotf_cy.data.columns import Column, owners, picked
 from lotf_cy.data.events import Events
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.drift_relation import TUBE_RADIUS
@@ -88,13 +88,13 @@ def batch_of(recipes: Iterable[Recipe], geometry: Geometry, timed: bool) -> Even
 
 def pick_rows(events: Events, rows: ArrayLike) -> Events:
     """The events made of these rows, each of which stays in its event."""
-    event = np.repeat(np.arange(len(events)), np.diff(events.offsets))
+    event = owners(events.offsets)
     chosen = np.asarray(rows, np.intp)
     chosen = chosen[np.argsort(event[chosen], kind="stable")]
     return Events(
         offsets=np.searchsorted(event[chosen], np.arange(len(events) + 1)),
         event_id=events.event_id,
-        **{name: column[chosen] for name, column in events.columns.items()},
+        **picked(events.columns, chosen),
     )
 
 
