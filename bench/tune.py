@@ -16,7 +16,8 @@ MODULES = {  # those that decide which hits a preset's tracks have
     ),
     "precise": ("refine.radius_check", "refine.radius_fit", "fit.left_right", "refine.loopers"),
 }
-NOT_FREE = {"LONGEST_DRIFT", "MAX_TURN", "BEAM", "NARROWING"}  # the code relies on these
+# The code relies on these, or the simulator lacks the tracks that they are for.
+NOT_FREE = {"LONGEST_DRIFT", "MAX_TURN", "BEAM", "NARROWING", "MAX_RADIUS"}
 FIRST_STEP = 0.3  # of a value; it halves from round to round
 MAX_STEPS = 4  # of one constant in a round
 LEAST_GAIN = 0.02  # in merit; a smaller one is chance

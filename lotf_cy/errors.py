@@ -2,7 +2,7 @@
 
 import importlib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 
@@ -30,6 +30,9 @@ def import_extra(module: str, extra: str) -> Any:
             f"this needs the extra '{extra}', but {module} cannot be imported;"
             f' in a clone of lotf, run: pip install ".[{extra}]"'
         ) from error
+
+
+Warn = Callable[[Iterable[Warning]], object]
 
 
 def warn_of(alarms: Iterable[Warning]) -> None:

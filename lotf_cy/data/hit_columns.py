@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from lotf_cy.data.columns import Column, as_column, as_numbers, read_only, refuse_where
 
 NO_PARTICLE = -1
+FINE_COLUMNS = {"time": "time_fine", "t0": "t0_fine"}  # what a double loses of each
+EXACT_UNTIL = 2**53  # a double holds every integer
 FINITE_COLUMNS = ("time", "time_fine", "isochrone")
 NO_TIME = -1.0  # PandaRoot's mark for a hit without a time stamp
 

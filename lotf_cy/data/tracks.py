@@ -169,7 +169,7 @@ class Tracks:
         if len(batches) == 1:
             return batches[0]
         names = {name: None for batch in batches for name in batch.parameters}.keys()
-        if any(names - batch.parameters.keys() - OPTIONAL for batch in batches):
+        if any(names - batch.parameters.keys() - OPTIONAL - {"t0_fine"} for batch in batches):
             raise InputError("cannot join tracks that have different parameters")
         columns = {}
         for name in ("event_id", "file_index", "track_id", "tube_id", "x", "y", "z", "row"):
@@ -190,7 +190,10 @@ class Tracks:
             offsets=join_offsets([batch.offsets for batch in batches]),
             parameters={
                 name: np.concatenate(
-                    [b.parameters.get(name, np.full(len(b), np.nan)) for b in batches]
+                    [
+                        b.parameters.get(name, np.full(len(b), 0 if name == "t0_fine" else np.nan))
+                        for b in batches
+                    ]
                 )
                 for name in names
             },

@@ -17,6 +17,7 @@ from lotf_cy.data.names import find_column
 from lotf_cy.errors import InputError, warn_of
 from lotf_cy.files import layouts
 from lotf_cy.files.hit_file import events_in
+from lotf_cy.files.sources import with_field
 from lotf_cy.files.tables import BLOCK_ROWS, Table
 from lotf_cy.text import listed
 
@@ -42,10 +43,19 @@ def as_events(events: object) -> Events:
         )
     if layouts.recognise(held := HeldTable(table), {}) is not layouts.OWN:
         return events_in(held)
+    hits = _of_own_table(table, is_frame=is_instance(events, "pandas", "DataFrame"))
+    if hits.n_hits and (own := held.find(layouts.FIELD)):
+        (block,) = held.blocks({layouts.FIELD: own}, held.n_entries)
+        fields = block.checked().flat_columns()[layouts.FIELD]
+        return hits.replace(metadata=with_field(table.label, fields, {}))
+    return hits
+
+
+def _of_own_table(table: ForeignTable, is_frame: bool) -> Events:
     arrays = {name: table.read(own) for name, own in _hit_columns(table).items()}
     if any(is_instance(v, "awkward", "Array") or holds_lists(v) for v in arrays.values()):
         return _of_lists(table.label, {n: as_awkward(v, n) for n, v in arrays.items()})
-    if "event_id" not in arrays and is_instance(events, "pandas", "DataFrame"):
+    if "event_id" not in arrays and is_frame:
         arrays |= {"event_id": table.read("entry")} if "entry" in table.names else {}
     return Events.from_table(arrays)
 

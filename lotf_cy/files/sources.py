@@ -99,12 +99,7 @@ class HitSource(ABC):
         if all(name in rows for name in CHORD_COLUMNS):
             columns["isochrone"] = _distance_of_chord(*(rows[name] for name in CHORD_COLUMNS))
         if len(fields := rows.get(FIELD, np.empty(0))):
-            self.metadata = Provenance({"field": float(fields[0]), **self.metadata})
-            if (other := fields != self.metadata["field"]).any():
-                raise InputError(
-                    f"{self.label}: {FIELD} is {self.metadata['field']:g} and {fields[other][0]:g};"
-                    " it must be one number, so give runs with other fields files of their own"
-                )
+            self.metadata = with_field(self.label, fields, self.metadata)
         return Events(
             offsets=offsets,
             event_id=ids,
@@ -113,6 +108,17 @@ class HitSource(ABC):
             mvd=mvd,
             **columns,
         )
+
+
+def with_field(label: str, fields: Column, metadata: Mapping[str, Any]) -> Provenance:
+    """The metadata with the field that each row repeats."""
+    known = Provenance({"field": float(fields[0]), **metadata})
+    if (other := fields != known["field"]).any():
+        raise InputError(
+            f"{label}: {FIELD} is {known['field']:g} and {fields[other][0]:g};"
+            " it must be one number, so give runs with other fields files of their own"
+        )
+    return known
 
 
 def no_hits_alarms(label: str, hits: int, other_hits: int) -> list[Warning]:

@@ -16,7 +16,7 @@ from lotf_cy.data.parameters import PARAMETER_COLUMNS
 from lotf_cy.data.provenance import Provenance
 from lotf_cy.data.track_conversion import as_tracks
 from lotf_cy.data.tracks import TRACK_COLUMNS, TRACK_KEYS, Tracks
-from lotf_cy.errors import InputError, InputWarning, warn_of
+from lotf_cy.errors import InputError, InputWarning, Warn, warn_of
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.by_event import BRANCHES, EntryWriter
 from lotf_cy.files.by_id import rows_near
@@ -59,7 +59,7 @@ class TrackFiles:
             output_format(path)
 
     @contextmanager
-    def open(self) -> Iterator[Callable[[Tracks], None]]:
+    def open(self, warn: Warn = warn_of) -> Iterator[Callable[[Tracks], None]]:
         """Yields a function that appends tracks."""
         paths = {"tracks" if name == "path" else name: path for name, path in self.paths.items()}
         with table_writers(
@@ -67,8 +67,9 @@ class TrackFiles:
         ) as writers:
             counts = Counter[str]()
             yield partial(self._append, writers, counts)
-        if (path := self.vertices or self.mvd_tracks) and counts["tracks"] and not counts["mvd"]:
-            warn_of([InputWarning(f"{path} is empty, as no track has an MVD hit; are there any?")])
+        if (self.vertices or self.mvd_tracks) and counts["tracks"] and not counts["mvd"]:
+            text = "no track has an MVD hit, so the table of those or of the vertices is empty"
+            warn([InputWarning(f"{text}; are there any?")])
 
     def _append(
         self, writers: Mapping[str, TableWriter], counts: Counter[str], tracks: Tracks

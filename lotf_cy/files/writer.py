@@ -9,6 +9,7 @@ from typing import IO, Any, TypeVar
 import numpy as np
 
 from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.hit_columns import EXACT_UNTIL, FINE_COLUMNS
 from lotf_cy.data.provenance import UNKNOWN, agreed, as_provenance
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike, atomic_output, check_outputs
@@ -29,6 +30,7 @@ class TableWriter:
         self._file: IO[bytes] = temporary.open("w+b")
         self._writer: FormatWriter | None = None
         self._group: Columns = {}
+        self._no_rows: Columns = {}
         self._group_rows = GROUP_ROWS // (1 if table in ("hits", "tracks") else HITS_PER_TRACK)
         self._filled = self._rows = 0
         self._ids = IdLedger()
@@ -36,25 +38,26 @@ class TableWriter:
         self._empty_events = [no_empty_events()]
 
     def write(self, columns: Columns, origin: Mapping[str, Any] = UNKNOWN) -> None:
-        self._note_origin(origin, len(columns[next(iter(columns))]))
+        size = len(next(iter(columns.values())))
+        self._note_origin(origin, size)
+        if not size:  # it may know less of the columns than the chunks with rows
+            self._no_rows = self._no_rows or columns
+            return
+        columns = self._with_fine_times(columns)
         with self._naming_errors():
-            if self._writer is None:
-                self._group = {
-                    name: np.empty(self._group_rows, v.dtype) for name, v in columns.items()
-                }
-                self._writer = open_writer(self._file, self._path, self._table, self._group)
+            writer = self._writer or self._open(columns)
             if columns.keys() != self._group.keys():
                 raise InputError(
                     f"{self._path}: a chunk has the columns {', '.join(columns)},"
                     f" but the first had {', '.join(self._group)}"
                 )
-            start, size = 0, len(next(iter(columns.values())))
+            start = 0
             while count := min(size - start, self._group_rows - self._filled):
                 for name, column in columns.items():
                     self._group[name][self._filled :][:count] = column[start : start + count]
                 start, self._filled = start + count, self._filled + count
                 if self._filled == self._group_rows:
-                    self._flush(self._writer)
+                    self._flush(writer)
             self._rows += size
 
     def note_events(self, ids: Column, offsets: Column, file_index: Column | None = None) -> None:
@@ -70,14 +73,15 @@ class TableWriter:
                 f"{self._path}: two events have the id {repeated} and would read back as one;"
                 " give each its own event_id"
             )
-        assert self._writer is not None, "an empty chunk must be written to define the columns"
+        assert self._writer or self._no_rows, "an empty chunk must be written to define the columns"
         empty_events = np.concatenate(self._empty_events, axis=1)
         with self._naming_errors():
-            self._flush(self._writer)
-            self._writer.annotate(
+            writer = self._writer or self._open(self._no_rows)
+            self._flush(writer)
+            writer.annotate(
                 Metadata.describe(self._table, self._rows, self._origin, details, empty_events)
             )
-            writer, self._writer = self._writer, None
+            self._writer = None
             writer.close()
             self._file.close()
 
@@ -88,6 +92,22 @@ class TableWriter:
                 self._writer.close()
         with suppress(OSError):
             self._file.close()
+
+    def _open(self, columns: Columns) -> FormatWriter:
+        self._group = {name: np.empty(self._group_rows, v.dtype) for name, v in columns.items()}
+        self._writer = open_writer(self._file, self._path, self._table, self._group)
+        return self._writer
+
+    def _with_fine_times(self, columns: Columns) -> Columns:
+        """A chunk whose times since 1970 happen to fit a double has no column for the rest."""
+        filled = {}
+        for name, column in columns.items():
+            filled[name] = column
+            if (fine := FINE_COLUMNS.get(name)) and fine not in columns:
+                is_needed = fine in self._group if self._group else abs(column) >= EXACT_UNTIL
+                if np.any(is_needed):
+                    filled[fine] = np.zeros(len(column), np.float32)
+        return filled
 
     def _note_origin(self, origin: Mapping[str, Any], rows: int) -> None:
         """Keeps what holds for all rows. A chunk without any may know less."""

@@ -116,7 +116,8 @@ class TrackFinder:
         }
         origins = {name: origin_of(value) for name, value in given.items()}
         settings = suited_settings(settings, tubes, relation)
-        by_cell = "neighbour_distance" in settings.assumed
+        suited = suited_settings(Settings(), tubes, relation)  # by value, which files keep
+        by_cell = settings.neighbour_distance == suited.neighbour_distance
         graph = _graph(
             tubes, tubes.name, settings.neighbour_distance, settings.sector_link_distance, by_cell
         )

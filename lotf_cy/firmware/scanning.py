@@ -34,6 +34,7 @@ from lotf_cy.scoring import evaluate
 
 REPORT = common.Marker("scan.json", f'"{KIND}"')
 NARROWEST = "narrowest.toml"
+OTHER_FILES = ("scan.txt", "widths.csv", "ranges.png", "widths.png")
 NAMES = (*Formats().signals(), "table_bits")
 BOUNDED = ("coefficient", "wire_slope", "z", "table")  # other events cannot take these further
 BITS_ABOVE, BITS_BELOW = 2, 14  # how far each sweep goes
@@ -270,7 +271,7 @@ def scan(
     if type(headroom) is not int or headroom < 0:
         raise InputError(f"headroom must be a whole number of bits from 0, not {headroom!r}")
     if folder is not None:
-        common.require_folder(folder)
+        common.require_own(folder, REPORT, NARROWEST, *OTHER_FILES)
     if area:
         require_tools("yosys")
     base, trials = common.formats_for(finder, formats), _trials(events, finder, tolerance, progress)

@@ -9,8 +9,6 @@ from lotf_cy.errors import InputError
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.approach import MAX_NEIGHBOURS, close_pairs
 
-AXIAL_SLOPE = 4e-3  # dx/dz; a wire tilted less says nothing about z
-
 
 class Graph:
     """The tubes of a geometry as a graph.
@@ -154,6 +152,6 @@ def _layers_from_inside(geometry: Geometry) -> NDArray[np.int64]:
 def _wires(geometry: Geometry) -> NDArray[np.float64]:
     """Rows of the struct Wire."""
     slopes = np.column_stack([geometry.dir_x, geometry.dir_y]) / geometry.dir_z[:, None]
-    slopes[np.hypot(*slopes.T) < AXIAL_SLOPE] = 0
+    slopes[~geometry.skewed] = 0
     half_z = geometry.half_length * geometry.dir_z
     return np.column_stack([geometry.x, geometry.y, geometry.z, slopes, half_z])

@@ -16,7 +16,7 @@ COLUMNS = (*LABELS, "x", "y", "z", "dir_x", "dir_y", "dir_z", "half_length")
 MAX_TUBES = 65_535
 MAX_LENGTH = 1000.0  # cm
 MIN_DIR_Z = 0.9
-AXIAL_DIR_Z = 0.99999  # a wire below this, 0.26 degrees from the beam, is skewed
+AXIAL_SLOPE = 4e-3  # dx/dz; a wire tilted less says nothing about z
 MAX_LABEL = np.iinfo(np.int32).max
 MAX_DIRECT_ID = 1 << 20  # up to here, ids index a table; beyond, they are searched
 
@@ -82,7 +82,7 @@ class Geometry:
     @property
     def skewed(self) -> NDArray[np.bool_]:
         """Which tubes are tilted against the beam axis."""
-        return self.dir_z < AXIAL_DIR_Z
+        return np.hypot(self.dir_x, self.dir_y) >= AXIAL_SLOPE * self.dir_z
 
     def rows_of(self, tube_ids: ArrayLike) -> NDArray[np.intp]:
         """The row of each tube id. An id that is not in the table raises `InputError`."""

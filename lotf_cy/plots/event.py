@@ -100,6 +100,8 @@ def plot_phases(
         axes.set_title(f"after {last}")
     if ax is None:
         _finish(figure, final, title, f", preset {finder.preset}")
+    elif title is not None:
+        panels[0].set_title(f"{drawable(title)}, {panels[0].get_title()}", parse_math=False)
     return figure
 
 

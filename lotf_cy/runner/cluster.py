@@ -50,7 +50,7 @@ def run_on_cluster(scheduler: Any, jobs: list[Job], outputs: TrackFiles, report:
                     label = f"{job.file.mvd}: the MVD hits"
                     warn_of(reduce(Pairing.merged, pairings).alarms(label))
             staged = _staged(outputs, scratch / "joined")
-            run(tasks.join_parts, [(parts, staged)])
+            warn_of(*run(tasks.join_parts, [(parts, staged)]))
             deliver(staged)
     warn_of({str(alarm): alarm for part in parts for alarm in part.alarms}.values())
     for index, job in enumerate(jobs):

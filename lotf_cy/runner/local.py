@@ -1,17 +1,16 @@
 """Inputs to one set of outputs, in this process."""
 
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import closing
 
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import warn_of
+from lotf_cy.errors import Warn, warn_of
 from lotf_cy.files.tracks import TrackFiles
 from lotf_cy.runner.job import Job, Summary
 
 Report = Callable[[float], object]  # takes the share that is done
-Warn = Callable[[Iterable[Warning]], object]
 
 
 def results_of(
@@ -34,7 +33,7 @@ def results_of(
 def run_here(jobs: list[Job], outputs: TrackFiles, report: Report, warn: Warn = warn_of) -> Summary:
     summary = Summary()
     writing: Future[None] | None = None
-    with outputs.open() as write, ThreadPoolExecutor(1) as writer:
+    with outputs.open(warn) as write, ThreadPoolExecutor(1) as writer:
         for index, job in enumerate(jobs):
             with closing(results_of(job, warn)) as results:
                 for events, tracks, done in results:

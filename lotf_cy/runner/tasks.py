@@ -121,14 +121,16 @@ def _marked(job: Job, source: HitSource, own: Stretch) -> Iterator[tuple[Events,
             yield events.replace(source_row=rows), stretch is own
 
 
-def join_parts(parts: list[Part], outputs: TrackFiles) -> None:
+def join_parts(parts: list[Part], outputs: TrackFiles) -> list[Warning]:
     shifts = dict.fromkeys((part.job for part in parts), 0)
-    with outputs.open() as write:
+    alarms: list[Warning] = []
+    with outputs.open(alarms.extend) as write:
         for part in parts:
             with part.path.open("rb") as file:
                 for _ in range(part.n_chunks):
                     write(_load(file, shifts[part.job]))
             shifts[part.job] += part.row_shift
+    return alarms
 
 
 def _save(tracks: Tracks, file: IO[bytes]) -> None:

@@ -104,7 +104,8 @@ def match_tracks(
     if truth is not None and "pt" in tracks.parameters and tracks.metadata.get("preset") != "paper":
         vertices = vertex_table(truth, table, tracks)
         if events.mvd is not None and "particle_id" in events.mvd and tracks.mvd is not None:
-            sensors = {"sensor_id": events.mvd.column("sensor_id")}
+            ids = events.mvd.column("sensor_id")  # a hit without one is a sensor of its own
+            sensors = {"sensor_id": np.where(ids < 0, ~np.arange(len(ids), dtype=np.int32), ids)}
             vertices |= mvd_counts(events.mvd | sensors, vertices, tracks)
     return Score(table, track_table, z_errors, foreign, true_field(events), vertices)
 

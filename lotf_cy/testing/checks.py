@@ -27,6 +27,9 @@ def assert_same(tracks: Tracks, expected: Tracks, *, rows: bool = True) -> None:
     _require(tracks.parameters.keys() == expected.parameters.keys(), "the parameters are others")
     for name, column in expected.parameters.items():
         assert_array_equal(tracks.parameters[name], column, name)
+    if tracks.mvd is not None and expected.mvd is not None:
+        for axis in "xyz":
+            assert_array_equal(tracks.mvd[axis], expected.mvd[axis], f"mvd {axis}")
     if rows:
         assert_array_equal(tracks.row, expected.row, "row")
 

@@ -94,6 +94,11 @@ def pick_rows(events: Events, rows: ArrayLike) -> Events:
     return Events(
         offsets=np.searchsorted(event[chosen], np.arange(len(events) + 1)),
         event_id=events.event_id,
+        file_index=events.file_index,
+        metadata=events.metadata,
+        tube_centres=events.tube_centres,
+        particles=events.particles,
+        mvd=events.mvd,
         **picked(events.columns, chosen),
     )
 

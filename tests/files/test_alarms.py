@@ -53,9 +53,7 @@ def bursts():
 def assert_quiet(events, tmp_path, **options):
     finder = TrackFinder(isochrones=events.isochrone is not None, **options)
     order = np.random.default_rng(0).permutation(events.n_hits)
-    shuffled = pick_rows(events, order).replace(
-        metadata=events.metadata, tube_centres=events.tube_centres
-    )
+    shuffled = pick_rows(events, order)
     for hits in (events, shuffled):
         tracks = finder.reconstruct(hits)
         if hits.particle_id is not None:
@@ -133,6 +131,23 @@ def test_integer_times_since_1970_simply_work(bursts, tmp_path, ending):
         since = (tracks.t0.astype(np.int64) - epoch) + tracks.t0_fine
         assert since == pytest.approx(expected.t0, abs=1e-3)
         assert tracks.replace(parameters=None) == expected.replace(parameters=None)
+
+
+@pytest.mark.parametrize("order", [(0, 1, 2), (1, 2, 0), (2, 0, 1)])
+def test_fine_times_are_written_whichever_chunk_has_them(tmp_path, order):
+    tubes, epoch = simulate(3, seed=1).tube_id, 1_700_000_000 * 2**30
+    chunks = [
+        Events(tubes, [0, len(tubes)], time=np.full(len(tubes), epoch + ns), event_id=[ns])
+        for ns in (0, 3)
+    ] + [Events([], [0, 0], time=[], event_id=[9])]
+    events = [chunks[at] for at in order]
+    tracks = [TrackFinder().reconstruct_quietly(chunk, 1)[0] for chunk in events]
+    lotf_cy.write_events(iter(events), tmp_path / "hits.parquet")
+    lotf_cy.write_tracks(tracks, *(paths := [tmp_path / "t.parquet", tmp_path / "p.parquet"]))
+    assert set(read_events(tmp_path / "hits.parquet").time_fine) == {0, 3}
+    fine = lotf_cy.Tracks.concatenate(tracks).t0_fine
+    assert np.isfinite(fine).all() and fine.any()
+    np.testing.assert_array_equal(lotf_cy.read_tracks(*paths).t0_fine, fine)
 
 
 def test_the_real_file_with_times_since_1970(data):

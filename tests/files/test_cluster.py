@@ -63,6 +63,19 @@ def test_the_command_gives_the_local_result(client, inputs, lotf, tmp_path, monk
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted([*inputs, *outputs])
 
 
+@pytest.mark.parametrize("name", ["all", "{stem}"])
+def test_the_warning_of_no_vertices_reaches_the_client(client, events, tmp_path, name):
+    lotf_cy.write_events(events, tmp_path / "hits.parquet")
+    with pytest.warns(lotf_cy.InputWarning, match="no track has an MVD hit"):
+        lotf_cy.reconstruct_files(
+            lotf_cy.TrackFinder(preset="precise"),
+            tmp_path / "hits.parquet",
+            tmp_path / f"{name}-tracks.csv",
+            vertices=tmp_path / f"{name}-vertices.csv",
+            scheduler=client,
+        )
+
+
 def written(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 

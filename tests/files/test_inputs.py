@@ -138,3 +138,18 @@ def test_a_users_metadata_cannot_pass_for_ours(tmp_path, ending):
     assert (record["version"], record["table"], record["field"]) == (lotf_cy.__version__, "hits", 2)
     assert {name: record["user_metadata"].get(name, record[name]) for name in mine} == mine
     assert read_events(path).metadata == EVENTS.metadata
+
+
+@pytest.mark.parametrize("form", ["pandas", "records", "jagged", "several files"])
+def test_a_table_in_memory_tells_its_field(form):
+    frame = pd.DataFrame(TABLE).assign(field_tesla=1.0)
+    given = {
+        "pandas": frame,
+        "records": frame.to_records(),
+        "jagged": ak.with_field(LISTS, 1.0, "field_tesla"),
+        "several files": frame.assign(file_index=frame.event_id // 5),
+    }[form]
+    expected = TrackFinder(settings={"field": 1}).reconstruct(TABLE)
+    np.testing.assert_array_equal(TrackFinder().reconstruct(given).pt, expected.pt)
+    with pytest.raises(InputError, match="must be one number"):
+        TrackFinder().reconstruct(frame.assign(field_tesla=frame.event_id % 2 + 1))

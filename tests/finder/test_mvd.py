@@ -5,9 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lotf_cy import InputError, InputWarning, TrackFinder, simulate, write_tracks
+from lotf_cy import InputError, InputWarning, TrackFinder, evaluate, simulate, write_tracks
 from lotf_cy.data.mvd import MAX_MVD_HITS_PER_EVENT
-from lotf_cy.testing import assert_same, assert_sound
+from lotf_cy.firmware.common import in_formats
+from lotf_cy.testing import assert_row_order_does_not_matter, assert_same, assert_sound
 from tests.finder.strategies import seeds
 
 PRECISE = TrackFinder(preset="precise")
@@ -24,10 +25,23 @@ ODD = {
 }
 
 
-def assert_same_with_mvd(tracks, expected):
-    assert_same(tracks, expected)
-    for axis in "xyz":
-        np.testing.assert_array_equal(tracks.mvd[axis], expected.mvd[axis])
+def test_the_installed_checks_see_mvd_hits_and_the_field():
+    events = simulate(6, beam=1.5, geometry="panda-stt2", mvd=True)
+    assert_row_order_does_not_matter(PRECISE.reconstruct, events)
+    tracks = PRECISE.reconstruct(events)
+    with pytest.raises(AssertionError, match="mvd x"):
+        assert_same(tracks.replace(mvd={**tracks.mvd, "x": tracks.mvd["x"] + 1}), tracks)
+
+
+def test_without_sensor_ids_each_hit_counts():
+    events = SAMPLES["single"]
+    tracks, bare = PRECISE.reconstruct(events), events.replace(mvd=events.mvd.without("sensor_id"))
+    known, unknown = (evaluate(it, tracks).vertices["mvd_crossed"] for it in (events, bare))
+    assert (unknown >= known).all() and known.max() > 3
+
+
+def test_the_firmware_tools_leave_the_mvd_out_if_the_finder_does():
+    assert not in_formats(TrackFinder(preset="precise", mvd=False), None).mvd
 
 
 def spoilt(events, seed, names):
@@ -49,7 +63,7 @@ def test_any_hits_in_any_order_give_the_same_sound_tracks(sample, seed, names):
     order = np.random.default_rng(seed).permutation(len(table["x"]))
     tracks = PRECISE.reconstruct(events.replace(mvd=table))
     shuffled = events.replace(mvd={name: column[order] for name, column in table.items()})
-    assert_same_with_mvd(PRECISE.reconstruct(shuffled), tracks)
+    assert_same(PRECISE.reconstruct(shuffled), tracks)
     assert_sound(tracks, events)
     assert set(tracks.n_mvd.tolist()) <= {0, *range(2, 13)}
     assert all(np.isfinite(column).all() for column in tracks.vertices().values())
@@ -71,11 +85,11 @@ def test_without_them_the_tracks_are_those_of_the_straws(sample):
 def test_neither_threads_nor_other_events_nor_truth_matter():
     events = simulate(900, seed=6, mvd=True)
     tracks = PRECISE.reconstruct(events)
-    assert_same_with_mvd(PRECISE.reconstruct(events, threads=2), tracks)
+    assert_same(PRECISE.reconstruct(events, threads=2), tracks)
     assert PRECISE.reconstruct(events[700:]) == tracks.of_events(slice(700, None))
     blind = events.replace(particle_id=None)
     assert "particle_id" not in blind.mvd
-    assert_same_with_mvd(PRECISE.reconstruct(blind), tracks)
+    assert_same(PRECISE.reconstruct(blind), tracks)
 
 
 def test_the_simulator_gives_the_same_straws_with_them():
@@ -163,5 +177,5 @@ def test_deposits_in_another_unit_are_named_though_the_strips_still_match():
 
 def test_vertices_without_mvd_hits_are_not_silently_empty(tmp_path):
     tracks = TrackFinder(preset="precise").reconstruct(simulate(3))
-    with pytest.warns(InputWarning, match="v.csv is empty"):
+    with pytest.warns(InputWarning, match="no track has an MVD hit"):
         write_tracks(tracks, tmp_path / "t.csv", vertices=tmp_path / "v.csv")

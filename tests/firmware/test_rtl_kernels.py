@@ -1,5 +1,6 @@
 """The RTL of each kernel gives the words of the Cython one, whatever the stalls."""
 
+import re
 from functools import cache
 
 import pytest
@@ -9,6 +10,7 @@ from numpy.testing import assert_array_equal
 
 from fixedpoint import KERNELS, Formats, IntegerKernels, strategies
 from hls_reference import RtlSimulation
+from hls_reference.rtl.verilog import recipe
 from tests.firmware.conftest import needs
 from tests.firmware.strategies import EVERY_MODE, GROWING, sample
 
@@ -40,3 +42,11 @@ def test_a_feed_forward_kernel_takes_a_call_in_each_clock(kernel):
     side, clock = simulation(Formats(), kernel).answer(kernel, inputs, stalls=0, resets=0).clocks.T
     for port in (0, 1):
         assert clock[side == port].max() - clock[side == port].min() == len(inputs) - 1
+
+
+def test_the_cache_knows_all_that_the_design_imports():
+    sources = recipe(Formats(), None)
+    texts = b"".join(text for name, text in sources.items() if name.endswith(".py")).decode()
+    imported = set(re.findall(r"from ((?:fixedpoint|hls_reference)\.\w+) import", texts))
+    assert "fixedpoint.constants" in imported
+    assert imported - {"hls_reference.errors"} <= sources.keys()

@@ -108,3 +108,10 @@ def test_bad_arguments(events):
         firmware.scan(events[:0])
     with pytest.raises(InputError, match="no track with a z"):
         firmware.scan(lotf_cy.Events([1], [0, 1]))
+
+
+def test_anothers_files_are_refused_before_the_work(events, tmp_path, monkeypatch):
+    monkeypatch.delattr(Trials, "sweep")
+    (tmp_path / "widths.csv").write_text("mine")
+    with pytest.raises(InputError, match="there already"):
+        firmware.scan(events, tmp_path)

@@ -73,10 +73,24 @@ def test_cells_of_any_width_give_whole_tracks_and_their_momenta(widths, start):
 def test_a_distance_that_is_set_holds_everywhere():
     geometry = cylinder(np.linspace(1.0, 1.9, 12), 20)
     derived = TrackFinder(geometry)
-    given = TrackFinder(
-        geometry, settings=Settings(neighbour_distance=float(derived.settings.neighbour_distance))
-    )
+    distance = derived.settings.neighbour_distance + 0.01
+    given = TrackFinder(geometry, settings=Settings(neighbour_distance=distance))
     assert len(given.graph.pairs) > 1.3 * len(derived.graph.pairs)
+
+
+def test_printed_settings_give_the_same_graph(tmp_path):
+    derived = TrackFinder(cylinder(np.linspace(1.0, 1.9, 12), 20))
+    (tmp_path / "mine.toml").write_text(derived.settings.to_toml())
+    again = TrackFinder(derived.geometry, settings=tmp_path / "mine.toml")
+    assert np.array_equal(again.graph.pairs, derived.graph.pairs)
+
+
+@pytest.mark.parametrize("slope", [0.0039, 0.0042, 0.0046])
+def test_the_table_and_the_graph_agree_on_what_is_skewed(slope):
+    columns = dict(cylinder([1.0] * 4, 20).columns)
+    columns["dir_x"] = slope * columns["dir_z"]
+    geometry = Geometry(**columns)
+    assert np.count_nonzero(TrackFinder(geometry).graph.skew) == geometry.skewed.sum()
 
 
 def test_tube_tables_take_a_tree_and_column_names(data, tmp_path, capsys):

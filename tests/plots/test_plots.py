@@ -138,7 +138,8 @@ def test_plots_draw_into_the_callers_axes(events, finder):
     figure, tracks = Figure(), finder.reconstruct(events)
     panels = figure.subplots(2, 3)
     assert plot_event(events, tracks, event_id=12, ax=panels[0, 0]) is figure
-    assert plot_phases(events, finder, event_id=12, ax=panels[0, 1:]) is figure
+    assert plot_phases(events, finder, event_id=12, title="Mine", ax=panels[0, 1:]) is figure
+    assert panels[0, 1].get_title().startswith("Mine, after")
     assert plot_score(evaluate(events, tracks), ax=panels[1]) is figure
     assert len(figure.axes) == 6 and all(axes.has_data() for axes in figure.axes)
     with pytest.raises(InputError, match="ax must be"):
