@@ -6,14 +6,14 @@ from typing import Protocol
 import numpy as np
 
 from lotf_cy.data.blocks import Block, event_ids, hit_rows, no_rows
-from lotf_cy.data.columns import Columns
+from lotf_cy.data.columns import Column, Columns
 from lotf_cy.data.events import Events
 from lotf_cy.data.mvd import MvdHits
 from lotf_cy.errors import InputError
-from lotf_cy.files.layouts import PANDAROOT, SORTED_HITS, Naming
+from lotf_cy.files.layouts import CENTRE_COLUMNS, PANDAROOT, SORTED_HITS, Naming
 from lotf_cy.files.ledger import IdLedger
 from lotf_cy.files.mvd import MvdBranches
-from lotf_cy.files.sources import NEAR, HitSource, check_hits
+from lotf_cy.files.sources import CENTRE_SAMPLE, NEAR, HitSource, check_hits, sampled_centres
 from lotf_cy.files.tables import Table
 
 PROBE_ENTRIES = 64
@@ -41,6 +41,10 @@ class JaggedSource(HitSource):
         mvd: MvdBranches | None,
     ) -> None:
         self._table, self._wanted, self._mvd = table, wanted, mvd
+        self._centres: dict[str, str] = {}
+        if layout in (PANDAROOT, SORTED_HITS) and CENTRE_COLUMNS[0] in wanted:
+            self._centres = {name: wanted[name] for name in ("tube_id", *CENTRE_COLUMNS)}
+            self._wanted = {name: own for name, own in wanted.items() if name not in CENTRE_COLUMNS}
         super().__init__(table.label, layout)
         self._companions = companions
         self._all = range(table.n_entries or 0)
@@ -68,7 +72,8 @@ class JaggedSource(HitSource):
             self.done = (entries.stop - span.start) / len(span)
             if (mvd := self._read_mvd(entries)) is not None:
                 mvd = mvd.regrouped(block.offsets, offsets, ids)
-            yield self.events_of(ids, offsets, rows, mvd)
+            centres = self._read_centres(entries, block.offsets)
+            yield self.events_of(ids, offsets, rows, mvd, centres)
         if (repeated := ledger.repeated()) is not None:
             raise InputError(
                 f"{self.label}: two entries have the event id {repeated}; to number events"
@@ -95,6 +100,16 @@ class JaggedSource(HitSource):
     def spans(self, hits: int) -> list[range | None]:
         step = self._entries_for(hits)
         return [self._all[start : start + step] for start in self._all[::step]] or [None]
+
+    def _read_centres(self, entries: range, offsets: Column) -> Column | None:
+        """Only a sample is checked, and the positions are most of the bytes: so from both ends."""
+        if not self._centres:
+            return None
+        head = int(np.searchsorted(offsets, CENTRE_SAMPLE // 2))
+        tail = int(np.searchsorted(offsets, offsets[-1] - CENTRE_SAMPLE // 2, "right")) - 1
+        ends = (entries[:head], entries[tail:]) if head < tail else (entries,)
+        blocks = [it for end in ends for it in self._table.blocks(self._centres, len(end), end)]
+        return np.vstack([sampled_centres(hit_rows(block.checked())) for block in blocks])
 
     def _read_mvd(self, entries: range) -> MvdHits | None:
         return None if self._mvd is None else self._mvd.read(entries)

@@ -78,7 +78,12 @@ class HitSource(ABC):
         return [*alarms, *([] if table is None else table.pairing.alarms(table.label))]
 
     def events_of(
-        self, ids: Column, offsets: Column, rows: Columns, mvd: MvdHits | None = None
+        self,
+        ids: Column,
+        offsets: Column,
+        rows: Columns,
+        mvd: MvdHits | None = None,
+        centres: Column | None = None,
     ) -> Events:
         """From checked and grouped rows, without those of other detectors."""
         if self.mvd_table is not None:
@@ -91,10 +96,8 @@ class HitSource(ABC):
             offsets = offsets_from_counts(ours)[offsets]
             rows = picked(rows, ours)
         check_sizes(self.label, ids, np.diff(offsets))
-        centres = None
         if CENTRE_COLUMNS[0] in rows:
-            sample = slice(None, None, 1 + len(rows["tube_id"]) // CENTRE_SAMPLE)
-            centres = np.column_stack([rows[name][sample] for name in ("tube_id", *CENTRE_COLUMNS)])
+            centres = sampled_centres(rows)
         columns = {name: rows[name] for name in (*HIT_COLUMNS, "source_row") if name in rows}
         if all(name in rows for name in CHORD_COLUMNS):
             columns["isochrone"] = _distance_of_chord(*(rows[name] for name in CHORD_COLUMNS))
@@ -108,6 +111,11 @@ class HitSource(ABC):
             mvd=mvd,
             **columns,
         )
+
+
+def sampled_centres(rows: Columns) -> Column:
+    sample = slice(None, None, 1 + len(rows["tube_id"]) // CENTRE_SAMPLE)
+    return np.column_stack([rows[name][sample] for name in ("tube_id", *CENTRE_COLUMNS)])
 
 
 def with_field(label: str, fields: Column, metadata: Mapping[str, Any]) -> Provenance:

@@ -6,7 +6,7 @@ import pytest
 import uproot
 
 import lotf_cy
-from lotf_cy import InputError, TrackFinder
+from lotf_cy import InputError, TrackFinder, load_geometry, read_events, simulate
 from lotf_cy.files.baskets import BranchReader, is_plain
 
 ENTRIES = 600
@@ -74,3 +74,17 @@ def test_only_precise_reads_the_mvd_and_each_basket_once(data, preset, monkeypat
     assert len(list(lotf_cy.iter_tracks(TrackFinder(preset=preset), digi, chunk_hits=500))) > 5
     assert any(name.startswith("MVD") for name, _ in read) == (preset == "precise")
     assert ("STTHit.fTubeID", 0) in read and len(read) == len(set(read))
+
+
+@pytest.mark.parametrize("moved", [slice(30), slice(-30, None)])
+def test_positions_are_checked_at_both_ends_of_a_long_file(tmp_path, moved):
+    events, geometry = simulate(200, seed=2), load_geometry()
+    rows = geometry.rows_of(events.tube_id)
+    members = {f"f{axis}": getattr(geometry, axis.lower())[rows] for axis in "XYZ"}
+    members["fX"][moved] += 3
+    hits = ak.unflatten(ak.zip(members | {"fTubeID": events.tube_id}), np.diff(events.offsets))
+    with uproot.recreate(tmp_path / "digi.root") as file:
+        tree = file.mktree("pndsim", {"STTHit": hits.type.content}, field_name="{}.{}".format)
+        tree.extend({"STTHit": hits})
+    with pytest.raises(InputError, match="another geometry"):
+        TrackFinder(geometry).reconstruct(read_events(tmp_path / "digi.root"))
