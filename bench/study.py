@@ -12,7 +12,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from bench.tables import markdown, publish, score_table, study_parser
+from bench.tables import publish, score_table, study_parser
+from bench.timing import least
 from lotf_cy import Events, Score, Settings, TrackFinder, evaluate, read_events, simulate
 from lotf_cy.geometry import GeometryLike
 from lotf_cy.plots import save_figure
@@ -36,7 +37,7 @@ REAL_FILES = ("stt1_1.5gev", "stt2_15gev")
 GROUPINGS = 16  # of real events into sets of four; one alone may be lucky by four points
 SIZE_EDGES = (10, 20, 40, 70, 100, 150, 220, 330, 500, 750, 1100)  # distinct tubes per event
 MIN_EVENTS_TIMED = 20
-TIMINGS = 5
+TIMINGS = 9
 
 NOTE = """\
 Percentages, with one standard deviation. Found and whole are shares of the particles; the ranks,
@@ -95,17 +96,14 @@ def timing(events: Events, out: Path) -> Iterator[str]:
 
     figure = Figure(figsize=(13, 4), layout="constrained")
     *panels, rate_panel = figure.subplots(1, len(PRESETS) + 1)
-    table = []
     for axes, preset in zip(panels, PRESETS, strict=True):
-        finder = TrackFinder(preset=preset)
-        profiles = [microseconds_per_event(finder, group) for group in groups]
+        profiles = microseconds_per_event(TrackFinder(preset=preset), groups)
         total = np.array([sum(profile.values()) for profile in profiles])
         for phase in profiles[0] if profiles else ():
             axes.plot(sizes, [profile[phase] for profile in profiles], ".-", label=phase)
         axes.plot(sizes, total, "k.-", label="total")
         axes.set(title=preset, ylabel="µs per event", yscale="log")
         rate_panel.plot(sizes, sizes / total, ".-", label=preset)
-        table.append([preset, *(f"{rate:.1f}" for rate in sizes / total)])
     rate_panel.set(title="Simulated events, one thread", ylabel="million hits/s", ylim=0)
     for axes in (*panels, rate_panel):
         axes.set(xlabel="hits per event", xscale="log")
@@ -114,14 +112,16 @@ def timing(events: Events, out: Path) -> Iterator[str]:
         axes.legend(fontsize="small", ncols=2)
         axes.grid(alpha=0.3)
     save_figure(figure, out / "timing.png", dpi=90)
-    yield "Million hits/s inside the phases, on one thread, by the mean number of hits per event:"
-    yield markdown(["Preset", *(f"{mean:.0f}" for mean in sizes)], table, 1)
     yield "![Time per phase](timing.png)"
 
 
-def microseconds_per_event(finder: TrackFinder, events: Events) -> dict[str, float]:
-    runs = [finder.profile(events) for _ in range(TIMINGS)]
-    return {phase: 1e6 * min(run[phase] for run in runs) / len(events) for phase in runs[0]}
+def microseconds_per_event(finder: TrackFinder, groups: list[Events]) -> list[dict[str, float]]:
+    """The groups take turns, as the machine's speed swings."""
+    turns = [[finder.profile(group) for group in groups] for _ in range(TIMINGS)]
+    return [
+        {phase: 1e6 * seconds / len(group) for phase, seconds in least(list(runs)).items()}
+        for group, runs in zip(groups, zip(*turns, strict=True), strict=True)
+    ]
 
 
 def robustness(count: int) -> Iterator[str]:
