@@ -28,7 +28,8 @@ def _with_points(graph: Graph, count: int, rng: np.random.Generator) -> list[int
     if not len(pairs):
         return _walk(graph, count, rng)
     ends = rng.choice(pairs, 2)
-    first, last = np.take_along_axis(ends, np.argsort(abs(graph.skew[ends]), axis=1), axis=1)
+    axial_first = np.argsort(abs(graph.skew[ends]), axis=1, kind="stable")
+    first, last = np.take_along_axis(ends, axial_first, axis=1)
     between = rng.choice(skewed, count - 2)
     return [int(tube) for tube in graph.tube_id[np.r_[first, between, last[::-1]]]]
 

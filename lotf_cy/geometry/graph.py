@@ -86,7 +86,7 @@ class Graph:
         """The sorted ids, and a row with each one's neighbours, which is padded with -1."""
         ids, pairs = np.sort(self.tube_id), self.pairs
         links = np.concatenate([pairs, pairs[:, ::-1]])
-        tube, other = links[np.argsort(links[:, 0])].T
+        tube, other = links[np.lexsort(links.T[::-1])].T
         table = np.full((len(ids), self.max_neighbours), -1)
         table[np.searchsorted(ids, tube), np.arange(len(tube)) - np.searchsorted(tube, tube)] = (
             other

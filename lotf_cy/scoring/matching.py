@@ -141,7 +141,7 @@ def _tube_sets(owner: Indices, row: Indices, key: Indices, n_owners: int, tubes:
 
 def _equal_pairs(left: Indices, right: Indices) -> tuple[Indices, Indices]:
     """Every i, j with left[i] == right[j]."""
-    order = np.argsort(right)
+    order = np.argsort(right, kind="stable")
     ordered = right[order]
     start = np.searchsorted(ordered, left)
     count = np.searchsorted(ordered, left, side="right") - start

@@ -47,7 +47,7 @@ def crossings(
     radii = abs((np.hypot(along, across) - 1) / curvature)
     crossed = (radii < tube_radii(geometry)) & (abs(height) < geometry.half_length * geometry.dir_z)
     rows = np.flatnonzero(crossed & (path > paths[0]) & (path < paths[1]))
-    rows = rows[np.argsort(path[rows])]
+    rows = rows[np.argsort(path[rows], kind="stable")]
     return Crossings(rows, radii[rows], path[rows])
 
 

@@ -12,6 +12,7 @@ from hls_reference import CSimulation, HlsError, RtlSimulation
 from lotf_cy import InputError, Settings, TrackFinder, firmware
 from lotf_cy.firmware.corner_tracks import corner_tracks
 from lotf_cy.firmware.recording import found_tracks
+from lotf_cy.geometry.graph import Graph
 from lotf_cy.testing.odd_geometries import SMALL
 from tests.firmware.conftest import compiled, engine_for, needs
 from tests.firmware.strategies import EVERY_MODE
@@ -103,6 +104,20 @@ def test_the_corner_tracks_reach_each_status_and_too_many_points(engine, monkeyp
     parallel = answers[:, -1] & Status.DEGENERATE > 0
     assert parallel.any() and np.bincount(track[~parallel]).max() > MAX_Z_POINTS
     assert {1, MAX_TRACK_HITS, MAX_TRACK_HITS + 1} <= set(np.diff(track_offsets(inputs)))
+
+
+def test_the_corner_tracks_owe_nothing_to_the_processors_way_of_sorting(monkeypatch):
+    def corners():
+        return corner_tracks(Graph(lotf_cy.load_geometry(), 1.47, 3.5))
+
+    def ties_reversed(values, axis=-1, kind=None):
+        if kind == "stable":
+            return argsort(values, axis, kind)
+        return np.shape(values)[axis] - 1 - argsort(np.flip(values, axis), axis, "stable")
+
+    argsort, expected = np.argsort, corners()
+    monkeypatch.setattr(np, "argsort", ties_reversed)
+    assert np.array_equal(corners(), expected)
 
 
 @pytest.mark.parametrize("geometry", SMALL, ids=lambda geometry: geometry.name)
