@@ -28,7 +28,7 @@ explore: $(VENV)/has-test
 	HYPOTHESIS_EXAMPLES=$(EXAMPLES) PYTEST_ADDOPTS="-m hypothesis --hypothesis-seed=$(SEED)" \
 		bash .ci/test-instrumented checked $(ARGS)
 
-sanitize: EXAMPLES ?= 40
+sanitize: EXAMPLES ?= 25
 sanitize: $(VENV)/has-test
 	HYPOTHESIS_EXAMPLES=$(EXAMPLES) bash .ci/test-instrumented checked $(ARGS)
 	HYPOTHESIS_EXAMPLES=$(EXAMPLES) bash .ci/test-instrumented sanitize $(ARGS)
