@@ -9,7 +9,7 @@ from lotf_cy.data.columns import Column
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import GeometryWarning
-from lotf_cy.geometry.graph import Graph
+from lotf_cy.geometry.graph import Graph, neighbour_table
 from lotf_cy.geometry.recognition import ADVICE
 
 MIN_HITS = 200
@@ -85,9 +85,5 @@ def _axial_neighbours(graph: Graph) -> tuple[Column, Column, Column]:
     across = (graph.layer[a] != graph.layer[b]) & (graph.skew[a] == 0) & (graph.skew[b] == 0)
     pairs = graph.pairs[across]
     ids = np.unique(pairs)
-    links = np.searchsorted(ids, np.concatenate([pairs, pairs[:, ::-1]]))
-    tube, other = links[np.argsort(links[:, 0])].T
-    slot = np.arange(len(tube)) - np.searchsorted(tube, tube)
-    neighbours = np.full((slot.max(initial=0) + 1, len(ids)), len(ids))
-    neighbours[slot, tube] = other
-    return ids, neighbours, np.bincount(tube)
+    neighbours = neighbour_table(ids, pairs).T.copy()
+    return ids, neighbours, (neighbours < len(ids)).sum(axis=0)

@@ -84,13 +84,8 @@ class Graph:
     @cached_property
     def neighbour_ids(self) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
         """The sorted ids, and a row with each one's neighbours, which is padded with -1."""
-        ids, pairs = np.sort(self.tube_id), self.pairs
-        links = np.concatenate([pairs, pairs[:, ::-1]])
-        tube, other = links[np.lexsort(links.T[::-1])].T
-        table = np.full((len(ids), self.max_neighbours), -1)
-        table[np.searchsorted(ids, tube), np.arange(len(tube)) - np.searchsorted(tube, tube)] = (
-            other
-        )
+        ids = np.sort(self.tube_id)
+        table = np.append(ids, -1)[neighbour_table(ids, self.pairs)]
         ids.flags.writeable = table.flags.writeable = False
         return ids, table
 
@@ -139,6 +134,16 @@ class Graph:
             f"{self.name}: a tube has over {MAX_NEIGHBOURS} neighbours; lengths must be in cm, "
             "and neighbour_distance about 1.5 times the pitch"
         )
+
+
+def neighbour_table(ids: NDArray[np.int32], pairs: NDArray[np.int32]) -> NDArray[np.int64]:
+    """For each of the sorted `ids`, its neighbours' places among them, padded with len(ids)."""
+    links = np.searchsorted(ids, np.concatenate([pairs, pairs[:, ::-1]]))
+    tube, other = links[np.lexsort(links.T[::-1])].T
+    slot = np.arange(len(tube)) - np.searchsorted(tube, tube)
+    table = np.full((len(ids), slot.max(initial=-1) + 1), len(ids))
+    table[tube, slot] = other
+    return table
 
 
 def _layers_from_inside(geometry: Geometry) -> NDArray[np.int64]:
