@@ -4,11 +4,11 @@ python -m bench.compare_simulation [--data ../shared/data] [--events 3000]
 """
 
 import argparse
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
+from bench.samples import add_data_option
 from bench.tables import markdown
 from lotf_cy import Events, Geometry, load_geometry, read_events, simulate
 from lotf_cy.scoring.score import MIN_PARTICLE_TUBES
@@ -126,7 +126,7 @@ def errors(event: dict[str, Floats], particle: dict[str, Floats]) -> Floats:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Compare the simulator with PandaRoot's events.")
-    parser.add_argument("--data", type=Path, default=Path("../shared/data"))
+    add_data_option(parser)
     parser.add_argument("--events", type=int, default=3000, help="per simulated sample")
     args = parser.parse_args()
     stt1, stt2 = load_geometry(), load_geometry("panda-stt2")

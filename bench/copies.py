@@ -1,8 +1,9 @@
-"""Altered copies of the source under build/, which leave the checkout's own build alone."""
+"""Altered or earlier copies of the source, under build/ so as to leave the checkout alone."""
 
 import shutil
 import subprocess
 import sys
+import tarfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -37,3 +38,18 @@ def copy_source(tree: Path, read: Callable[[Path], bytes] = Path.read_bytes) -> 
 def compile_in(tree: Path) -> None:
     build = [sys.executable, "setup.py", "--quiet", "build_ext", "--inplace"]
     subprocess.run(build, cwd=tree, check=True, stdout=subprocess.DEVNULL)
+
+
+def built(commit: str) -> Path:
+    """That commit, compiled in a folder under build/."""
+    name = subprocess.check_output(["git", "rev-parse", "--verify", commit], cwd=ROOT, text=True)
+    folder = ROOT / "build" / "commits" / name.strip()
+    if not folder.is_dir():
+        archive = ["git", "archive", name.strip()]
+        with (
+            subprocess.Popen(archive, cwd=ROOT, stdout=subprocess.PIPE) as git,
+            tarfile.open(fileobj=git.stdout, mode="r|") as files,
+        ):
+            files.extractall(folder, filter="data")
+    compile_in(folder)
+    return folder

@@ -21,9 +21,11 @@ from typing import NamedTuple
 import numpy as np
 
 import lotf_cy
-from bench.copies import ROOT
+from bench.copies import ROOT, built
 from bench.pandaroot_file import write_digi
+from bench.samples import count_hits
 from bench.tables import markdown
+from bench.timing import machine
 from lotf_cy.finder.track_finder import PRESETS
 
 DISTINCT_EVENTS = 10_000
@@ -63,7 +65,7 @@ class Trial:
 
     @property
     def hits(self) -> int:
-        return self.repeats * _fired_tubes(self.sample)
+        return self.repeats * int(count_hits(self.sample).sum())
 
     def command(self, checkout: Path = ROOT) -> Cost:
         """Into tracks and parameters, with Python's start-up."""
@@ -115,7 +117,7 @@ def prepared(hits: int, threads: int, preset: str, form: str) -> Iterator[Trial]
     sample = lotf_cy.simulate(min(DISTINCT_EVENTS, 1 + hits // 100), seed=1, mvd=is_digi)
     if not is_digi:
         sample = lotf_cy.Events(sample.tube_id, sample.offsets, isochrone=sample.isochrone)
-    repeats, ids = max(1, round(hits / _fired_tubes(sample))), np.arange(len(sample))
+    repeats, ids = max(1, round(hits / count_hits(sample).sum())), np.arange(len(sample))
     batches = (sample.replace(event_id=ids + turn * len(ids)) for turn in range(repeats))
     with tempfile.TemporaryDirectory(prefix="lotf-bench-") as folder:
         source = Path(folder, f"h.{FORMATS[form]}")
@@ -133,10 +135,6 @@ def measure(
 
 def versus(commit: str, hits: int, threads: int, preset: str, forms: list[str]) -> str:
     """That commit's command and this checkout's, turn by turn, as the machine's speed swings."""
-    # These import bench.scaling, which imports this module.
-    from bench.speed import machine
-    from bench.versus import built
-
     other, rows = built(commit), []
     for form in forms:
         with prepared(hits, threads, preset, form) as trial:
@@ -154,11 +152,6 @@ def versus(commit: str, hits: int, threads: int, preset: str, forms: list[str]) 
     header += ["Finder's share", f"{commit} (MB)", "Checkout (MB)"]
     title = f"CPU time of {preset} with --threads {threads}: medians of {TURNS} turns."
     return f"{title}\n{machine()}.\n\n{markdown(header, rows, 1)}"
-
-
-def _fired_tubes(events: lotf_cy.Events) -> int:
-    table = events.to_table()
-    return len(np.unique(table["event_id"] << 32 | table["tube_id"]))
 
 
 def _children_cpu_seconds() -> float:

@@ -4,9 +4,9 @@ Run as `python -m bench.parameters`. Writes parameters.md.
 """
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
+from bench.samples import add_data_option
 from bench.study import SEED, VARIANTS
 from bench.tables import markdown, publish, study_parser
 from lotf_cy import Events, TrackFinder, evaluate, read_events, simulate
@@ -75,9 +75,7 @@ def tables(samples: dict[str, Events]) -> Iterator[str]:
 
 def main() -> None:
     parser = study_parser(__doc__, events=10_500)
-    parser.add_argument(
-        "--data", type=Path, default=Path("../shared/data"), help="PandaRoot events"
-    )
+    add_data_option(parser)
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
     samples, real = {}, args.data / "pandaroot"

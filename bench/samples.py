@@ -1,5 +1,6 @@
 """Events to time, varied enough that the branch predictor cannot learn them."""
 
+import argparse
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from lotf_cy import Events, Settings, load_geometry, read_events
 from lotf_cy.data.columns import owners
 
 GEOMETRY = load_geometry("panda-stt1")
+DATA = Path(__file__).resolve().parents[2] / "shared/data"
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,10 @@ class Sample:
     events: Events
     hits: int
     different_events: int
+
+
+def add_data_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--data", type=Path, default=DATA, help="the folder of PandaRoot samples")
 
 
 def count_hits(events: Events) -> NDArray[np.int64]:

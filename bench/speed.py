@@ -4,9 +4,6 @@ python -m bench.speed [--quick] [--only SECTION...] [--data ../shared/data]
 """
 
 import argparse
-import os
-import platform
-import re
 import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,12 +13,11 @@ if not __package__:  # run as bench/speed.py
     sys.path[0] = str(Path(__file__).resolve().parents[1])
 
 from bench import latency, scaling, throughput
-from bench.samples import overlaid, real_events
-from bench.timing import FULL, QUICK, Effort
+from bench.samples import add_data_option, overlaid, real_events
+from bench.timing import FULL, QUICK, Effort, machine
 from lotf_cy import Events, __version__, simulate
 
 SECTIONS = ("rates", "phases", "bursts", "latency", "threads", "files")
-DATA = Path(__file__).resolve().parents[2] / "shared/data"
 HITS_PER_EVENT = 100  # roughly, to size the simulation
 
 
@@ -70,25 +66,11 @@ def report(sections: list[str], data: Path, effort: Effort) -> Iterator[str]:
         yield scaling.files(effort)
 
 
-def machine() -> str:
-    info = Path("/proc/cpuinfo")
-    model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
-    return (
-        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, "
-        f"load {os.getloadavg()[0]:.1f}, Python {platform.python_version()}"
-    )
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--quick", action="store_true", help="small samples: a check, not figures")
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS, help="sections")
-    parser.add_argument(
-        "--data",
-        type=Path,
-        default=DATA,
-        help="the folder of PandaRoot samples",
-    )
+    add_data_option(parser)
     args = parser.parse_args()
     for section in report(args.only, args.data, QUICK if args.quick else FULL):
         print(section, flush=True)

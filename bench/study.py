@@ -12,6 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
+from bench.samples import add_data_option, count_hits, pick
 from bench.tables import publish, score_table, study_parser
 from bench.timing import least
 from lotf_cy import Events, Score, Settings, TrackFinder, evaluate, read_events, simulate
@@ -28,7 +29,7 @@ VARIANTS = {
     "refined, isochrones": ("refined", True),
     "precise": ("precise", False),
 }
-PRESETS = ("paper", "refined")
+TIMED_PRESETS = ("paper", "refined")
 LABELS = ("Sample", "Preset")
 MAIN = ("simulated", "found_pct", "whole_pct", "fully_pure_pct", "ghosts_pct", "clones_pct")
 RANKS = (*MAIN[:4], "fully_impure", "partially_pure", "partially_impure", *MAIN[4:])
@@ -83,20 +84,15 @@ def paper_study(count: int, out: Path) -> Iterator[str]:
 
 def timing(events: Events, out: Path) -> Iterator[str]:
     """Time per phase and rate, against the number of distinct tubes in an event."""
-    rows = np.diff(events.offsets)
-    event = np.repeat(np.arange(len(events)), rows)
-    size = np.bincount(np.unique(event << 32 | events.tube_id) >> 32, minlength=len(events))
-    groups, sizes = [], []
+    size, groups, sizes = count_hits(events), [], []
     for low, high in pairwise(SIZE_EDGES):
         if (chosen := (size >= low) & (size < high)).sum() >= MIN_EVENTS_TIMED:
-            groups.append(
-                Events(events.tube_id[chosen[event]], np.append(0, rows[chosen].cumsum()))
-            )
+            groups.append(pick(events, np.flatnonzero(chosen)))
             sizes.append(size[chosen].mean())
 
     figure = Figure(figsize=(13, 4), layout="constrained")
-    *panels, rate_panel = figure.subplots(1, len(PRESETS) + 1)
-    for axes, preset in zip(panels, PRESETS, strict=True):
+    *panels, rate_panel = figure.subplots(1, len(TIMED_PRESETS) + 1)
+    for axes, preset in zip(panels, TIMED_PRESETS, strict=True):
         profiles = microseconds_per_event(TrackFinder(preset=preset), groups)
         total = np.array([sum(profile.values()) for profile in profiles])
         for phase in profiles[0] if profiles else ():
@@ -137,7 +133,7 @@ def robustness(count: int) -> Iterator[str]:
     yield score_table(LABELS, scores, (*MAIN, "z_within_10cm_pct"))
 
 
-def real_events(data: Path) -> Iterator[str]:
+def pandaroot_study(data: Path) -> Iterator[str]:
     yield "## PandaRoot events (Geant4)"
     if not data.is_dir():
         yield f"Left out: the samples are not in {data}."
@@ -173,13 +169,11 @@ def sets_of_four(events: Events) -> Events:
 
 def main() -> None:
     parser = study_parser(__doc__, events=15_000)
-    parser.add_argument(
-        "--data", type=Path, default=Path("../shared/data"), help="PandaRoot events"
-    )
+    add_data_option(parser)
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
     sections = [
-        *real_events(args.data),
+        *pandaroot_study(args.data),
         *paper_study(args.events, args.out),
         *robustness(args.events // 3),
     ]

@@ -1,8 +1,12 @@
 """Timing on a machine that may be doing other things too."""
 
+import os
+import platform
+import re
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeVar
 
 Key = TypeVar("Key")
@@ -17,6 +21,15 @@ class Effort:
 
 FULL = Effort(hits=200_000, repeats=7, file_hits=20_000_000)
 QUICK = Effort(hits=20_000, repeats=2, file_hits=200_000)
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
+    return (
+        f"{model[1] if model else platform.machine()}, {os.cpu_count()} cores, "
+        f"load {os.getloadavg()[0]:.1f}, Python {platform.python_version()}"
+    )
 
 
 def seconds_of(job: Callable[[], object]) -> float:

@@ -7,7 +7,6 @@ import argparse
 import json
 import subprocess
 import sys
-import tarfile
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,11 +15,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bench.copies import ROOT, compile_in
-from bench.samples import count_hits, sample_of
-from bench.speed import DATA, machine, real_source, simulated_source
+from bench.copies import ROOT, built
+from bench.samples import add_data_option, count_hits, sample_of
+from bench.speed import real_source, simulated_source
 from bench.tables import markdown
-from bench.timing import FULL, millions
+from bench.timing import FULL, machine, millions
 
 REPEATS = 21
 SINGLE_EVENTS = 300  # that are given one at a time
@@ -69,21 +68,6 @@ for request in sys.stdin:
 """
 
 
-def built(commit: str) -> Path:
-    """That commit, compiled in a folder under build/."""
-    name = subprocess.check_output(["git", "rev-parse", "--verify", commit], cwd=ROOT, text=True)
-    folder = ROOT / "build" / "commits" / name.strip()
-    if not folder.is_dir():
-        archive = ["git", "archive", name.strip()]
-        with (
-            subprocess.Popen(archive, cwd=ROOT, stdout=subprocess.PIPE) as git,
-            tarfile.open(fileobj=git.stdout, mode="r|") as files,
-        ):
-            files.extractall(folder, filter="data")
-    compile_in(folder)
-    return folder
-
-
 @contextmanager
 def worker(folder: Path) -> Iterator["subprocess.Popen[str]"]:
     command = [sys.executable, "-W", "ignore", "-c", WORKER]
@@ -125,7 +109,7 @@ def rows(commit: str, data: Path) -> Iterator[list[str]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("commit")
-    parser.add_argument("--data", type=Path, default=DATA, help="the folder of PandaRoot samples")
+    add_data_option(parser)
     args = parser.parse_args()
     header = ["Hits", "Finder", args.commit, "Checkout", "Ratio", "Same bits"]
     print(f"Million hits/s, the best of {REPEATS} turns, and their median ratio.\n{machine()}.\n")
