@@ -1,3 +1,4 @@
+import json
 import os
 import shutil
 import subprocess
@@ -44,6 +45,16 @@ def data():
     if not (SHARED / "data").is_dir():
         pytest.skip("the PandaRoot samples are not in ../shared/data")
     return SHARED / "data"
+
+
+@pytest.fixture(scope="session")
+def referee(data):
+    """Runs one of the independent scorers beside the samples, and gives its figures."""
+
+    def run(script, *arguments):
+        return json.loads(subprocess.check_output([sys.executable, SHARED / script, *arguments]))
+
+    return run
 
 
 @pytest.fixture(scope="session")

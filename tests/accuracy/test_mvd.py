@@ -1,8 +1,6 @@
 """The vertex detector's hits: which ones the tracks take, and what they gain by them."""
 
 import json
-import subprocess
-import sys
 from functools import cache
 
 import numpy as np
@@ -31,7 +29,7 @@ def width(pulls):
     return np.diff(np.nanquantile(pulls, [0.16, 0.84]))[0] / 2
 
 
-def test_real_particles_from_the_target(data, tmp_path, capsys):
+def test_real_particles_from_the_target(data, referee, tmp_path, capsys):
     """The referee scores them, and `evaluate` agrees."""
     tracks, parameters, taken = (tmp_path / f"{name}.csv" for name in "tpm")
     outputs = ["--parameters", parameters, "--mvd-tracks", taken]
@@ -45,9 +43,7 @@ def test_real_particles_from_the_target(data, tmp_path, capsys):
         assert main(list(map(str, arguments))) == 0
     out, err = capsys.readouterr()
     assert "warning" not in err
-    script = data.parent / "referee_fit.py"
-    command = [sys.executable, script, hits, tracks, parameters, particles, "--mvd", mvd, taken]
-    got = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+    got = referee("referee_fit.py", hits, tracks, parameters, particles, "--mvd", mvd, taken)
     assert {name: json.loads(out)[name] for name in got} == got
     assert got["mvd_efficiency_pct"] >= 85 and got["mvd_purity_pct"] >= 98
     assert got["pt_p68_pct"] <= 2.8 and got["theta_p68_mrad"] <= 7

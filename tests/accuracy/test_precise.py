@@ -1,8 +1,6 @@
 """The parameters against the particles at their vertices, on real and on simulated events."""
 
 import json
-import subprocess
-import sys
 from functools import cache
 
 import numpy as np
@@ -30,7 +28,7 @@ def real_figures(data, name, finder=PRECISE):
 
 
 @pytest.fixture
-def refereed(data, tmp_path, capsys):
+def refereed(data, referee, tmp_path, capsys):
     """Reconstructs by the command; gives the referee's figures, once `evaluate` agrees."""
 
     def run(hits, name, *options, truth=()):
@@ -44,9 +42,7 @@ def refereed(data, tmp_path, capsys):
             geometry = ["--geometry", f"panda-{'stt2' if 'stt2' in name else 'stt1'}"]
             assert main([*map(str, arguments), *geometry]) == 0
         ours = json.loads(capsys.readouterr().out)
-        script = data.parent / "referee_fit.py"
-        command = [sys.executable, script, table, tracks, parameters, particles]
-        theirs = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+        theirs = referee("referee_fit.py", table, tracks, parameters, particles)
         # MCTrack has more digits than the table.
         expected = pytest.approx(theirs, abs=0.005) if truth else theirs
         assert {name: ours[name] for name in theirs} == expected

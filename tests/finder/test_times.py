@@ -107,7 +107,7 @@ def test_groups_follow_t0(preset, case):
 
 @pytest.mark.parametrize("period", [260, 333, 1000])
 def test_the_same_tubes_make_a_track_each_time_they_fire(finder, period):
-    """The burst is many frames long, so tracks fall on the frames' edges too."""
+    """The burst is many time slices long, so tracks fall on their edges too."""
     starts = period * np.arange(60.0)
     events = one_track_at(*starts)
     tracks = finder.reconstruct(events)

@@ -11,7 +11,7 @@ from hls_reference import xilinx_include
 from hls_reference.sources import design_sources
 from lotf_cy import firmware
 from lotf_cy.cli import build_parser
-from tests.firmware.conftest import compiled
+from tests.firmware.conftest import compiled, needs
 from tests.firmware.test_check import OTHER, flipped, rewrite
 
 # Stands in for Vitis: prints each command, and checks that the files to add exist.
@@ -118,7 +118,7 @@ def test_the_configuration_names_part_clock_and_files(project):
     assert Formats.load(project / "formats.toml") == Formats()
 
 
-@pytest.mark.skipif(not shutil.which("tclsh"), reason="tclsh is missing")
+@needs("tclsh")
 @pytest.mark.parametrize("unified", [False, True])
 def test_the_tcl_script_runs_every_kernel(project, unified):
     (project / "vitis.tcl").write_text("proc open_component {args} {}" * unified + VITIS)

@@ -1,13 +1,14 @@
 """The vectors go through Icarus Verilog and back."""
 
-import os
-import shutil
 import subprocess
 
 import pytest
 
 from fixedpoint import KERNELS
 from lotf_cy import firmware
+from tests.firmware.conftest import needs
+
+pytestmark = needs("iverilog")
 
 ECHO = """
   reg [{K}_IN_WIDTH-1:0] {k}_in [0:{K}_VECTORS-1];
@@ -52,8 +53,6 @@ endmodule
 
 @pytest.fixture
 def simulate(folder):
-    if not shutil.which("iverilog"):
-        (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)("iverilog is missing")
     echoes = "".join(ECHO.format(k=kernel, K=kernel.upper()) for kernel in KERNELS)
     (folder / "bench.v").write_text(BENCH.format(echoes=echoes))
     for name in ("echo", "rtl"):

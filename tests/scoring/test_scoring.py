@@ -1,6 +1,4 @@
 import json
-import subprocess
-import sys
 
 import numpy as np
 import pandas as pd
@@ -28,11 +26,6 @@ def tracks_of(frame, **parameters):
     )
 
 
-def referee(data, *arguments):
-    command = [sys.executable, data.parent / "referee.py", *arguments]
-    return json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
-
-
 def spoilt_truth(hits, random):
     """Tracks of every rank: particles whole, cut, doubled, joined, and in the wrong event."""
     pieces = []
@@ -50,15 +43,15 @@ def spoilt_truth(hits, random):
     return frame.assign(x=0.0, y=0.0, z=z.astype(np.float32))
 
 
-def test_the_authors_tracks_score_as_the_referee_says(data):
+def test_the_authors_tracks_score_as_the_referee_says(data, referee):
     hits, tracks = data / "stt1_1.5gev.csv", data / "stt1_1.5gev_authors_tracks.csv"
     score = evaluate(Events.from_table(columns(pd.read_csv(hits))), tracks_of(pd.read_csv(tracks)))
-    assert score.as_dict() == referee(data, hits, tracks, data / "stt1_geometry.csv")
+    assert score.as_dict() == referee("referee.py", hits, tracks, data / "stt1_geometry.csv")
     assert "88.4 +- 2.3" in str(score)
 
 
 @pytest.mark.parametrize("name", ["stt1_20mhz_bursts", "stt2_15gev", "stt2_15gev_mix4"])
-def test_random_tracks_score_as_the_referee_says(data, tmp_path, name):
+def test_random_tracks_score_as_the_referee_says(data, referee, tmp_path, name):
     random = np.random.default_rng(len(name))
     hits, geometry = pd.read_csv(data / f"{name}.csv"), data / f"{name[:4]}_geometry.csv"
     hits.loc[random.random(len(hits)) < 0.02, "particle_id"] = -1
@@ -76,7 +69,7 @@ def test_random_tracks_score_as_the_referee_says(data, tmp_path, name):
         tracks_of(frame, pt=fitted.pt.to_numpy()),
         Geometry(**columns(pd.read_csv(geometry))),
     )
-    assert score.as_dict() == referee(data, *paths[:2], geometry, "--parameters", paths[2])
+    assert score.as_dict() == referee("referee.py", *paths[:2], geometry, "--parameters", paths[2])
     assert set(score.tracks["rank"]) == set(Rank)
     assert score.foreign_hits > 0
 
