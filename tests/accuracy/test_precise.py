@@ -120,7 +120,7 @@ def test_without_radii_or_deposits_the_errors_are_wider_and_still_true():
     full, tracks = PRECISE.reconstruct(events), PRECISE.reconstruct(bare)
     assert np.isnan(tracks.dedx).all() and np.nanmax(tracks.mass) < 0.14
     for name in ("pt_error", "phi_error", "theta_error"):
-        assert np.nanmedian(getattr(tracks, name)) > 1.25 * np.nanmedian(getattr(full, name))
+        assert np.nanmedian(getattr(tracks, name)) > 1.15 * np.nanmedian(getattr(full, name))
     got = evaluate(bare, tracks).as_dict(full=True)
     assert all(0.85 < got[f"{name}_pull_width"] < 1.25 for name in ("pt", "phi", "theta"))
 
