@@ -93,7 +93,7 @@ cdef void regrow(TimeSlice slice, Workspace work, const Candidate* confirmed) no
     cdef float t0 = proto.t0
     cdef int at, matched
     load_proto(slice, work, confirmed, 0, confirmed.count, 0)
-    cdef int n_sure = proto.hits.count
+    cdef int n_sure = proto.hits.count  # never 0: a candidate is kept only if some hit earns
     cdef double first = proto.first_path, last = proto.last_path
     follow(slice, work, proto.node[n_sure - 1], 1)
     proto.fit.state, proto.first_path, proto.last_path, proto.t0 = sharp, first, last, t0

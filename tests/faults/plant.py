@@ -14,14 +14,15 @@ from tests.faults.catalogue import FAULTS
 
 TREE = ROOT / "build" / "faults" / "tree"
 TIME_LIMIT = 180  # s; a fault may make the finder loop for ever
-# In this order, until one fails. The golden tracks notice any change, right or wrong.
+# In this order, until one fails. The later ones may notice any change, right or wrong.
 SUITES = {
     "right answers": ["tests/finder/test_right_answers.py", "tests/finder/test_times.py"],
-    "accuracy": ["tests/accuracy"],
+    "accuracy floors": ["tests/accuracy/test_scores.py"],
     "other properties": [
         "tests/finder",
         *(f"--ignore=tests/finder/test_{name}.py" for name in ("right_answers", "times")),
     ],
+    "other accuracy": ["tests/accuracy", "--ignore=tests/accuracy/test_scores.py"],
     "golden tracks": ["tests/golden"],
 }
 
@@ -43,6 +44,7 @@ def first_failure():
             cwd=TREE,
             env=os.environ | variables,
             stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,  # a fault may crash a worker, which says much
             text=True,
             process_group=0,
         ) as tests:
