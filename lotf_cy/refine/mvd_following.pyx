@@ -15,6 +15,7 @@ cdef const double ROAD_SIGMAS = 4.0
 cdef const double ROAD_SCATTER = 0.035  # cm for each cm of path,
 cdef const double ROAD_BEND = 0.06  # and that share of the bend: the material's, roughly,
 cdef const double SLOW = 15.0  # which doubles at this radius
+cdef const double BRANCH_ROAD = 3.0  # squared road widths from a branch; a hit beyond is not tried
 cdef const double GATE = 25.0  # chi-square of a hit
 cdef const double ROOM = 2.0  # cm2 for each stray cluster, times their number, 1 cm from the target
 cdef const double FEW_CLUSTERS = 5.0  # are added to that number
@@ -123,19 +124,23 @@ cdef int branch_out(
     cdef double squared = point.x * point.x + point.y * point.y + point.z * point.z
     cdef double room = ROOM * (1 + squared) / (road.in_time + FEW_CLUSTERS)
     cdef MvdMatch* grown
-    cdef const Helix* helix
-    cdef double path, chi2, area
+    cdef const HelixState* state
+    cdef Place place
+    cdef double chi2, area
     cdef int index, count = size
     for index in range(size):
-        helix = &beam[index].estimate.state.helix
-        path = place_of(helix, point.x, point.y).path
-        if beam[index].count == MAX_MVD_HITS or not path < 0:
+        state = &beam[index].estimate.state
+        place = place_of(&state.helix, point.x, point.y)
+        if beam[index].count == MAX_MVD_HITS or not place.path < 0:
             continue
-        if beam[index].count and path * path * (1 + helix.slope ** 2) < SAME_SENSOR ** 2:
+        if beam[index].count and (
+            place.path * place.path * (1 + state.helix.slope ** 2) < SAME_SENSOR ** 2
+            or miss_of(state, place, point.z) > BRANCH_ROAD
+        ):
             continue
         grown = &beam[count]
         grown[0] = beam[index]
-        step_back(&grown.estimate, &work.model, path)
+        step_back(&grown.estimate, &work.model, place.path)
         chi2 = add_point(&grown.estimate, &work.model, point.x, point.y, point.z, &area)
         if chi2 < GATE:
             grown.worth += min(4 * logarithm(sqrt(room / area)), MOST_WORTH) - chi2
