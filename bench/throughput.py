@@ -10,7 +10,7 @@ from bench.floor import Floor
 from bench.samples import Sample, count_hits, overlaid, pick, sample_of
 from bench.tables import markdown
 from bench.timing import Effort, best_seconds, least, millions
-from lotf_cy import Events, TrackFinder
+from lotf_cy import Events, TrackFinder, simulate
 from lotf_cy.finder.track_finder import PRESETS
 
 PAPER_RATE = 67_849  # hits/s, as Gazagnes et al. report
@@ -109,3 +109,25 @@ def bursts(source: str, timed: dict[str, Events], mixed: Events, effort: Effort)
     ]
     headings = ["preset", "input", "hits per event", "M hits/s", "/ four mixed"]
     return f"## Bursts at 20 MHz, {source} events\n\n" + markdown(headings, rows, 2)
+
+
+def mvd(count: int, effort: Effort) -> str:
+    """Only the straws' hits count, on both sides."""
+    inputs = {
+        "single events": simulate(count, seed=1, mvd=True),
+        "four mixed": simulate(count, seed=1, mvd=True, mix=4),
+        "bursts at 20 MHz": simulate(count, seed=1, mvd=True, rate=20e6),
+    }
+    samples = {label: Sample(e, int(count_hits(e).sum()), len(e)) for label, e in inputs.items()}
+    finders = {key: TrackFinder(preset="precise", mvd=key == "with") for key in ("without", "with")}
+    rate = rates(finders, samples, effort)
+    rows = [
+        [
+            label,
+            *(millions(rate[key, label]) for key in finders),
+            f"{rate['with', label] / rate['without', label]:.2f}",
+        ]
+        for label in samples
+    ]
+    headings = ["input", "straws alone, M hits/s", "with the MVD", "/ straws alone"]
+    return "## precise with the vertex detector, simulated events\n\n" + markdown(headings, rows, 1)
