@@ -74,7 +74,7 @@ cdef void add_track(TimeSlice slice, Workspace work, int leader) noexcept nogil:
         track.first_mvd = work.flights[candidate.flight].first_mvd
     else:
         set_parameters(&track.parameters, work, candidate)
-    if candidate.t0 == candidate.t0:
+    if not (isnan(candidate.t0) or isnan(track.t0)):  # all its timed hits may have gone to others
         track.t0 = candidate.t0 if work.tuning.precise else event_time(slice, work, candidate)
     slice.n_tracks += track.chain.count >= slice.cuts.min_track_tubes
 
