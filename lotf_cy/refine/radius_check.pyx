@@ -65,9 +65,24 @@ cdef void check(TimeSlice slice, Workspace work, Candidate* candidate) noexcept 
     """One that fits badly often joins two particles, of which each end then finds one."""
     cdef int count = candidate.count, end = <int>min(END_SHARE * count, count)
     candidate.verdict, candidate.trust = DOUBTED, TRUST
+    if is_mostly_bare(slice, work, candidate):
+        return
     if confirm(slice, work, candidate, 0, count) < GOOD_SHARE * count and end >= MIN_RADII + 2:
         confirm(slice, work, candidate, 0, end)
         confirm(slice, work, candidate, count - end, count)
+
+
+cdef bint is_mostly_bare(
+    TimeSlice slice, Workspace work, const Candidate* candidate
+) noexcept nogil:
+    """A helix through the few radii that there are would stray from the hits without one."""
+    cdef int at, node, bare = 0
+    cdef float measured
+    for at in range(candidate.first, candidate.first + candidate.count):
+        node = work.hits[at].node
+        measured = slice.isochrones[node] if slice.has_isochrones else slice.nodes[node].time
+        bare += isnan(measured) != 0
+    return 2 * bare > candidate.count
 
 
 cdef int confirm(
