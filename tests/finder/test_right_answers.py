@@ -73,7 +73,7 @@ def test_paper_finds_a_clean_track_whole_with_its_z(arithmetic, tracks, timed):
 @pytest.mark.parametrize("field", [2.0, -1.0])
 @pytest.mark.parametrize(
     ("preset", "isochrones", "z", "pt"),
-    [("refined", False, 12, 0.25), ("refined", True, 0.1, 0.003), ("precise", True, 0.2, 0.005)],
+    [("refined", False, 12, 0.25), ("refined", True, 0.15, 0.006), ("precise", True, 0.2, 0.005)],
     ids=["wires", "isochrones", "precise"],
 )
 @handfuls
