@@ -1,5 +1,5 @@
 """Turns the chosen candidates into the slice's tracks, with positions and parameters."""
-from libc.math cimport M_PI, NAN, fabs, fabsf, isnan
+from libc.math cimport M_PI, NAN, fabs, fabsf, isnan, sqrtf
 from libc.stdint cimport int32_t
 
 from lotf_cy.cleanup.unassigned cimport group_unassigned
@@ -16,6 +16,7 @@ from lotf_cy.refine.workspace cimport Assignment, Candidate, HitOnTrack, Workspa
 
 cdef const int OWN_Z_HITS = 3  # skewed ones; a looper's later arc with fewer takes z from the last
 cdef const double OVERLAP = 3.0  # cm by which that may begin before the last one ends
+cdef const double FURTHEST_PLACE = 1.5  # tube radii from a hit's wire
 cdef const double MAX_CONTACTS = 1.5  # of a group with tracks, for each link within it
 
 
@@ -124,9 +125,9 @@ cdef inline void add_piece(TimeSlice slice, Workspace work, int piece, int mark)
     cdef Node* nodes = &slice.nodes[0]
     cdef int32_t* pool = &slice.pool[0]
     cdef Position* positions = &slice.positions[0]
-    cdef float k = helix.curvature, z0 = helix.z, slope = helix.slope, x, y, z, shift
+    cdef float k = helix.curvature, z0 = helix.z, slope = helix.slope, x, y, z, dx, dy, shift
     cdef float to_centre_x = k * helix.x - helix.ty, to_centre_y = k * helix.y + helix.tx
-    cdef float radius = work.tuning.tube_radius
+    cdef float radius = work.tuning.tube_radius, furthest = FURTHEST_PLACE * radius
     cdef float squares = 0
     cdef int node, skews = 0, placed = 0
     for _ in range(candidate.count):
@@ -143,9 +144,11 @@ cdef inline void add_piece(TimeSlice slice, Workspace work, int piece, int mark)
             placed += 1
             shift = min(max(hit.residual, -radius), radius)  # the particle was inside the tube
             shift *= <float>1 + k * shift
-            positions[top] = Position(
-                x - shift * (to_centre_x - k * x), y - shift * (to_centre_y - k * y), z
-            )
+            dx, dy = shift * (to_centre_x - k * x), shift * (to_centre_y - k * y)
+            if dx * dx + dy * dy > furthest * furthest:  # that series fails far from the helix
+                shift = radius / sqrtf(dx * dx + dy * dy)
+                dx, dy = shift * dx, shift * dy
+            positions[top] = Position(x - dx, y - dy, z)
             skews += nodes[node].traits.skew != 0
             while True:
                 nodes[node].mark = mark
