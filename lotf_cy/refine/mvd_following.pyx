@@ -3,7 +3,7 @@ from libc.math cimport fabs, fabsf, sqrt
 
 from lotf_cy.core.mvd cimport Cluster
 from lotf_cy.core.time_slice cimport Position
-from lotf_cy.fit.helix cimport Helix, HelixState, Place, place_of
+from lotf_cy.fit.helix cimport HelixState, Place, place_of
 from lotf_cy.fit.kalman cimport Estimate, add_origin, carry_to_perigee, step_back
 from lotf_cy.fit.material cimport logarithm
 from lotf_cy.fit.model cimport FitModel
