@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotf_cy import Events, Settings, load_geometry, read_events
-from lotf_cy.data.columns import owners
+from lotf_cy.data.columns import owners, rows_of_groups
 
 GEOMETRY = load_geometry("panda-stt1")
 DATA = Path(__file__).resolve().parents[2] / "shared/data"
@@ -54,9 +54,7 @@ def overlaid(events: Events, count: int) -> Events:
 
 def pick(events: Events, positions: NDArray[np.intp]) -> Events:
     """These events, with only the columns that a finder reads."""
-    sizes = np.diff(events.offsets)[positions]
-    offsets = np.append(0, sizes.cumsum())
-    rows = np.arange(offsets[-1]) + np.repeat(events.offsets[positions] - offsets[:-1], sizes)
+    rows, offsets = rows_of_groups(events.offsets, positions)
     isochrone, time = (None if c is None else c[rows] for c in (events.isochrone, events.time))
     return Events(
         events.tube_id[rows], offsets, isochrone=isochrone, time=time, metadata=events.metadata

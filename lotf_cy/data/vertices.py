@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from lotf_cy.data.columns import Column, Columns, run_offsets
+from lotf_cy.data.columns import Column, Columns, owners, run_offsets
 
 MOST_CHI2 = 12.0  # of a track against the vertex of the others
 REACH = 3.0  # cm from the axis; tracks are taken as straight between there and their perigees
@@ -25,7 +25,7 @@ def fit_vertices(tracks: Columns, event: Column, covariance: Column) -> Columns:
         vertex, spread, own, against_others = _fit(
             derivatives[kept], measured[kept], errors[kept], offsets
         )
-        owner = np.repeat(np.arange(len(sizes)), sizes)
+        owner = owners(offsets)
         worst = np.lexsort((-against_others, owner))[offsets[:-1]]
         agree = against_others[worst] < MOST_CHI2
         done = agree & (sizes > 1)

@@ -10,7 +10,7 @@ import numpy as np
 
 from lotf_cy.data.alarms import IdRuns
 from lotf_cy.data.blocks import Block, join_rows, no_rows
-from lotf_cy.data.columns import Column, Columns, has_repeats, run_offsets
+from lotf_cy.data.columns import Column, Columns, has_repeats, lie_apart, run_offsets
 from lotf_cy.data.events import Events
 from lotf_cy.errors import InputWarning
 from lotf_cy.files.by_id import rows_near
@@ -63,7 +63,7 @@ class FlatSource(HitSource):
     def whole(self) -> Events:
         rows = join_rows([self._no_rows(), *self._rows(BLOCK_ROWS)])
         ids = rows["event_id"]
-        if has_repeats(ids[run_offsets(ids)[:-1]]):
+        if lie_apart([ids]):
             runs = IdRuns()
             runs.add(ids)
             self.alarms += (InputWarning(f"{alarm} [{self.label}]") for alarm in runs.alarms())

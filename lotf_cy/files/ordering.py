@@ -109,8 +109,8 @@ def in_step(streams: Sequence[Iterator[Columns]], empty: list[Columns]) -> Itera
         cuts = [rows_before(rows, min(reached.values(), default=None)) for rows in held]
         if any(cuts):
             parts = list(zip(held, cuts, strict=True))
-            held = [{name: column[cut:] for name, column in rows.items()} for rows, cut in parts]
-            yield [{name: column[:cut] for name, column in rows.items()} for rows, cut in parts]
+            held = [picked(rows, slice(cut, None)) for rows, cut in parts]
+            yield [picked(rows, slice(cut)) for rows, cut in parts]
 
 
 def key_at(rows: Columns, row: int) -> Key:

@@ -3,6 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from lotf_cy.data.columns import owners
+
 
 def group_by_time(
     t0: NDArray[np.float64], event_offsets: NDArray[np.int64], gap: float
@@ -12,7 +14,7 @@ def group_by_time(
     Tracks without a time make up the last group.
     """
     sizes = np.diff(event_offsets)
-    order = np.lexsort((t0, np.repeat(np.arange(len(sizes)), sizes)))
+    order = np.lexsort((t0, owners(event_offsets)))
     times = t0[order]
     opens = np.zeros(len(t0), bool)
     with np.errstate(over="ignore"):

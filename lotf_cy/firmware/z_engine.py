@@ -12,7 +12,7 @@ from fixedpoint.signals import Words
 from fixedpoint.signatures import ENGINE, RECORDS
 from hls_reference.roms import EngineRoms, RawGeometry, make_roms
 from lotf_cy.core.detector import Detector
-from lotf_cy.data.columns import as_column, as_offsets
+from lotf_cy.data.columns import as_column, as_offsets, owners
 from lotf_cy.errors import InputError
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.firmware import common
@@ -75,8 +75,7 @@ class ZEngine:
         """A row of x, y, z, last and status for each row of tube_id, origin and last."""
         words = self._checked(inputs)
         offsets, graph = track_offsets(words), self.finder.graph
-        sizes = np.diff(offsets)
-        track = np.repeat(np.arange(len(sizes)), sizes)
+        sizes, track = np.diff(offsets), owners(offsets)
         order = np.argsort(graph.tube_id)
         tube = order[np.searchsorted(graph.tube_id[order], words[:, 0]).clip(max=len(order) - 1)]
         unknown = graph.tube_id[tube] != words[:, 0]

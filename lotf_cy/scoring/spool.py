@@ -6,7 +6,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.columns import Column, Columns, picked
 
 PIECE_ROWS = 1 << 20
 
@@ -67,4 +67,4 @@ def pieces(table: Mapping[str, Column]) -> Iterator[Columns]:
         if isinstance(table, Spool):
             yield {name: table.rows(name, start, start + step) for name in table}
         else:
-            yield {name: column[start : start + step] for name, column in table.items()}
+            yield picked(table, slice(start, start + step))
