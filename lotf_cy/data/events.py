@@ -186,7 +186,7 @@ class Events:
         sources = {batch.source for batch in batches}
         source = sources.pop() if len(sources) == 1 else None
         if source is not None or any(batch.source_row is not None for batch in filled):
-            columns["source_row"] = np.concatenate([batch._source_rows() for batch in filled])
+            columns["source_row"] = np.concatenate([source_rows(batch) for batch in filled])
         if centres := [batch.tube_centres for batch in batches if batch.tube_centres is not None]:
             columns["tube_centres"] = np.concatenate(centres)
         if files := [batch.file_index for batch in batches if batch.file_index is not None]:
@@ -325,8 +325,10 @@ class Events:
         files = {} if self.file_index is None else {"file_index": self.file_index}
         return {"event_id": self.event_id, **files}
 
-    def _source_rows(self) -> Column:
-        return np.arange(self.n_hits) if self.source_row is None else self.source_row
+
+def source_rows(events: Events) -> Column:
+    """Their `source_row`, also where that is None."""
+    return np.arange(events.n_hits) if events.source_row is None else events.source_row
 
 
 def _distinct_centres(values: ArrayLike) -> Column:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lotf_cy.data.blocks import no_rows
 from lotf_cy.data.columns import Columns, picked
-from lotf_cy.data.events import Events
+from lotf_cy.data.events import Events, source_rows
 from lotf_cy.data.particles import PARTICLE_COLUMNS
 from lotf_cy.errors import InputError, InputWarning, warn_of
 from lotf_cy.files import layouts, trackml
@@ -78,9 +78,8 @@ def _numbered(events: Events, file_index: int) -> Events:
     particles = events.particles
     if particles is not None:
         particles = particles | {"file_index": np.full(len(particles["event_id"]), file_index)}
-    rows = np.arange(events.n_hits) if events.source_row is None else events.source_row
     files = np.full(len(events), file_index)
-    return events.replace(file_index=files, particles=particles, source_row=rows)
+    return events.replace(file_index=files, particles=particles, source_row=source_rows(events))
 
 
 def iter_events(

@@ -19,7 +19,7 @@ from lotf_cy.data.columns import (
     rows_of_groups,
     run_offsets,
 )
-from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
+from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events, source_rows
 from lotf_cy.data.mvd import MvdHits, checked_mvd, grouped
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
@@ -61,7 +61,7 @@ def timed_rows(events: Events) -> Columns:
         "time": time,
         "time_fine": np.zeros(len(time)) if events.time_fine is None else events.time_fine,
         **{name: events.columns.get(name, np.full(len(time), np.nan)) for name in MEASURED},
-        "order": np.arange(len(time)) if events.source_row is None else events.source_row,
+        "order": source_rows(events),
     }
     if (bad := ~(abs(time) < MAX_TIME)).any():
         event = events.event_id[rows["entry"][bad.argmax()]]

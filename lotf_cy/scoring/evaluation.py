@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lotf_cy.data.columns import Column, picked, rows_of_groups
-from lotf_cy.data.events import Events
+from lotf_cy.data.events import Events, source_rows
 from lotf_cy.data.particles import as_particles
 from lotf_cy.data.track_conversion import as_tracks
 from lotf_cy.data.tracks import Tracks
@@ -202,8 +202,7 @@ class FileScorer:
             raise InputError(f"{file.path} and {self._label}: {error}") from None
         if is_first:
             self._warn(geometry_alarms(events, TrackFinder(geometry, "paper").graph))
-        rows = np.arange(events.n_hits) if events.source_row is None else events.source_row
-        self.total.add(part, index if self._are_several else None, rows, None)
+        self.total.add(part, index if self._are_several else None, source_rows(events), None)
         return part
 
     def _warn(self, alarms: list[Warning]) -> None:
