@@ -39,3 +39,8 @@ def warn_of(alarms: Iterable[Warning]) -> None:
     """In the name of whoever called the caller."""
     for alarm in alarms:
         warnings.warn(alarm, stacklevel=3)
+
+
+def from_input(label: object, alarms: Iterable[Warning]) -> list[Warning]:
+    """The same alarms, each naming the input that it is about."""
+    return [type(alarm)(f"{alarm} [{label}]") for alarm in alarms]

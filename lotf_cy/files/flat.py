@@ -12,7 +12,7 @@ from lotf_cy.data.alarms import IdRuns
 from lotf_cy.data.blocks import Block, join_rows, no_rows
 from lotf_cy.data.columns import Column, Columns, has_repeats, lie_apart, run_offsets
 from lotf_cy.data.events import Events
-from lotf_cy.errors import InputWarning
+from lotf_cy.errors import from_input
 from lotf_cy.files.by_id import rows_near
 from lotf_cy.files.layouts import Naming
 from lotf_cy.files.ledger import IdLedger
@@ -66,7 +66,7 @@ class FlatSource(HitSource):
         if lie_apart([ids]):
             runs = IdRuns()
             runs.add(ids)
-            self.alarms += (InputWarning(f"{alarm} [{self.label}]") for alarm in runs.alarms())
+            self.alarms += from_input(self.label, runs.alarms())
             return self._events(by_event(rows), no_empty_events())
         return self._events(rows, self._empty)
 
@@ -143,7 +143,7 @@ class FlatSource(HitSource):
                 yield {"event_id": block}
 
         ids, counts = count_rows(watched_ids())
-        self.alarms += (InputWarning(f"{alarm} [{self.label}]") for alarm in runs.alarms())
+        self.alarms += from_input(self.label, runs.alarms())
         check_sizes(self.label, ids, counts)
         read = 0
         for rows in sort_through_file(self._rows(BLOCK_ROWS), ids, counts, hits):

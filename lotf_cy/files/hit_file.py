@@ -12,7 +12,7 @@ from lotf_cy.data.alarms import ignored_columns
 from lotf_cy.data.events import Events
 from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.provenance import Provenance
-from lotf_cy.errors import InputError, InputWarning, warn_of
+from lotf_cy.errors import InputError, from_input, warn_of
 from lotf_cy.files import layouts, trackml
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.flat import FlatSource, NumberedRows
@@ -138,9 +138,7 @@ class HitFile:
                 n for n in HIT_COLUMNS if n not in (*skipped, *self.columns) and not table.find(n)
             ]
             unused = [name for name in table.names if name not in self.columns.values()]
-            source.alarms += (
-                InputWarning(f"{it} [{table.label}]") for it in ignored_columns(unused, absent)
-            )
+            source.alarms += from_input(table.label, ignored_columns(unused, absent))
         return source
 
     def _source(

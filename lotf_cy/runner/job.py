@@ -11,7 +11,7 @@ from lotf_cy.data.columns import Columns
 from lotf_cy.data.events import Events
 from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputError
+from lotf_cy.errors import InputError, from_input
 from lotf_cy.files.by_event import with_every_row
 from lotf_cy.files.hit_file import HitFile
 from lotf_cy.files.hits import chunks
@@ -108,7 +108,7 @@ class Job:
             tracks, alarms = self.finder.reconstruct_quietly(events, self.threads, others)
         except InputError as error:
             raise InputError(f"{self.file.path}: {error}") from None
-        source.alarms += (type(alarm)(f"{alarm} [{self.file.path}]") for alarm in alarms)
+        source.alarms += from_input(self.file.path, alarms)
         if self.by_event:
             tracks = with_every_row(events, tracks, tracks.metadata["settings"]["drift_window"])
         if self.file_index is not None:
