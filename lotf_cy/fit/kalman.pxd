@@ -2,6 +2,9 @@ from lotf_cy.fit.helix cimport HelixState
 from lotf_cy.fit.model cimport FitModel
 from lotf_cy.fit.trajectory cimport Trajectory
 
+cdef extern from *:
+    const double ORIGIN_CHI2 "12.0"  # of the free fit against the interaction point, at most
+
 cdef struct Estimate:
     HelixState state
     double mass

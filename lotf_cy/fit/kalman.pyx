@@ -19,8 +19,7 @@ from lotf_cy.fit.trajectory cimport (
 )
 from lotf_cy.fit.wires cimport Straw, variance_about_wire
 
-cdef const double ORIGIN_CHI2 = 12.0  # of the free fit against the interaction point, at most
-cdef const double END_CAP_CHI2 = 7.0  # and against the exit through an end cap
+cdef const double END_CAP_CHI2 = 7.0  # of the free fit against the exit through an end cap
 cdef const double OTHERS_D0 = 3.0  # cm; the spread of particles from elsewhere
 cdef const double OTHERS_Z0 = 25.0
 cdef const double T0_SPREAD = 15.0  # ns

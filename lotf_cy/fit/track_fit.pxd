@@ -2,6 +2,9 @@ from lotf_cy.fit.kalman cimport Estimate
 from lotf_cy.fit.model cimport FitModel
 from lotf_cy.fit.trajectory cimport Trajectory
 
+cdef extern from *:
+    const double TYPICAL_SLOPE "0.7"  # of a track whose slope neither skewed hits nor end cap tell
+
 cdef struct TrackFit:  # for one direction of flight
     Estimate entry  # at the first hit
     Estimate estimate  # at the perigee

@@ -14,7 +14,6 @@ cdef const double STRAIGHT = 0.004  # 1/cm
 cdef const double LEAST_DEDX = 0.55  # of a fast pion's; with less, the track was not so steep
 cdef const double KNOWN_SLOPE = 1.0  # a standard deviation
 cdef const double KNOWN_THETA = 0.25
-cdef const double TYPICAL_SLOPE = 0.7  # of a track that stopped
 
 
 cdef bint fit_track(

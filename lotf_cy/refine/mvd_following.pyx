@@ -4,7 +4,7 @@ from libc.math cimport fabs, fabsf, sqrt
 from lotf_cy.core.mvd cimport Cluster
 from lotf_cy.core.time_slice cimport Position
 from lotf_cy.fit.helix cimport HelixState, Place, place_of
-from lotf_cy.fit.kalman cimport Estimate, add_origin, carry_to_perigee, step_back
+from lotf_cy.fit.kalman cimport ORIGIN_CHI2, Estimate, add_origin, carry_to_perigee, step_back
 from lotf_cy.fit.material cimport logarithm
 from lotf_cy.fit.model cimport FitModel
 from lotf_cy.fit.points cimport add_point
@@ -175,7 +175,7 @@ cdef void choose_match(
     cdef int index
     for index in range(size - 1, -1, -1):
         branch = &beam[index]
-        if branch.count < LEAST_HITS or branch.worth + 12 * ORIGIN_SHARE < best:
+        if branch.count < LEAST_HITS or branch.worth + ORIGIN_CHI2 * ORIGIN_SHARE < best:
             continue
         carry_to_perigee(&branch.estimate, model)
         tied = branch.estimate

@@ -7,7 +7,7 @@ from lotf_cy.fit.dedx cimport truncated_dedx
 from lotf_cy.fit.helix cimport Helix, move, reverse, scaled
 from lotf_cy.fit.kalman cimport Estimate
 from lotf_cy.fit.model cimport FitModel, light_speed
-from lotf_cy.fit.track_fit cimport TrackFit, filter_track, fit_track, knows_z
+from lotf_cy.fit.track_fit cimport TYPICAL_SLOPE, TrackFit, filter_track, fit_track, knows_z
 from lotf_cy.fit.trajectory cimport LEFT, OFF_TRACK, RIGHT, UNKNOWN_SIDE, StrawHit, Trajectory
 from lotf_cy.refine.holes cimport is_hole
 from lotf_cy.refine.mvd_following cimport follow_into_mvd
@@ -31,7 +31,6 @@ cdef const double MVD_SHARE = 0.2  # of the worth of hits there counts for a dir
 cdef const double MOST_MVD_WORTH = 14.0  # up to this
 cdef const double ROUGH_T0 = 5.0  # ns, for a track whose radii were not fitted
 cdef const double RADIAL = 0.6  # of a track's length that takes it outwards
-cdef const double TYPICAL_SLOPE = 0.7  # of a track without skewed hits, unless an end cap tells
 cdef const double PROBE_STEP = 0.5  # cm, on the way to the tube that should have fired next
 cdef const int PROBES = 8
 cdef const int SURE_HOLES = 3
