@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lotf_cy import InputWarning, Settings, TrackFinder, evaluate, read_events, simulate
-from lotf_cy.testing import CleanTrack
+from lotf_cy.testing import CleanTrack, event_of
 from tests.finder.strategies import NO_WARNINGS
 
 AT_1_T = Settings(field=1)
@@ -76,12 +76,7 @@ def test_a_returning_track_does_not_swallow_its_neighbour(data, preset, found):
 def test_two_particles_on_one_circle_stay_apart(preset):
     """Back to back in x-y with opposite charges, and both forward: no looper has such slopes."""
     pair = [CleanTrack(1, 0.17, 0.2, 0.2), CleanTrack(-1, 0.17, 0.2, 0.2 + np.pi)]
-    tubes = [track.event() for track in pair]
-    event = (
-        tubes[0]
-        .concatenate(tubes)
-        .replace(offsets=[0, sum(e.n_hits for e in tubes)], event_id=None)
-    )
+    event = event_of(pair)
     assert len(TrackFinder(preset=preset, material="none").reconstruct(event)) == 2
 
 

@@ -169,8 +169,7 @@ def test_they_stay_with_their_events():
 
 def test_deposits_in_another_unit_are_named_though_the_strips_still_match():
     events = simulate(40, seed=5, mvd=True)
-    table = {name: events.mvd[name] for name in events.mvd}
-    scaled = events.replace(mvd=table | {"deposit": table["deposit"] / 1000})
+    scaled = events.replace(mvd=events.mvd | {"deposit": events.mvd["deposit"] / 1000})
     with pytest.warns(InputWarning, match="under mvd_noise_deposit"):
         TrackFinder(preset="precise").reconstruct(scaled)
 
