@@ -34,6 +34,8 @@ PUBLIC = {
     "hls_reference": (),
 }
 ENDINGS = ("csv", "csv.gz", "tsv", "parquet", "root")
+PRECISE_ENDINGS = ("csv", "parquet", "root")
+PRECISE_TABLES = ("hits", "mvd", "particles", "tracks", "parameters", "mvd_tracks", "vertices")
 
 
 def arguments_of(function):
@@ -122,7 +124,7 @@ def write_files(folder):
     for ending in ENDINGS:
         lotf_cy.write_events(events, folder / f"hits.{ending}", metadata={"note": "mine"})
         paths = folder / f"tracks.{ending}", folder / f"parameters.{ending}"
-        lotf_cy.write_tracks(tracks, *paths, rows=True, metadata=finder.describe())
+        lotf_cy.write_tracks(tracks, *paths, rows=True)
         lotf_cy.write_geometry(geometry, folder / f"geometry.{ending}")
     with chdir(folder):
         main(["reconstruct", "hits.parquet", "-o", "reconstructed.parquet", "--quiet"])
@@ -132,7 +134,13 @@ def write_files(folder):
         position=fixedpoint.Signal(16, 7, "AP_TRN", "AP_WRAP"), table_bits=5
     )
     formats.save(folder / "formats.toml")
-    vectors = firmware.vectors(events, folder / "vectors", formats)
+    # The ROMs of the whole tracker would outweigh all other files.
+    fired = np.isin(stt.columns["tube_id"], events.tube_id)
+    small = lotf_cy.Geometry(**{name: column[fired] for name, column in stt.columns.items()})
+    in_small = lotf_cy.TrackFinder(small, "paper")
+    vectors = firmware.vectors(
+        events.replace(metadata=None), folder / "vectors", formats, finder=in_small
+    )
     firmware.csim(folder / "vectors")
     return {
         "hits": plain(events.to_table()),
@@ -140,10 +148,41 @@ def write_files(folder):
         "tracks": plain(tracks.to_table()),
         "parameters": plain(tracks.parameter_table()),
         "geometry": plain(geometry.columns),
-        "description": finder.describe(),
+        "description": dict(tracks.metadata),
         "settings": dataclasses.asdict(settings),
         "formats": dataclasses.asdict(formats),
-        "vectors": {kernel: len(labels) for kernel, labels in vectors.labels.items()},
+        "vectors": {top: len(vectors.labels_of(top)) for top in vectors.tops},
+        "roms": vectors.roms.digest,
+    }
+
+
+def precise_paths(folder, ending):
+    return {table: folder / "precise" / f"{table}.{ending}" for table in PRECISE_TABLES}
+
+
+def write_precise_files(folder):
+    """The same for a burst with MVD hits and particles, and all that `precise` makes of it."""
+    (folder / "precise").mkdir()
+    events = lotf_cy.simulate(2, seed=3, rate=2e7, mvd=True)
+    finder = lotf_cy.TrackFinder(preset="precise")
+    tracks = finder.reconstruct(events)
+    for ending in PRECISE_ENDINGS:
+        paths = precise_paths(folder, ending)
+        lotf_cy.write_events(events, paths["hits"], particles=paths["particles"], mvd=paths["mvd"])
+        others = {name: paths[name] for name in ("parameters", "mvd_tracks", "vertices")}
+        lotf_cy.write_tracks(tracks, paths["tracks"], **others)
+    with chdir(folder / "precise"):
+        inputs = ["hits.root", "--mvd", "mvd.root", "--preset", "precise"]
+        main(["reconstruct", *inputs, "-o", "by_event.root", "--by-event", "--quiet"])
+    return {
+        "hits": plain(events.to_table()),
+        "mvd": plain(events.mvd),
+        "particles": plain(events.particles),
+        "tracks": plain(tracks.replace(row=None).to_table()),
+        "parameters": plain(tracks.parameter_table()),
+        "mvd_tracks": plain(tracks.mvd_table()),
+        "vertices": plain(tracks.vertices()),
+        "description": dict(tracks.metadata),
     }
 
 
@@ -165,5 +204,6 @@ if __name__ == "__main__":
     target = Path(sys.argv[1])
     target.mkdir()
     dump(write_files(target), target / "contents.json")
+    dump(write_precise_files(target), target / "precise" / "contents.json")
     interface = {"python": python_interface(), "commands": command_interface()}
     dump(interface | {"json": json_keys(target)}, target / "interface.json")

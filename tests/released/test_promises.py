@@ -5,14 +5,17 @@ from dataclasses import asdict
 from pathlib import Path
 
 import pytest
+import uproot
 from numpy.testing import assert_array_equal
 
 import lotf_cy
 from fixedpoint import Formats
 from lotf_cy import firmware
+from lotf_cy.cli import main
 from tests.released import record
 
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/interface.json"))
+WITH_PRECISE = [release for release in RELEASES if (release / "precise").is_dir()]
 BY_POSITION = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -21,8 +24,21 @@ def release(request):
     return request.param
 
 
+@pytest.fixture(params=WITH_PRECISE, ids=lambda path: path.name)
+def precise(request):
+    """A release that has this preset."""
+    return request.param
+
+
 def recorded(release, name):
     return json.loads((release / f"{name}.json").read_text())
+
+
+def assert_hold(tables, contents):
+    for table, columns in tables.items():
+        for name, expected in contents[table].items():
+            assert len(expected)
+            assert_array_equal(columns[name], expected, f"{table}: {name}")
 
 
 def breaks(old, new):
@@ -41,8 +57,17 @@ def breaks(old, new):
         yield from (f"{name} is now needed" for name in needed)
 
 
-def test_the_first_release_is_recorded():
-    assert "bbe35ba" in [release.name for release in RELEASES]
+def test_the_releases_are_recorded():
+    assert {"bbe35ba", "bcdf3a4"} <= {release.name for release in RELEASES}
+    assert "bcdf3a4" in [release.name for release in WITH_PRECISE]
+
+
+def test_a_new_file_records_a_later_version(release, tmp_path):
+    old, new = release / "reconstructed.parquet", tmp_path / "tracks.parquet"
+    assert main(["reconstruct", str(release / "hits.parquet"), "-o", str(new), "--quiet"]) == 0
+    then, now = (lotf_cy.read_metadata(path)["version"] for path in (old, new))
+    assert now == lotf_cy.__version__
+    assert [*map(int, then.split("."))] < [*map(int, now.split("."))]
 
 
 def test_each_kind_of_break_would_be_seen():
@@ -93,15 +118,55 @@ def test_tables_open_whole(release, ending):
         "parameters": tracks.parameter_table(),
         "geometry": lotf_cy.read_geometry(release / f"geometry.{ending}").columns,
     }
-    for table, columns in tables.items():
-        for name, expected in contents[table].items():
-            assert len(expected)
-            assert_array_equal(columns[name], expected, f"{table}: {name}")
+    assert_hold(tables, contents)
     if ending in ("parquet", "root"):
         assert events.event_id.tolist() == tracks.event_id.tolist() == contents["event_id"]
         assert lotf_cy.read_metadata(release / f"hits.{ending}")["note"] == "mine"
         description = lotf_cy.read_metadata(release / f"tracks.{ending}")
         assert description.items() >= contents["description"].items()
+
+
+@pytest.mark.parametrize("ending", record.PRECISE_ENDINGS)
+def test_the_tables_of_precise_open_whole(precise, ending):
+    contents, paths = recorded(precise, "precise/contents"), record.precise_paths(precise, ending)
+    events = lotf_cy.read_events(paths["hits"], mvd=paths["mvd"])
+    particles = lotf_cy.read_particles(paths["particles"])
+    tracks = lotf_cy.read_tracks(
+        paths["tracks"], paths["parameters"], mvd_tracks=paths["mvd_tracks"]
+    )
+    tables = {
+        "hits": events.to_table(),
+        "mvd": events.mvd,
+        "particles": particles,
+        "tracks": tracks.to_table(),
+        "parameters": tracks.parameter_table(),
+        "mvd_tracks": tracks.mvd_table(),
+    }
+    assert_hold(tables, contents)
+    # Nothing of ours reads vertices, but the parameters must still mean the same ones.
+    vertices = tracks.vertices()
+    for name in ("n_tracks", *"xyz"):
+        assert vertices[name] == pytest.approx(contents["vertices"][name], abs=0.01)
+    score = lotf_cy.evaluate(events, tracks, particles=particles).as_dict(full=True)
+    assert score["found"] == len(tracks) and score["mvd_purity_pct"] > 90
+    if ending != "csv":
+        for table in ("tracks", "parameters", "mvd_tracks", "vertices"):
+            assert lotf_cy.read_metadata(paths[table]).items() >= contents["description"].items()
+
+
+def test_tracks_by_event_open_whole(precise):
+    contents = recorded(precise, "precise/contents")
+    assert_hold(
+        {"tracks": lotf_cy.read_tracks(precise / "precise/by_event.root").to_table()}, contents
+    )
+
+
+def test_new_files_keep_the_columns_of_precise(precise, tmp_path):
+    record.write_precise_files(tmp_path)
+    for old in (precise / "precise").glob("*.root"):
+        with uproot.open(old) as then, uproot.open(tmp_path / "precise" / old.name) as now:
+            (tree,) = then.keys(filter_classname="TTree", cycle=False)
+            assert now[tree].typenames().items() >= then[tree].typenames().items(), old.name
 
 
 def test_settings_and_formats_open_whole(release):
@@ -113,6 +178,9 @@ def test_settings_and_formats_open_whole(release):
 
 def test_vectors_and_their_response_still_check(release):
     vectors = firmware.VectorSet.open(release / "vectors", release / "formats.toml")
-    for kernel, count in recorded(release, "contents")["vectors"].items():
-        assert len(vectors.inputs(kernel)) == len(vectors.expected(kernel)) == count
-    assert firmware.check(release / "vectors").passed
+    contents = recorded(release, "contents")
+    for top, count in contents["vectors"].items():
+        assert len(vectors.inputs(top)) == len(vectors.expected(top)) == count
+    assert (vectors.roms and vectors.roms.digest) == contents.get("roms")
+    comparison = firmware.check(release / "vectors")
+    assert comparison.passed and comparison.kernels.keys() == contents["vectors"].keys()
