@@ -4,12 +4,14 @@ import csv
 import gzip
 import re
 from collections.abc import Collection, Iterator, Mapping
+from functools import cached_property
 from typing import IO
 
 import numpy as np
 
 from lotf_cy.data.blocks import INTEGER_COLUMNS, Block
 from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.hit_columns import EXACT_UNTIL
 from lotf_cy.errors import InputError
 from lotf_cy.files import text
 from lotf_cy.files.csv_parsing import count_lines, parse_rows
@@ -22,9 +24,11 @@ HEAD_SIZE = 1 << 16
 MAX_BLOCK_SIZE = 1 << 23
 NO_VALUE = ("", "nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "<NA>", "null", "NULL")
 WHOLE = re.compile(r"([-+]?[0-9]{1,30})([.,]0*)?")
-EPOCH = re.compile(r"[-+]?[0-9]{16,20}([.,]0*)?")
+LONG_INTEGER = re.compile(r"(?<![0-9])(?<![0-9]\.)[0-9]{16}")
+FLAG, TRUTH_VALUES = "is_pixel", {"true": 1, "false": 0}
 INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+THREE_ZEROS = re.compile(r"[.,]000(?![0-9eE])")
 
 
 class CsvTable(Table):
@@ -42,7 +46,6 @@ class CsvTable(Table):
     ) -> Iterator[Block]:
         positions = {name: self.names.index(own) for name, own in wanted.items()}
         mark = self._decimal_mark(positions.values())
-        self._whole = {*INTEGER_COLUMNS, *["time"] * self._has_epoch_times(positions.get("time"))}
         line_length = 1 + sum(map(len, self._sample)) // max(len(self._sample), 1)
         size = min(entries * line_length, MAX_BLOCK_SIZE)
         row, line = 0, self._header.line + 1
@@ -56,18 +59,18 @@ class CsvTable(Table):
                 if columns is None:
                     rows, numbers = self._split_untidy(lines, line)
                     columns = {
-                        name: self._numbers(name, [cells[at] for cells in rows], numbers, mark)
+                        name: self._numbers(name, at, rows, numbers, mark)
                         for name, at in positions.items()
                     }
                 yield Block(self.label, row, columns, lines=numbers)
                 row, line = row + len(numbers), line + n_lines
 
-    def _has_epoch_times(self, at: int | None) -> bool:
-        """Whether the first times are integers too long for a double."""
-        rows = (text.split_line(line, self._header.separator) for line in self._sample[:100])
-        return at is not None and any(
-            EPOCH.fullmatch(cell.strip()) for row in rows for cell in row[at : at + 1]
-        )
+    @cached_property
+    def _bare_integers(self) -> set[int]:
+        """The positions at which some of the first rows have a number without decimals."""
+        lines = (line for line in self._sample if not text.COMMENT.match(line))
+        rows = (text.split_line(line, self._header.separator) for line in lines)
+        return {at for row in rows for at, cell in enumerate(row) if cell.isdecimal()}
 
     def _decimal_mark(self, positions: Collection[int]) -> str:
         separator = self._header.separator
@@ -89,16 +92,30 @@ class CsvTable(Table):
         self, lines: str, n_lines: int, positions: Mapping[str, int], mark: str
     ) -> Columns | None:
         """The columns, if each line is one complete row."""
-        ids = {at for name, at in positions.items() if name in self._whole}
         dialect = ord(self._header.separator), ord(mark), NO_VALUE
         is_glance = list(positions) == ["event_id"]  # a survey, after which the rows are read
-        for whole in (ids, set()):  # ids may be written as 93.0
-            is_whole = {at: at in whole for at in positions.values()}
-            columns = parse_rows(lines, n_lines, len(self.names), is_whole, *dialect, is_glance)
-            if columns:
-                is_exact = not any((abs(columns[at]) >= 2**53).any() for at in ids - whole)
-                return {name: columns[at] for name, at in positions.items()} if is_exact else None
-        return None
+
+        def parsed(lines: str, names: Collection[str], whole: Collection[str]) -> Columns | None:
+            is_whole = {positions[name]: name in whole for name in names}
+            found = parse_rows(lines, n_lines, len(self.names), is_whole, *dialect, is_glance)
+            return {name: found[positions[name]] for name in names} if found else None
+
+        ids = positions.keys() & INTEGER_COLUMNS
+        if FLAG in positions and len(positions) > 1 and (digits := _as_digits(lines)) != lines:
+            others = {name: at for name, at in positions.items() if name != FLAG}
+            rest = self._parse_tidy(lines, n_lines, others, mark)
+            flags = parsed(digits, [FLAG], ids)
+            return rest | flags if rest and flags else None
+        if not (columns := parsed(lines, positions, ids)):  # ids may be written as 93.0
+            doubtful = self._bare_integers if THREE_ZEROS.search(lines) else ()
+            columns = parsed(lines, positions, [n for n in ids if positions[n] in doubtful])
+            if not columns or any(_is_rounded(columns[name]) for name in ids):
+                return None
+        if "time" in columns and _is_rounded(columns["time"]):
+            exact = parsed(lines, ["time"], ["time"])
+            if exact or LONG_INTEGER.search(lines):
+                return exact and columns | exact
+        return columns
 
     def _split_untidy(self, lines: str, first_line: int) -> tuple[list[list[str]], Column]:
         """The cells of each row and its line number, without comments and blank rows."""
@@ -131,14 +148,27 @@ class CsvTable(Table):
             raise InputError(f"{self.label}, line {number}: broken quotes ({error})") from None
         return rows, np.array(numbers, np.int64)
 
-    def _numbers(self, name: str, cells: list[str], lines: Column, mark: str) -> Column:
+    def _numbers(
+        self, name: str, at: int, rows: list[list[str]], lines: Column, mark: str
+    ) -> Column:
         other_mark = "," if mark == "." else "."
-        is_id = name in self._whole
+        is_id, is_time = name in INTEGER_COLUMNS, name == "time"
         values: list[float] = []
-        for line, padded in zip(lines, cells, strict=True):
-            cell = padded.strip().replace("\N{MINUS SIGN}", "-")
-            if is_id and (whole := WHOLE.fullmatch(cell)):
+        for line, cells in zip(lines, rows, strict=True):
+            cell = cells[at].strip().replace("\N{MINUS SIGN}", "-")
+            whole = WHOLE.fullmatch(cell) if is_id or is_time else None
+            if THOUSANDS.fullmatch(cell) and (
+                other_mark in cell or (is_id and whole and at in self._bare_integers)
+            ):
+                sign = f"mark decimals with '{mark}'" if other_mark in cell else "have no decimals"
+                raise InputError(
+                    f"{self.label}, line {line}: {name} is {cell}, which may mean thousands, as the"
+                    f" first rows {sign}; use one decimal mark, and no thousands separators"
+                )
+            if whole:
                 values.append(int(whole[1]))
+            elif name == FLAG and cell.lower() in TRUTH_VALUES:
+                values.append(TRUTH_VALUES[cell.lower()])
             elif cell in NO_VALUE:
                 values.append(np.nan)
             elif not (text.NUMBER.fullmatch(cell) or INFINITE.fullmatch(cell)):
@@ -146,14 +176,25 @@ class CsvTable(Table):
                     f"{self.label}, line {line}: {name} is '{printable(cell)}',"
                     " which is not a plain number"
                 )
-            elif other_mark in cell and THOUSANDS.fullmatch(cell):
-                raise InputError(
-                    f"{self.label}, line {line}: {name} is {cell}, which may mean thousands, as the"
-                    f" first rows mark decimals with '{mark}'; use one decimal mark throughout"
-                )
             else:
                 values.append(float(cell.replace(",", ".")))
-        return np.array(values, object if is_id and name == "time" else None)
+        if not is_time:
+            return np.array(values)
+        times = np.array(values, np.float64)
+        return np.array(values, object) if _is_rounded(times) else times
+
+
+def _is_rounded(values: Column) -> bool:
+    """Whether a double may have lost digits of an integer, as of a time since 1970."""
+    return values.dtype.kind == "f" and bool((abs(values) >= EXACT_UNTIL).any())
+
+
+def _as_digits(lines: str) -> str:
+    """With truth values padded, so that one within a word makes no number."""
+    for word, digit in TRUTH_VALUES.items():
+        for spelt in (word, word.title(), word.upper()):
+            lines = lines.replace(spelt, f"+{digit} ")
+    return lines
 
 
 class CsvWriter:

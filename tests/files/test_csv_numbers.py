@@ -105,12 +105,12 @@ CELLS = st.builds(str.format, st.sampled_from(["{}", "{}", '"{}"', " {} "]), NUM
 def test_what_is_taken_for_tidy_reads_the_same_the_slow_way(cells, separator, mark):
     header = separator.join(["event_id", "remark", "x"]).encode()
     table = CsvTable(lambda: io.BytesIO(header), "table", ["event_id", "x"])
-    table._whole, positions, line = {"event_id"}, {"event_id": 0, "x": 2}, separator.join(cells)
+    positions, line = {"event_id": 0, "x": 2}, separator.join(cells)
     if columns := table._parse_tidy(f"{line}\n", 1, positions, mark):
         (row,), lines = table._split_untidy(f"{line}\n", 2)
         for name, at in positions.items():
             fast = np.ma.filled(columns[name].astype(float), np.nan)
-            np.testing.assert_array_equal(fast, table._numbers(name, [row[at]], lines, mark))
+            np.testing.assert_array_equal(fast, table._numbers(name, at, [row], lines, mark))
 
 
 def test_quotes_padding_and_remarks_are_tidy():

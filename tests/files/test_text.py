@@ -116,6 +116,10 @@ def test_geometry(form, tmp_path):
         ("event_id,tube_id,time [us]\n0,1,2\n", "another unit"),
         ("event_id\ttube_id\ttime\n0\t1\t1,234\n", "decimals or thousands"),
         ("event_id;tube_id;time\n0;1;0,5\n0;1;1.234\n", "line 3: .* may mean thousands"),
+        ("event_id;tube_id;time\n1.000;1;0,5\n", "line 2: event_id is 1.000, .* thousands"),
+        ("event_id;tube_id\n999;1\n1.000;1\n", "line 3: event_id is 1.000, .* thousands"),
+        ("event_id;tube_id\n9;999\n9;2,000\n", "line 3: tube_id is 2,000, .* thousands"),
+        ("event_id,tube_id\n0,True\n", "line 2: tube_id is 'True'"),
         ('event_id,tube_id,remark\n0,1,"open\n0,2,b\n', "line 2: broken quotes"),
         ("event_id,tube_id\n0,1\nevent_id,tube_id\n0,2\n", "line 3: the header comes again"),
         ("# event_id tube_id\n0 1\n# event_id tube_id\n0 2\n", "line 3: the header comes again"),
@@ -154,3 +158,32 @@ def test_column_mapping(tmp_path):
         lotf_cy.read_events(path, columns={**columns, "isochrone": "drift"})
     with pytest.raises(InputError, match="cannot map 'straw'"):
         lotf_cy.read_events(path, columns={"straw": "tube_id"})
+
+
+@pytest.mark.parametrize("form", ["crlf", "comments", "decimal commas"])
+def test_ids_that_all_have_three_decimals_are_no_thousands(form, tmp_path):
+    text = "event_id,tube_id,time\n" + "".join(f"1,{n}.000,0.5\n" for n in (7, 93, 1500) * 3)
+    events = lotf_cy.read_events(save(tmp_path / "hits.csv", FORMS[form](text)))
+    assert events.tube_id.tolist() == [7, 93, 1500] * 3
+
+
+@pytest.mark.parametrize("form", ["crlf", "comments", "spaces"])
+@pytest.mark.parametrize("first", ["-1", "", "0.25", "1.7e18"])
+def test_times_since_1970_are_exact_in_any_row(first, form, tmp_path):
+    start, first = 1_700_000_000_123_457_000, first or "nan"
+    rows = [f"0,1,{first}\n"] * 9000 + [f"1,2,{start + step}\n" for step in range(300)]
+    path = save(tmp_path / "hits.csv", FORMS[form]("event_id,tube_id,time\n" + "".join(rows)))
+    for events in (lotf_cy.read_events(path), *list(lotf_cy.iter_events(path, chunk_hits=1))[-1:]):
+        times = zip(events.time[-300:], events.time_fine[-300:], strict=True)
+        assert [int(time) + int(fine) - start for time, fine in times] == list(range(300))
+
+
+@pytest.mark.parametrize("form", ["crlf", "comments", "spaces", "upper case", "padded"])
+def test_truth_values_are_flags_and_nothing_else(form, tmp_path):
+    hits = save(tmp_path / "hits.csv", "event_id,tube_id\n0,93\n")
+    text = "event_id,is_pixel,x,y,z\n" + "0,True,1,2,3\n0,false,4,5,6\n0,1,7,8,9\n" * 2
+    mvd = save(tmp_path / "mvd.csv", FORMS[form](text))
+    assert lotf_cy.read_events(hits, mvd=mvd).mvd["is_pixel"].tolist() == [1, 0, 1] * 2
+    for bad in (text.replace(",4,", ",True,"), text.replace("false", "0false")):
+        with pytest.raises(InputError, match="not a plain number"):
+            lotf_cy.read_events(hits, mvd=save(mvd, FORMS[form](bad)))
