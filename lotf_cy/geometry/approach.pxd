@@ -1,2 +1,2 @@
 cpdef enum:
-    MAX_NEIGHBOURS = 128
+    MAX_NEIGHBOURS = 255

@@ -25,7 +25,7 @@ class Graph:
         cells: NDArray[np.float64] | None = None,
     ) -> None:
         """With the size of each tube's cell, `neighbour_distance` holds for the widest."""
-        self.name = geometry.name
+        self.name, self._neighbour_distance = geometry.name, neighbour_distance
         layer = _layers_from_inside(geometry)
         azimuth = np.arctan2(geometry.x, -geometry.y)
         order = np.lexsort((geometry.z, np.hypot(geometry.x, geometry.y), azimuth, layer))
@@ -130,10 +130,18 @@ class Graph:
         return limits
 
     def _too_dense(self) -> InputError:
-        return InputError(
-            f"{self.name}: a tube has over {MAX_NEIGHBOURS} neighbours; lengths must be in cm, "
-            "and neighbour_distance about 1.5 times the pitch"
-        )
+        """Either the wires lie too close, or they are so tilted that each crosses too many."""
+        stubs = self.wires * [1, 1, 0, 1, 1, 0]
+        own, most = np.arange(len(stubs)), MAX_NEIGHBOURS * len(stubs) // 8
+        if close_pairs(stubs, stubs, self._neighbour_distance, most, own) is None:
+            cause = "lengths must be in cm, and neighbour_distance about 1.5 times the pitch"
+        else:
+            sweep = 2 * (np.hypot(*self.wires[:, 3:5].T) * self.wires[:, 5]).max()
+            cause = (
+                f"skewed wires move up to {sweep:.3g} cm sideways along their length, and each wire"
+                " that they pass counts. A smaller neighbour_distance would cut the tracks apart"
+            )
+        return InputError(f"{self.name}: a tube has over {MAX_NEIGHBOURS} neighbours; {cause}")
 
 
 def neighbour_table(ids: NDArray[np.int32], pairs: NDArray[np.int32]) -> NDArray[np.int64]:

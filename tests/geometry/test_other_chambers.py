@@ -5,9 +5,19 @@ import pytest
 import uproot
 
 import lotf_cy
-from lotf_cy import Events, Geometry, Settings, TrackFinder, evaluate, load_geometry, read_events
+from lotf_cy import (
+    Events,
+    Geometry,
+    InputError,
+    Settings,
+    TrackFinder,
+    evaluate,
+    load_geometry,
+    read_events,
+)
 from lotf_cy.cli import main
 from lotf_cy.testing import CleanTrack
+from lotf_cy.testing.odd_geometries import hexagonal
 
 
 def cylinder(widths, start):
@@ -117,3 +127,17 @@ def test_tube_tables_take_a_tree_and_column_names(data, tmp_path, capsys):
         command.append(advised)
     assert main(command) == 0
     assert lotf_cy.read_geometry(tmp_path / "tubes.csv") == load_geometry()
+
+
+@pytest.mark.parametrize("preset", ["paper", "refined", "precise"])
+def test_a_chamber_of_skewed_layers_alone(data, preset):
+    folder = data / "faults" / "physics"
+    events = read_events(folder / "all_stereo_hits.csv")
+    finder = TrackFinder(folder / "all_stereo_geometry.csv", preset)
+    assert evaluate(events, finder.reconstruct(events), finder.geometry).as_dict()["whole_pct"] > 96
+
+
+def test_wires_that_cross_too_many_others_are_refused_for_that():
+    geometry = hexagonal("steep", 3, 400, slope=0.4, half_length=500)
+    with pytest.raises(InputError, match=r"over 255 neighbours; skewed wires move up to 371 cm"):
+        TrackFinder(geometry)
