@@ -1,24 +1,41 @@
 """The vertex of each interaction, from the tracks whose MVD hits agree on one."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from lotf_cy.data.columns import Column, Columns, owners, run_offsets
+from lotf_cy.data.provenance import UNKNOWN
+from lotf_cy.settings import Settings
 
 MOST_CHI2 = 12.0  # of a track against the vertex of the others
 REACH = 3.0  # cm from the axis; tracks are taken as straight between there and their perigees
-UNKNOWN = 100.0  # cm; it keeps the fit defined along two tracks that lie back to back
+ANYWHERE = 100.0  # cm; it keeps the fit defined along two tracks that lie back to back
+NEAR_TARGET, SIGMAS = (
+    1.0,
+    4.0,
+)  # cm and standard deviations; two tracks that meet beyond are a decay
 AXES = "xyz"
 
 
-def fit_vertices(tracks: Columns, event: Column, covariance: Column) -> Columns:
-    """From a `parameter_table`, with each track's event. The worst track goes, again and again."""
+def fit_vertices(
+    tracks: Columns, event: Column, covariance: Column, settings: Mapping[str, Any] = UNKNOWN
+) -> Columns:
+    """From a `parameter_table`, with each track's event. The worst track goes, again and again.
+
+    If that leaves a decay, the search begins anew without its two tracks.
+    """
+    size, length = (settings.get(n, getattr(Settings, n)) for n in ("origin_size", "origin_length"))
+    region = np.diag([size, size, length]) ** 2
     near = abs(tracks["d0"]) < REACH
     rows = np.flatnonzero(np.isfinite(covariance).all(axis=(1, 2)) & near & (tracks["n_mvd"] > 0))
     group = tracks.get("t0_group", np.zeros(len(event), np.int32))
     rows = rows[np.lexsort((group[rows], event[rows]))]
     derivatives, measured = _measurements(tracks, rows)
     errors = covariance[:, :2, :2][rows]
-    kept, results = np.arange(len(rows)), []
+    interaction = owners(run_offsets(event[rows], group[rows]))
+    kept, results, is_daughter = np.arange(len(rows)), [], np.zeros(len(rows), bool)
     while True:
         offsets = run_offsets(event[rows[kept]], group[rows[kept]])
         sizes = np.diff(offsets)
@@ -28,16 +45,21 @@ def fit_vertices(tracks: Columns, event: Column, covariance: Column) -> Columns:
         owner = owners(offsets)
         worst = np.lexsort((-against_others, owner))[offsets[:-1]]
         agree = against_others[worst] < MOST_CHI2
-        done = agree & (sizes > 1)
+        reach = NEAR_TARGET + SIGMAS * np.sqrt(np.diagonal(spread + region, axis1=1, axis2=2))
+        is_decay = agree & (sizes == 2) & (abs(vertex) > reach).any(axis=1)
+        done = agree & (sizes > 1) & ~is_decay
         chi2 = np.bincount(owner, own, len(sizes))
         first = rows[kept[offsets[:-1]]]
         results.append([part[done] for part in (first, sizes, chi2, vertex, spread)])
         goes_on = (~agree & (sizes > 2))[owner]
         goes_on[worst] = False
-        if not len(kept := kept[goes_on]):
+        is_daughter[kept[is_decay[owner]]] = True
+        anew = np.isin(interaction, interaction[kept[is_decay[owner]]]) & ~is_daughter
+        if not len(kept := np.union1d(kept[goes_on], np.flatnonzero(anew))):
             break
     first, sizes, chi2, vertex, spread = map(np.concatenate, zip(*results, strict=True))
     order = np.lexsort((group[first], event[first]))
+    miss = np.einsum("ni,nij,nj->n", vertex, np.linalg.inv(spread + region), vertex)
     figures = {
         **{axis: vertex[:, i] for i, axis in enumerate(AXES)},
         **{f"{axis}_error": np.sqrt(spread[:, i, i]) for i, axis in enumerate(AXES)},
@@ -50,6 +72,7 @@ def fit_vertices(tracks: Columns, event: Column, covariance: Column) -> Columns:
         "n_tracks": sizes[order],
         **{name: values[order].astype(np.float32) for name, values in figures.items()},
         "ndf": 2 * sizes[order] - 3,
+        "origin_chi2": miss[order].astype(np.float32),
         **({"file_index": tracks["file_index"][first[order]]} if "file_index" in tracks else {}),
     }
 
@@ -69,7 +92,7 @@ def _fit(
 ) -> tuple[Column, Column, Column, Column]:
     """Each vertex and its covariance; each track's chi-square, and that against the others."""
     weighted = derivatives.mT @ np.linalg.inv(errors)
-    information = np.add.reduceat(weighted @ derivatives, offsets[:-1]) + np.eye(3) / UNKNOWN**2
+    information = np.add.reduceat(weighted @ derivatives, offsets[:-1]) + np.eye(3) / ANYWHERE**2
     spread = np.linalg.inv(information)
     vertex = spread @ np.add.reduceat(weighted @ measured[..., None], offsets[:-1])
     sizes = np.diff(offsets)
