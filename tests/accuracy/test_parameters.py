@@ -60,6 +60,4 @@ def test_muons_simulated_without_a_field_are_straight(data):
     tracks = TrackFinder(isochrones=True).reconstruct(events)
     long = tracks.n_hits >= 20
     assert long.sum() >= len(events)
-    assert np.nanmedian(tracks.pt[long]) > 10
-    assert np.isnan(tracks.pt[long]).mean() > 0.5
-    assert np.isnan(tracks.charge[long]).mean() > 0.5
+    assert np.nanmin(tracks.pt[long]) > 10 and np.isnan(tracks.charge[long]).all()
