@@ -29,7 +29,7 @@ def _between(default: float, low: float, high: float) -> Any:
     return field(default=default, metadata={"range": (low, high)})
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Settings:
     """Every adjustable constant; docs/settings.md explains each."""
 
@@ -48,6 +48,7 @@ class Settings:
     min_track_tubes: int = _between(5, 2, 1000)
     min_leftover_tubes: int = _between(6, 2, 1000)
     use_origin: bool = True
+    fly_downwards: bool = False
 
     # Time stamps
     drift_window: float = _between(AssumedNumber(250.0), 1.0, 1e6)
@@ -81,6 +82,15 @@ class Settings:
                 )
             if not isinstance(value, AssumedNumber):
                 object.__setattr__(self, setting.name, plain(value))
+
+    def __eq__(self, other: object) -> bool:
+        """A value that is set differs from the same one assumed, which may give way."""
+        if not isinstance(other, Settings):
+            return NotImplemented
+        return (vars(self), self.assumed) == (vars(other), other.assumed)
+
+    def __hash__(self) -> int:
+        return hash(tuple(vars(self).values()))
 
     @property
     def assumed(self) -> list[str]:

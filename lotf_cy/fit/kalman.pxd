@@ -11,7 +11,9 @@ cdef struct Estimate:
     double path  # of that state, from the trajectory's middle
     double time  # there
     double time_variance
-    double curvature_change  # by which the trajectory's was off
+    double mean_curvature  # the trajectory's,
+    double curvature_change  # and by how much that was off
+    double tightening  # from the perigee to the mean, where that gives a better one; or NaN
     double chi2
     int n_measurements
     double origin_chi2  # against the interaction point, before that was added; NaN until tried

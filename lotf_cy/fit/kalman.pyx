@@ -26,6 +26,7 @@ cdef const double T0_SPREAD = 15.0  # ns
 cdef const double HALF_CHORD = 0.75  # tube radii, on average
 cdef const double INNER_STEP = 4.0  # cm; before the straws the material is uneven
 cdef const double LOSS_ERROR = 0.3  # of the mean loss there, for that and for the unknown mass
+cdef const double STRAIGHT = 1e-8  # 1/cm; the spread of the curvature without a field
 cdef const int MAX_STEPS = 48  # among the hits, and before them
 cdef double UNKNOWN[N_PARAMETERS]  # standard deviations that say nothing
 UNKNOWN[:] = [3, 0.7, 0.2, 3000, 2.5]
@@ -71,6 +72,7 @@ cdef void filter_straws(
         path -= length
     finish(&filter, trajectory, model, path, estimate)
     estimate.mass, estimate.origin_chi2 = trajectory.mass, NAN
+    estimate.mean_curvature, estimate.tightening = trajectory.middle.curvature, NAN
     step_back(estimate, model, first - path)
 
 
@@ -90,6 +92,8 @@ cdef inline void begin(
         take_step(helix, model, trajectory.mass, path / steps)
     for i in range(<int>N_PARAMETERS):
         filter.state.covariance[i][i] = UNKNOWN[i] * UNKNOWN[i]
+    if model.bending == 0:
+        filter.state.covariance[2][2] = STRAIGHT ** 2
     if isnan(trajectory.exit_path):
         return
     cdef double entry = -HALF_CHORD * model.tube_radius

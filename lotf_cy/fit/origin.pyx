@@ -6,20 +6,21 @@ from lotf_cy.fit.helix cimport (
 )
 from lotf_cy.fit.least_squares cimport Fit
 
-cdef const double ORIGIN_SIZE = 0.1  # of the interaction region in x-y
-cdef const double ORIGIN_LENGTH = 0.67
+cdef const double BLUR_ACROSS = 0.087  # cm by which one helix misses even a point-like region,
+cdef const double BLUR_ALONG = 0.66
 cdef const double ORIGIN_SCATTER = 0.4  # cm for each radian turned on the way out
 
 
-cdef bint constrain_to_origin(Fit* fit, double cut) noexcept nogil:
+cdef bint constrain_to_origin(Fit* fit, const Origin* origin, double cut) noexcept nogil:
     """Adds the interaction point to a helix whose chi-square against it is below `cut`."""
     cdef HelixState* state = &fit.state
     cdef Place place = place_of(&state.helix, 0, 0)
     cdef Innovation across, along
     cdef double derivatives[N_PARAMETERS]
     cdef double turn = fabs(state.helix.curvature * place.path), path = place.path, other_way
-    cdef double noise = ORIGIN_SIZE ** 2 + (ORIGIN_SCATTER * turn) ** 2
-    cdef double z_noise = ORIGIN_LENGTH ** 2 * (1 + turn * turn)
+    cdef double noise = origin.size ** 2 + BLUR_ACROSS ** 2 + (ORIGIN_SCATTER * turn) ** 2
+    cdef double z_noise = origin.length ** 2 + (origin.size * state.helix.slope) ** 2
+    z_noise += BLUR_ALONG ** 2 * (1 + turn * turn)
     if turn > 2.4:  # the origin is about as near either way round, so z decides
         other_way = path * (1 - 2 * M_PI / turn)
         if fabs(state.helix.z + state.helix.slope * other_way) < fabs(

@@ -46,7 +46,12 @@ cdef bint filter_track(
     cdef Estimate tied
     filter_straws(trajectory, model, &fit.entry)
     estimate[0], fit.cost, fit.origin_worth = fit.entry, fit.entry.chi2, 0
-    if carry_to_perigee(estimate, model):
+    cdef bint lies_behind = carry_to_perigee(estimate, model)
+    if not trajectory.has_radii:  # the helix of the wires was no more than a start
+        estimate.tightening = fit.entry.tightening = (
+            estimate.mean_curvature + estimate.curvature_change - estimate.state.helix.curvature
+        )
+    if lies_behind:
         tied = estimate[0]
         fit.origin_worth = add_origin(&tied, model) * model.use_origin
         estimate.origin_chi2 = tied.origin_chi2

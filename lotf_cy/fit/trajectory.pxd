@@ -25,6 +25,7 @@ cdef struct Trajectory:
     double mass
     double t0  # at the middle; NaN if the radii do not come from times
     double exit_path  # from the last hit to where the next should have been; NaN if none should
+    bint has_radii  # to which that helix was fitted
     int n_hits
     StrawHit hits[MAX_MEASUREMENTS]  # in the order of flight
 

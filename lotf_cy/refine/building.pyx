@@ -8,7 +8,7 @@ from lotf_cy.core.time_slice cimport (
 from lotf_cy.fit.helix cimport Helix
 from lotf_cy.fit.least_squares cimport fit_helix
 from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS, linearise
-from lotf_cy.fit.origin cimport constrain_to_origin
+from lotf_cy.fit.origin cimport Origin, constrain_to_origin, try_origin
 from lotf_cy.refine.following cimport follow
 from lotf_cy.refine.scoring cimport score_candidate
 from lotf_cy.refine.workspace cimport (
@@ -32,18 +32,18 @@ cdef void try_seed(
     A seed that `is_whole` can tell by itself whether that point should guide it.
     """
     cdef ProtoTrack* proto = &work.proto
-    cdef double origin_cut = work.tuning.origin_cut
+    cdef const Origin* origin = &work.tuning.origin
     cdef const Candidate* made = &work.candidates[work.n_candidates]
     if not fit_seed(slice, work, seed, count):
         return
     if is_whole:
-        constrain_to_origin(&proto.fit, origin_cut)
-    elif constrain_to_origin(&proto.fit, min(SEED_ORIGIN_CUT, origin_cut)):
+        constrain_to_origin(&proto.fit, origin, origin.cut)
+    elif constrain_to_origin(&proto.fit, origin, min(SEED_ORIGIN_CUT, origin.cut)):
         if grow(slice, work, seed, count) != NONE and made.is_clean:
             return
         if not fit_seed(slice, work, seed, count):
             return
-        constrain_to_origin(&proto.fit, 0)
+        constrain_to_origin(&proto.fit, origin, 0)
     else:
         proto.fit.origin_chi2 = INFINITY
     grow(slice, work, seed, count)
@@ -76,9 +76,10 @@ cdef int grow(TimeSlice slice, Workspace work, const int32_t* seed, int count) n
     proto.n_followed = proto.hits.count
     if proto.hits.count + 1 < slice.cuts.min_track_tubes:
         return NONE
-    if gather(slice, work):
-        if not refit(proto, tuning):
+    if gather(slice, work) or not tuning.origin.constrains:
+        if not fit_helix(&proto.fit, &proto.hits, tuning.wire_variance, 3):
             return NONE
+        try_origin(&proto.fit, &tuning.origin)
         linearise(&proto.hits, &proto.fit.state.helix)
     return score_candidate(slice, work)
 
@@ -86,7 +87,7 @@ cdef int grow(TimeSlice slice, Workspace work, const int32_t* seed, int count) n
 cdef inline bint refit(ProtoTrack* proto, const Tuning* tuning) noexcept nogil:
     if not fit_helix(&proto.fit, &proto.hits, tuning.wire_variance, 3):
         return False
-    constrain_to_origin(&proto.fit, tuning.origin_cut)
+    constrain_to_origin(&proto.fit, &tuning.origin, tuning.origin.cut)
     return True
 
 

@@ -5,7 +5,8 @@ from lotf_cy.core.time_slice cimport NONE
 from lotf_cy.refine.perigee cimport forget_direction
 from lotf_cy.refine.workspace cimport Candidate, Workspace
 
-cdef const double CLEAR_CHOICE = 1.2  # chi-square between the two ways
+cdef const double CLEAR_CHOICE = 1.2  # chi-square between the two ways,
+cdef const double CLEAR_FOR_STRAYS = 6.0  # and where the hits alone must tell
 cdef const double ORDER_COST = 9.0  # at most, for a later arc that is faster than the first
 cdef const double KINK = 0.03  # by which the curvature may fall by chance from arc to arc
 
@@ -36,10 +37,12 @@ cdef void choose_flight(Workspace work, int leader) noexcept nogil:
         return
     cdef Candidate* first = &work.candidates[piece]
     first.flight = flight_of(work, piece, turns_left)
-    first.origin_path = -1 if first.flight % 2 else 1
+    first.sense = 1 if first.flight % 2 else -1
     if not isnan(work.flights[first.flight].t0):
         first.t0 = work.flights[first.flight].t0
-    if least[not turns_left] - least[turns_left] < CLEAR_CHOICE:
+    if least[not turns_left] - least[turns_left] < (
+        CLEAR_FOR_STRAYS if work.flights[first.flight].is_stray else CLEAR_CHOICE
+    ):
         forget_direction(&work.flights[first.flight].parameters)
     if piece != leader:
         put_first(work, leader, piece)

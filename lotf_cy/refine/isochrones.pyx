@@ -7,7 +7,7 @@ from lotf_cy.fit.left_right cimport DriftRadii
 from lotf_cy.fit.origin cimport constrain_to_origin
 from lotf_cy.refine.radius_fit cimport fit_radii
 from lotf_cy.refine.workspace cimport (
-    Candidate, HitOnTrack, ProtoTrack, Workspace, centre_proto, keep_fit, load_proto,
+    Candidate, HitOnTrack, ProtoTrack, Workspace, centre_proto, is_primary, keep_fit, load_proto,
 )
 
 cdef const double OUTLIER = 16.0  # chi-square
@@ -32,10 +32,10 @@ cdef void refit_candidate(TimeSlice slice, Workspace work, Candidate* candidate)
     centre_proto(proto, 0)
     if not fit_radii(slice, work, 0):
         return
-    keep_fit(proto, candidate)
-    if candidate.origin_chi2 < work.tuning.origin_cut:
+    keep_fit(proto, candidate, work.tuning.fly_downwards)
+    if is_primary(candidate) and work.tuning.origin.constrains:
         inflate(&proto.fit.state, ORIGIN_PULL)
-        constrain_to_origin(&proto.fit, INFINITY)
+        constrain_to_origin(&proto.fit, &work.tuning.origin, INFINITY)
         candidate.helix = proto.fit.state.helix
     candidate.chi2 = candidate.n_fitted = 0
     for at in range(candidate.count):

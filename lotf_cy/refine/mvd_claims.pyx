@@ -51,8 +51,7 @@ cdef void take_match(Workspace work, Flight* flight) noexcept nogil:
         work.mvd.taken[work.mvd.n_taken] = cluster.position
         work.mvd.n_taken += 1
     set_estimate(
-        &flight.parameters, &work.model, &flight.mvd.estimate, flight.mean_curvature,
-        knows_z(&flight.mvd.estimate), False,
+        &flight.parameters, &work.model, &flight.mvd.estimate, knows_z(&flight.mvd.estimate), False
     )
     flight.parameters.dedx, flight.parameters.n_mvd = dedx, count
     if is_open:

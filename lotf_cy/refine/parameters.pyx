@@ -4,10 +4,11 @@ from libc.math cimport INFINITY, fabs, sqrt
 from lotf_cy.core.parameters cimport Parameters
 from lotf_cy.core.time_slice cimport NONE
 from lotf_cy.fit.dedx cimport pion_mass
-from lotf_cy.fit.helix cimport Arc, Helix, move, place_of, reverse, scaled
+from lotf_cy.fit.helix cimport N_PARAMETERS, Arc, Helix, correct, move, place_of, reverse, scaled
 from lotf_cy.fit.material cimport Effects, Thickness, effects_of, thickness_between
 from lotf_cy.fit.model cimport FitModel, momentum_of
 from lotf_cy.refine.perigee cimport Spreads, forget_direction, set_perigee
+from lotf_cy.refine.strays cimport is_stray
 from lotf_cy.refine.workspace cimport Candidate, HitOnTrack, Workspace, is_primary, radius_at
 
 cdef const double MOST_GAIN = 1.0  # of the momentum, back to the perigee
@@ -30,8 +31,11 @@ cdef void set_parameters(
     cdef const FitModel* model = &work.model
     cdef const HitOnTrack* hits = &work.hits[candidate.first]
     cdef double unit = work.straws.unit, first = hits[0].path, last = hits[candidate.count - 1].path
+    cdef Candidate line = candidate[0]
+    if model.bending == 0:
+        candidate = straightened(&line)
     cdef Helix start = candidate.helix, entry = candidate.helix
-    cdef double sense = -1 if candidate.origin_path > 0 else 1
+    cdef double sense = candidate.sense
     if sense < 0:
         first, last = last, first
     move(&start, 0.5 * candidate.origin_path)
@@ -49,7 +53,7 @@ cdef void set_parameters(
     cdef double momentum = momentum_of(model, k, start.slope)
     cdef Effects before = effects_between(model, &start, &entry, lead * sqrt(stretch), momentum)
     cdef Effects inside = effects_between(model, &entry, &middle, length * sqrt(stretch), momentum)
-    cdef bint is_constrained = candidate.origin_chi2 < work.tuning.origin_cut
+    cdef bint is_constrained = is_primary(candidate) and work.tuning.origin.constrains
     cdef double gain = before.loss + 0.5 * inside.loss
     gain = min(gain / (1 + (1 - before.beta_squared) * gain), MOST_GAIN)  # it was faster then
     start.curvature = k / (1 + gain)
@@ -76,8 +80,31 @@ cdef void set_parameters(
         and candidate.n_skewed >= CLEAR_SKEWED
         and start.slope ** 2 > CLEAR_SLOPE ** 2 * spreads.slope
     )
-    if (rise < CLEAR_RISE and not z_tells) or has_rival(work, candidate):
+    if work.tuning.fly_downwards:
+        return
+    if (rise < CLEAR_RISE and not z_tells) or has_rival(work, candidate) or (
+        not is_primary(candidate) and is_stray(
+            model, middle, first * unit, last * unit, sqrt(spreads.curvature), candidate.has_z
+        )
+    ):
         forget_direction(parameters)
+
+
+cdef const Candidate* straightened(Candidate* candidate) noexcept nogil:
+    """The line that fits best. The hits keep their places, in case the field is not really 0."""
+    cdef double change[N_PARAMETERS]
+    cdef double gain, weight = 1 / (fabs(candidate.circle_covariance[2][2]) + 1e-20)
+    cdef int i, j
+    change = [0, 0, 0, 0, 0]
+    candidate.chi2 += weight * candidate.helix.curvature ** 2
+    candidate.n_fitted += 1
+    for i in range(3):
+        gain = weight * candidate.circle_covariance[i][2]
+        change[i] = -gain * candidate.helix.curvature
+        for j in range(3):
+            candidate.circle_covariance[i][j] -= gain * candidate.circle_covariance[2][j]
+    correct(&candidate.helix, change)
+    return candidate
 
 
 cdef inline Effects effects_between(

@@ -13,7 +13,7 @@ cdef void set_perigee(
     double mean_curvature, bint has_z,
 ) noexcept nogil
 cdef void set_estimate(
-    Parameters* parameters, const FitModel* model, const Estimate* estimate, double mean_curvature,
-    bint has_z, bint is_constrained,
+    Parameters* parameters, const FitModel* model, const Estimate* estimate, bint has_z,
+    bint is_constrained,
 ) noexcept nogil
 cdef void forget_direction(Parameters* parameters) noexcept nogil

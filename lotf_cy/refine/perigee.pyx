@@ -1,5 +1,5 @@
 """A track's parameters from its helix at the perigee, in cm. What is not known stays NaN."""
-from libc.math cimport NAN, atan2, fabs, sqrt
+from libc.math cimport NAN, atan2, fabs, isnan, sqrt
 
 from lotf_cy.core.parameters cimport N_COLUMNS, Parameters
 from lotf_cy.fit.helix cimport N_PARAMETERS, Helix, HelixState
@@ -8,6 +8,7 @@ from lotf_cy.fit.model cimport FitModel
 
 cdef const double SIGNIFICANCE = 2  # standard deviations of curvature that make a momentum
 cdef const double STRAIGHTEST = 1e-6  # 1/cm
+cdef const double UNKNOWN_QOP = 1e3  # its error without a field, so that the matrix has an inverse
 cdef const double ROUNDING = 1e-5  # added to each variance, so that single precision stays positive
 
 
@@ -30,22 +31,24 @@ cdef void set_perigee(
 
 
 cdef void set_estimate(
-    Parameters* parameters, const FitModel* model, const Estimate* estimate, double mean_curvature,
-    bint has_z, bint is_constrained,
+    Parameters* parameters, const FitModel* model, const Estimate* estimate, bint has_z,
+    bint is_constrained,
 ) noexcept nogil:
     """All that the fit with material gives."""
     cdef const HelixState* state = &estimate.state
+    cdef double mean = state.helix.curvature + estimate.tightening
     cdef int column
     for column in range(N_COLUMNS):
         (<float*>parameters)[column] = NAN
     set_perigee(
         parameters, model, &state.helix,
         Spreads(state.covariance[1][1], state.covariance[2][2], state.covariance[4][4]),
-        mean_curvature, has_z,
+        estimate.mean_curvature if isnan(mean) else mean, has_z,
     )
     set_covariance(parameters, model, state, has_z)
     parameters.chi2, parameters.mass, parameters.n_mvd = estimate.chi2, estimate.mass, 0
-    parameters.ndf = max(estimate.n_measurements - (5 if has_z else 3 + is_constrained), 0)
+    cdef int n_free = (5 if has_z else 3 + is_constrained) - (model.bending == 0)
+    parameters.ndf = max(estimate.n_measurements - n_free, 0)
     parameters.origin_constrained = is_constrained
     parameters.origin_chi2 = estimate.origin_chi2 if estimate.origin_chi2 < 1e30 else NAN
 
@@ -57,9 +60,9 @@ cdef void set_covariance(
     cdef const Helix* helix = &state.helix
     cdef double d0 = helix.y * helix.tx - helix.x * helix.ty, stretch = 1 + helix.slope ** 2
     parameters.d0 = d0
-    if not has_z or model.bending == 0:
+    if not has_z:
         return
-    cdef double by_curvature = -1 / (model.bending * sqrt(stretch))
+    cdef double by_curvature = -1 / (model.bending * sqrt(stretch)) if model.bending else 0
     cdef double qop = by_curvature * helix.curvature
     cdef double turn = 1 / max(1 + helix.curvature * d0, 1e-3)  # the perigee slides with the angle
     cdef double jacobian[N_PARAMETERS][N_PARAMETERS]
@@ -72,9 +75,11 @@ cdef void set_covariance(
     jacobian[3] = [0, 0, 0, 0, -1 / stretch]
     jacobian[4] = [0, 0, by_curvature, 0, -qop * helix.slope / stretch]
     carry_covariance(jacobian, perigee.covariance)
+    if model.bending == 0:
+        perigee.covariance[4][4] = UNKNOWN_QOP ** 2
     if not (fabs(qop) < 1e15 and is_positive_definite(perigee)):
         return
-    parameters.qop = qop
+    parameters.qop = qop if model.bending else NAN
     parameters.phi_error = sqrt(perigee.covariance[2][2])
     for i in range(<int>N_PARAMETERS):
         for j in range(i, <int>N_PARAMETERS):

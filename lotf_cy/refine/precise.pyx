@@ -5,7 +5,7 @@ from lotf_cy.core.parameters cimport Parameters
 from lotf_cy.core.time_slice cimport Node, TimeSlice
 from lotf_cy.fit.dedx cimport truncated_dedx
 from lotf_cy.fit.helix cimport Helix, move, reverse, scaled
-from lotf_cy.fit.kalman cimport Estimate
+from lotf_cy.fit.kalman cimport ORIGIN_CHI2, Estimate
 from lotf_cy.fit.model cimport FitModel, light_speed
 from lotf_cy.fit.track_fit cimport TYPICAL_SLOPE, TrackFit, filter_track, fit_track, knows_z
 from lotf_cy.fit.trajectory cimport LEFT, OFF_TRACK, RIGHT, UNKNOWN_SIDE, StrawHit, Trajectory
@@ -13,6 +13,7 @@ from lotf_cy.refine.holes cimport is_hole
 from lotf_cy.refine.mvd_following cimport follow_into_mvd
 from lotf_cy.refine.perigee cimport set_estimate
 from lotf_cy.refine.straw_map cimport straw_of
+from lotf_cy.refine.strays cimport is_stray
 from lotf_cy.refine.time_scoring cimport event_time
 from lotf_cy.refine.workspace cimport (
     CONFIRMED, Candidate, Flight, HitOnTrack, Workspace, flight_time, has_mvd, is_primary,
@@ -61,12 +62,19 @@ cdef void refit(
     flights[0].start_cost = flights[1].start_cost = INFINITY
     if not isnan(candidate.t0) and candidate.verdict != CONFIRMED:
         candidate.t0 = event_time(slice, work, candidate)
-    if is_primary(candidate) and not is_radial:
-        sense = -1 if candidate.origin_path > 0 else 1
+    if work.tuning.fly_downwards or (is_primary(candidate) and not is_radial):
+        sense = candidate.sense
 
     cdef bint is_skewed = begin_trajectory(slice, work, candidate, sense)
     if not fit_track(trajectory, model, is_skewed, &fit):
         return
+    flights[0].is_stray = flights[1].is_stray = (
+        not fit.estimate.origin_chi2 < ORIGIN_CHI2 and is_stray(
+            model, trajectory.middle, trajectory.hits[0].path,
+            trajectory.hits[trajectory.n_hits - 1].path, sqrt(fit.entry.state.covariance[2][2]),
+            fit.has_z,
+        )
+    )
     cdef Flight* flight = &flights[sense > 0]
     set_flight(work, flight, &fit, sense * rise, candidate.t0)
     if has_mvd(work) and not is_skewed:
@@ -77,7 +85,7 @@ cdef void refit(
         candidate.helix.slope = sense * best.state.helix.slope
         candidate.helix.z = best.state.helix.z - best.state.helix.slope * best.path
         candidate.helix.z /= work.straws.unit
-    if (fit.origin_worth > 0 or flight.mvd.count) and is_radial:
+    if work.tuning.fly_downwards or ((fit.origin_worth > 0 or flight.mvd.count) and is_radial):
         return
 
     begin_trajectory(slice, work, candidate, -sense)
@@ -131,7 +139,9 @@ cdef bint begin_trajectory(
     trajectory.middle, trajectory.n_hits = scaled(candidate.helix, unit), candidate.count
     if sense < 0:
         reverse(&trajectory.middle)
-    trajectory.t0 = NAN
+    if work.model.bending == 0:
+        trajectory.middle.curvature = 0
+    trajectory.t0, trajectory.has_radii = NAN, candidate.verdict == CONFIRMED
     if candidate.verdict == CONFIRMED and not slice.has_isochrones:
         trajectory.t0 = candidate.t0 + flight_time(&candidate.helix, unit)
     for at in range(candidate.count):
@@ -186,10 +196,8 @@ cdef void set_flight(
     cdef Parameters* parameters = &flight.parameters
     cdef bint is_constrained = fit.origin_worth > 0
     cdef const Helix* start = &fit.estimate.state.helix
-    flight.entry, flight.mean_curvature = fit.entry, trajectory.middle.curvature
-    set_estimate(
-        parameters, &work.model, &fit.estimate, flight.mean_curvature, fit.has_z, is_constrained
-    )
+    flight.entry = fit.entry
+    set_estimate(parameters, &work.model, &fit.estimate, fit.has_z, is_constrained)
     parameters.dedx = fit.dedx if fit.dedx < 1e38 else NAN
     if not is_constrained and parameters.chi2 > POOR_CHI2 * (parameters.ndf + 1):
         parameters.charge = NAN
@@ -204,8 +212,10 @@ cdef void set_flight(
         follow_into_mvd(work, flight)
 
     cdef double fullness = min(<double>trajectory.n_hits / FULL_HITS, 1.0)
-    flight.start_cost = min(INWARD_COST * max(-rise, 0.0), MOST_INWARD_COST)
-    flight.start_cost += SHORT_COST * (1 - fullness)
+    flight.start_cost = SHORT_COST * (1 - fullness)
+    if flight.is_stray:
+        return
+    flight.start_cost += min(INWARD_COST * max(-rise, 0.0), MOST_INWARD_COST)
     flight.start_cost -= fit.origin_worth + min(MVD_SHARE * flight.mvd.worth, MOST_MVD_WORTH)
     if fit.has_z and start.z * start.slope < 0:
         flight.start_cost += min(HOMEWARD_COST * fabs(start.z), MOST_HOMEWARD_COST)

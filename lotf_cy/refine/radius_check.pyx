@@ -8,6 +8,7 @@ from lotf_cy.fit.left_right cimport DriftRadii
 from lotf_cy.fit.measurements cimport LANES, linearise
 from lotf_cy.refine.ambiguity cimport resolve_ambiguities
 from lotf_cy.refine.building cimport gather
+from lotf_cy.refine.crossings cimport seed_across_bore
 from lotf_cy.refine.following cimport follow
 from lotf_cy.refine.radius_fit cimport MIN_RADII, fit_radii
 from lotf_cy.refine.scoring cimport keep_candidate
@@ -34,12 +35,13 @@ cdef const double WALL_SIGMAS = 1.5
 
 cdef void choose_by_radii(TimeSlice slice, Workspace work) noexcept nogil:
     """The hits that no confirmed candidate explains are seeded once more."""
-    if not (slice.has_isochrones or (slice.timed and work.tuning.use_drift)):
-        return
     check_chosen(slice, work)
     cdef int before = work.n_candidates
     seed_from_unassigned(slice, work, True)
     if work.n_candidates > before:
+        resolve_ambiguities(slice, work)
+        check_chosen(slice, work)
+    if seed_across_bore(slice, work):
         resolve_ambiguities(slice, work)
         check_chosen(slice, work)
     if slice.timed:

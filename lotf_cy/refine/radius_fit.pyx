@@ -11,7 +11,7 @@ from lotf_cy.fit.measurements cimport linearise
 from lotf_cy.fit.model cimport (
     FitModel, drift_speed, isochrone_variance, light_speed, momentum_of, radius_after,
 )
-from lotf_cy.fit.origin cimport constrain_to_origin
+from lotf_cy.fit.origin cimport Origin, constrain_to_origin, try_origin
 from lotf_cy.fit.t0 cimport DriftTimes, T0Fit, fit_t0, mean_t0
 from lotf_cy.refine.workspace cimport ProtoTrack, Workspace
 
@@ -40,14 +40,15 @@ cdef bint fit_radii(TimeSlice slice, Workspace work, int n_sure) noexcept nogil:
     """
     cdef ProtoTrack* proto = &work.proto
     cdef DriftRadii* radii = &proto.radii
+    cdef const Origin* origin = &work.tuning.origin
     if not fit_helix(&proto.fit, &proto.hits, work.tuning.wire_variance, 1):
         return False
     cdef Fit free = proto.fit
-    cdef bint from_origin = constrain_to_origin(&proto.fit, work.tuning.origin_cut)
+    cdef bint from_origin = try_origin(&proto.fit, origin)
     inflate(&free.state, INFLATION)
     proto.fit.state = free.state
     if from_origin:
-        constrain_to_origin(&proto.fit, INFINITY)
+        constrain_to_origin(&proto.fit, origin, INFINITY)
     linearise(&proto.hits, &proto.fit.state.helix)
     cdef Passage passage = reckon_material(work)
     if not slice.has_isochrones and isnan(proto.t0):
@@ -69,7 +70,7 @@ cdef bint fit_radii(TimeSlice slice, Workspace work, int n_sure) noexcept nogil:
         return False
     proto.fit.state = fit.state
     if not from_origin:
-        constrain_to_origin(&proto.fit, work.tuning.origin_cut)
+        try_origin(&proto.fit, origin)
     linearise(&proto.hits, &proto.fit.state.helix)
     take_out_bends(&proto.hits, radii, &fit)
     if not slice.has_isochrones:

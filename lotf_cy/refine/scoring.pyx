@@ -23,7 +23,8 @@ cdef const double FALL = 0.9  # and by how much it has fallen at the end of the 
 cdef const double CENTRING = 0.3  # what a wire would lose a diameter away
 cdef const double GAP = 1.6  # cm between hits
 cdef const double GAP_GRACE = 1.2  # cm of a gap that the hits at its ends explain
-cdef const double GAP_COST = 0.15  # per cm
+cdef const double GAP_COST = 0.15  # per cm,
+cdef const double LONGEST_GAP = 14.0  # up to this many; only the bore is wider
 cdef const double HOLE_COST = 2.7  # per cm through tubes that should have fired
 cdef const double LOOSE_END_COST = 2.2
 cdef const double END_CAP_MARGIN = 15.0  # cm; this near, a track may have left through an end cap
@@ -64,7 +65,7 @@ cdef int keep_candidate(TimeSlice slice, Workspace work, const float* rewards) n
         return NONE
 
     cdef Assignment* assignments = &work.assignments[0]
-    keep_fit(proto, candidate)
+    keep_fit(proto, candidate, work.tuning.fly_downwards)
     candidate.first = work.n_hits + first
     candidate.count = stop - first
     candidate.span = empty_span()
@@ -147,7 +148,7 @@ cdef float gap_cost(TimeSlice slice, Workspace work, double start, double stop) 
         if sample:
             move(&probe, stride)
         holes += is_hole(slice, work, &probe)
-    return HOLE_COST * holes * stride + GAP_COST * length
+    return HOLE_COST * holes * stride + GAP_COST * min(length, LONGEST_GAP)
 
 
 cdef bint is_loose(

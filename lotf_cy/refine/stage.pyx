@@ -1,6 +1,7 @@
 """The helix stage: replaces LOTF's tracks by the helices that best explain the slice."""
 from lotf_cy.core.time_slice cimport TimeSlice, Track
 from lotf_cy.refine.ambiguity cimport resolve_ambiguities
+from lotf_cy.refine.crossings cimport seed_across_bore
 from lotf_cy.refine.direction cimport choose_flights
 from lotf_cy.refine.interactions cimport share_t0
 from lotf_cy.refine.isochrones cimport fit_isochrones
@@ -24,8 +25,10 @@ cdef void refine(TimeSlice slice, Workspace work) noexcept nogil:
     seed_from_unassigned(slice, work, False)
     if work.n_candidates > before:
         resolve_ambiguities(slice, work)
-    if work.tuning.precise:
+    if work.tuning.precise and (slice.has_isochrones or (slice.timed and work.tuning.use_drift)):
         choose_by_radii(slice, work)
+    elif seed_across_bore(slice, work):
+        resolve_ambiguities(slice, work)
     join_loopers(slice, work)
     fill_looper_bands(slice, work)
     if work.tuning.precise:

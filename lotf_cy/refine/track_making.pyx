@@ -10,6 +10,7 @@ from lotf_cy.core.time_slice cimport (
 from lotf_cy.fit.helix cimport Helix, move, place_of, reverse
 from lotf_cy.fit.wires cimport Straw
 from lotf_cy.refine.parameters cimport set_parameters
+from lotf_cy.refine.perigee cimport forget_direction
 from lotf_cy.refine.straw_map cimport StrawMap, straw_of
 from lotf_cy.refine.time_scoring cimport event_time
 from lotf_cy.refine.workspace cimport Assignment, Candidate, HitOnTrack, Workspace
@@ -75,6 +76,8 @@ cdef void add_track(TimeSlice slice, Workspace work, int leader) noexcept nogil:
         track.first_mvd = work.flights[candidate.flight].first_mvd
     else:
         set_parameters(&track.parameters, work, candidate)
+    if work.tuning.fly_downwards and track.parameters.phi > 0:  # it turns back before its perigee
+        forget_direction(&track.parameters)
     if not (isnan(candidate.t0) or isnan(track.t0)):  # all its timed hits may have gone to others
         track.t0 = candidate.t0 if work.tuning.precise else event_time(slice, work, candidate)
     slice.n_tracks += track.chain.count >= slice.cuts.min_track_tubes
@@ -84,7 +87,7 @@ cdef inline bint is_flown_backwards(Workspace work, const Candidate* piece) noex
     """All arcs turn the same way as the leader."""
     cdef const Candidate* leader = &work.candidates[piece.leader]
     cdef bint turns_back = (piece.helix.curvature > 0) != (leader.helix.curvature > 0)
-    return (leader.origin_path > 0) != turns_back
+    return (leader.sense < 0) != turns_back
 
 
 cdef void carry_z(TimeSlice slice, Workspace work, const Candidate* arc) noexcept nogil:

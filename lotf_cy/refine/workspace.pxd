@@ -13,7 +13,7 @@ from lotf_cy.fit.least_squares cimport Fit
 from lotf_cy.fit.left_right cimport DriftRadii
 from lotf_cy.fit.measurements cimport LANES, Measurements
 from lotf_cy.fit.model cimport FitModel, light_speed
-from lotf_cy.fit.origin cimport ORIGIN_CUT
+from lotf_cy.fit.origin cimport ORIGIN_CUT, Origin
 from lotf_cy.fit.quad cimport load, splat, store
 from lotf_cy.fit.trajectory cimport Trajectory
 from lotf_cy.fit.wires cimport Wires, add_wire
@@ -39,7 +39,8 @@ cdef enum Verdict:  # of the drift radii on a candidate
 cdef struct Tuning:  # what the stage takes from the settings
     double tube_radius
     double wire_variance  # of a track about the wire of a tube that it fires
-    double origin_cut  # ORIGIN_CUT, or 0 if the interaction point is not used
+    Origin origin
+    bint fly_downwards
     bint use_drift
     bint isochrones
     bint precise
@@ -75,6 +76,7 @@ cdef struct Candidate:  # a helix that may become a track
     int32_t n_fitted  # how many those are
     float origin_chi2
     float origin_path
+    int32_t sense  # of flight: 1 towards greater paths, or -1
     float circle_covariance[3][3]
     float slope_variance
     float t0
@@ -98,9 +100,9 @@ cdef struct Flight:  # a candidate fitted with material: against its helix's dir
     float t0
     float t0_variance
     float cost  # a chi-square; that of the better direction is 0
+    bint is_stray  # so nothing says that it flew outwards
     float start_cost  # of being a particle's first arc; infinite without a fit
     Estimate entry  # at its first straw
-    float mean_curvature
     MvdMatch mvd
     int32_t first_mvd  # among the clusters that are taken
 
@@ -179,7 +181,9 @@ cdef inline void centre_proto(ProtoTrack* proto, double helix_path) noexcept nog
     proto.last_path -= middle
 
 
-cdef inline void keep_fit(const ProtoTrack* proto, Candidate* candidate) noexcept nogil:
+cdef inline void keep_fit(
+    const ProtoTrack* proto, Candidate* candidate, bint downwards
+) noexcept nogil:
     cdef int i, j
     candidate.helix = proto.fit.state.helix
     for i in range(3):
@@ -190,6 +194,7 @@ cdef inline void keep_fit(const ProtoTrack* proto, Candidate* candidate) noexcep
     candidate.has_z, candidate.flight = False, NONE
     candidate.origin_chi2 = proto.fit.origin_chi2
     candidate.origin_path = proto.fit.origin_path
+    candidate.sense = -1 if (candidate.helix.ty if downwards else candidate.origin_path) > 0 else 1
 
 
 cdef inline void add_hit(TimeSlice slice, Workspace work, int node, double path) noexcept nogil:

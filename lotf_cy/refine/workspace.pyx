@@ -7,7 +7,7 @@ from lotf_cy.core.memory cimport Memory, separate
 from lotf_cy.fit.material cimport FourVolumes, Volumes
 from lotf_cy.fit.measurements cimport LANES
 from lotf_cy.fit.model cimport FitModel
-from lotf_cy.fit.origin cimport ORIGIN_CUT
+from lotf_cy.fit.origin cimport ORIGIN_CUT, Origin
 from lotf_cy.fit.trajectory cimport Trajectory
 from lotf_cy.fit.wires cimport measure_wires, variance_about_wire
 from lotf_cy.refine.straw_map cimport StrawMap
@@ -23,11 +23,18 @@ cdef class Workspace(Memory):
         cdef Volumes material = Volumes(NULL, straws.volumes.shape[0])
         if material.count:
             material.volumes = <const FourVolumes*>&straws.volumes[0, 0, 0]
+        cdef bint use_origin = settings.use_origin and not settings.fly_downwards
         self.straws = straws
         self.tuning = Tuning(
             tube_radius=settings.tube_radius / straws.unit,
             wire_variance=variance_about_wire(settings.tube_radius / straws.unit),
-            origin_cut=ORIGIN_CUT if settings.use_origin else 0,
+            origin=Origin(
+                settings.origin_size / straws.unit,
+                settings.origin_length / straws.unit,
+                0 if settings.fly_downwards else ORIGIN_CUT,
+                use_origin,
+            ),
+            fly_downwards=settings.fly_downwards,
             use_drift=settings.use_drift,
             isochrones=isochrones,
             precise=precise,
@@ -44,7 +51,7 @@ cdef class Workspace(Memory):
             point_resolution=settings.mvd_resolution,
             z_min=straws.z_min * straws.unit,
             z_max=straws.z_max * straws.unit,
-            use_origin=settings.use_origin,
+            use_origin=use_origin,
             drift_radii=&straws.drift_radii[0],
             n_drift_radii=straws.drift_radii.shape[0],
             drift_unit=straws.unit,

@@ -1,10 +1,14 @@
+import re
 from dataclasses import FrozenInstanceError, fields
+from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 
 from lotf_cy import InputError, Settings, TrackFinder, simulate
+from lotf_cy.finder.track_finder import PRESETS
 from lotf_cy.testing import changed_settings
 
 RANGED = [setting for setting in fields(Settings) if "range" in setting.metadata]
@@ -73,21 +77,41 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, content, cause):
         Settings.load(path)
 
 
-@pytest.fixture(scope="module")
-def reconstruct():
-    samples = simulate(60, seed=3, mix=2), simulate(60, seed=4, rate=20e6, mvd=True)
-
-    def results(settings):
-        for preset in ("paper", "refined", "precise"):
-            finder = TrackFinder(preset=preset, settings=settings)
-            yield from map(finder.reconstruct, samples)
-
-    return results
+def test_a_value_that_is_set_differs_from_the_same_one_assumed():
+    assert Settings(field=2) != Settings() == Settings(merge_angle=110)
+    assert len({Settings(field=2), Settings(field=2.0), Settings()}) == 2
 
 
+def presets_by_the_manual():
+    page = Path(__file__).parents[2] / "docs" / "settings.md"
+    rows = re.findall(r"^\| (`.*?) \| .*? \| (.*?) \| ", page.read_text(), re.M)
+    return {
+        name: re.findall(r"`(.*?)`", presets) or list(PRESETS)
+        for names, presets in rows
+        for name in re.findall(r"`(\w+)`", names)
+    }
+
+
+@cache
+def samples():
+    return simulate(60, seed=3, mix=2), simulate(60, seed=4, rate=20e6, mvd=True)
+
+
+@cache
+def tracks_of(preset, settings, sample):
+    name, _, isochrones = preset.partition(" ")
+    finder = TrackFinder(preset=name, isochrones=bool(isochrones), settings=settings)
+    return finder.reconstruct(samples()[sample])
+
+
+@pytest.mark.filterwarnings("ignore::lotf_cy.InputWarning")
 @pytest.mark.parametrize("setting", fields(Settings), ids=lambda setting: setting.name)
-def test_every_setting_has_an_effect(reconstruct, setting):
+def test_a_setting_has_an_effect_in_each_preset_that_the_manual_names(setting):
     ends = setting.metadata.get("range", (False, True))
-    others = (Settings(**{setting.name: value}) for value in ends if value != setting.default)
-    pairs = (zip(reconstruct(other), reconstruct(None), strict=True) for other in others)
-    assert any(changed != default for pair in pairs for changed, default in pair)
+    others = [Settings(**{setting.name: value}) for value in ends if value != setting.default]
+    for preset in presets_by_the_manual()[setting.name]:
+        assert any(
+            tracks_of(preset, other, sample) != tracks_of(preset, None, sample)
+            for other in others
+            for sample in range(2)
+        ), preset
