@@ -25,7 +25,7 @@ from lotf_cy.data.columns import (
 from lotf_cy.data.hit_columns import FINITE_COLUMNS, HIT_COLUMNS, fine_times, hit_column
 from lotf_cy.data.mvd import MvdHits, as_mvd, join_mvd
 from lotf_cy.data.particles import as_particles, join_particles
-from lotf_cy.data.provenance import Provenance, agreed, as_provenance
+from lotf_cy.data.provenance import Provenance, as_provenance, joined, steer_alike
 from lotf_cy.data.selection import positions_of, positions_with_ids
 from lotf_cy.errors import InputError, import_extra, warn_of
 from lotf_cy.text import counted
@@ -44,8 +44,9 @@ class Events:
     `metadata` is what their source records, such as the field. `time_fine` is what a double loses
     of an integer time as large as ns since 1970. `particles` is truth: a table of each particle at
     its vertex, by `event_id` and `particle_id`, which may list more events than these.
-    `mvd` is a table of the vertex detector's hits, by `event_id`. It is kept in the order of the
-    events, which `mvd.offsets` cuts it into. `file_index` tells the events of several files apart.
+    `mvd` is a table of the vertex detector's hits, by `event_id`, or in a stream by time. It is
+    kept in the order of the events, which `mvd.offsets` cuts it into. `file_index` tells the events
+    of several files apart.
     """
 
     tube_id: NDArray[np.int32]
@@ -128,7 +129,8 @@ class Events:
         fields["time_fine"] = fine if fine is not None and fine.any() else None
         fields["metadata"] = as_provenance(metadata)
         fields["particles"] = None if particles is None else as_particles(particles)
-        fields["mvd"] = None if mvd is None else as_mvd(mvd, self.event_id)
+        stream = (self.time, checked) if mvd is not None and self.metadata.get("stream") else None
+        fields["mvd"] = None if mvd is None else as_mvd(mvd, self.event_id, stream)
         for name in FINITE_COLUMNS:
             fields[name] = None if fields[name] is None else private(fields[name])
         fields["source"] = None if source is None else os.fspath(source)
@@ -198,7 +200,7 @@ class Events:
             event_id=np.concatenate([batch.event_id for batch in batches]),
             mvd=join_mvd([(batch.mvd, batch.event_id) for batch in batches]),
             source=source,
-            metadata=agreed(batch.metadata for batch in filled),
+            metadata=joined(batch.metadata for batch in filled),
             particles=join_particles([batch.particles for batch in filled]),
             **columns,
         )
@@ -299,13 +301,12 @@ class Events:
         return map(self.__getitem__, range(len(self)))
 
     def __eq__(self, other: object) -> bool:
-        """The same events and straw hits, wherever they came from. NaN equals NaN."""
+        """The same hits, which tell a finder the same, wherever they came from. NaN equals NaN."""
         if not isinstance(other, Events):
             return NotImplemented
-        unplaced = dict.fromkeys(
-            ("source", "source_row", "tube_centres", "metadata", "particles", "mvd")
+        return same_columns(self._compared(), other._compared()) and (
+            not self.n_hits or steer_alike(self.metadata, other.metadata)
         )
-        return same_columns(vars(self) | unplaced, vars(other) | unplaced)
 
     def __repr__(self) -> str:
         size = f"{counted(len(self), 'event')}, {counted(self.n_hits, 'hit')}"
@@ -320,6 +321,12 @@ class Events:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Events, **vars(self)), ()
+
+    def _compared(self) -> Columns:
+        columns = {**self._keys(), "offsets": self.offsets, **self.columns}
+        if self.mvd is not None and self.mvd.offsets[-1]:
+            columns |= {f"mvd {n}": v for n, v in {**self.mvd, "offsets": self.mvd.offsets}.items()}
+        return columns
 
     def _keys(self) -> Columns:
         files = {} if self.file_index is None else {"file_index": self.file_index}

@@ -1,10 +1,19 @@
 """The hits of the micro vertex detector (MVD), as flat columns in the order of their events."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from lotf_cy.data.alarms import LIKELY_NAMES
+from lotf_cy.data.clock import (
+    MOST_UNMATCHED,
+    TimePairing,
+    entries_at,
+    entry_starts,
+    is_timed,
+    time_bins,
+)
 from lotf_cy.data.columns import (
     Column,
     Columns,
@@ -18,9 +27,11 @@ from lotf_cy.data.columns import (
     refuse_where,
     rows_of_groups,
 )
-from lotf_cy.data.foreign import as_table
+from lotf_cy.data.foreign import as_table, foreign_table
 from lotf_cy.data.hit_columns import HIT_COLUMNS, fine_times, hit_column
+from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError, InputWarning, warn_of
+from lotf_cy.text import printable
 
 MAX_MVD_HITS_PER_EVENT = 100_000
 MVD_COLUMNS: dict[str, type[np.generic]] = {
@@ -32,7 +43,8 @@ MVD_COLUMNS: dict[str, type[np.generic]] = {
 }
 ABSENT = {"sensor_id": -1, "is_pixel": 1, "time_fine": 0, "particle_id": -1}  # and otherwise NaN
 # A table of hits loses the events that have none, so some of the MVD's may be missing in it.
-MOST_UNMATCHED, MOST_BEYOND = 0.3, 10  # a share of the events, and ids outside their range
+MOST_BEYOND = 10  # ids outside their range
+LABEL = "the MVD hits"
 
 
 class MvdHits(FrozenColumns):
@@ -73,14 +85,18 @@ class MvdHits(FrozenColumns):
 
     def column(self, name: str) -> Column:
         """Also one that is absent."""
-        if name in self:
-            return self[name]
-        return np.full(self.offsets[-1], ABSENT.get(name, np.nan), MVD_COLUMNS[name])
+        return column_of(self, name)
 
     __setattr__ = __delattr__ = FrozenColumns._refuse
 
     def __reduce__(self) -> tuple[Any, ...]:
         return MvdHits, (dict(self), self.offsets, self._event_id)
+
+
+def column_of(table: Columns, name: str) -> Column:
+    if name in table:
+        return table[name]
+    return np.full(len(table["x"]), ABSENT.get(name, np.nan), MVD_COLUMNS[name])
 
 
 class Pairing(NamedTuple):
@@ -92,6 +108,7 @@ class Pairing(NamedTuple):
     matched: int = 0
     lowest: float = np.inf  # of the straws' ids
     highest: float = -np.inf
+    remarks: tuple[str, ...] = ()
 
     def merged(self, other: "Pairing") -> "Pairing":
         return self._replace(
@@ -107,6 +124,7 @@ class Pairing(NamedTuple):
         return self.merged(Pairing(0, 0, 0, matched, int(ids.min()), int(ids.max())))
 
     def alarms(self, label: str) -> Iterator[InputWarning]:
+        yield from (InputWarning(f"{label} {remark}") for remark in self.remarks)
         unmatched = self.events - self.matched
         if unmatched <= 0 or self.lowest > self.highest:
             return
@@ -145,21 +163,48 @@ def as_flags(values: Any) -> Any:
     return np.asarray(values, np.int8) if np.asarray(values).dtype.kind == "b" else values
 
 
-def as_mvd(table: Any, event_id: Column) -> MvdHits:
-    """The hits of these events, from a table by `event_id` in any order."""
+def overlooked(names: Iterable[str], known: Collection[str]) -> tuple[str, ...]:
+    """Remarks on those of a table's columns that look meant as one that is not `known`."""
+    return tuple(
+        f"have a column {printable(name)}, which is ignored; if it is the {ours}, call it {ours}"
+        for name in names
+        for ours in ("time", "deposit")
+        if ours not in known and plain_name(name) in LIKELY_NAMES[ours].split()
+    )
+
+
+def as_mvd(table: Any, event_id: Column, stream: tuple[Column | None, Column] | None) -> MvdHits:
+    """The hits of these events, from a table in any order.
+
+    They go by `event_id`, or in a `stream`, of which this is the times and offsets, by time.
+    """
     if isinstance(table, MvdHits) and np.array_equal(table._event_id, event_id):
         return table
-    given = as_table(table, ("event_id", *MVD_COLUMNS), "the MVD hits")
-    if "event_id" not in given:
-        raise InputError("the MVD hits have no column 'event_id'")
-    columns = checked_mvd(given)
-    ids = as_column("event_id", given["event_id"], np.int64, len(columns["x"]))
-    mvd = grouped(columns, ids, event_id)
-    if len(distinct := np.unique(ids)):
-        pairing = Pairing(len(distinct), distinct[0], distinct[-1])
-        met = pairing.having_met(event_id, mvd)
-        warn_of(met.alarms("the MVD hits"))
+    given, foreign = as_table(table, ("event_id", *MVD_COLUMNS), LABEL), foreign_table(table)
+    if stream is None and "event_id" not in given:
+        raise InputError(f"{LABEL} have no column 'event_id'")
+    columns, remarks = checked_mvd(given), overlooked(foreign.names if foreign else (), given)
+    pairing: Pairing | TimePairing = Pairing(0, 0, 0)
+    if stream is None:
+        ids = as_column("event_id", given["event_id"], np.int64, len(columns["x"]))
+        mvd = grouped(columns, ids, event_id)
+        if len(distinct := np.unique(ids)):
+            pairing = Pairing(len(distinct), distinct[0], distinct[-1]).having_met(event_id, mvd)
+    else:
+        timed = picked(columns, is_timed(column_of(columns, "time")))
+        mvd = in_entries(timed, entry_starts(*stream), event_id)
+        bins, counts = np.unique(time_bins(column_of(timed, "time")), return_counts=True)
+        pairing = TimePairing.of(bins, counts, len(columns["x"])).having_met(stream[0])
+    warn_of(pairing._replace(remarks=remarks + pairing.remarks).alarms(LABEL))
     return mvd
+
+
+def in_entries(columns: Columns, starts: Column, event_id: Column) -> MvdHits:
+    """Rows with times, in order of time, among a stream's entries with these `entry_starts`."""
+    time = column_of(columns, "time")
+    order = np.argsort(time, kind="stable")[: len(time) if len(starts) else 0]
+    counts = np.bincount(entries_at(time[order], starts), minlength=len(starts))
+    return MvdHits(picked(columns, order), offsets_from_counts(counts), event_id)
 
 
 def grouped(columns: Columns, ids: Column, event_id: Column) -> MvdHits:

@@ -6,6 +6,10 @@ from typing import Any
 
 from lotf_cy.errors import InputError
 
+# What hits may tell a finder, and what it assumes of those that do not.
+ASSUMED = {"geometry": "panda-stt1", "field": 2.0, "drift": "polynomial", "material": "full"}
+DIFFERING = "differing"  # for joined events: what only some of them told, by its name
+
 
 class Provenance(Mapping[str, Any]):
     """A mapping fit for JSON that cannot be changed, however deep."""
@@ -54,3 +58,31 @@ def agreed(parts: Iterable[Mapping[str, Any]]) -> Provenance:
         elif name == "settings" and len(theirs) == len(others):
             common[name] = dict(agreed([value, *theirs]))
     return Provenance(common)
+
+
+def joined(parts: Iterable[Mapping[str, Any]]) -> Provenance:
+    """For events: what is `agreed`, and what a finder can no longer follow."""
+    distinct = list({id(part): part for part in parts}.values())
+    common, differing = agreed(distinct), {}
+    if len(distinct) < 2:
+        return common
+    for name in ASSUMED.keys() - common.keys():
+        told = [part.get(DIFFERING, {}).get(name, [told_of(part, name)]) for part in distinct]
+        values = {json.dumps(value): value for values in told for value in values}
+        if any(value != ASSUMED[name] for value in values.values()):
+            differing[name] = list(values.values())
+    return (
+        Provenance({**common, DIFFERING: dict(sorted(differing.items()))}) if differing else common
+    )
+
+
+def told_of(metadata: Mapping[str, Any], name: str) -> Any:
+    return ASSUMED[name] if (value := metadata.get(name)) is None else value
+
+
+def steer_alike(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+    """A geometry counts where both name one, since tube positions may tell it too."""
+    names = [name for name in ASSUMED if name != "geometry" or (name in first and name in second)]
+    return bool(first.get("stream")) == bool(second.get("stream")) and all(
+        told_of(first, name) == told_of(second, name) for name in names
+    )

@@ -122,11 +122,7 @@ class RowsById:
                 yield block.first_entry, {name: rows[name] for name in self._keys}
 
     def _rows(self, entry: int) -> Iterator[Columns]:
-        end = self._table.n_entries
-        span = range(entry, end) if end is not None else None
-        for block in self._table.blocks(self._wanted, self._step, span):
-            if len(block):
-                yield self._check(block).flat_columns()
+        return row_blocks(self._table, self._wanted, self._check, entry)
 
 
 class SortedRows:
@@ -151,6 +147,16 @@ class SortedRows:
             parts.append(self.file.read((stop - start) * size))
         records = np.frombuffer(b"".join(parts), self._record)
         return {name: records[name] for name in self._record.names or () if parts}
+
+
+def row_blocks(
+    table: Table, wanted: Mapping[str, str], check: Callable[[Block], Block], entry: int = 0
+) -> Iterator[Columns]:
+    """Checked and flat, from this entry on."""
+    span = None if table.n_entries is None else range(entry, table.n_entries)
+    for block in table.blocks(wanted, _step(table, wanted), span):
+        if len(block):
+            yield check(block).flat_columns()
 
 
 def rows_near(

@@ -1,9 +1,9 @@
 """Events from what people hold in memory: lists, arrays and other libraries' tables."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
@@ -17,8 +17,9 @@ from lotf_cy.data.names import find_column
 from lotf_cy.errors import InputError, warn_of
 from lotf_cy.files import layouts
 from lotf_cy.files.hit_file import events_in
-from lotf_cy.files.sources import with_field
+from lotf_cy.files.sources import SAMPLE_HITS, with_field
 from lotf_cy.files.tables import BLOCK_ROWS, Table
+from lotf_cy.geometry.recognition import fitting_drift
 from lotf_cy.text import listed
 
 
@@ -29,8 +30,23 @@ def as_events(events: object) -> Events:
     """
     if isinstance(events, Events):
         return events
-    if isinstance(events, list | tuple) and events and all(isinstance(e, Events) for e in events):
+    if are_events(events):
         return Events.concatenate(events)
+    hits = _converted(events)
+    if hits.time is None or hits.isochrone is None or "drift" in hits.metadata:
+        return hits
+    # As of a file, whose first hits tell it.
+    drift = fitting_drift(hits[: np.searchsorted(hits.offsets, SAMPLE_HITS)])
+    return hits.replace(metadata={**hits.metadata, "drift": drift}) if drift else hits
+
+
+def are_events(parts: object) -> TypeGuard[Sequence[Events]]:
+    if not isinstance(parts, list | tuple):
+        return False
+    return bool(parts) and all(isinstance(part, Events) for part in parts)
+
+
+def _converted(events: object) -> Events:
     is_plain = isinstance(events, np.ndarray) and not events.dtype.names
     if (is_plain or isinstance(events, list | tuple)) and not _are_paths(events):
         events = as_awkward(events, "the list")

@@ -1,7 +1,7 @@
 """Reading and writing hits."""
 
 import json
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -53,7 +53,7 @@ def read_events(
         return parts[0]
     if any(part.metadata.get("stream") for part in parts):
         raise InputError("each stream has its own clock, so read them one at a time")
-    for name in ("field", "drift", "geometry_digest"):
+    for name in ("field", "drift", "material", "geometry_digest"):
         if len({json.dumps(part.metadata.get(name)) for part in parts if part.n_hits}) > 1:
             raise InputError(f"these files differ in their {name}, so read them one at a time")
     return Events.concatenate(_numbered(part, index) for index, part in enumerate(parts))
@@ -61,7 +61,7 @@ def read_events(
 
 def _read(file: HitFile) -> tuple[Events, list[Warning]]:
     with file.open() as source:
-        events = source.whole()
+        (events,) = _with_tables(source, [source.whole()])
     alarms = [*source.alarms, *source.closing_alarms(events.n_hits)]
     rows, particles = events.source_row, None
     in_place = rows is None or np.array_equal(rows, np.arange(events.n_hits))
@@ -72,6 +72,12 @@ def _read(file: HitFile) -> tuple[Events, list[Warning]]:
             alarms.append(InputWarning(f"the particles are left out: {error}"))
     rows = None if in_place else rows
     return events.replace(source=file.path, source_row=rows, particles=particles), alarms
+
+
+def _with_tables(source: HitSource, chunks: Iterable[Events]) -> Iterable[Events]:
+    """In a stream, a table beside the straws meets them by time."""
+    table = source.mvd_table
+    return table.among(chunks) if table is not None and source.metadata.get("stream") else chunks
 
 
 def _numbered(events: Events, file_index: int) -> Events:
@@ -100,7 +106,7 @@ def iter_events(
     for index, file in enumerate(files):
         with file.open() as source:
             hits = 0
-            for events in chunks(source, chunk_hits):
+            for events in _with_tables(source, chunks(source, chunk_hits)):
                 hits += events.n_hits
                 warn_of(source.take_alarms())
                 events = events.replace(source=file.path)

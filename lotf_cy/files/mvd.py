@@ -1,17 +1,30 @@
 """The MVD's hits: from PandaRoot's branches, from among other detectors' rows, or from a table."""
 
-from collections.abc import Collection, Iterator
-from contextlib import closing, contextmanager
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 
 import numpy as np
 
 from lotf_cy.data.blocks import Block, join_rows, no_rows
+from lotf_cy.data.clock import TimePairing, entry_starts
 from lotf_cy.data.columns import Column, Columns, offsets_from_counts, owners, picked
-from lotf_cy.data.mvd import MVD_COLUMNS, MvdHits, Pairing, checked_mvd, grouped
+from lotf_cy.data.events import Events
+from lotf_cy.data.mvd import (
+    LABEL,
+    MVD_COLUMNS,
+    MvdHits,
+    Pairing,
+    checked_mvd,
+    column_of,
+    grouped,
+    in_entries,
+    overlooked,
+)
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike
-from lotf_cy.files.by_id import RowsById
+from lotf_cy.files.by_id import RowsById, row_blocks
+from lotf_cy.files.by_time import RowsByTime
 from lotf_cy.files.formats import open_table
 from lotf_cy.files.layouts import CENTRE_COLUMNS
 from lotf_cy.files.tables import Table
@@ -84,31 +97,85 @@ def mvd_among(rows: Columns, others: Column, offsets: Column, ids: Column) -> Mv
 
 
 class MvdTable:
-    """A file with a row for each hit, whose events may come in any order."""
+    """A file with a row for each hit, in any order. It is read by event id, unless `by_time`."""
 
-    def __init__(self, table: Table, skipped: Collection[str]) -> None:
+    def __init__(self, table: Table, skipped: Collection[str], stack: ExitStack) -> None:
         table.expect("mvd")
         optional = [name for name in MVD_COLUMNS if name not in skipped]
-        self.label = f"{table.label}: the MVD hits"
-        self.rows = RowsById(table, table.match(["event_id", *"xyz"], optional), _checked)
-        self.pairing = Pairing(self.rows.events, self.rows.first, self.rows.last)
+        self.label = f"{table.label}: {LABEL}"
+        self._table, self._wanted, self._stack = table, table.match("xyz", optional), stack
+        self._remarks = overlooked(table.names, {*self._wanted, *skipped})
+        self._by_id: RowsById | None = None
+        self._by_time: RowsByTime | None = None
+        self.pairing: Pairing | TimePairing = Pairing(0, 0, 0)
 
-    def read(self, ids: Column) -> MvdHits:
-        rows = self.rows.take(ids)
-        try:
+    def read(self, ids: Column) -> MvdHits | None:
+        if isinstance(self.pairing, TimePairing):
+            return None
+        if self._by_id is None:
+            wanted = self._table.match(["event_id"]) | self._wanted
+            self._by_id = by_id = RowsById(self._table, wanted, _checked)
+            self._stack.enter_context(closing(by_id))
+            self.pairing = Pairing(by_id.events, by_id.first, by_id.last, remarks=self._remarks)
+        rows = self._by_id.take(ids)
+        with self._naming_faults():
             mvd = grouped(checked_mvd(rows), rows["event_id"], ids)
-        except InputError as error:
-            raise InputError(f"{self.label}: {error}") from None
         self.pairing = self.pairing.having_met(ids, mvd)
         return mvd
+
+    def by_time(self) -> None:
+        """For a stream. Its entries then come without these hits, which `beside` gives."""
+
+        def with_time(rows: Columns) -> Columns:
+            return rows | {"time": column_of(rows, "time")}
+
+        rows = RowsByTime(
+            lambda: map(with_time, row_blocks(self._table, self._wanted, _checked)),
+            with_time(no_rows(self._wanted)),
+        )
+        self._by_time = self._stack.enter_context(closing(rows))
+        pairing = TimePairing.of(rows.bins, rows.counts, rows.rows)
+        self.pairing = pairing._replace(remarks=self._remarks + pairing.remarks)
+
+    def beside(self, entries: Events, starts: Column, stops: Column) -> Columns:
+        """For these entries, at least the hits between any of these pairs of times."""
+        assert self._by_time is not None and isinstance(self.pairing, TimePairing)
+        self.pairing = self.pairing.having_met(entries.time)
+        return checked_mvd(self._by_time.take(starts, stops))
+
+    def among(self, chunks: Iterable[Events]) -> Iterator[Events]:
+        """A whole stream, with each hit in the entry that is current at its time."""
+        self.by_time()
+        held, starts, since = None, np.array([-np.inf]), -np.inf
+        for chunk in chunks:
+            if held is None or not len(held):
+                held, starts = chunk, entry_starts(chunk.time, chunk.offsets)
+            elif len(chunk):
+                following = entry_starts(chunk.time, chunk.offsets, starts[-1])
+                yield self._placed(held, starts, since, following[0])
+                held, starts, since = chunk, following, following[0]
+        if held is not None:
+            yield self._placed(held, starts, since, np.inf)
+
+    def _placed(self, entries: Events, starts: Column, since: float, until: float) -> Events:
+        rows = self.beside(entries, np.array([since]), np.array([until]))
+        rows = picked(rows, (rows["time"] >= since) & (rows["time"] < until))
+        with self._naming_faults():
+            return entries.replace(mvd=in_entries(checked_mvd(rows), starts, entries.event_id))
+
+    @contextmanager
+    def _naming_faults(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(f"{self.label}: {error}") from None
 
 
 @contextmanager
 def open_mvd(path: PathLike, skipped: Collection[str]) -> Iterator[MvdTable]:
-    with open_table(path, ("event_id", *MVD_COLUMNS), required="xyz") as table:
-        mvd = MvdTable(table, skipped)
-        with closing(mvd.rows):
-            yield mvd
+    with ExitStack() as stack:
+        table = stack.enter_context(open_table(path, ("event_id", *MVD_COLUMNS), required="xyz"))
+        yield MvdTable(table, skipped, stack)
 
 
 def _checked(unchecked: Block) -> Block:

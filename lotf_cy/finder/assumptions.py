@@ -1,11 +1,12 @@
 """What a finder takes for granted unless it is told, and what the geometry or the hits tell it."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 from lotf_cy.data.events import Events
-from lotf_cy.errors import InputError
+from lotf_cy.data.provenance import ASSUMED, DIFFERING
+from lotf_cy.errors import InputError, InputWarning
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.cells import cell_scales
 from lotf_cy.geometry.drift_relation import DRIFT_RELATIONS, DriftRelation
@@ -15,6 +16,7 @@ from lotf_cy.settings import AssumedName, AssumedNumber, Settings
 
 LENGTHS = ("tube_radius", "neighbour_distance", "sector_link_distance", "max_distance")
 WINDOW_PER_DRIFT = 1.03
+ORIGINS = {"given": "given", "hits": "from the hits", "assumed": "assumed; --{} sets it"}
 
 
 def origin_of(value: object) -> str:
@@ -44,17 +46,42 @@ def told_by(events: Events, origins: Mapping[str, str]) -> dict[str, Any]:
     return {n: value for n, value in told.items() if value is not None and origins[n] == "assumed"}
 
 
+def lost_in_joining(events: Events, origins: Mapping[str, str]) -> Iterator[InputWarning]:
+    for name, values in events.metadata.get(DIFFERING, {}).items():
+        if origins.get(name) == "assumed":
+            yield InputWarning(
+                f"these events were joined from parts that differ in their {name}"
+                f" ({' and '.join(_in_words(name, value) for value in values)}), so none of them"
+                " is followed; reconstruct each by itself, or give the finder one for all"
+            )
+
+
+class Decision(NamedTuple):
+    """What a finder took for the geometry, field, drift or material, and whence."""
+
+    name: str
+    value: str
+    origin: str
+
+    def __str__(self) -> str:
+        return f"{self.name} {self.value} ({ORIGINS[self.origin].format(self.name)})"
+
+
+def decisions_of(provenance: Mapping[str, Any]) -> list[Decision]:
+    values = {name: provenance[name] for name in ("geometry", "drift", "material")}
+    values["field"] = provenance["settings"]["field"]
+    return [
+        Decision(name, _in_words(name, values[name]), provenance["origins"][name])
+        for name in ASSUMED
+    ]
+
+
 def origins_in_words(provenance: Mapping[str, Any]) -> dict[str, str]:
     """What a finder's `provenance` says of the detector, each with its origin."""
-    drift = provenance["drift"]
-    values = {
-        "geometry": provenance["geometry"],
-        "field": f"{provenance['settings']['field']:g} T",
-        "drift": drift if isinstance(drift, str) else drift["name"],
-        "material": provenance["material"]["name"],
-    }
-    words = {"given": "given", "hits": "from the hits", "assumed": "assumed; --{} sets it"}
-    return {
-        name: f"{name} {value} ({words[provenance['origins'][name]].format(name)})"
-        for name, value in values.items()
-    }
+    return {decision.name: str(decision) for decision in decisions_of(provenance)}
+
+
+def _in_words(name: str, value: Any) -> str:
+    if name == "field" and isinstance(value, int | float):
+        return f"{value:g} T"
+    return str(value.get("name") if isinstance(value, Mapping) else value)

@@ -10,7 +10,7 @@ from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
 from lotf_cy.data.mvd import exact_mvd_time
 from lotf_cy.data.parameters import FITTED, PRECISE
 from lotf_cy.errors import InputError
-from lotf_cy.files.conversion import as_events
+from lotf_cy.files.conversion import are_events, as_events
 
 MVD_READ = ("sensor_id", "x", "y", "z", "deposit", "is_pixel")
 
@@ -22,7 +22,8 @@ class Batch:
         self, given: object, *, times: bool, isochrones: bool, precise: bool, mvd: bool
     ) -> None:
         events: Events = as_events(given)
-        self.is_converted = events is not given  # its `source_row` then counts the rows given
+        # The `source_row` of a converted table counts the rows given.
+        self.is_converted = events is not given and not are_events(given)
         self.events = events
         if isochrones and events.isochrone is None and events.n_hits:
             raise InputError("isochrones were asked for, but the hits have no column 'isochrone'")

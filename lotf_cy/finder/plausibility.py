@@ -1,4 +1,4 @@
-"""Noticing hits that belong to another geometry. Tube ids alone rarely show it."""
+"""Noticing hits that give no tracks, or belong to another geometry, as ids alone rarely show."""
 
 import math
 from functools import lru_cache
@@ -8,11 +8,14 @@ import numpy as np
 from lotf_cy.data.columns import Column
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import GeometryWarning
+from lotf_cy.errors import GeometryWarning, InputWarning
 from lotf_cy.geometry.graph import Graph, neighbour_table
 from lotf_cy.geometry.recognition import ADVICE
 
 MIN_HITS = 200
+# Of 19,000 events from Geant4, none has over 52 hits without a track, or under 5 % on tracks.
+MANY_HITS, HARDLY_ANY = 128, 0.02
+FEW_HITS = 6  # in an event
 FIRST_LOOK, SECOND_LOOK = 384, 8192  # rows; only a suspicion costs the second
 MAX_GROUPS = 256
 # Lone hits over those expected by chance: about 0.1 in the right geometry and 1 in a wrong one.
@@ -24,9 +27,21 @@ TIME_SLICE = 400.0  # ns; a whole burst fires so many tubes that chance explains
 def are_mostly_tracks(events: Events, tracks: Tracks) -> bool:
     """Then a small batch needs no look at its hits, which would outlast its reconstruction."""
     rows, on_tracks = len(events.tube_id), len(tracks.tube_id)
-    return rows < MIN_HITS or (
+    return rows < MANY_HITS or (
         rows < SECOND_LOOK and on_tracks > max(ON_TRACKS * rows, LONG_TRACK * len(tracks.track_id))
     )
+
+
+def trackless_alarms(events: Events, tracks: Tracks) -> list[Warning]:
+    if events.n_hits < MANY_HITS or len(tracks.tube_id) >= HARDLY_ANY * events.n_hits:
+        return []
+    sizes = np.diff(events.offsets)
+    advice = (
+        "most events have only a few hits; is event_id the right column, or is this a --stream?"
+        if sizes[sizes < FEW_HITS].sum() > events.n_hits / 2
+        else "unless they are noise, the geometry or the settings do not suit them"
+    )
+    return [InputWarning(f"many hits give no track, or hardly any: {advice}")]
 
 
 def geometry_alarms(events: Events, graph: Graph) -> list[Warning]:

@@ -5,11 +5,13 @@ the clock alone, so any part of a stream can be worked apart from the rest, with
 """
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from lotf_cy.data.blocks import join_rows
+from lotf_cy.data.clock import is_timed
 from lotf_cy.data.columns import (
     Column,
     Columns,
@@ -20,7 +22,7 @@ from lotf_cy.data.columns import (
     run_offsets,
 )
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events, source_rows
-from lotf_cy.data.mvd import MvdHits, checked_mvd, grouped
+from lotf_cy.data.mvd import MvdHits, checked_mvd, column_of, grouped
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.finder.batch import MVD_READ
@@ -29,7 +31,9 @@ from lotf_cy.settings import Settings
 
 SEGMENT_WINDOWS, MARGIN_WINDOWS = 64, 2
 MEASURED = ("isochrone", "deposit")
-MAX_TIME = 2.0**63  # ns
+STRAWS, MVD = "hits", "mvd"
+
+Timed: TypeAlias = dict[str, Columns]  # what a finder reads of a stream, by the name of the table
 
 
 class Segments(NamedTuple):
@@ -43,122 +47,144 @@ class Segments(NamedTuple):
         window = settings.drift_window
         return cls(2.0 ** math.ceil(math.log2(SEGMENT_WINDOWS * window)), MARGIN_WINDOWS * window)
 
-    def reach(self, earliest: float, latest: float) -> tuple[float, float]:
-        """The times that bear on tracks which begin between these two."""
-        blur = 2 * float(np.spacing(max(abs(earliest), abs(latest))))
-        first, last = (earliest - blur) // self.length, (latest + blur) // self.length
-        return first * self.length - self.margin - blur, (
-            last + 1
-        ) * self.length + self.margin + blur
+    def reach(self, earliest: float) -> float:
+        """The first time that bears on tracks which begin from then on."""
+        return float(self.around(np.array([earliest]))[0][0])
+
+    def around(self, times: Column | None) -> tuple[Column, Column]:
+        """The starts and stops of what bears on tracks which begin at these times."""
+        times = np.empty(0) if times is None else times
+        blur = 2 * np.spacing(abs(times))
+        starts = np.unique(np.append(times - blur, times + blur) // self.length) * self.length
+        margin = self.margin + 2 * np.spacing(abs(starts) + self.length)
+        return starts - margin, starts + self.length + margin
 
 
-def timed_rows(events: Events) -> Columns:
-    """What a finder reads of a stream's hits, the MVD's last. `order` is that in the stream."""
+def timed_rows(events: Events) -> Timed:
+    """Each row has its `entry`, and a straw hit also its `order` in the stream."""
     time = np.full(events.n_hits, np.nan) if events.time is None else events.time
     rows = {
         "entry": owners(events.offsets),
         "tube_id": events.tube_id,
         "time": time,
-        "time_fine": np.zeros(len(time)) if events.time_fine is None else events.time_fine,
-        **{name: events.columns.get(name, np.full(len(time), np.nan)) for name in MEASURED},
+        "time_fine": np.zeros(len(time), np.float32),
+        **{name: np.full(len(time), np.nan, np.float32) for name in MEASURED},
         "order": source_rows(events),
     }
-    if (bad := ~(abs(time) < MAX_TIME)).any():
+    rows |= {name: column for name, column in events.columns.items() if name in rows}
+    if (bad := ~is_timed(time)).any():
         event = events.event_id[rows["entry"][bad.argmax()]]
         raise InputError(f"a hit of entry {event} has no usable time, which a stream needs for all")
-    return rows if events.mvd is None else _with_mvd(rows, events.mvd)
+    if events.mvd is None:
+        return {STRAWS: rows}
+    return {STRAWS: rows, MVD: timed_mvd(events.mvd, owners(events.mvd.offsets))}
 
 
-def _with_mvd(straws: Columns, mvd: MvdHits) -> Columns:
+def timed_mvd(table: Columns, entry: Column | None = None) -> Columns:
     """PandaRoot gives noise no time, and such hits have no place in a stream."""
-    rows = {name: mvd.column(name) for name in (*MVD_READ, "time", "time_fine")} | {
-        "entry": owners(mvd.offsets)
-    }
-    rows = picked(rows, abs(rows["time"]) < MAX_TIME)
-    sizes = len(straws["time"]), len(rows["time"])
-    return {"is_mvd": np.repeat([False, True], sizes)} | {
-        name: np.concatenate(
-            [
-                part.get(name, np.zeros(size, np.int8))
-                for part, size in zip((straws, rows), sizes, strict=True)
-            ]
-        )
-        for name in straws | rows
-    }
+    rows = {name: column_of(table, name) for name in (*MVD_READ, "time", "time_fine")}
+    return picked(rows if entry is None else rows | {"entry": entry}, is_timed(rows["time"]))
 
 
-def reconstruct_entries(
-    reconstruct: Callable[[Events], Tracks], settings: Settings, own: Events, others: Columns | None
-) -> Tracks:
-    """The tracks whose earliest hit is in `own`. `others` has the `timed_rows` within their reach.
+def join_timed(parts: Iterable[Timed]) -> Timed:
+    tables: dict[str, list[Columns]] = {}
+    for part in parts:
+        for name, rows in part.items():
+            tables.setdefault(name, []).append(rows)
+    return {name: join_rows(pieces) for name, pieces in tables.items()}
 
-    `row` counts the rows of `own` and then of `others`, and `source_row` is the `order`.
+
+class CutStream:
+    """The segments in which the entries `own` have hits, as `events`.
+
+    `others` has the `timed_rows` within their reach. `mvd_rows` are the MVD's hits in the
+    segments, with their times as given.
     """
-    rows = timed_rows(own)
-    if others is not None:
-        rows = {name: np.concatenate([column, others[name]]) for name, column in rows.items()}
-    length, margin = Segments.of(settings)
-    whole, rest = np.divmod(rows["time"], length)
-    carry, rest = np.divmod(rest + rows["time_fine"], length)
-    home = whole.astype(np.int64) + carry.astype(np.int64)
 
-    early, late = np.flatnonzero(rest < margin), np.flatnonzero(rest >= length - margin)
-    row = np.concatenate([np.arange(len(home)), early, late])
-    segment = np.concatenate([home, home[early] - 1, home[late] + 1])
-    needed = np.flatnonzero(np.isin(segment, home[: own.n_hits]))
-    needed = needed[np.lexsort((rows["order"][row[needed]], segment[needed]))]
-    row, segment = row[needed], segment[needed]
-    time, mvd = rest[row] + (home[row] - segment) * length, None
-    if "is_mvd" in rows:
-        is_mvd = rows["is_mvd"][row]
-        inner = {name: rows[name][row[is_mvd]] for name in MVD_READ}
-        inner["time"] = time[is_mvd] + length / 2
-        mvd = grouped(checked_mvd(inner), segment[is_mvd], np.unique(segment[~is_mvd]))
-        row, segment, time = row[~is_mvd], segment[~is_mvd], time[~is_mvd]
-    offsets = run_offsets(segment)
-    if np.diff(offsets).max(initial=0) > MAX_HITS_PER_EVENT:
-        raise InputError(
-            f"over {MAX_HITS_PER_EVENT:,} hits lie within {length:g} ns; in a stream the times"
-            " must be in ns, and run on through the file"
+    mvd_rows: Columns | None
+
+    def __init__(self, settings: Settings, own: Events, others: Timed | None = None) -> None:
+        self._settings, self.own = settings, own
+        self._length, self._margin = Segments.of(settings)
+        tables = join_timed([timed_rows(own), others or {}])
+        rows = tables[STRAWS]
+        row, segment, time, home = self._copies(rows)
+        numbers = np.unique(home[: own.n_hits])
+        needed = np.flatnonzero(np.isin(segment, numbers))
+        needed = needed[np.lexsort((rows["order"][row[needed]], segment[needed]))]
+        row, segment, time = row[needed], segment[needed], time[needed]
+        self._row, self._segment, self._time, self._order = row, segment, time, rows["order"]
+        self._may_own = (segment == home[row]) & (row < own.n_hits)
+        offsets = run_offsets(segment)
+        if np.diff(offsets).max(initial=0) > MAX_HITS_PER_EVENT:
+            raise InputError(
+                f"over {MAX_HITS_PER_EVENT:,} hits lie within {self._length:g} ns; in a stream the"
+                " times must be in ns, and run on through the file"
+            )
+        mvd, self.mvd_rows = self._mvd(tables[MVD], numbers) if MVD in tables else (None, None)
+        # Half a segment later, so that no time is -1, which stands for none.
+        self.events = Events(
+            rows["tube_id"][row],
+            offsets,
+            event_id=numbers,
+            mvd=mvd,
+            time=time + self._length / 2,
+            **{name: rows[name][row] for name in MEASURED},
         )
-    # Half a segment later, so that no time is -1, which stands for none.
-    cut = Events(
-        rows["tube_id"][row],
-        offsets,
-        event_id=segment[offsets[:-1]],
-        mvd=mvd,
-        time=time + length / 2,
-        **{name: rows[name][row] for name in MEASURED},
-    )
-    found = reconstruct(cut)
-    assert found.row is not None
 
-    track = owners(found.offsets)
-    earliest = found.row[np.lexsort((found.row, time[found.row], track))[found.offsets[:-1]]]
-    kept = np.flatnonzero((segment[earliest] == home[row[earliest]]) & (row[earliest] < own.n_hits))
-    entry = np.searchsorted(own.offsets, row[earliest[kept]], side="right") - 1
-    kept = kept[np.argsort(entry, kind="stable")]
-    event_offsets = offsets_from_counts(np.bincount(entry, minlength=len(own)))
-    hits, before = rows_of_groups(found.offsets, kept)
+    def in_entries(self, found: Tracks) -> Tracks:
+        """Those of the segments' tracks whose earliest hit is in `own`.
 
-    parameters = picked(found.parameters, kept)
-    start, t0 = segment[earliest[kept]] * length, parameters["t0"] - length / 2
-    first = np.repeat(event_offsets[:-1], np.diff(event_offsets))
-    parameters["t0_group"] = group_by_time(
-        start - start[first] + t0, event_offsets, settings.group_gap
-    )
-    parameters |= shifted_t0(start, t0, own.time_fine is not None)
-    return Tracks(
-        event_id=own.event_id,
-        event_offsets=event_offsets,
-        offsets=before,
-        **{name: getattr(found, name)[hits] for name in ("tube_id", "x", "y", "z")},
-        row=row[found.row[hits]],
-        source_row=rows["order"][row[found.row[hits]]],
-        parameters=parameters,
-        mvd=found.mvd and picked(found.mvd, rows_of_groups(found.mvd_offsets, kept)[0]),
-        metadata={**found.metadata, "stream": True},
-    )
+        `row` counts the rows of `own` and then of `others`, and `source_row` is the `order`.
+        """
+        own, row, length = self.own, self._row, self._length
+        assert found.row is not None
+        by_time = np.lexsort((found.row, self._time[found.row], owners(found.offsets)))
+        earliest = found.row[by_time[found.offsets[:-1]]]
+        kept = np.flatnonzero(self._may_own[earliest])
+        entry = np.searchsorted(own.offsets, row[earliest[kept]], side="right") - 1
+        kept = kept[np.argsort(entry, kind="stable")]
+        event_offsets = offsets_from_counts(np.bincount(entry, minlength=len(own)))
+        hits, before = rows_of_groups(found.offsets, kept)
+
+        parameters = picked(found.parameters, kept)
+        start, t0 = self._segment[earliest[kept]] * length, parameters["t0"] - length / 2
+        first = np.repeat(event_offsets[:-1], np.diff(event_offsets))
+        parameters["t0_group"] = group_by_time(
+            start - start[first] + t0, event_offsets, self._settings.group_gap
+        )
+        parameters |= shifted_t0(start, t0, own.time_fine is not None)
+        return Tracks(
+            event_id=own.event_id,
+            event_offsets=event_offsets,
+            offsets=before,
+            **{name: getattr(found, name)[hits] for name in ("tube_id", "x", "y", "z")},
+            row=row[found.row[hits]],
+            source_row=self._order[row[found.row[hits]]],
+            parameters=parameters,
+            mvd=found.mvd and picked(found.mvd, rows_of_groups(found.mvd_offsets, kept)[0]),
+            metadata={**found.metadata, "stream": True},
+        )
+
+    def _copies(self, rows: Columns) -> tuple[Column, Column, Column, Column]:
+        """Each row, and again if in a margin, with its segment and time there; and its own one."""
+        length, margin = self._length, self._margin
+        whole, rest = np.divmod(rows["time"], length)
+        carry, rest = np.divmod(rest + rows["time_fine"], length)
+        home = whole.astype(np.int64) + carry.astype(np.int64)
+        early, late = np.flatnonzero(rest < margin), np.flatnonzero(rest >= length - margin)
+        row = np.concatenate([np.arange(len(home)), early, late])
+        segment = np.concatenate([home, home[early] - 1, home[late] + 1])
+        return row, segment, rest[row] + (home[row] - segment) * length, home
+
+    def _mvd(self, rows: Columns, numbers: Column) -> tuple[MvdHits, Columns]:
+        row, segment, time, _ = self._copies(rows)
+        needed = np.flatnonzero(np.isin(segment, numbers))
+        # By value, as the order in which they came depends on the chunks.
+        needed = needed[np.lexsort([*(rows[axis][row[needed]] for axis in "xyz"), time[needed]])]
+        given = picked(rows, row[needed])
+        inner = {name: given[name] for name in MVD_READ} | {"time": time[needed] + self._length / 2}
+        return grouped(checked_mvd(inner), segment[needed], numbers), given
 
 
 def shifted_t0(start: Column, since: Column, exactly: bool) -> Columns:

@@ -9,21 +9,26 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
-from lotf_cy.data.columns import Columns, FrozenColumns, read_only
+from lotf_cy.data.columns import FrozenColumns, read_only
 from lotf_cy.data.events import Events
-from lotf_cy.data.provenance import UNKNOWN, Provenance
+from lotf_cy.data.provenance import DIFFERING, UNKNOWN, Provenance
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
 from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.files.material import load_material
-from lotf_cy.finder.assumptions import origin_of, suited_settings, told_by
+from lotf_cy.finder.assumptions import lost_in_joining, origin_of, suited_settings, told_by
 from lotf_cy.finder.batch import Batch
 from lotf_cy.finder.engine import Engine
 from lotf_cy.finder.grouping import group_by_time
-from lotf_cy.finder.mvd_checks import mvd_alarms, untimed_mvd_alarms
-from lotf_cy.finder.plausibility import are_mostly_tracks, geometry_alarms
-from lotf_cy.finder.segments import reconstruct_entries, shifted_t0
+from lotf_cy.finder.mvd_checks import (
+    coarse_mvd_alarms,
+    mvd_alarms,
+    mvd_clock_alarms,
+    untimed_mvd_alarms,
+)
+from lotf_cy.finder.plausibility import are_mostly_tracks, geometry_alarms, trackless_alarms
+from lotf_cy.finder.segments import CutStream, Timed, shifted_t0
 from lotf_cy.finder.units import deposit_alarms, drift_alarms, isochrone_alarms, raised, time_alarms
 from lotf_cy.geometry import Geometry, GeometryLike
 from lotf_cy.geometry.cells import cell_scales
@@ -162,31 +167,25 @@ class TrackFinder:
         return tracks
 
     def reconstruct_quietly(
-        self, events: object, threads: int, others: Columns | None = None
+        self, events: object, threads: int, others: Timed | None = None, *, checks: bool = True
     ) -> tuple[Tracks, list[Warning]]:
         """Internal: it returns the warnings. `others` are a stream's hits around these entries."""
         if not isinstance(threads, WHOLE_NUMBERS) or threads < 1:
             raise InputError(f"threads must be a whole number from 1, not {threads!r}")
-        batch = self._batch(events)
-        finder = self.suited_to(batch.events)
-        check_positions(batch.events, finder.geometry)
-        if "stream" not in batch.events.metadata or not batch.events.metadata["stream"]:
-            return finder._run(batch, threads)
-        if self.ignore_time:
-            raise InputError("a stream cannot be reconstructed without its times")
-        finder.geometry.rows_of(batch.events.tube_id)  # a segment's number would tell nobody where
-        own = batch.events if self.uses_mvd else batch.events.replace(mvd=None)
-        alarms: list[Warning] = []
+        given = self._batch(events)
+        finder = self.suited_to(given.events)
+        check_positions(given.events, finder.geometry)
+        batch, cut = finder._segmented(given, others)
+        found = finder._tracks(batch, finder._engine.run_threaded(batch, threads))
+        tracks = _as_given(found, given, cut)
+        alarms = finder._checked(batch, found, tracks, cut) if checks else []
+        if DIFFERING in given.events.metadata:
+            alarms[:0] = lost_in_joining(given.events, finder.provenance["origins"])
+        return tracks, alarms
 
-        def run(segments: Events) -> Tracks:
-            tracks, found = finder._run(self._batch(segments), threads)
-            alarms.extend(found)
-            return tracks
-
-        tracks = reconstruct_entries(run, finder.settings, own, others)
-        alarms += untimed_mvd_alarms(own)
-        # Segments hide times that are too coarse or too far apart.
-        return tracks, raised(time_alarms(batch.events, finder.graph, finder.settings)) or alarms
+    def alarms_of(self, events: Events, tracks: Tracks) -> list[Warning]:
+        """Internal: those that `checks=False` left out, for events that are no stream."""
+        return self.suited_to(events)._checked(self._batch(events), tracks, tracks, None)
 
     def suited_to(self, events: Events) -> "TrackFinder":
         """This finder, with what the hits tell in place of what it only assumes."""
@@ -201,15 +200,19 @@ class TrackFinder:
 
     def trace(self, events: object) -> dict[str, Tracks]:
         """The state after each phase. Before "z", hits are at the centres of their tubes."""
-        batch = self._batch(events)
-        finder = self.suited_to(batch.events)
-        states = finder._engine.trace(batch)
-        return {phase: finder._tracks(batch, columns) for phase, columns in states.items()}
+        given = self._batch(events)
+        finder = self.suited_to(given.events)
+        batch, cut = finder._segmented(given)
+        return {
+            phase: _as_given(finder._tracks(batch, columns), given, cut)
+            for phase, columns in finder._engine.trace(batch).items()
+        }
 
     def profile(self, events: object) -> dict[str, float]:
         """The seconds that one thread spends in each phase."""
-        batch = self._batch(events)
-        return self.suited_to(batch.events)._engine.profile(batch)[0]
+        given = self._batch(events)
+        finder = self.suited_to(given.events)
+        return finder._engine.profile(finder._segmented(given)[0])[0]
 
     def new_arithmetic(self) -> Arithmetic:
         """Kernels for `reconstruct_with`. Internal: the firmware tools record through them."""
@@ -217,8 +220,9 @@ class TrackFinder:
 
     def reconstruct_with(self, events: object, arithmetic: Arithmetic) -> Tracks:
         """`reconstruct` on one thread with these kernels. Internal, like `new_arithmetic`."""
-        batch = self._batch(events)
-        return self._tracks(batch, self._engine.run(batch, arithmetic))
+        given = self._batch(events)
+        batch, cut = self._segmented(given)
+        return _as_given(self._tracks(batch, self._engine.run(batch, arithmetic)), given, cut)
 
     def describe(self) -> dict[str, Any]:
         """Everything that decides the result, fit for JSON."""
@@ -261,12 +265,29 @@ class TrackFinder:
             mvd=self.uses_mvd,
         )
 
-    def _run(self, batch: Batch, threads: int) -> tuple[Tracks, list[Warning]]:
-        tracks = self._tracks(batch, self._engine.run_threaded(batch, threads))
+    def _segmented(
+        self, given: Batch, others: Timed | None = None
+    ) -> tuple[Batch, CutStream | None]:
+        """What the engine works on: the events, or a stream's segments."""
+        events = given.events
+        if "stream" not in events.metadata or not events.metadata["stream"]:
+            return given, None
+        if self.ignore_time:
+            raise InputError("a stream cannot be reconstructed without its times")
+        self.geometry.rows_of(events.tube_id)  # a segment's number would tell nobody where
+        cut = CutStream(
+            self.settings, events if self.uses_mvd else events.replace(mvd=None), others
+        )
+        return self._batch(cut.events), cut
+
+    def _checked(
+        self, batch: Batch, found: Tracks, tracks: Tracks, cut: CutStream | None
+    ) -> list[Warning]:
+        """`found` are the tracks in the rows of `batch`, and `tracks` the caller's."""
         reads_more = self.isochrones or self.preset == "precise" or batch.hits.has_times
-        if not reads_more and are_mostly_tracks(batch.events, tracks):
-            return tracks, []
-        return tracks, raised(self._alarms(batch, tracks))
+        if not reads_more and are_mostly_tracks(batch.events, found):
+            return []
+        return raised(self._alarms(batch, found, tracks, cut))
 
     def _tracks(self, batch: Batch, columns: dict[str, Any]) -> Tracks:
         events, parameters = batch.events, columns["parameters"]
@@ -281,27 +302,46 @@ class TrackFinder:
         if not batch.has_mvd:
             columns["mvd"] = None
         if events.source_row is not None:
-            rows = read_only(events.source_row[columns["row"]])
-            columns["row" if batch.is_converted else "source_row"] = rows
+            columns["source_row"] = read_only(events.source_row[columns["row"]])
         tracks = Tracks.unchecked(columns, events, self.provenance)
         if batch.hits.has_times and events.time_fine is not None:
             origin = events.time_origin().repeat(np.diff(by_event))
             return tracks.replace(parameters=parameters | shifted_t0(origin, t0, exactly=True))
         return tracks
 
-    def _alarms(self, batch: Batch, tracks: Tracks) -> Iterator[Warning]:
-        events, settings = batch.events, self.settings
+    def _alarms(
+        self, batch: Batch, found: Tracks, tracks: Tracks, cut: CutStream | None
+    ) -> Iterator[Warning]:
+        events, settings, timed = batch.events, self.settings, batch.hits.has_times
         precise = self.preset == "precise"
-        if self.isochrones or (precise and not batch.hits.has_times):
+        if self.isochrones or (precise and not timed):
             yield from isochrone_alarms(events, settings.tube_radius)
         if precise:
             yield from deposit_alarms(events, settings)
+        # Segments hide times that are too coarse or too far apart.
+        of_times = [] if cut is None else list(time_alarms(cut.own, self.graph, settings))
+        if timed and not of_times:
+            of_times = list(time_alarms(events, self.graph, settings))
+        if cut is not None:
+            yield from untimed_mvd_alarms(cut.own)
         if batch.has_mvd:
-            yield from mvd_alarms(events, tracks, self.geometry, settings)
-        of_times = list(time_alarms(events, self.graph, settings)) if batch.hits.has_times else []
-        yield from of_times or geometry_alarms(events, self.graph)
-        if batch.hits.has_times and self.preset != "paper" and settings.use_drift and not of_times:
-            yield from drift_alarms(events, tracks, self.drift, settings.tube_radius)
+            of_mvd: list[Warning] = []
+            if timed and not of_times:
+                rows = events.mvd if cut is None else cut.mvd_rows
+                of_mvd = coarse_mvd_alarms(rows, tracks.t0, settings)
+                of_mvd = of_mvd or mvd_clock_alarms(events, settings)
+            yield from of_mvd or mvd_alarms(events, found, self.geometry, settings)
+        yield from (
+            of_times or geometry_alarms(events, self.graph) or trackless_alarms(events, found)
+        )
+        if timed and self.preset != "paper" and settings.use_drift and not of_times:
+            yield from drift_alarms(events, found, self.drift, settings.tube_radius)
+
+
+def _as_given(found: Tracks, given: Batch, cut: CutStream | None) -> Tracks:
+    """In the events and rows that the caller knows."""
+    tracks = found if cut is None else cut.in_entries(found)
+    return tracks.in_source_rows() if given.is_converted else tracks
 
 
 def _told(arguments: dict[str, Any], origins: dict[str, str], told: str) -> TrackFinder:

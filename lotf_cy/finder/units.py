@@ -82,16 +82,16 @@ def time_alarms(events: Events, graph: Graph, settings: Settings) -> Iterator[In
         return
     steps = _steps_to_neighbours(events, graph)
     moving = steps[steps > 0]
-    if _resolution(known, are_exact, len(moving) >= MIN_ROWS) > COARSE * window:
+    if len(moving) >= MIN_ROWS and np.median(steps) > 2 * window:
+        yield InputWarning(
+            "neighbouring hits are many drift windows apart, so unless they are mostly noise the"
+            " times look like ps; they must be in ns"
+        )
+    elif _resolution(known, are_exact, len(moving) >= MIN_ROWS) > COARSE * window:
         yield InputWarning(
             "the times are too coarse for drift times, as float32 is late in a run and float64"
             " since 1970; store them as integer ns or from the start of the run, or give"
             " --ignore-time"
-        )
-    elif len(moving) >= MIN_ROWS and np.median(steps) > 2 * window:
-        yield InputWarning(
-            "neighbouring hits are many drift windows apart, so unless they are mostly noise the"
-            " times look like ps; they must be in ns"
         )
     elif (
         len(moving) >= MIN_ROWS
@@ -148,11 +148,15 @@ def _resolution(times: Column, are_exact: bool, vary_on_tracks: bool) -> float:
     """Of the type that holds them, or else the smallest step between them."""
     if are_exact:
         return 0.0
+    steps = np.diff(np.unique(times))
+    return max(type_spacing(times), float(steps.min()) if vary_on_tracks and len(steps) > 2 else 0)
+
+
+def type_spacing(times: Column) -> float:
+    """The step, at their median size, of the smallest floating-point type that holds them."""
     largest = np.sort(abs(times))[len(times) // 2]
     is_single = (times.astype(np.float32) == times).all()
-    spacing = float(np.spacing(np.float32(largest) if is_single else largest))
-    steps = np.diff(np.unique(times))
-    return max(spacing, float(steps.min()) if vary_on_tracks and len(steps) >= 3 else 0.0)
+    return float(np.spacing(np.float32(largest) if is_single else largest))
 
 
 def _steps_to_neighbours(events: Events, graph: Graph) -> Column:

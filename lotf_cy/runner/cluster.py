@@ -17,15 +17,17 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
-from lotf_cy.data.mvd import Pairing
+from lotf_cy.data.mvd import LABEL
 from lotf_cy.errors import InputError, import_extra, warn_of
 from lotf_cy.files.atomic import PathLike, atomic_output
 from lotf_cy.files.formats import ending_of
 from lotf_cy.files.sources import no_hits_alarms
 from lotf_cy.files.tracks import TrackFiles
 from lotf_cy.runner import tasks
-from lotf_cy.runner.job import Job, Summary
+from lotf_cy.runner.checks import CHECKED_HITS
+from lotf_cy.runner.job import Job
 from lotf_cy.runner.local import Report
+from lotf_cy.runner.summary import Summary
 from lotf_cy.version import __version__
 
 VERSION = "lotf_cy:__version__"
@@ -38,7 +40,7 @@ def run_on_cluster(scheduler: Any, jobs: list[Job], outputs: TrackFiles, report:
     with _client(scheduler) as client, _scratch_beside(outputs.path) as scratch:
         run = partial(_run_tasks, client)
         with _delivery(outputs) as deliver:
-            plans = run(tasks.plan, [(job, scratch) for job in jobs])
+            plans = run(tasks.plan, [(job, scratch, CHECKED_HITS) for job in jobs])
             calls = [
                 (job, index, span, scratch / f"part-{index}-{number}")
                 for index, (job, spans) in enumerate(zip(jobs, plans, strict=True))
@@ -46,9 +48,10 @@ def run_on_cluster(scheduler: Any, jobs: list[Job], outputs: TrackFiles, report:
             ]
             parts = run(tasks.reconstruct_part, calls, report)
             for index, job in enumerate(jobs):
-                if pairings := [p.mvd_pairing for p in parts if p.job == index and p.mvd_pairing]:
-                    label = f"{job.file.mvd}: the MVD hits"
-                    warn_of(reduce(Pairing.merged, pairings).alarms(label))
+                pairings: list[Any] = [p.mvd_pairing for p in parts if p.job == index]
+                if pairings[0] is not None:
+                    pairing = reduce(type(pairings[0]).merged, pairings)
+                    warn_of(pairing.alarms(f"{job.file.mvd}: {LABEL}"))
             staged = _staged(outputs, scratch / "joined")
             warn_of(*run(tasks.join_parts, [(parts, staged)]))
             deliver(staged)

@@ -8,7 +8,8 @@ from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import Warn, warn_of
 from lotf_cy.files.tracks import TrackFiles
-from lotf_cy.runner.job import Job, Summary
+from lotf_cy.runner.job import Job
+from lotf_cy.runner.summary import Summary
 
 Report = Callable[[float], object]  # takes the share that is done
 
@@ -43,7 +44,7 @@ def run_here(jobs: list[Job], outputs: TrackFiles, report: Report, warn: Warn = 
                         writing = writer.submit(write, tracks)
                     else:
                         write(tracks)
-                    summary += Summary.of(events, tracks)
+                    summary += Summary.of(events, tracks, job.file.path)
                     report((index + done) / len(jobs))
         if writing:
             writing.result()

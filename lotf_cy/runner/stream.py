@@ -1,41 +1,41 @@
-"""A stream in bounded memory: entries wait until all hits that bear on their tracks are read."""
+"""A stream in bounded memory: entries wait until all hits that bear on their tracks are read.
 
-from collections.abc import Iterable, Iterator
+If one waits too long, as for a time stamp far in the future, the stream's hits go to temporary
+files in order of time, and each batch takes what it needs from there.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from functools import partial
 
 import numpy as np
 
-from lotf_cy.data.blocks import join_rows
-from lotf_cy.data.columns import Column, Columns, picked
+from lotf_cy.data.columns import Column, owners, picked
 from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
-from lotf_cy.finder.segments import Segments, timed_rows
+from lotf_cy.files.by_time import RowsByTime
+from lotf_cy.finder.segments import STRAWS, Segments, Timed, join_timed, timed_rows
 
 DISORDER = 2  # segments by which a hit may precede the start of an earlier entry
 MIN_BATCH = 1 << 16  # hits; the segments at a batch's ends are reconstructed twice
+MAX_HELD = 1 << 18  # hits,
+HELD_ENTRIES = 3  # beside so many of the largest entry
 
-
-def entry_times(events: Events) -> tuple[Column, Column]:
-    """The earliest and the latest time of each entry; NaN for an empty one."""
-    rows = timed_rows(events)
-    earliest, latest = np.full((2, len(events)), np.nan)
-    np.fmin.at(earliest, rows["entry"], rows["time"])
-    np.fmax.at(latest, rows["entry"], rows["time"])
-    return earliest, latest
+Marked = Iterable[tuple[Events, bool]]  # chunks; those marked False only lie around the others
 
 
 def batches(
-    label: str, chunks: Iterable[tuple[Events, bool]], segments: Segments
-) -> Iterator[tuple[Events, Columns]]:
-    """Entries, and the rows of others that bear on them. Only chunks marked True are yielded."""
+    label: str, chunks: Marked, again: Callable[[], Marked], segments: Segments
+) -> Iterator[tuple[Events, Timed]]:
+    """Entries, and the rows of others that bear on them. `again` reads the same entries anew."""
+    ordered = in_order(label, chunks, segments)
     waiting: Events | None = None
-    others: list[Columns] = []
-    reached = -np.inf  # the latest start of an entry
+    others: list[Timed] = []
 
-    def release(entries: Events, count: int) -> tuple[Events, Columns]:
-        return entries[:count], join_rows([*others, timed_rows(entries[count:])])
+    def release(entries: Events, count: int) -> tuple[Events, Timed]:
+        return entries[:count], join_timed([*others, timed_rows(entries[count:])])
 
-    for chunk, is_own in chunks:
-        reached = require_order(label, chunk, reached, segments)
+    for chunk, is_own, reached in ordered:
         horizon = reached - DISORDER * segments.length  # no hit will come from before this
         if is_own:
             waiting = chunk if waiting is None else Events.concatenate([waiting, chunk])
@@ -45,9 +45,9 @@ def batches(
             continue
         needed_from = horizon
         if waiting is not None:
-            earliest, latest = entry_times(waiting)
+            earliest, latest = _entry_times(waiting)
             # An entry is ready once the segment of its latest hit, and its margin, are complete.
-            complete = segments.reach(horizon, horizon)[0] - segments.length
+            complete = segments.reach(horizon) - segments.length
             ready = int(np.append(latest >= complete, True).argmax())
             if ready:
                 yield release(waiting, ready)
@@ -56,27 +56,82 @@ def batches(
             if not (is_own or len(waiting)):
                 return
             needed_from = float(np.fmin.reduce(earliest[ready:], initial=horizon))
-        if others:
-            rows = join_rows(others)
-            kept = rows["time"] >= segments.reach(needed_from, needed_from)[0]
-            others[:] = [picked(rows, kept)]
+        since = segments.reach(needed_from)
+        kept = {n: picked(rows, rows["time"] >= since) for n, rows in join_timed(others).items()}
+        others[:] = [kept]
+        if waiting is not None and _is_too_much(waiting, kept):
+            rest = (chunk for chunk, is_own, _ in ordered if is_own)
+            yield from _from_files(label, waiting, rest, again, segments)
+            return
     if waiting is not None:
         yield release(waiting, len(waiting))
 
 
-def require_order(label: str, chunk: Events, reached: float, segments: Segments) -> float:
-    """The latest start of an entry so far, which was `reached` before this chunk."""
-    disorder = DISORDER * segments.length
+def in_order(
+    label: str, chunks: Marked, segments: Segments
+) -> Iterator[tuple[Events, bool, float]]:
+    """Each with the latest start of an entry so far. Times that go back too far are refused."""
+    disorder, reached = DISORDER * segments.length, -np.inf
+    for chunk, is_own in chunks:
+        earliest = _entry_times(chunk, label)[0]
+        starts = np.fmax.accumulate(np.append(reached, earliest))
+        if (early := earliest < starts[:-1] - disorder).any():
+            at = early.argmax()
+            raise InputError(
+                f"{label}: entry {chunk.event_id[at]} goes back to {earliest[at]:.0f} ns, after one"
+                f" that starts at {starts[at]:.0f} ns; in a stream the times must run on, to within"
+                f" {disorder:g} ns"
+            )
+        reached = float(starts[-1])
+        yield chunk, is_own, reached
+
+
+def _entry_times(events: Events, label: str = "") -> tuple[Column, Column]:
+    """Of each entry's earliest hit, and of its latest straw hit, which may own a track; or NaN."""
+    tables = _timed_rows(label, events)
+    earliest, latest = np.full((2, len(events)), np.nan)
+    for rows in tables.values():
+        np.fmin.at(earliest, rows["entry"], rows["time"])
+    np.fmax.at(latest, owners(events.offsets), tables[STRAWS]["time"])
+    return earliest, latest
+
+
+def _timed_rows(label: str, events: Events) -> Timed:
     try:
-        earliest = entry_times(chunk)[0]
+        return timed_rows(events)
     except InputError as error:
         raise InputError(f"{label}: {error}") from None
-    starts = np.fmax.accumulate(np.append(reached, earliest))
-    if (early := earliest < starts[:-1] - disorder).any():
-        at = early.argmax()
-        raise InputError(
-            f"{label}: entry {chunk.event_id[at]} goes back to {earliest[at]:.0f} ns, after one"
-            f" that starts at {starts[at]:.0f} ns; in a stream the times must run on, to within"
-            f" {disorder:g} ns"
-        )
-    return float(starts[-1])
+
+
+def _is_too_much(waiting: Events, others: Timed) -> bool:
+    held = waiting.n_hits + sum(len(rows["time"]) for rows in others.values())
+    return bool(held > MAX_HELD + HELD_ENTRIES * np.diff(waiting.offsets).max(initial=0))
+
+
+def _from_files(
+    label: str,
+    waiting: Events,
+    rest: Iterator[Events],
+    again: Callable[[], Marked],
+    segments: Segments,
+) -> Iterator[tuple[Events, Timed]]:
+    def rows_of(table: str) -> Iterator[dict[str, Column]]:
+        for chunk, _ in again():
+            rows = _timed_rows(label, chunk)[table]
+            yield rows | {"entry": chunk.event_id[rows["entry"]]}
+
+    with ExitStack() as stack:
+        files = {
+            name: stack.enter_context(closing(RowsByTime(partial(rows_of, name), nothing)))
+            for name, nothing in timed_rows(waiting[:0]).items()
+        }
+        batch = [waiting]
+        while batch:
+            own = Events.concatenate(batch)
+            around = segments.around(own.time)
+            near = {name: file.take(*around) for name, file in files.items()}
+            yield own, {n: picked(r, ~np.isin(r["entry"], own.event_id)) for n, r in near.items()}
+            batch, size = [], 0
+            while size <= MIN_BATCH and (chunk := next(rest, None)) is not None:
+                batch.append(chunk)
+                size += chunk.n_hits + len(chunk)

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputError
+from lotf_cy.errors import InputError, warn_of
 from lotf_cy.files.atomic import PathLike, check_outputs, file_name
 from lotf_cy.files.formats import input_format
 from lotf_cy.files.hit_file import HitFile, hit_files
@@ -15,8 +15,9 @@ from lotf_cy.files.inputs import Paths
 from lotf_cy.files.output_names import Outputs, names_for_each
 from lotf_cy.files.tracks import TrackFiles
 from lotf_cy.finder.track_finder import TrackFinder
-from lotf_cy.runner.job import Job, Summary, unused_columns
+from lotf_cy.runner.job import Job, unused_columns
 from lotf_cy.runner.local import results_of, run_each_here, run_here
+from lotf_cy.runner.summary import Summary
 
 MAX_DEFAULT_CHUNK_HITS = 4 * CHUNK_HITS
 
@@ -33,11 +34,12 @@ def iter_tracks(
     mvd: Paths | None = None,
 ) -> Iterator[Tracks]:
     """The tracks of a file, a chunk of events at a time. Their `row` is the row in the file."""
-    for job in _jobs(
-        finder, hit_files(path, None, columns, tree, stream, mvd), threads, chunk_hits
-    ):
-        for _, tracks, _ in results_of(job):
+    summary, files = Summary(), hit_files(path, None, columns, tree, stream, mvd)
+    for job in _jobs(finder, files, threads, chunk_hits):
+        for events, tracks, _ in results_of(job):
+            summary += Summary.of(events, tracks, job.file.path)
             yield tracks
+    warn_of(summary.across_inputs()[1])
 
 
 def reconstruct_files(
@@ -93,12 +95,17 @@ def reconstruct_files(
     )
     report = progress or (lambda share: None)
     if scheduler is None:
-        return run_each_here(jobs, outputs, report) if each else run_here(jobs, outputs[0], report)
-    from lotf_cy.runner.cluster import run_each_on_cluster, run_on_cluster
+        total = run_each_here(jobs, outputs, report) if each else run_here(jobs, outputs[0], report)
+    else:
+        from lotf_cy.runner.cluster import run_each_on_cluster, run_on_cluster
 
-    if each:
-        return run_each_on_cluster(scheduler, jobs, outputs, report)
-    return run_on_cluster(scheduler, jobs, outputs[0], report)
+        if each:
+            total = run_each_on_cluster(scheduler, jobs, outputs, report)
+        else:
+            total = run_on_cluster(scheduler, jobs, outputs[0], report)
+    summary, alarms = total.across_inputs()
+    warn_of(alarms)
+    return summary
 
 
 def _jobs(

@@ -1,25 +1,30 @@
 """What the workers of a cluster do: reconstruct an input whole, or in parts that are joined."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
 
+from lotf_cy.data.clock import TimePairing, time_bins
 from lotf_cy.data.events import Events
 from lotf_cy.data.mvd import Pairing
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import atomic_output
+from lotf_cy.files.by_time import bins_between
 from lotf_cy.files.hits import chunks
 from lotf_cy.files.sources import HitSource
 from lotf_cy.files.tracks import TrackFiles
-from lotf_cy.runner.job import Job, Summary
+from lotf_cy.finder.segments import timed_rows
+from lotf_cy.runner.job import Job
 from lotf_cy.runner.local import run_here
-from lotf_cy.runner.stream import entry_times, require_order
+from lotf_cy.runner.stream import in_order
+from lotf_cy.runner.summary import Summary
 
 CHUNKS_PER_TASK = 16
 TABLES = ("parameters", "mvd")  # of Tracks; their columns are saved as `table name`
@@ -45,7 +50,7 @@ class Part:
     row_shift: int
     alarms: list[Warning]
     other_hits: int
-    mvd_pairing: Pairing | None
+    mvd_pairing: Pairing | TimePairing | None
 
 
 def reconstruct_whole(job: Job, outputs: TrackFiles) -> tuple[Summary, list[Warning]]:
@@ -61,10 +66,10 @@ def _require_visible(job: Job, scratch: Path) -> None:
             raise InputError(f"a Dask worker cannot see {path}; use a shared file system")
 
 
-def plan(job: Job, scratch: Path) -> list[Stretch]:
+def plan(job: Job, scratch: Path, least_hits: int = 0) -> list[Stretch]:
     _require_visible(job, scratch)
-    with job.file.open() as source:
-        spans = source.spans(job.chunk_hits * CHUNKS_PER_TASK)
+    with job.without_tables().open() as source:
+        spans = source.spans(max(job.chunk_hits * CHUNKS_PER_TASK, least_hits))
         if len(spans) > 1 and source.metadata.get("stream"):
             return _plan_stream(job, source, spans)
     return [Stretch(span) for span in spans]
@@ -72,23 +77,37 @@ def plan(job: Job, scratch: Path) -> list[Stretch]:
 
 def _plan_stream(job: Job, source: HitSource, spans: list[range | None]) -> list[Stretch]:
     """Reads all times, as a late hit may lie in any entry."""
-    segments, stretches, first_row, reached = job.segments(source), [], 0, -np.inf
-    earliest, latest = np.full((2, len(spans)), np.nan)
-    for at, span in enumerate(spans):
-        for events in chunks(source, job.chunk_hits, span):
-            reached = require_order(source.label, events, reached, segments)
-            starts, ends = entry_times(events)
-            earliest[at] = np.fmin.reduce(starts, initial=earliest[at])
-            latest[at] = np.fmax.reduce(ends, initial=latest[at])
-        stretches.append(Stretch(span, first_row))
-        first_row += source.row_shift
+    segments, stretches = job.segments(source), list[Stretch]()
+    nothing = np.empty(0, np.int64)
+    bins = [nothing for _ in spans]  # of time, in which each stretch has hits
+    reaches = [[segments.around(None)] for _ in spans]
+
+    def read() -> Generator[tuple[Events, bool], None, None]:
+        first_row = 0
+        for span in spans:
+            stretches.append(Stretch(span, first_row))
+            yield from ((events, True) for events in chunks(source, job.chunk_hits, span))
+            first_row += source.row_shift
+
+    for events, _, _ in in_order(source.label, read(), segments):
+        at = len(stretches) - 1
+        for rows in timed_rows(events).values():
+            bins[at] = np.union1d(bins[at], time_bins(rows["time"]))
+        reaches[at].append(segments.around(events.time))
     planned = []
     for at, stretch in enumerate(stretches):
-        start, stop = segments.reach(earliest[at], latest[at])
-        near = np.flatnonzero((latest >= start) & (earliest <= stop))
-        before, after = (
-            tuple(stretches[n] for n in side) for side in (near[near < at], near[near > at])
-        )
+        starts, stops = np.concatenate(reaches[at], axis=1)
+        low, high = time_bins(np.array([starts.min(initial=np.inf), stops.max(initial=-np.inf)]))
+        near = [
+            n
+            for n, own in enumerate(bins)
+            if len(own)
+            and own[0] <= high
+            and own[-1] >= low
+            and len(bins_between(own, starts, stops))
+        ]
+        before = tuple(stretches[n] for n in near if n < at)
+        after = tuple(stretches[n] for n in near if n > at)
         planned.append(stretch._replace(before=before, after=after))
     return planned
 
@@ -98,7 +117,7 @@ def reconstruct_part(job: Job, index: int, own: Stretch, path: Path) -> Part:
     with atomic_output(path) as temporary, temporary.open("wb") as file, job.file.open() as source:
         is_stream = source.metadata.get("stream")
         results = (
-            job.run_stream(source, _marked(job, source, own))
+            job.run_stream(source, partial(_marked, own))
             if is_stream
             else job.run(source, own.entries)
         )
@@ -106,16 +125,18 @@ def reconstruct_part(job: Job, index: int, own: Stretch, path: Path) -> Part:
             for events, tracks in results:
                 _save(tracks, file)
                 n_chunks += 1
-                summary += Summary.of(events, tracks)
+                summary += Summary.of(events, tracks, job.file.path)
     row_shift = 0 if is_stream or job.by_event else source.row_shift
     alarms = list({str(alarm): alarm for alarm in source.alarms}.values())
     pairing = None if source.mvd_table is None else source.mvd_table.pairing
     return Part(path, index, n_chunks, summary, row_shift, alarms, source.other_hits, pairing)
 
 
-def _marked(job: Job, source: HitSource, own: Stretch) -> Iterator[tuple[Events, bool]]:
+def _marked(
+    own: Stretch, source: HitSource, hits: int
+) -> Generator[tuple[Events, bool], None, None]:
     for stretch in (*own.before, own, *own.after):
-        for events in chunks(source, job.chunk_hits, stretch.entries):
+        for events in chunks(source, hits, stretch.entries):
             assert events.source_row is not None or not events.n_hits
             rows = None if events.source_row is None else events.source_row + stretch.first_row
             yield events.replace(source_row=rows), stretch is own

@@ -35,6 +35,12 @@ def client(tmp_path_factory):
         yield client
 
 
+@pytest.fixture(autouse=True)
+def small_ranges(monkeypatch):
+    """So that these few hits make several tasks."""
+    monkeypatch.setattr("lotf_cy.runner.cluster.CHECKED_HITS", 0)
+
+
 @pytest.fixture
 def inputs(events, tmp_path):
     """Each kind of input that is cut into ranges in its own way, or not at all."""
@@ -61,6 +67,17 @@ def test_the_command_gives_the_local_result(client, inputs, lotf, tmp_path, monk
     assert lotf(*command, "--scheduler", client.scheduler.address, "--chunk-hits", 200)[0] == 0
     assert [(tmp_path / name).read_bytes() for name in outputs] == local
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted([*inputs, *outputs])
+
+
+@pytest.mark.parametrize("name", ["all", "{stem}"])
+def test_what_each_input_decided_reaches_the_client(client, finder, data, tmp_path, name):
+    runs = [data / "faults" / f"run_{run}.csv" for run in "ab"]
+    with pytest.warns(lotf_cy.InputWarning, match="differ in their drift"):
+        local, remote = (
+            lotf_cy.reconstruct_files(finder, runs, tmp_path / f"{name}.csv", scheduler=scheduler)
+            for scheduler in (None, client)
+        )
+    assert remote.notes == local.notes and len(remote.notes) == 2
 
 
 @pytest.mark.parametrize("name", ["all", "{stem}"])
@@ -137,7 +154,7 @@ def test_errors_and_warnings_reach_the_caller(name, client, finder, events, tmp_
 
 @pytest.mark.parametrize(
     ("step", "name"),
-    [("tasks._save", "hits.pq"), ("tasks._load", "hits.pq"), ("job.Summary.of", "{stem}.pq")],
+    [("tasks._save", "hits.pq"), ("tasks._load", "hits.pq"), ("summary.Summary.of", "{stem}.pq")],
     ids=["reconstructing", "joining", "for each input"],
 )
 def test_a_killed_worker_changes_nothing(step, name, client, finder, events, tmp_path):

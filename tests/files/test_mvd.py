@@ -110,6 +110,41 @@ def test_a_stream_takes_them_across_its_entries(folder):
     assert results[0].n_mvd.sum() > 0.95 * PRECISE.reconstruct(burst).n_mvd.sum() > 2000
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("hits", "table"),
+    [("slice50", "slice50"), ("noid", "noid"), ("noid", "slice50"), ("slice50", "noid")],
+)
+def test_a_stream_takes_them_by_time_whatever_their_ids(data, hits, table):
+    folder = data / "faults" / "mvd"
+    options = {"stream": True, "mvd": folder / f"{table}_mvd.csv"}
+    (tracks,) = lotf_cy.iter_tracks(PRECISE, folder / f"{hits}.csv", **options)
+    assert len(tracks.mvd["x"]) == 161
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_real_file_with_coarse_times(data):
+    def read(bits):
+        folder = data / "faults" / "mvd"
+        return read_events(folder / "late.csv", mvd=folder / f"late_mvd{bits}.parquet")
+
+    assert len(PRECISE.reconstruct(read(64)).mvd["x"]) == 161
+    with pytest.warns(lotf_cy.InputWarning, match="MVD hits are too coarse"):
+        PRECISE.reconstruct(read(32))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("tick", [6.25, 12.5, 1000])
+def test_the_ticks_of_a_good_clock_are_not_coarse(sample, tick):
+    """Also if the interactions themselves come on ticks far apart."""
+    t0 = np.arange(len(sample)) * (1000 if tick == 1000 else 731.7)
+    time = t0.repeat(np.diff(sample.offsets)) + lotf_cy.load_drift("polynomial").time_at(
+        sample.isochrone
+    )
+    mvd = dict(sample.mvd) | {"time": t0.repeat(np.diff(sample.mvd.offsets)) // tick * tick}
+    assert PRECISE.reconstruct(sample.replace(time=time, mvd=mvd)).n_mvd.sum() > 400
+
+
 def test_no_mvd_leaves_them_out(data, lotf, tmp_path):
     digi = data / "pandaroot" / "ftf_digi.root"
     counts = []

@@ -73,3 +73,21 @@ def test_a_shifted_geometry_is_refused(column, shift, finder):
     shifted = lotf_cy.Geometry(**{**geometry.columns, column: geometry.columns[column] + shift})
     with pytest.raises(InputError, match="tube 1 at"):
         check_positions(events, shifted)
+
+
+@pytest.mark.parametrize("preset", ["paper", "refined", "precise"])
+def test_many_hits_without_a_track_give_one_warning(events, preset):
+    """Whatever the cause: hits that are each an event, a single layer, or noise."""
+    finder, size = TrackFinder(preset=preset), 150
+    layer = finder.geometry.tube_id[finder.geometry.layer == 3][::2][:50]
+    noise = np.random.default_rng(0).choice(finder.geometry.tube_id, 3000)
+    for hits, cause in [
+        (Events(events.tube_id[:size], range(size + 1)), "no track.*only a few hits"),
+        (Events(np.tile(layer, 3), [0, 50, 100, size]), "no track.*do not suit"),
+        (Events(noise, range(0, 3001, 30)), "mostly noise"),
+    ]:
+        with pytest.warns(lotf_cy.InputWarning, match=cause) as caught:
+            finder.reconstruct(hits)
+        assert len(caught) == 1
+        with warnings.catch_warnings(action="error"):
+            finder.reconstruct(hits[:2])

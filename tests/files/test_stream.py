@@ -15,7 +15,7 @@ from lotf_cy import Events, TrackFinder, Tracks, compare, evaluate
 from lotf_cy.files.hit_file import HitFile
 from lotf_cy.runner import tasks
 from lotf_cy.runner.job import Job, unused_columns
-from lotf_cy.testing import assert_same
+from lotf_cy.testing import CleanTrack, assert_same
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -128,14 +128,19 @@ def test_the_ranges_of_a_cluster_do_not_matter_even_with_a_very_late_hit(burst, 
     assert 1 in tracks.row
 
 
-def test_a_longer_stream_takes_no_more_memory(burst, tmp_path):
+@pytest.mark.parametrize("late", [0, 1e15])
+def test_a_longer_stream_takes_no_more_memory(burst, tmp_path, late):
     finder, peaks = TrackFinder(preset="paper"), []
-    for repeats in (4, 40):
+    for repeats in (8, 40):
         time = np.add.outer(np.ceil(burst.time.max()) * np.arange(repeats), burst.time).ravel()
+        time[1000] += late
         long = Events(np.tile(burst.tube_id, repeats), [0, len(time)], time=time)
         lotf_cy.write_events(flushed(long, 300), tmp_path / "long.parquet")
         tracemalloc.start()
-        with mock.patch("lotf_cy.files.flat.BLOCK_ROWS", 20_000):
+        with (
+            mock.patch("lotf_cy.files.flat.BLOCK_ROWS", 20_000),
+            mock.patch("lotf_cy.runner.stream.MAX_HELD", 50_000),
+        ):
             parts = lotf_cy.iter_tracks(
                 finder, tmp_path / "long.parquet", stream=True, chunk_hits=20_000
             )
@@ -143,6 +148,63 @@ def test_a_longer_stream_takes_no_more_memory(burst, tmp_path):
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
     assert peaks[1] < 1.2 * peaks[0]
+
+
+@pytest.mark.parametrize("held", [500, 10**9], ids=["through files", "in memory"])
+def test_a_track_far_in_the_future_stays_with_its_entry(tmp_path, monkeypatch, held):
+    """Its hits lie in entries all along the stream, so that each needs the others."""
+    burst = lotf_cy.simulate(150, seed=4, rate=1e6, burst_length=1e9, mvd=True)
+    finder, path, table = TrackFinder(preset="precise"), tmp_path / "s.parquet", tmp_path / "m.root"
+    track = CleanTrack(1, 0.5, 0.2, 0.1).event(timed=True)
+    at = np.linspace(5, burst.n_hits - 5, track.n_hits, dtype=int)
+    tubes, time = (
+        np.insert(burst.tube_id, at, track.tube_id),
+        np.insert(burst.time, at, track.time + 1e12),
+    )
+    lotf_cy.write_events(flushed(Events(tubes, [0, len(time)], time=time), 71), path)
+    lotf_cy.write_events(burst, tmp_path / "unused.parquet", mvd=table)
+    entries = lotf_cy.read_events(path, stream=True)
+    expected = finder.reconstruct(entries.replace(mvd=dict(burst.mvd)))
+    assert expected.n_hits[expected.t0 > 1e11].tolist() == [track.n_hits]
+    assert expected.n_mvd.sum() > len(expected)
+
+    monkeypatch.setattr("lotf_cy.runner.stream.MIN_BATCH", 1000)
+    monkeypatch.setattr("lotf_cy.runner.stream.MAX_HELD", held)
+    for chunk, threads in [(300, 1), (2500, 2)]:
+        options = {"stream": True, "mvd": table, "chunk_hits": chunk, "threads": threads}
+        parts = list(lotf_cy.iter_tracks(finder, path, **options))
+        assert_same(Tracks.concatenate(parts), expected)
+        assert (len(parts) > 2) == (held == 500)
+    job = Job(finder, HitFile(path, stream=True, mvd=table), None, 200, 1)
+    stretches = enumerate(tasks.plan(job, tmp_path))
+    parts = [tasks.reconstruct_part(job, 0, s, tmp_path / f"part{n}") for n, s in stretches]
+    paths = tmp_path / "t.parquet", tmp_path / "p.parquet"
+    tasks.join_parts(parts, tasks.TrackFiles(*paths, True, None))
+    assert len(parts) > 2
+    assert_same(lotf_cy.read_tracks(*paths), expected)
+
+
+def test_a_late_stamp_does_not_tie_the_ranges_of_a_cluster_together(burst, tmp_path):
+    time, path = burst.time + 1e12 * (np.arange(burst.n_hits) == 9), tmp_path / "s.parquet"
+    lotf_cy.write_events(flushed(burst.replace(time=time), 70), path)
+    first, *others = tasks.plan(
+        Job(TrackFinder(), HitFile(path, stream=True), None, 200, 1), tmp_path
+    )
+    assert len(first.after) < len(others) / 2
+    assert first.entries not in [stretch.entries for stretch in others[-1].before]
+
+
+@pytest.mark.parametrize("preset", ["paper", "precise"])
+def test_the_phases_are_those_of_the_stream(burst, preset):
+    stream, finder = (
+        flushed(burst, 7)[:400].replace(metadata={"stream": True}),
+        TrackFinder(preset=preset),
+    )
+    *_, last = phases = finder.trace(stream).values()
+    assert_same(last, finder.reconstruct(stream))
+    assert all(tracks.n_hits.max() > 7 and tracks.n_events == 400 for tracks in phases)
+    with pytest.raises(lotf_cy.InputError, match="no usable time"):
+        finder.profile(stream.replace(time=None))
 
 
 def test_a_table_without_event_ids_and_with_times_since_1970(burst, tmp_path):

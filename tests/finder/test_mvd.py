@@ -94,7 +94,7 @@ def test_neither_threads_nor_other_events_nor_truth_matter():
 
 def test_the_simulator_gives_the_same_straws_with_them():
     for options in ({"noise": 5, "mix": 3}, {"rate": 20e6, "inefficiency": 0.1}):
-        assert simulate(300, mvd=True, **options) == simulate(300, **options)
+        assert simulate(300, mvd=True, **options).replace(mvd=None) == simulate(300, **options)
 
 
 def test_times_since_1970_work():
