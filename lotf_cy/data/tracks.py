@@ -269,7 +269,8 @@ class Tracks:
         """One row per interaction on whose vertex at least two tracks with MVD hits agree."""
         if not self.parameters.keys() >= {*PERIGEE[:4], *COVARIANCE, "n_mvd"}:
             raise InputError("a vertex needs the parameters of the preset 'precise'")
-        return fit_vertices(self.parameter_table(), owners(self.event_offsets), self.covariance())
+        settings, event = self.metadata.get("settings", {}), owners(self.event_offsets)
+        return fit_vertices(self.parameter_table(), event, self.covariance(), settings)
 
     def to_awkward(self) -> Any:
         """A record per event, with a list of `tracks`, each with its parameters and `hits`.
