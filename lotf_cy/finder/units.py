@@ -167,10 +167,13 @@ def _steps_to_neighbours(events: Events, graph: Graph) -> Column:
     first = np.lexsort((time, event))[:SAMPLE_ROWS]  # in any order of rows, a stretch of time
     time, event, tube = time[first], event[first], events.tube_id[first]
     place = event << 32 | tube
-    order = np.argsort(place, kind="stable")
     ids, neighbours = graph.neighbour_ids
     wanted = event[:, None] << 32 | neighbours[np.searchsorted(ids, tube)]
-    other = order[np.searchsorted(place[order], wanted).clip(max=len(place) - 1)]
-    steps = np.where(place[other] == wanted, abs(time[other] - time[:, None]), np.nan)
+    # A neighbour may fire again and again: its firings just before and after this hit count.
+    size, rank, places = len(place), np.arange(len(place)), np.unique(place)
+    keys = np.sort(np.searchsorted(places, place) * size + rank)
+    after = np.searchsorted(keys, np.searchsorted(places, wanted) * size + rank[:, None])
+    other = keys[np.hstack([after - 1, after]).clip(0, size - 1)] % size
+    steps = np.where(place[other] == np.tile(wanted, 2), abs(time[other] - time[:, None]), np.nan)
     least = np.fmin.reduce(steps, axis=1, initial=np.inf)
     return np.asarray(least[least < np.inf])

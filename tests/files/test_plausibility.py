@@ -91,3 +91,8 @@ def test_many_hits_without_a_track_give_one_warning(events, preset):
         assert len(caught) == 1
         with warnings.catch_warnings(action="error"):
             finder.reconstruct(hits[:2])
+
+
+@pytest.mark.filterwarnings("error")
+def test_tubes_that_fire_again_do_not_look_like_times_in_ps(data, finder):
+    assert len(finder.reconstruct(lotf_cy.read_events(data / "faults" / "twins.csv"))) == 2
