@@ -38,6 +38,16 @@ class Block:
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
 
+    @property
+    def n_entries(self) -> int:
+        return len(self) if self.offsets is None else len(self.offsets) - 1
+
+    def with_entry_values(self, values: Columns) -> "Block":
+        """With columns that have one value for each entry."""
+        if self.offsets is None:
+            return replace(self, columns=self.columns | values)
+        return replace(self, per_entry=self.per_entry | values)
+
     def place(self, row: int) -> str:
         if self.lines is not None:
             return f"{self.label}, line {self.lines[row]}"

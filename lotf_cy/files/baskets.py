@@ -14,7 +14,7 @@ import uproot
 
 from lotf_cy.data.columns import Column
 
-KEY_START = struct.Struct(">6xi4xh")  # the bytes of the content when inflated, and of the key
+KEY_START = struct.Struct(">i2xi4xh")  # the bytes of all, of the content inflated, and of the key
 KEY_END = struct.Struct(">ix")  # where the values end, counting the key
 ZLIB_HEADER = struct.Struct("2s4x3s")  # "ZL", and the bytes of this block when inflated
 
@@ -73,7 +73,9 @@ class BranchReader:
         values, offsets = data.view(self._stored), None
         if self._is_jagged:
             if byte_offsets is None:  # they may be left to the branch that counts
-                counts = self._branch.basket(number).counts
+                first, end = self._edges[number : number + 2]
+                counter = self._branch.count_branch
+                counts = counter.array(entry_start=first, entry_stop=end, library="np")
                 offsets = np.append(0, np.cumsum(counts, dtype=np.int64))
             else:
                 offsets = byte_offsets // values.itemsize
@@ -88,7 +90,9 @@ class BranchReader:
         if number >= len(self._starts):
             return None
         self._file.seek(self._starts[number])
-        size, key = KEY_START.unpack(self._file.read(KEY_START.size))
+        stored, size, key = KEY_START.unpack(self._file.read(KEY_START.size))
+        if stored != self._sizes[number]:
+            raise ValueError(f"basket {number} of {self._branch.name} is not in its place")
         self._file.seek(self._starts[number] + key - KEY_END.size)
         (end,) = KEY_END.unpack(self._file.read(KEY_END.size))
         packed = self._sizes[number] - key - ZLIB_HEADER.size

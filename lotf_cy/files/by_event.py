@@ -11,11 +11,15 @@ from lotf_cy.data.columns import Columns, owners, rows_of_groups
 from lotf_cy.data.events import Events
 from lotf_cy.data.provenance import UNKNOWN
 from lotf_cy.data.tracks import Tracks
+from lotf_cy.errors import InputWarning
 from lotf_cy.files.atomic import PathLike
-from lotf_cy.files.metadata import Metadata, no_empty_events
+from lotf_cy.files.empty_events import EmptyEvents
+from lotf_cy.files.metadata import Metadata
 from lotf_cy.files.writer import GROUP_ROWS, TableWriter
+from lotf_cy.text import counted
 
 TREE = "TrackML"
+IMPORT_HITS = 1000  # the size of the arrays that PndTrackImport reads an entry into, unchecked
 BRANCHES = {name: f"ml_{name}" for name in ("track_id", "tube_id", "x", "y", "z")}
 
 
@@ -58,12 +62,27 @@ class EntryWriter(TableWriter):
         self._directory = uproot.recreate(self._file, compression=uproot.LZ4(1))
         self._waiting: list[Any] = []
         self._entries: Columns = {}
+        self._overlong, self._first_overlong = 0, ""
 
     def note_events(self, ids: Any, offsets: Any, file_index: Any = None) -> None:
         self._entries = {"event_id": ids} | (
             {} if file_index is None else {"file_index": file_index}
         )
         self._counts = np.diff(offsets)
+        overlong = np.flatnonzero(self._counts > IMPORT_HITS)
+        if len(overlong) and not self._overlong:
+            at = overlong[0]
+            of_input = "" if file_index is None else f" of input {file_index[at]}"
+            self._first_overlong = f"event {ids[at]}{of_input}, with {self._counts[at]:,}"
+        self._overlong += len(overlong)
+
+    def alarms(self) -> list[Warning]:
+        text = (
+            f"{self._path}: PndTrackImport has room for {IMPORT_HITS:,} hits on tracks in an event,"
+            f" and would overrun its arrays in {counted(self._overlong, 'event')}, first in"
+            f" {self._first_overlong}; enlarge them before it reads this file"
+        )
+        return [InputWarning(text)] if self._overlong else []
 
     def write(self, columns: Columns, origin: Mapping[str, Any] = UNKNOWN) -> None:
         import awkward as ak
@@ -75,19 +94,20 @@ class EntryWriter(TableWriter):
         )
         self._rows, self._filled = (
             self._rows + len(self._counts),
-            self._filled + len(columns["row"]),
+            self._filled + len(columns["row"]) + len(self._counts),
         )
         if self._filled >= GROUP_ROWS:
             self._extend()
 
     def finish(self, details: Mapping[str, Any]) -> None:
+        from lotf_cy.files.root_format import write_record
+
         self._extend()
         with self._naming_errors():
             record = Metadata.describe(
-                self._table, self._rows, self._origin, details, no_empty_events()
+                self._table, self._rows, self._origin, details, EmptyEvents()
             )
-            for key, text in record.encode().items():
-                self._directory[key] = text
+            write_record(self._directory, self._file, record)
             self._directory.close()
             self._file.close()
 

@@ -10,13 +10,18 @@ import numpy as np
 
 from lotf_cy.data.alarms import IdRuns
 from lotf_cy.data.blocks import Block, join_rows, no_rows
-from lotf_cy.data.columns import Column, Columns, has_repeats, lie_apart, run_offsets
+from lotf_cy.data.columns import Column, Columns, has_repeats, lie_apart, picked, run_offsets
 from lotf_cy.data.events import Events
 from lotf_cy.errors import from_input
 from lotf_cy.files.by_id import rows_near
+from lotf_cy.files.empty_events import (
+    EmptyEventQueue,
+    EmptyEvents,
+    insert_empty_events,
+    no_empty_events,
+)
 from lotf_cy.files.layouts import Naming
 from lotf_cy.files.ledger import IdLedger
-from lotf_cy.files.metadata import insert_empty_events, no_empty_events
 from lotf_cy.files.ordering import by_event, count_rows, sort_through_file
 from lotf_cy.files.sources import NEAR, HitSource, check_hits, check_sizes
 from lotf_cy.files.tables import BLOCK_ROWS, Table
@@ -56,9 +61,9 @@ class FlatSource(HitSource):
     def __init__(self, table: Table, layout: Naming, wanted: dict[str, str]) -> None:
         self._table, self._wanted = table, wanted
         super().__init__(table.label, layout)
-        self._empty = no_empty_events()
+        self._empty = EmptyEvents()
         if table.metadata and wanted["event_id"] == "event_id":
-            self._empty = table.metadata.empty_events
+            self._empty = table.metadata.empty
 
     def whole(self) -> Events:
         rows = join_rows([self._no_rows(), *self._rows(BLOCK_ROWS)])
@@ -66,9 +71,9 @@ class FlatSource(HitSource):
         if lie_apart([ids]):
             runs = IdRuns()
             runs.add(ids)
-            self.alarms += from_input(self.label, runs.alarms())
+            self._heed(runs)
             return self._events(by_event(rows), no_empty_events())
-        return self._events(rows, self._empty)
+        return self._events(rows, self._empty.unpacked())
 
     def pieces(self, hits: int, span: range | None = None) -> Iterator[Events]:
         if span is not None:
@@ -82,7 +87,9 @@ class FlatSource(HitSource):
         check = partial(check_hits, layout=self.layout)
         rows = by_event(rows_near(self._table, self._wanted, (0, event_id), NEAR, check))
         row = np.searchsorted(rows["event_id"], event_id)
-        is_empty = event_id in self._empty[1] and event_id not in rows["event_id"]
+        is_empty = (
+            any(event_id in batch[1] for batch in self._empty) and event_id not in rows["event_id"]
+        )
         return self._events(rows, np.array([[row], [event_id], [0]])[:, : int(is_empty)])
 
     def spans(self, hits: int) -> list[range | None]:
@@ -116,9 +123,7 @@ class FlatSource(HitSource):
         return Survey(n_rows, starts) if ledger.repeated() is None else None
 
     def _adjacent(self, hits: int, span: range, is_last: bool) -> Iterator[Events]:
-        def empty_events(start: int, stop: int) -> Column:
-            return self._empty[:, slice(*np.searchsorted(self._empty[0], [start, stop]))]
-
+        queue = EmptyEventQueue(self._empty, span.start)
         held, start = self._no_rows(), span.start
         for block in self._rows(hits, span):
             rows = join_rows([held, block])
@@ -127,12 +132,25 @@ class FlatSource(HitSource):
             if cut and start + len(rows["event_id"]) < span.stop:
                 self.done = (start + cut - span.start) / len(span)
                 complete = {name: column[:cut] for name, column in rows.items()}
-                yield self._events(complete, empty_events(start, start + cut), start)
+                yield from self._among_empty(complete, start, queue, start + cut)
                 start += cut
             else:
                 held = rows
         self.done = 1.0
-        yield self._events(held, empty_events(start, span.stop + is_last), start)
+        yield from self._among_empty(held, start, queue, span.stop + is_last)
+
+    def _among_empty(
+        self, rows: Columns, start: int, queue: EmptyEventQueue, stop: int
+    ) -> Iterator[Events]:
+        """The rows from `start` with the empty events before `stop`, in batches of those."""
+        empty, has_more = queue.before(stop)
+        while has_more:
+            edges = run_offsets(rows["event_id"])
+            cut = int(edges[np.searchsorted(edges[:-1], empty[0, -1] - start)])
+            yield self._events(picked(rows, slice(cut)), empty, start)
+            rows, start = picked(rows, slice(cut, None)), start + cut
+            empty, has_more = queue.before(stop)
+        yield self._events(rows, empty, start)
 
     def _scattered(self, hits: int) -> Iterator[Events]:
         runs = IdRuns()
@@ -143,13 +161,17 @@ class FlatSource(HitSource):
                 yield {"event_id": block}
 
         ids, counts = count_rows(watched_ids())
-        self.alarms += from_input(self.label, runs.alarms())
+        self._heed(runs)
         check_sizes(self.label, ids, counts)
         read = 0
         for rows in sort_through_file(self._rows(BLOCK_ROWS), ids, counts, hits):
             read += len(rows["event_id"])
             self.done = read / counts.sum()
             yield self._events(rows, no_empty_events())
+
+    def _heed(self, runs: IdRuns) -> None:
+        if not self._table.divides_events:
+            self.alarms += from_input(self.label, runs.alarms())
 
     def _event_ids(self, entries: int) -> Iterator[Column]:
         for block in self._table.blocks({"event_id": self._wanted["event_id"]}, entries):

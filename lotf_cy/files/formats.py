@@ -5,15 +5,18 @@ import os
 import re
 import stat
 from collections.abc import Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import IO, Any, Protocol
 
 from lotf_cy.data.columns import Columns
 from lotf_cy.data.names import plain_name
-from lotf_cy.errors import InputError
+from lotf_cy.data.tracks import TRACK_COLUMNS
+from lotf_cy.errors import InputError, Warn, warn_of
 from lotf_cy.files.atomic import PathLike, file_name
 from lotf_cy.files.metadata import Metadata
+from lotf_cy.files.padded import without_padding
+from lotf_cy.files.parts import FilePart, NumberedParts, OnePart
 from lotf_cy.files.tables import Table
 
 ENDINGS = {
@@ -89,6 +92,7 @@ def output_format(path: PathLike) -> str:
     return ENDINGS[ending]
 
 
+@contextmanager
 def open_table(
     path: PathLike,
     known: Iterable[str],
@@ -96,11 +100,61 @@ def open_table(
     *,
     required: Iterable[str] = (),
     tree_option: str | None = None,
-) -> AbstractContextManager[Table]:
+    warn: Warn = warn_of,
+) -> Iterator[Table]:
     """The table in a file. `known` names columns by which its header or tree is recognised.
 
     Of several trees, one that has all that are `required` is preferred. `tree_option` picks one.
+    A table that was joined from several inputs has a `file_index`, unless `path` is of one part.
     """
+    required = list(required)
+    with _open_whole(path, known, tree, required, tree_option) as whole:
+        table = whole
+        if isinstance(path, FilePart):
+            table = OnePart(whole, path)
+        elif whole.parts:
+            table = NumberedParts(whole)
+        if "x" in required:
+            table = without_padding(table, table.find("x"))
+        warn(table.alarms)
+        yield table
+
+
+def parts_of(path: PathLike) -> list[PathLike]:
+    """A path for each input that was joined into this one. Its faults show when it is read."""
+    count = 0
+    with suppress(InputError, OSError):
+        if not isinstance(path, FilePart) and (kind := input_format(path)) == "root":
+            with _without_collections():
+                from lotf_cy.files.root_format import count_parts
+
+            count = count_parts(Path(path))
+        elif not isinstance(path, FilePart) and kind == "parquet" and Path(path).is_dir():
+            with _open_whole(path, (), None, (), None) as table:
+                count = 0 if all(map(table.find, TRACK_COLUMNS)) else len(table.parts)
+    return [FilePart(path, index) for index in range(count)] or [path]
+
+
+def files_within(path: PathLike) -> list[Path]:
+    """The other files that its table is read from: a folder's, or those of friend trees."""
+    if isinstance(path, FilePart) and path.index:
+        return []  # the first part has named them
+    with suppress(InputError, OSError):
+        if input_format(path) == "root":
+            with _without_collections():
+                from lotf_cy.files.root_format import friend_files
+
+            return friend_files(Path(path))
+    return parquet_parts(Path(path))
+
+
+def _open_whole(
+    path: PathLike,
+    known: Iterable[str],
+    tree: str | None,
+    required: Iterable[str],
+    tree_option: str | None,
+) -> AbstractContextManager[Table]:
     file, names = Path(file_name(path)), {plain_name(name) for name in known}
     kind = input_format(path)
     if tree is not None and kind != "root":

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,15 +20,15 @@ from lotf_cy.files.flat import FlatSource, NumberedRows
 from lotf_cy.files.formats import input_format, open_table
 from lotf_cy.files.inputs import Paths, beside, input_paths
 from lotf_cy.files.jagged import Companion, JaggedSource
-from lotf_cy.files.metadata import USERS_KEYS
 from lotf_cy.files.mvd import MvdBranches, open_mvd
+from lotf_cy.files.padded import without_padding
 from lotf_cy.files.pandaroot import SimulatedPoints
+from lotf_cy.files.recorded import recorded_by_lotf
 from lotf_cy.files.sources import HitSource
 from lotf_cy.files.tables import Table
 from lotf_cy.geometry.recognition import built_in_around, fitting_drift
 
 TREE_OPTION = "--tree (tree= in Python)"
-RECORDED = ("field", "drift", "material", "geometry", "geometry_digest", "stream", "ideal")
 TRUTH_COLUMNS = trackml.SUPPLIES["truth"]
 NO_TRUTH_IN_A_STREAM = (
     "this is a time-based file, whose entries are no events. A hit's event is only in fLink, which"
@@ -98,7 +99,7 @@ class HitFile:
         if kind in ("folder", "zip") or self._is_trackml_member():
             return nullcontext()
         known = layouts.known_names(self.columns)
-        return open_table(self.path, known, self.tree, tree_option=TREE_OPTION)
+        return open_table(self.path, known, self.tree, tree_option=TREE_OPTION, warn=lambda _: None)
 
     @contextmanager
     def _open(self, table: Table | None) -> Iterator[HitSource]:
@@ -122,12 +123,13 @@ class HitFile:
         is_stream = layouts.is_time_based(table, layout)
         if is_stream and self.truth is not None:
             raise InputError(f"{table.label}: {NO_TRUTH_IN_A_STREAM}")
+        tubes = self.columns.get("tube_id") or layout.names["tube_id"]
+        table = without_padding(table, table.find(tubes), self.columns)
         source = self._source(table, layout, skipped, stack)
-        recorded = table.metadata.description if table.metadata else {}
         flags = {"stream": is_stream, "ideal": layout is layouts.IDEAL_HITS}
-        ours = recorded.keys() - {*recorded.get(USERS_KEYS, ())}
-        source.metadata = {name: recorded[name] for name in RECORDED if name in ours}
-        source.metadata |= {name: True for name, holds in flags.items() if holds}
+        recorded, doubts = recorded_by_lotf(table, partial(_has_running_times, table))
+        source.alarms += [*table.alarms, *doubts]
+        source.metadata = recorded | {name: True for name, holds in flags.items() if holds}
         names = {**layout.names, **self.columns}
         with suppress(InputError):
             source.has_times_and_isochrones = "time" not in skipped and all(
@@ -219,6 +221,16 @@ def events_in(table: Table) -> Events:
 
 def _same_file(path: PathLike, other: PathLike | None) -> bool:
     return other is not None and Path(other).exists() and Path(path).samefile(other)
+
+
+def _has_running_times(table: Table) -> bool:
+    """Of a table that lotf has written."""
+    try:
+        wanted = table.match(["event_id", "tube_id", "time"])
+        _require_running_times(table.label, FlatSource(table, layouts.OWN, wanted).sample())
+    except InputError:
+        return False
+    return True
 
 
 def _require_running_times(label: str, sample: Events) -> None:

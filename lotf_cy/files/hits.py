@@ -15,7 +15,7 @@ from lotf_cy.errors import InputError, InputWarning, warn_of
 from lotf_cy.files import layouts, trackml
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.conversion import as_events
-from lotf_cy.files.formats import output_format, parquet_parts
+from lotf_cy.files.formats import files_within, output_format
 from lotf_cy.files.hit_file import HitFile, hit_files
 from lotf_cy.files.inputs import Paths
 from lotf_cy.files.particles import particles_in
@@ -134,7 +134,7 @@ def chunks(
 
 def files_behind(path: PathLike) -> list[PathLike]:
     """Every file that reading `path` may touch."""
-    return [path, *trackml.member_files(Path(path)), *parquet_parts(Path(path))]
+    return [path, *trackml.member_files(Path(path)), *files_within(path)]
 
 
 def files_read(file: HitFile) -> list[PathLike]:

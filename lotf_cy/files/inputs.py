@@ -8,12 +8,17 @@ from typing import TypeAlias
 
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike, file_name
+from lotf_cy.files.formats import parts_of
+from lotf_cy.files.parts import FilePart
 
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 
 
 def input_paths(inputs: Paths) -> list[PathLike]:
-    """A name that is no file and has a `*`, `?` or `[` gives way to its matches, in order."""
+    """A name that is no file and has a `*`, `?` or `[` gives way to its matches, in order.
+
+    A file that was joined from several inputs gives way to its parts.
+    """
     if isinstance(inputs, str | bytes) or not isinstance(inputs, Iterable):
         inputs = [inputs]
     paths: list[PathLike] = []
@@ -27,7 +32,7 @@ def input_paths(inputs: Paths) -> list[PathLike]:
             raise InputError(f"{path}: no file matches this pattern")
     if not paths:
         raise InputError("there are no input files")
-    return paths
+    return [part for path in paths for part in parts_of(path)]
 
 
 def beside(inputs: list[PathLike], others: Paths | None, option: str) -> list[PathLike | None]:
@@ -35,8 +40,10 @@ def beside(inputs: list[PathLike], others: Paths | None, option: str) -> list[Pa
     if others is None:
         return [None] * len(inputs)
     if len(paths := input_paths(others)) != len(inputs):
+        is_joined = any(isinstance(path, FilePart) for path in (*inputs, *paths))
+        note = "; each part of a joined file counts as one" if is_joined else ""
         raise InputError(
             f"{option} needs one file for each of the {len(inputs)} of hits, in their order,"
-            f" not {len(paths)}"
+            f" not {len(paths)}{note}"
         )
     return [*paths]

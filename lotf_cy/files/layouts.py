@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.errors import InputError
+from lotf_cy.files.padded import COUNTER
 from lotf_cy.files.tables import Table
 
 CENTRE_COLUMNS = ("tube_x", "tube_y", "tube_z")
@@ -75,7 +76,7 @@ def known_names(mapping: Mapping[str, str | None]) -> set[str]:
 
 def check_mapping(mapping: Mapping[str, str | None]) -> None:
     for name in mapping:
-        if name not in MAPPABLE:
+        if name not in (*MAPPABLE, COUNTER):
             raise InputError(f"cannot map {name!r}: the columns of hits are {', '.join(MAPPABLE)}")
 
 
@@ -98,7 +99,7 @@ def select(
     """The table's name for each of our columns that it has and that is not skipped."""
     wanted = {}
     for name, theirs in {**layout.names, **mapping}.items():
-        if theirs and name not in skipped:
+        if theirs and name not in (*skipped, COUNTER):
             if own := table.find(theirs):
                 wanted[name] = own
             elif name in mapping:

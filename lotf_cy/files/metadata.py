@@ -1,38 +1,34 @@
 """What Parquet and ROOT files record beside their table."""
 
-import base64
 import json
-import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
 from lotf_cy.data.columns import Column
+from lotf_cy.data.provenance import agreed
 from lotf_cy.errors import InputError
+from lotf_cy.files.empty_events import EmptyEvents
 from lotf_cy.version import __version__
 
 FORMAT_VERSION = 1
 DESCRIPTION_KEY = "lotf"
 EMPTY_EVENTS_KEY = "lotf_empty_events"
 KEYS = (DESCRIPTION_KEY, EMPTY_EVENTS_KEY)
-USERS_KEYS, ASIDE = "user_keys", "user_metadata"  # in the description
-
-
-def no_empty_events() -> Column:
-    return np.empty((3, 0), np.int64)
+USERS_KEYS, ASIDE, PARTS = "user_keys", "user_metadata", "joined_records"  # in the description
 
 
 @dataclass(frozen=True)
 class Metadata:
-    """A JSON description, and the events that have no row in the table.
-
-    `empty_events` has three rows: the table row before which each stands, its id, and its file.
-    """
+    """A JSON description, and the events that have no row in the table."""
 
     description: dict[str, Any]
-    empty_events: Column = field(default_factory=no_empty_events)
+    empty: EmptyEvents = field(default_factory=EmptyEvents)
+
+    @cached_property
+    def empty_events(self) -> Column:
+        return self.empty.unpacked()
 
     @classmethod
     def describe(
@@ -41,7 +37,7 @@ class Metadata:
         rows: int,
         origin: Mapping[str, Any],
         details: Mapping[str, Any],
-        empty_events: Column,
+        empty: EmptyEvents,
     ) -> "Metadata":
         """The caller's `details` never replace what lotf knows: those are set aside instead."""
         own = {"format_version": FORMAT_VERSION, "table": table, "rows": rows}
@@ -49,37 +45,39 @@ class Metadata:
         given = json.loads(json.dumps(dict(details)))
         aside = {n: v for n, v in given.items() if n in (ASIDE, USERS_KEYS) or ours.get(n, v) != v}
         kept = {name: value for name, value in given.items() if name not in (*aside, *ours)}
-        notes = {ASIDE: aside, USERS_KEYS: list(kept)}
-        return cls({**ours, **kept, **{n: v for n, v in notes.items() if v}}, empty_events)
+        # Even if there are none: a record without this list may be from before it was kept.
+        notes = {**({ASIDE: aside} if aside else {}), USERS_KEYS: list(kept)}
+        return cls({**ours, **kept, **notes}, empty)
 
     @classmethod
     def decode(cls, texts: Mapping[str, str], label: str, rows: int) -> "Metadata | None":
         if DESCRIPTION_KEY not in texts:
             return None
-        description = json.loads(texts[DESCRIPTION_KEY])
-        if description["format_version"] > FORMAT_VERSION:
-            raise InputError(
-                f"{label}: written in format {description['format_version']} by a newer lotf;"
-                f" lotf {__version__} reads up to format {FORMAT_VERSION}"
-            )
+        description = checked_description(texts[DESCRIPTION_KEY], label)
         # Other tools carry metadata along when they filter or join files.
         if description["rows"] != rows or EMPTY_EVENTS_KEY not in texts:
             return cls(description)
-        packed = zlib.decompress(base64.b64decode(texts[EMPTY_EVENTS_KEY]))
-        return cls(description, np.frombuffer(packed, "<i8").reshape(3, -1).cumsum(axis=1))
+        return cls(description, EmptyEvents.decode(texts[EMPTY_EVENTS_KEY]))
 
     def encode(self) -> dict[str, str]:
-        texts = {DESCRIPTION_KEY: json.dumps(self.description)}
-        if self.empty_events.size:
-            steps = np.diff(self.empty_events, axis=1, prepend=0).astype("<i8")
-            texts[EMPTY_EVENTS_KEY] = base64.b64encode(zlib.compress(steps.tobytes(), 1)).decode()
-        return texts
+        """Always both texts, so that they can be paired after hadd has joined several files'."""
+        return dict(zip(KEYS, (json.dumps(self.description), self.empty.encode()), strict=True))
 
 
-def insert_empty_events(offsets: Column, keys: Column, empty: Column) -> tuple[Column, Column]:
-    """Put events without rows back among the others. `keys` has a row for each of `empty[1:]`."""
-    at = np.searchsorted(offsets, empty[0])
-    at = at.clip(max=len(offsets) - 1)
-    return np.insert(offsets, at, offsets[at]), np.insert(
-        keys, at, empty[1 : 1 + len(keys)], axis=1
-    )
+def checked_description(text: str, label: str) -> dict[str, Any]:
+    description: dict[str, Any] = json.loads(text)
+    if description["format_version"] > FORMAT_VERSION:
+        raise InputError(
+            f"{label}: written in format {description['format_version']} by a newer lotf;"
+            f" lotf {__version__} reads up to format {FORMAT_VERSION}"
+        )
+    return description
+
+
+def joined_description(records: Sequence[Mapping[str, Any]], rows: int) -> dict[str, Any]:
+    """What holds for all parts of a table."""
+    common = {**agreed(records), "rows": rows}
+    if any(USERS_KEYS in record for record in records):
+        users = {name for record in records for name in record.get(USERS_KEYS, ())}
+        common[USERS_KEYS] = [name for name in common if name in users]
+    return common

@@ -1,5 +1,6 @@
 """Parquet, through Arrow."""
 
+import base64
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -13,16 +14,18 @@ import pyarrow.parquet as pq
 from lotf_cy.data.blocks import Block, awkward_block
 from lotf_cy.data.columns import Columns, offsets_from_counts
 from lotf_cy.files.arrow import to_arrow, to_numpy
+from lotf_cy.files.checksums import BLANK_SEAL, PARQUET_KEY, check_footer, seal_footer
 from lotf_cy.files.metadata import KEYS, Metadata
 from lotf_cy.files.tables import BLOCK_ROWS, Table, decoding
 
 KIND = "a Parquet file"
 STEPPING = ("tube_id", "row")  # close to the value before, but seldom equal to it
+ARROW_SCHEMA = b"ARROW:schema"
 LIST_LEVEL = re.compile(r"\.list\.(item|element)")
 
 
 @contextmanager
-def open_parquet(path: Path) -> Iterator[Table]:
+def open_parquet(path: Path) -> Iterator["ParquetTable"]:
     with path.open("rb") as file:
         with decoding(str(path), KIND):
             table = ParquetTable(file, str(path))
@@ -32,6 +35,7 @@ def open_parquet(path: Path) -> Iterator[Table]:
 class ParquetTable(Table):
     def __init__(self, file: IO[bytes], label: str) -> None:
         self.label = label
+        check_footer(file)
         # Buffered and without read-ahead, so that memory does not follow the row groups' size.
         self._file = pq.ParquetFile(
             file, buffer_size=1 << 20, pre_buffer=False, page_checksum_verification=True
@@ -44,6 +48,12 @@ class ParquetTable(Table):
         stored = footer.metadata or {}
         texts = {key: stored[key.encode()].decode() for key in KEYS if key.encode() in stored}
         self.metadata = Metadata.decode(texts, label, footer.num_rows)
+        if texts and PARQUET_KEY.encode() not in stored and ARROW_SCHEMA in stored:
+            # 0.1.0 wrote no checksum of the footer, but that has the names twice.
+            copy = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(stored[ARROW_SCHEMA]))).names
+            names = self._file.schema_arrow.names
+            if len(copy) == len(names) and copy != names:
+                raise ValueError("its footer has two lists of columns, which differ")
 
     def blocks(
         self, wanted: Mapping[str, str], entries: int = BLOCK_ROWS, span: range | None = None
@@ -70,6 +80,36 @@ class ParquetTable(Table):
     def holds_lists(self, name: str) -> bool:
         return name in self._leaves and self._leaves[name].max_repetition_level > 0
 
+    def fixed_size(self, name: str) -> int | None:
+        schema, kind = self._file.schema_arrow, None
+        for step in [name] if name in schema.names else name.split("."):
+            fields = schema if kind is None else kind
+            if (
+                not isinstance(fields, pa.Schema | pa.StructType)
+                or fields.get_field_index(step) < 0
+            ):
+                return None
+            kind = fields.field(step).type
+            kind = getattr(kind, "storage_type", kind)
+            if pa.types.is_fixed_size_list(kind):
+                return int(kind.list_size)
+        return None
+
+    def value_range(self, name: str) -> tuple[float, float] | None:
+        """The lowest and the highest number, if there is any: from the footer where that tells."""
+        footer, at, ends = self._file.metadata, self.names.index(name), []
+        with decoding(self.label, KIND):
+            groups = map(footer.row_group, range(footer.num_row_groups))
+            statistics = [group.column(at).statistics for group in groups if group.num_rows]
+            if all(it is not None and it.has_min_max for it in statistics):
+                ends = [end for it in statistics for end in (it.min, it.max)]
+            else:
+                for block in filter(len, self.blocks({name: name})):
+                    values = block.checked().columns[name]
+                    ends += [values.min().item(), values.max().item()]
+        numbers = [end for end in ends if isinstance(end, int | float)]
+        return (min(numbers), max(numbers)) if numbers else None
+
     def _block(self, batch: pa.RecordBatch, first: int, wanted: Mapping[str, str]) -> Block:
         if all(own in batch.schema.names and not self.holds_lists(own) for own in wanted.values()):
             return Block(
@@ -90,6 +130,7 @@ class ParquetTable(Table):
 
 class ParquetWriter:
     def __init__(self, file: IO[bytes], columns: Columns) -> None:
+        self._file, self._is_annotated = file, False
         self._writer = pq.ParquetWriter(
             file,
             _required(to_arrow(columns)).schema,
@@ -104,13 +145,16 @@ class ParquetWriter:
         self._writer.write_table(_required(to_arrow(columns)))
 
     def annotate(self, metadata: Metadata) -> None:
-        self._writer.add_key_value_metadata(metadata.encode())
+        self._writer.add_key_value_metadata(metadata.encode() | {PARQUET_KEY: BLANK_SEAL})
+        self._is_annotated = True
 
     def close(self) -> None:
         try:
             self._writer.close()
         finally:
             self._writer.is_open = False  # or a failed writer tries again when it is collected
+        if self._is_annotated:
+            seal_footer(self._file)
 
 
 def _required(table: pa.Table) -> pa.Table:

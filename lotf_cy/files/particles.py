@@ -16,6 +16,7 @@ from lotf_cy.files import trackml
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.by_id import RowsById
 from lotf_cy.files.formats import input_format, open_table
+from lotf_cy.files.parts import NumberedParts
 from lotf_cy.files.tables import Table
 
 _MEMBERS = ("fPdgCode", "fStartX", "fStartY", "fStartZ", "fPx", "fPy", "fPz")
@@ -68,7 +69,7 @@ def open_particles(path: PathLike, *, is_table: bool) -> Iterator[ParticleReader
 def _joined(
     path: PathLike, parts: Callable[[Column | None], Iterable[Columns]], ids: Column | None
 ) -> Columns:
-    rows = join_rows([no_rows(PARTICLE_COLUMNS), *parts(ids)])
+    rows = join_rows([*parts(ids)] or [no_rows(PARTICLE_COLUMNS)])
     try:
         return as_particles(rows)
     except InputError as error:
@@ -76,7 +77,8 @@ def _joined(
 
 
 def _of_table(table: Table, rows: RowsById, ids: Column | None) -> list[Columns]:
-    return [table.read(table.match(PARTICLE_COLUMNS)) if ids is None else rows.take(ids)]
+    numbered = ["file_index"] if isinstance(table, NumberedParts) else []
+    return [table.read(table.match(PARTICLE_COLUMNS, numbered)) if ids is None else rows.take(ids)]
 
 
 def _of_trackml(source: trackml.TrackMlSource, ids: Column | None) -> Iterator[Columns]:

@@ -1,10 +1,13 @@
 """ROOT files, through uproot: TTrees and RNTuples are read, and flat TTrees written."""
 
+import re
+from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+import numpy as np
 import uproot
 
 from lotf_cy.data.blocks import Block, awkward_block, counted_block
@@ -12,14 +15,28 @@ from lotf_cy.data.columns import Columns
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
 from lotf_cy.files.baskets import BranchReader, is_plain
-from lotf_cy.files.metadata import KEYS, Metadata
-from lotf_cy.files.tables import BLOCK_ROWS, Table, decoding
+from lotf_cy.files.checksums import ROOT_KEY, RootChecksums
+from lotf_cy.files.metadata import DESCRIPTION_KEY, Metadata
+from lotf_cy.files.root_records import Records, cycles, read_records
+from lotf_cy.files.root_trees import (
+    Leaf,
+    RootFile,
+    TreeColumns,
+    columns_of,
+    open_directory,
+    reading,
+)
+from lotf_cy.files.tables import BLOCK_ROWS, Table
 from lotf_cy.text import listed
 
-KIND = "a ROOT file"
-TREE_CLASSES = ("TTree", "TNtuple", "TNtupleD", "ROOT::RNTuple")
 USUAL_TREES = ("pndsim", "cbmsim", "hits")
+INPUT_TREES = ("hits", "mvd", "particles")
+FIXED_FIELD = re.compile(r"std::array<.*,\s*([0-9]+)>")  # of an RNTuple
 TIME_BASED = "TimeBasedBranchList"
+
+# A joined file is opened for each of its parts, and has a record for each.
+_JOINED: dict[tuple[object, ...], Records] = {}
+KEPT_JOINED = 8
 
 
 class TreeChoice(NamedTuple):
@@ -33,112 +50,191 @@ class TreeChoice(NamedTuple):
 
 @contextmanager
 def open_root(path: Path, choice: TreeChoice) -> Iterator[Table]:
-    label = str(path)
-    # Given a name, uproot would read a colon in it as a URL or as a path inside the file.
-    with path.open("rb") as file:
-        with decoding(label, KIND):
-            directory = uproot.open(file, array_cache=None, use_threads=False)
-            if (size := path.stat().st_size) < directory.file.fEND:
-                raise InputError(f"{label}: truncated at {size:,} of {directory.file.fEND:,} bytes")
-            table = RootTable(file, directory, _choose_tree(directory, label, choice), label)
+    with ExitStack() as stack:
+        file = RootFile(path, stack)
+        with reading(str(path)):
+            table = RootTable(file, *_choose_tree(file, choice), str(path))
         yield table
 
 
+def count_parts(path: Path) -> int:
+    """Of hits, MVD hits or particles that hadd has joined; 0 for any other file."""
+    with ExitStack() as stack, reading(str(path)):
+        file = RootFile(path, stack)
+        trees = [name for name in INPUT_TREES if name in file.tree_names]
+        if not trees or len(cycles(file.directory, DESCRIPTION_KEY)) < 2:
+            return 0
+        return len(RootTable(file, trees[0], columns_of(file, trees[0]), str(path)).parts)
+
+
+def friend_files(path: Path) -> list[Path]:
+    with ExitStack() as stack, reading(str(path)):
+        file = RootFile(path, stack)
+        befriended = [name for name in file.tree_names if file.friends(name)]
+        return [other for name in befriended for other, _ in columns_of(file, name).friends]
+
+
 class RootTable(Table):
-    def __init__(self, file: IO[bytes], directory: Any, name: str, label: str) -> None:
-        self.label, self._directory, self._tree = label, directory, directory[name]
-        self._file, self._readers = file, dict[str, BranchReader]()
-        self._is_ttree = isinstance(self._tree, uproot.TTree)
-        self._branches = _leaves(self._tree)
-        self.names = list(self._branches)
-        self.n_entries = int(self._tree.num_entries)
-        if TIME_BASED in directory:
-            self.time_based = [str(branch) for branch in directory[TIME_BASED]]
-        texts = {key: str(directory[key]) for key in KEYS if key in directory}
-        self.metadata = Metadata.decode(texts, label, self.n_entries)
+    def __init__(self, file: RootFile, name: str, columns: TreeColumns, label: str) -> None:
+        self.label, self._file, self._leaves = label, file, columns.leaves
+        self._readers: dict[str, BranchReader] = {}
+        self.names, self.n_entries = list(self._leaves), int(file.tree(name).num_entries)
+        if TIME_BASED in file.directory:
+            self.time_based = [str(branch) for branch in file.directory[TIME_BASED]]
+        self.metadata, self.parts, alarms = self._records(name)
+        self.alarms = [*columns.alarms, *alarms]
 
     def blocks(
         self, wanted: Mapping[str, str], entries: int = BLOCK_ROWS, span: range | None = None
     ) -> Iterator[Block]:
-        span = range(self._tree.num_entries) if span is None else span
+        span = range(self.n_entries or 0) if span is None else span
         if not span:
             return
-        with decoding(self.label, KIND):
-            if self._is_ttree and all(is_plain(self._branches[own]) for own in wanted.values()):
-                for first in span[::entries]:
-                    own = range(first, min(first + entries, span.stop))
-                    yield counted_block(
-                        self.label,
-                        first,
-                        {n: self._reader(it).read(own) for n, it in wanted.items()},
-                    )
-                return
-            first = span.start
-            for arrays in self._batches(set(wanted.values()), entries, span):
-                yield awkward_block(
-                    self.label, first, {name: arrays[own] for name, own in wanted.items()}
-                )
-                first += entries
+        leaves = {name: self._leaves[own] for name, own in wanted.items()}
+        with reading(self.label, leaves.values()):
+            branches = [leaf.branch for leaf in leaves.values()]
+            are_plain = all(isinstance(it, uproot.TBranch) and is_plain(it) for it in branches)
+            arrays = None if are_plain else _arrays(leaves, entries, span)
+            for first in span[::entries]:
+                own = range(first, min(first + entries, span.stop))
+                for leaf in leaves.values():
+                    _check_baskets(leaf, own)
+                if arrays is None:
+                    values = {name: self._reader(it).read(own) for name, it in wanted.items()}
+                    yield counted_block(self.label, first, values)
+                else:
+                    yield awkward_block(self.label, first, next(arrays))
 
     def holds_lists(self, name: str) -> bool:
-        if name not in self._branches:
+        if name not in self._leaves:
             return False
-        with decoding(self.label, KIND):
-            if self._is_ttree:
-                return any(sign in self._branches[name].typename for sign in "[<")
-            return bool(self._tree.to_akform(filter_name=name)[0].minmax_depth[1] > 1)
+        file, tree, branch, member = leaf = self._leaves[name]
+        with reading(self.label, [leaf]):
+            if member is not None:
+                return any(map(_is_array, _leaves_called(branch, member)))
+            if isinstance(branch, uproot.TBranch):
+                return any(sign in branch.typename for sign in "[<")
+            return bool(file.tree(tree).to_akform(filter_name=name)[0].minmax_depth[1] > 1)
+
+    def fixed_size(self, name: str) -> int | None:
+        if not self.holds_lists(name):
+            return None
+        _, _, branch, member = leaf = self._leaves[name]
+        with reading(self.label, [leaf]):
+            if not isinstance(branch, uproot.TBranch):
+                found = FIXED_FIELD.fullmatch(branch.typename)
+                return found and int(found[1])
+            if type(branch.interpretation) is not uproot.AsDtype:
+                return None
+            kind = branch.interpretation.from_dtype
+            return int(np.prod((kind if member is None else kind[member]).shape))
 
     def sibling(self, name: str) -> "RootTable | None":
-        with decoding(self.label, KIND):
-            if name not in _tree_names(self._directory) or not self._directory[name].num_entries:
+        with reading(self.label):
+            if name not in self._file.tree_names or not self._file.tree(name).num_entries:
                 return None
-            other = RootTable(self._file, self._directory, name, f"{self.label}:{name}")
+            other = RootTable(
+                self._file, name, columns_of(self._file, name), f"{self.label}:{name}"
+            )
         if other.n_entries != self.n_entries:
             raise InputError(
                 f"{other.label}: {other.n_entries} entries, but the hits have {self.n_entries}"
             )
         return other
 
+    def _records(self, tree: str) -> Records:
+        status, directory = self._file.path.stat(), self._file.directory
+        key = (self.label, tree, directory.file.uuid, status.st_size, status.st_mtime_ns)
+        records = _JOINED.get(key) or read_records(directory, tree, self)
+        if records.parts and key not in _JOINED:
+            if len(_JOINED) >= KEPT_JOINED:
+                _JOINED.clear()
+            _JOINED[key] = records
+        return records
+
     def _reader(self, name: str) -> BranchReader:
         if name not in self._readers:
-            self._readers[name] = BranchReader(self._branches[name], self._file)
+            leaf = self._leaves[name]
+            self._readers[name] = BranchReader(leaf.branch, leaf.file.stream)
         return self._readers[name]
 
-    def _batches(self, names: set[str], entries: int, span: range) -> Iterator[dict[str, Any]]:
-        if self._is_ttree:
-            # Iterating keeps a basket that reaches into the next batch.
-            chosen = {id(self._branches[name]) for name in names}
-            for batch in self._tree.iterate(
-                filter_branch=lambda branch: id(branch) in chosen,
-                entry_start=span.start,
-                entry_stop=span.stop,
-                step_size=entries,
-                how=dict,
-            ):
-                yield {key.rpartition("/")[2]: array for key, array in batch.items()}
-            return
+
+def _leaves_called(branch: Any, member: str) -> list[Any]:
+    return [leaf for leaf in branch.member("fLeaves") if leaf.member("fName") == member]
+
+
+def _is_array(leaf: Any) -> bool:
+    return bool(leaf.member("fLen") > 1 or leaf.member("fLeafCount") is not None)
+
+
+def _check_baskets(leaf: Leaf, entries: range) -> None:
+    if leaf.file.checksums.unchecked and isinstance(leaf.branch, uproot.TBranch):
+        edges = leaf.branch.entry_offsets
+        own = slice(bisect_right(edges, entries.start) - 1, bisect_left(edges, entries.stop))
+        for start, size in _baskets(leaf.branch, own):
+            leaf.file.checksums.check(start, size, f"a basket of {leaf.branch.name}")
+
+
+def _baskets(branch: Any, numbers: slice) -> Iterator[tuple[int, int]]:
+    """Where each starts in the file, and its size."""
+    starts, sizes = (branch.member(n)[numbers].tolist() for n in ("fBasketSeek", "fBasketBytes"))
+    return zip(starts, sizes, strict=True)
+
+
+def _arrays(leaves: Mapping[str, Leaf], entries: int, span: range) -> Iterator[dict[str, Any]]:
+    """Awkward arrays of each batch."""
+    branches = {id(leaf.branch): leaf.branch for leaf in leaves.values()}
+    for batch in zip(*(_batches(it, entries, span) for it in branches.values()), strict=True):
+        arrays = dict(zip(branches, batch, strict=True))
+        yield {
+            name: arrays[id(branch)] if member is None else arrays[id(branch)][member]
+            for name, (_, _, branch, member) in leaves.items()
+        }
+
+
+def _batches(branch: Any, entries: int, span: range) -> Iterator[Any]:
+    if not isinstance(branch, uproot.TBranch):
         for start in span[::entries]:
-            rows = {"entry_start": start, "entry_stop": min(start + entries, span.stop)}
-            yield {name: self._branches[name].array(**rows) for name in names}
+            yield branch.array(entry_start=start, entry_stop=min(start + entries, span.stop))
+        return
+    # Iterating keeps a basket that reaches into the next batch.
+    for (array,) in branch.tree.iterate(
+        filter_branch=lambda other: other is branch,
+        entry_start=span.start,
+        entry_stop=span.stop,
+        step_size=entries,
+        how=tuple,
+    ):
+        yield array
 
 
 class RootWriter:
     def __init__(self, file: IO[bytes], columns: Columns, tree: str) -> None:
-        # ROOT has checksums only in baskets that zlib or LZ4 shrank. zlib shrinks any, but would
-        # take longer over the tracks than finding them did.
+        # zlib would take longer over the tracks than finding them did.
         compression = uproot.LZ4(1) if tree == "tracks" else _fast_zlib()
-        self._directory = uproot.recreate(file, compression=compression)
+        self._file, self._directory = file, uproot.recreate(file, compression=compression)
         self._tree = self._directory.mktree(tree, {name: v.dtype for name, v in columns.items()})
 
     def write(self, columns: Columns) -> None:
         self._tree.extend(columns)
 
     def annotate(self, metadata: Metadata) -> None:
-        for key, text in metadata.encode().items():
-            self._directory[key] = text
+        write_record(self._directory, self._file, metadata)
 
     def close(self) -> None:
         self._directory.close()
+
+
+def write_record(directory: Any, file: IO[bytes], metadata: Metadata) -> None:
+    """Completes a file. ROOT's own checksums cover only the content of baskets that shrank."""
+    for name, text in metadata.encode().items():
+        directory[name] = text
+    written = open_directory(file)
+    stretches = [(key.fSeekKey, key.fNbytes) for key in map(written.key, written.keys())]
+    for tree in written.itervalues(filter_classname="TTree"):
+        for branch in tree.branches:
+            stretches += _baskets(branch, slice(branch.num_baskets))
+    directory[ROOT_KEY] = RootChecksums.encode(file, str(written.file.uuid), stretches)
 
 
 def _fast_zlib() -> Any:
@@ -147,35 +243,27 @@ def _fast_zlib() -> Any:
     return compression
 
 
-def _leaves(tree: Any) -> dict[str, Any]:
-    if isinstance(tree, uproot.TTree):
-        return {branch.name: branch for branch in tree.itervalues() if not branch.branches}
-    return {name: tree[name] for name in tree.keys()}  # noqa: SIM118 (it iterates over fields)
-
-
-def _tree_names(directory: Any) -> list[str]:
-    classes = directory.classnames(cycle=False)
-    return [name for name, kind in classes.items() if kind in TREE_CLASSES]
-
-
-def _choose_tree(directory: Any, label: str, choice: TreeChoice) -> str:
-    trees = _tree_names(directory)
+def _choose_tree(file: RootFile, choice: TreeChoice) -> tuple[str, TreeColumns]:
+    label, trees = file.path, file.tree_names
     if choice.asked is not None:
         if choice.asked not in trees:
             raise InputError(
                 f"{label}: there is no tree {choice.asked} (it has: {listed(trees) or 'none'})"
             )
-        return choice.asked
+        return choice.asked, columns_of(file, choice.asked)
     if not trees:
         raise InputError(f"{label}: the file holds no tree")
-    leaves = {name: set(map(plain_name, _leaves(directory[name]))) for name in trees}
+    columns = {name: columns_of(file, name) for name in trees}
+    leaves = {name: set(map(plain_name, columns[name].leaves)) for name in trees}
     fitting = [name for name in trees if not leaves[name].isdisjoint(choice.known)] or trees
     fitting = [name for name in fitting if choice.required <= leaves[name]] or fitting
     fitting = [name for name in fitting if name in USUAL_TREES] or fitting
+    friends = [friend for name in fitting for friend in columns[name].friends]
+    fitting = [name for name in fitting if (file.path.resolve(), name) not in friends] or fitting
     if len(fitting) > 1 and choice.option is None:
         raise InputError(
             f"{label}: the trees {listed(fitting)} all fit; keep one in a file of its own"
         )
     if len(fitting) > 1:
         raise InputError(f"{label}: choose one of the trees {listed(fitting)} with {choice.option}")
-    return fitting[0]
+    return fitting[0], columns[fitting[0]]

@@ -1,8 +1,9 @@
 """What all formats have in common: named columns that are read a block at a time."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from typing import NamedTuple
 
 from lotf_cy.data.blocks import Block, join_rows, no_rows
 from lotf_cy.data.columns import Columns
@@ -15,6 +16,13 @@ BLOCK_ROWS = 1 << 18
 MIN_BLOCK_ROWS = 256
 
 
+class TablePart(NamedTuple):
+    """The entries that were an input of their own before they were joined with others."""
+
+    entries: range
+    metadata: Metadata | None
+
+
 class Table(ABC):
     """An open table."""
 
@@ -23,6 +31,9 @@ class Table(ABC):
     n_entries: int | None = None  # None if only reading it all can tell
     metadata: Metadata | None = None
     time_based: Collection[str] = ()  # PandaRoot's branches whose entries are no events
+    parts: Sequence[TablePart] = ()  # none, or several
+    divides_events = False  # by design, as partitions by sector do
+    alarms: Sequence[Warning] = ()  # from opening it
 
     @abstractmethod
     def blocks(
@@ -30,13 +41,17 @@ class Table(ABC):
     ) -> Iterator[Block]:
         """The entries in `span`, about `entries` at a time; `wanted` maps our names to its."""
 
-    def read(self, wanted: Mapping[str, str]) -> Columns:
+    def read(self, wanted: Mapping[str, str], span: range | None = None) -> Columns:
         """Whole columns, flat and checked."""
-        parts = [block.checked().flat_columns() for block in self.blocks(wanted)]
+        parts = [block.checked().flat_columns() for block in self.blocks(wanted, span=span)]
         return join_rows([no_rows(wanted), *parts])
 
     def holds_lists(self, name: str) -> bool:
         return False
+
+    def fixed_size(self, name: str) -> int | None:
+        """That of its lists, if their type allows no other."""
+        return None
 
     def sibling(self, name: str) -> "Table | None":
         """Another table of the same file, with an entry for each of this one's."""
@@ -64,6 +79,24 @@ class Table(ABC):
             f"{self.label}: there is no column {' or '.join(missing)} (it has:"
             f" {listed(self.names)}){advice}"
         )
+
+
+class TableView(Table):
+    """Another table, with some difference in its blocks."""
+
+    def __init__(self, table: Table) -> None:
+        self._table, self.divides_events = table, table.divides_events
+        self.label, self.names, self.n_entries = table.label, table.names, table.n_entries
+        self.metadata, self.time_based, self.alarms = table.metadata, table.time_based, table.alarms
+
+    def holds_lists(self, name: str) -> bool:
+        return self._table.holds_lists(name)
+
+    def fixed_size(self, name: str) -> int | None:
+        return self._table.fixed_size(name)
+
+    def sibling(self, name: str) -> Table | None:
+        return self._table.sibling(name)
 
 
 @contextmanager

@@ -20,13 +20,14 @@ from lotf_cy.errors import InputError, InputWarning, Warn, warn_of
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.by_event import BRANCHES, EntryWriter
 from lotf_cy.files.by_id import rows_near
+from lotf_cy.files.empty_events import insert_empty_events, no_empty_events
 from lotf_cy.files.formats import open_table, output_format
-from lotf_cy.files.metadata import ASIDE, USERS_KEYS, insert_empty_events, no_empty_events
+from lotf_cy.files.metadata import ASIDE, PARTS, USERS_KEYS
 from lotf_cy.files.ordering import by_event, in_event_order, in_step
 from lotf_cy.files.tables import BLOCK_ROWS, MIN_BLOCK_ROWS, Table
 from lotf_cy.files.writer import TableWriter, at_least_one, table_writers
 
-OF_THE_FILE = ("format_version", "table", "rows", "inputs", USERS_KEYS, ASIDE)
+OF_THE_FILE = ("format_version", "table", "rows", "inputs", USERS_KEYS, ASIDE, PARTS)
 OTHER_TABLES: dict[str, Callable[[Tracks], Columns]] = {
     "parameters": Tracks.parameter_table,
     "mvd_tracks": Tracks.mvd_table,
@@ -67,6 +68,7 @@ class TrackFiles:
         ) as writers:
             counts = Counter[str]()
             yield partial(self._append, writers, counts)
+        warn(writers["tracks"].alarms())
         if (self.vertices or self.mvd_tracks) and counts["tracks"] and not counts["mvd"]:
             text = "no track has an MVD hit, so the table of those or of the vertices is empty"
             warn([InputWarning(f"{text}; are there any?")])
@@ -157,8 +159,11 @@ class TrackReader:
             others = [
                 None
                 if file is None
-                else stack.enter_context(open_table(file, (*TRACK_KEYS, *names)))
-                for file, names in ((parameters, PARAMETER_COLUMNS), (mvd, "xyz"))
+                else stack.enter_context(open_table(file, (*TRACK_KEYS, *names), required=required))
+                for file, names, required in (
+                    (parameters, PARAMETER_COLUMNS, ["n_hits"]),
+                    (mvd, "xyz", "xyz"),
+                )
             ]
             yield cls(hits, *others)
 

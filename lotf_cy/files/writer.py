@@ -13,9 +13,10 @@ from lotf_cy.data.hit_columns import EXACT_UNTIL, FINE_COLUMNS
 from lotf_cy.data.provenance import UNKNOWN, agreed, as_provenance
 from lotf_cy.errors import InputError
 from lotf_cy.files.atomic import PathLike, atomic_output, check_outputs
+from lotf_cy.files.empty_events import EmptyEventPacker
 from lotf_cy.files.formats import FormatWriter, open_writer, output_format
 from lotf_cy.files.ledger import IdLedger
-from lotf_cy.files.metadata import Metadata, no_empty_events
+from lotf_cy.files.metadata import Metadata
 
 # Row groups and baskets have this size whatever the chunks were, so the file is the same too.
 GROUP_ROWS = 1 << 18
@@ -35,7 +36,7 @@ class TableWriter:
         self._filled = self._rows = 0
         self._ids = IdLedger()
         self._origin, self._has_origin = UNKNOWN, False
-        self._empty_events = [no_empty_events()]
+        self._empty_events = EmptyEventPacker()
 
     def write(self, columns: Columns, origin: Mapping[str, Any] = UNKNOWN) -> None:
         size = len(next(iter(columns.values())))
@@ -65,7 +66,7 @@ class TableWriter:
         self._ids.add(ids, file_index)
         empty = np.flatnonzero(offsets[1:] == offsets[:-1])
         files = np.zeros_like(empty) if file_index is None else file_index[empty]
-        self._empty_events.append(np.array([self._rows + offsets[empty], ids[empty], files]))
+        self._empty_events.add(np.array([self._rows + offsets[empty], ids[empty], files]))
 
     def finish(self, details: Mapping[str, Any]) -> None:
         if (repeated := self._ids.repeated()) is not None:
@@ -74,7 +75,7 @@ class TableWriter:
                 " give each its own event_id"
             )
         assert self._writer or self._no_rows, "an empty chunk must be written to define the columns"
-        empty_events = np.concatenate(self._empty_events, axis=1)
+        empty_events = self._empty_events.finish()
         with self._naming_errors():
             writer = self._writer or self._open(self._no_rows)
             self._flush(writer)
@@ -84,6 +85,10 @@ class TableWriter:
             self._writer = None
             writer.close()
             self._file.close()
+
+    def alarms(self) -> list[Warning]:
+        """About what has been written."""
+        return []
 
     def release(self) -> None:
         """Let go of the file. After a failure, further errors would only hide the first."""
