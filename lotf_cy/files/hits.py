@@ -1,7 +1,8 @@
 """Reading and writing hits."""
 
 import json
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -61,7 +62,7 @@ def read_events(
 
 def _read(file: HitFile) -> tuple[Events, list[Warning]]:
     with file.open() as source:
-        (events,) = _with_tables(source, [source.whole()])
+        (events,) = _with_tables(source, lambda: [source.whole()])
     alarms = [*source.alarms, *source.closing_alarms(events.n_hits)]
     rows, particles = events.source_row, None
     in_place = rows is None or np.array_equal(rows, np.arange(events.n_hits))
@@ -74,10 +75,10 @@ def _read(file: HitFile) -> tuple[Events, list[Warning]]:
     return events.replace(source=file.path, source_row=rows, particles=particles), alarms
 
 
-def _with_tables(source: HitSource, chunks: Iterable[Events]) -> Iterable[Events]:
+def _with_tables(source: HitSource, read: Callable[[], Iterable[Events]]) -> Iterable[Events]:
     """In a stream, a table beside the straws meets them by time."""
     table = source.mvd_table
-    return table.among(chunks) if table is not None and source.metadata.get("stream") else chunks
+    return table.among(read) if table is not None and source.metadata.get("stream") else read()
 
 
 def _numbered(events: Events, file_index: int) -> Events:
@@ -106,7 +107,7 @@ def iter_events(
     for index, file in enumerate(files):
         with file.open() as source:
             hits = 0
-            for events in _with_tables(source, chunks(source, chunk_hits)):
+            for events in _with_tables(source, partial(chunks, source, chunk_hits)):
                 hits += events.n_hits
                 warn_of(source.take_alarms())
                 events = events.replace(source=file.path)

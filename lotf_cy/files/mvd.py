@@ -1,6 +1,6 @@
 """The MVD's hits: from PandaRoot's branches, from among other detectors' rows, or from a table."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 
@@ -143,11 +143,11 @@ class MvdTable:
         self.pairing = self.pairing.having_met(entries.time)
         return checked_mvd(self._by_time.take(starts, stops))
 
-    def among(self, chunks: Iterable[Events]) -> Iterator[Events]:
+    def among(self, read: Callable[[], Iterable[Events]]) -> Iterator[Events]:
         """A whole stream, with each hit in the entry that is current at its time."""
         self.by_time()
         held, starts, since = None, np.array([-np.inf]), -np.inf
-        for chunk in chunks:
+        for chunk in read():
             if held is None or not len(held):
                 held, starts = chunk, entry_starts(chunk.time, chunk.offsets)
             elif len(chunk):

@@ -120,6 +120,10 @@ def test_a_stream_takes_them_by_time_whatever_their_ids(data, hits, table):
     options = {"stream": True, "mvd": folder / f"{table}_mvd.csv"}
     (tracks,) = lotf_cy.iter_tracks(PRECISE, folder / f"{hits}.csv", **options)
     assert len(tracks.mvd["x"]) == 161
+    events = read_events(folder / f"{hits}.csv", **options)
+    assert len(events.mvd["x"]) == 526 and PRECISE.reconstruct(events) == tracks
+    chunks = lotf_cy.iter_events(folder / f"{hits}.csv", chunk_hits=40, **options)
+    assert lotf_cy.Events.concatenate(chunks) == events
 
 
 @pytest.mark.filterwarnings("error")

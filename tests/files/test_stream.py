@@ -184,6 +184,15 @@ def test_a_track_far_in_the_future_stays_with_its_entry(tmp_path, monkeypatch, h
     assert_same(lotf_cy.read_tracks(*paths), expected)
 
 
+def test_pandaroots_own_mvd_hits_go_through_the_temporary_files_too(data, monkeypatch):
+    digi, finder = data / "pandaroot" / "stream_digi.root", TrackFinder(preset="precise")
+    monkeypatch.setattr("lotf_cy.runner.stream.MIN_BATCH", 0)
+    monkeypatch.setattr("lotf_cy.runner.stream.MAX_HELD", -(10**9))
+    parts = list(lotf_cy.iter_tracks(finder, digi, chunk_hits=300))
+    assert len(parts) > 2
+    assert_same(Tracks.concatenate(parts), finder.reconstruct(lotf_cy.read_events(digi)))
+
+
 def test_a_late_stamp_does_not_tie_the_ranges_of_a_cluster_together(burst, tmp_path):
     time, path = burst.time + 1e12 * (np.arange(burst.n_hits) == 9), tmp_path / "s.parquet"
     lotf_cy.write_events(flushed(burst.replace(time=time), 70), path)

@@ -177,8 +177,8 @@ def tables_of(kind, seed, clock, is_shuffled):
         else:
             table = table.dropna(subset="time").sort_values(["event_id", "time"])
             table["time"] = table["time"].round().astype(np.int64) + clock
-        if kind == "stream":
-            table["event_id"] = (table["time"] - clock) // 400
+        if kind == "stream":  # whose tables meet by time, so their ids need not agree
+            table["event_id"] = (table["time"] - clock) // (400 if name == STRAWS else 70)
         if is_shuffled:
             table = table.sample(frac=1, random_state=seed)
         tables[name] = table.reset_index(drop=True)
