@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
@@ -29,6 +30,12 @@ class FilePart(os.PathLike[str]):
 
     def __str__(self) -> str:
         return f"{os.fspath(self.path)} (part {self.index})"
+
+
+def absolute(path: PathLike) -> PathLike:
+    """It stays a part, if it is one."""
+    whole = Path(path).absolute()
+    return replace(path, path=whole) if isinstance(path, FilePart) else whole
 
 
 class OnePart(TableView):
