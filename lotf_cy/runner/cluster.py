@@ -21,6 +21,7 @@ from lotf_cy.data.mvd import LABEL
 from lotf_cy.errors import InputError, import_extra, warn_of
 from lotf_cy.files.atomic import PathLike, atomic_output
 from lotf_cy.files.formats import ending_of
+from lotf_cy.files.parts import absolute
 from lotf_cy.files.sources import no_hits_alarms
 from lotf_cy.files.tracks import TrackFiles
 from lotf_cy.runner import tasks
@@ -83,8 +84,8 @@ def run_each_on_cluster(
 def _absolute(job: Job) -> Job:
     """Workers have their own working folders."""
     file = job.file
-    mvd = file.mvd if isinstance(file.mvd, bool) else Path(file.mvd).absolute()
-    return replace(job, file=replace(file, path=Path(file.path).absolute(), mvd=mvd))
+    mvd = file.mvd if isinstance(file.mvd, bool) else absolute(file.mvd)
+    return replace(job, file=replace(file, path=absolute(file.path), mvd=mvd))
 
 
 def _staged(outputs: TrackFiles, prefix: Path) -> TrackFiles:

@@ -41,7 +41,12 @@ def batches(
             waiting = chunk if waiting is None else Events.concatenate([waiting, chunk])
         else:
             others.append(timed_rows(chunk))
-        if horizon == -np.inf or (is_own and waiting is not None and waiting.n_hits < MIN_BATCH):
+        if is_own and waiting is not None and _size(waiting) < MIN_BATCH:
+            continue
+        if horizon == -np.inf:  # all entries so far are empty
+            if waiting is not None and len(waiting):
+                yield release(waiting, len(waiting))
+                waiting = waiting[:0]
             continue
         needed_from = horizon
         if waiting is not None:
@@ -103,8 +108,13 @@ def _timed_rows(label: str, events: Events) -> Timed:
         raise InputError(f"{label}: {error}") from None
 
 
+def _size(events: Events) -> int:
+    """An entry takes room too, even if it is empty."""
+    return events.n_hits + len(events)
+
+
 def _is_too_much(waiting: Events, others: Timed) -> bool:
-    held = waiting.n_hits + sum(len(rows["time"]) for rows in others.values())
+    held = _size(waiting) + sum(len(rows["time"]) for rows in others.values())
     return bool(held > MAX_HELD + HELD_ENTRIES * np.diff(waiting.offsets).max(initial=0))
 
 
@@ -134,4 +144,4 @@ def _from_files(
             batch, size = [], 0
             while size <= MIN_BATCH and (chunk := next(rest, None)) is not None:
                 batch.append(chunk)
-                size += chunk.n_hits + len(chunk)
+                size += _size(chunk)

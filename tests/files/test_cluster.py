@@ -69,6 +69,17 @@ def test_the_command_gives_the_local_result(client, inputs, lotf, tmp_path, monk
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted([*inputs, *outputs])
 
 
+def test_the_parts_of_a_joined_input_stay_apart(client, finder, events, tmp_path):
+    (folder := tmp_path / "runs").mkdir()
+    for run in range(2):
+        lotf_cy.write_events(events[run:9], folder / f"{run}.parquet")
+    for name, scheduler in (("local.root", None), ("remote.root", client)):
+        lotf_cy.reconstruct_files(finder, folder, tmp_path / name, scheduler=scheduler)
+    remote = lotf_cy.read_tracks(tmp_path / "remote.root")
+    assert remote == lotf_cy.read_tracks(tmp_path / "local.root")
+    assert remote.file_index.tolist() == [0] * 9 + [1] * 8
+
+
 @pytest.mark.parametrize("name", ["all", "{stem}"])
 def test_what_each_input_decided_reaches_the_client(client, finder, data, tmp_path, name):
     runs = [data / "faults" / f"run_{run}.csv" for run in "ab"]

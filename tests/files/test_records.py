@@ -89,3 +89,18 @@ def test_empty_events_pass_in_batches(share, ending, monkeypatch, tmp_path):
     chunks = list(lotf_cy.iter_events(path, chunk_hits=100))
     assert lotf_cy.read_events(path) == Events.concatenate(chunks) == events
     assert max((np.diff(chunk.offsets) == 0).sum() for chunk in chunks) == 16
+
+
+def test_a_stream_does_not_gather_its_empty_entries(finder, monkeypatch, tmp_path):
+    events, path = lotf_cy.simulate(12, seed=1), tmp_path / "stream.parquet"
+    counts = np.zeros(13_000, np.int64)
+    counts[1000::1000] = np.diff(events.offsets)
+    time = np.repeat(np.arange(13_000.0), counts) + 40
+    lotf_cy.write_events(Events(events.tube_id, np.append(0, counts.cumsum()), time=time), path)
+    whole = finder.reconstruct(lotf_cy.read_events(path, stream=True))
+    monkeypatch.setattr(empty_events, "BATCH", 100)
+    monkeypatch.setattr("lotf_cy.runner.stream.MIN_BATCH", 300)
+    monkeypatch.setattr("lotf_cy.runner.stream.MAX_HELD", 300)
+    chunks = list(lotf_cy.iter_tracks(finder, path, stream=True))
+    assert lotf_cy.Tracks.concatenate(chunks) == whole and len(whole) > 20
+    assert max(chunk.n_events for chunk in chunks) < 2000
