@@ -4,7 +4,7 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 from typing import Any
 
@@ -19,11 +19,11 @@ from lotf_cy.data.tracks import TRACK_COLUMNS, TRACK_KEYS, Tracks
 from lotf_cy.errors import InputError, InputWarning, Warn, warn_of
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.by_event import BRANCHES, EntryWriter
-from lotf_cy.files.by_id import rows_near
-from lotf_cy.files.empty_events import insert_empty_events, no_empty_events
+from lotf_cy.files.by_id import EVENT_KEYS, rows_near
+from lotf_cy.files.empty_events import EmptyEvents, insert_empty_events
 from lotf_cy.files.formats import open_table, output_format
 from lotf_cy.files.metadata import ASIDE, PARTS, USERS_KEYS
-from lotf_cy.files.ordering import by_event, in_event_order, in_step
+from lotf_cy.files.ordering import in_event_order, in_step
 from lotf_cy.files.tables import BLOCK_ROWS, MIN_BLOCK_ROWS, Table
 from lotf_cy.files.writer import TableWriter, at_least_one, table_writers
 
@@ -130,7 +130,7 @@ class TrackReader:
         names |= BRANCHES if hits.find(BRANCHES["track_id"]) else {}
         found = hits.match([names[name] for name in TRACK_COLUMNS], names.values())
         self.tables = [(hits, {name: found[own] for name, own in names.items() if own in found})]
-        self.empty_events = hits.metadata.empty_events if hits.metadata else no_empty_events()
+        self.empty = hits.metadata.empty if hits.metadata else EmptyEvents()
         # Tracks that have been through a CSV file have lost their empty events.
         record = hits.metadata.description if hits.metadata else {}
         self.lists_all_events = (
@@ -167,6 +167,10 @@ class TrackReader:
             ]
             yield cls(hits, *others)
 
+    @cached_property
+    def empty_events(self) -> Column:
+        return self.empty.unpacked()
+
     def tracks_of(self, rows: Sequence[Columns]) -> Tracks:
         """From the rows of the same events in each table."""
         tracks = Tracks.from_table(rows[0]).replace(metadata=self.metadata)
@@ -189,8 +193,10 @@ def read_tracks_of(reader: TrackReader, event_id: int, file_index: int | None) -
     for rows in tables:
         del rows["source_row"]
     tracks = reader.tracks_of(tables)
-    _, ids, files = empty = reader.empty_events
-    own = empty[:, (ids == event_id) & (files == key[0]) & (not len(tracks))]
+    batches = () if len(tracks) else reader.empty
+    own = EmptyEvents.of(
+        it[:, (it[1] == event_id) & (it[2] == key[0])] for it in batches
+    ).unpacked()
     return _with_empty_events(tracks, own * [[0], [1], [1]])
 
 
@@ -198,15 +204,13 @@ def read_in_step(readers: Sequence[TrackReader], size: int) -> Iterator[list[Tra
     """The tracks of the same events from each reader, in order of event, `size` rows at a time."""
     streams, nothing = [], []
     for reader in readers:
-        _, ids, files = reader.empty_events
-        empty = {"event_id": ids}
-        if "file_index" in reader.tables[0][1]:
-            empty["file_index"] = files
-        streams.append(iter([by_event(empty)] if len(ids) else []))
-        nothing.append(no_rows(empty))
+        names = [name for name in EVENT_KEYS[::-1] if name in reader.tables[0][1]]
+        listed = partial(_empty_blocks, reader.empty, names)
+        streams.append(in_event_order(listed, listed(), size))
+        nothing.append(no_rows(names))
         for table, wanted in reader.tables:
             keys = partial(
-                _blocks, table, {name: wanted[name] for name in (*empty, "track_id")}, size
+                _blocks, table, {name: wanted[name] for name in (*names, "track_id")}, size
             )
             streams.append(in_event_order(keys, _blocks(table, wanted, size), size))
             nothing.append(no_rows(wanted))
@@ -218,6 +222,10 @@ def read_in_step(readers: Sequence[TrackReader], size: int) -> Iterator[list[Tra
             first = np.array([np.zeros_like(ids), ids, empty.get("file_index", ids)])
             chunks.append(_with_empty_events(reader.tracks_of(rows), first))
         yield chunks
+
+
+def _empty_blocks(events: EmptyEvents, keys: Sequence[str]) -> Iterator[Columns]:
+    return (dict(zip(keys, batch[1:], strict=False)) for batch in events)
 
 
 def _blocks(table: Table, wanted: Mapping[str, str], size: int) -> Iterator[Columns]:
