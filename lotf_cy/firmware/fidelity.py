@@ -6,7 +6,7 @@ import numpy as np
 
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
-from lotf_cy.regression.pairing import Side, pair_hits, pair_identical
+from lotf_cy.regression.pairing import Side, pair_hits, pair_tracks
 
 
 class Agreement(NamedTuple):
@@ -22,7 +22,7 @@ def agreement(reference: Tracks, other: Tracks, z_tolerance: float = 0.1) -> Agr
     if not np.array_equal(reference.event_id, other.event_id):
         raise InputError("the two sets of tracks are not of the same events")
     a, b = (Side(tracks, np.arange(tracks.n_events)) for tracks in (reference, other))
-    same, tracks = pair_identical(a, b), max(len(reference), len(other))
+    same, tracks = pair_tracks(a, b)[0], max(len(reference), len(other))
     same_tubes = 100 * len(same.a) / tracks if tracks else 100.0
 
     ours, theirs = pair_hits(a, b, same)

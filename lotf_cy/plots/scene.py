@@ -8,14 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lotf_cy.data.columns import Column, Columns, picked
+from lotf_cy.data.columns import Column, Columns, picked, run_offsets
 from lotf_cy.data.events import Events
 from lotf_cy.data.track_conversion import SELECTION
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, InputWarning
 from lotf_cy.geometry import Geometry
-from lotf_cy.scoring.matching import match_tracks
+from lotf_cy.scoring.matching import keyed_hits, match_tracks
 from lotf_cy.scoring.score import Rank
+from lotf_cy.scoring.timeline import Timeline
+from lotf_cy.scoring.track_times import TrackTimes, times_of
 from lotf_cy.settings import Settings
 
 BEFORE_T0 = 10.0  # ns; a hit may seem that much earlier than its interaction
@@ -26,9 +28,14 @@ class Trail(NamedTuple):
     """A track or a particle. Its `fault` is "ghost", "clone", "lost" or empty."""
 
     id: int
-    hits: Columns  # tube_id, x, y and z; for a particle also its rows in the event
+    hits: Columns  # tube_id, x, y, z and time; a particle's also row, and a track's reach
     fault: str = ""
     mvd: Columns | None = None
+
+    def share_in(self, fired: Timeline) -> float:
+        """Of a track's hits, among those of a timeline by tube."""
+        among = fired.has(self.hits["tube_id"], self.hits["time"], self.hits["reach"])
+        return float(among.sum() / max(len(among), 1))
 
 
 @dataclass(frozen=True)
@@ -53,20 +60,23 @@ class Scene:
             score = match_tracks(event, tracks, geometry, None)
             missed = score.particles["simulated"] & ~score.particles["found"]
             lost, ranks = set(score.particles["particle_id"][missed].tolist()), score.tracks["rank"]
+        trails = None
+        if tracks is not None:
+            trails = list(_tracks(tracks, ranks, keyed_hits(event, tracks, geometry)[2]))
         return cls(
             int(event.event_id[0]),
-            event.columns,
+            event.columns | {"exact_time": times_of(event)},
             event.mvd if event.mvd is not None and len(event.mvd["x"]) else None,
             list(_particles(event, geometry, lost)),
-            None if tracks is None else list(_tracks(tracks, ranks)),
+            trails,
         )
 
     def unscored(self, tracks: Tracks) -> "Scene":
         """With other tracks, and no marks."""
         particles = [path._replace(fault="") for path in self.particles]
-        return replace(
-            self, particles=particles, tracks=list(_tracks(tracks, np.zeros(len(tracks))))
-        )
+        any_time = TrackTimes(*np.full((2, len(tracks.tube_id)), np.nan))
+        trails = list(_tracks(tracks, np.zeros(len(tracks)), any_time))
+        return replace(self, particles=particles, tracks=trails)
 
     def during(self, time: Sequence[float]) -> "Scene":
         """The hits of this stretch of time, and the tracks that are mostly made of them."""
@@ -121,14 +131,10 @@ class Scene:
             path._replace(hits=picked(path.hits, shown[path.hits["row"]]))
             for path in self.particles
         ]
-        tubes, mvd = self.hits["tube_id"][shown], self.mvd
+        fired, mvd = Timeline(self.hits["tube_id"][shown], self.hits["exact_time"][shown]), self.mvd
         if mvd is not None and "time" in mvd:
             mvd = picked(mvd, (mvd["time"] >= span[0]) & (mvd["time"] <= span[1]))
-        tracks = self.tracks and [
-            path
-            for path in self.tracks
-            if 2 * np.isin(path.hits["tube_id"], tubes).sum() > len(path.hits["x"])
-        ]
+        tracks = self.tracks and [path for path in self.tracks if path.share_in(fired) > 0.5]
         particles = [path for path in particles if len(path.hits["x"])]
         return Scene(self.event_id, picked(self.hits, shown), mvd, particles, tracks, words)
 
@@ -157,15 +163,16 @@ def _particles(event: Events, geometry: Geometry, lost: set[int]) -> Iterator[Tr
     tube = geometry.rows_of(event.tube_id)
     centres = {"x": geometry.x[tube], "y": geometry.y[tube], "z": np.full(len(tube), np.nan)}
     hits = {axis: event.columns.get(f"true_{axis}", centres[axis]) for axis in "xyz"}
-    hits |= {"tube_id": event.tube_id, "row": np.arange(event.n_hits)}
-    for particle in np.unique(event.particle_id[event.particle_id >= 0]).tolist():
-        yield Trail(
-            particle, picked(hits, event.particle_id == particle), "lost" * (particle in lost)
-        )
+    hits |= {"tube_id": event.tube_id, "time": times_of(event), "row": np.arange(event.n_hits)}
+    rows = np.flatnonzero(event.particle_id >= 0)
+    rows = rows[np.argsort(event.particle_id[rows], kind="stable")]
+    for start, stop in pairwise(run_offsets(event.particle_id[rows])):
+        particle = int(event.particle_id[rows[start]])
+        yield Trail(particle, picked(hits, rows[start:stop]), "lost" * (particle in lost))
 
 
-def _tracks(tracks: Tracks, ranks: Column) -> Iterator[Trail]:
-    hits = {name: getattr(tracks, name) for name in ("tube_id", "x", "y", "z")}
+def _tracks(tracks: Tracks, ranks: Column, times: TrackTimes) -> Iterator[Trail]:
+    hits = {name: getattr(tracks, name) for name in ("tube_id", "x", "y", "z")} | times._asdict()
     spans = zip(pairwise(tracks.offsets), pairwise(tracks.mvd_offsets), strict=True)
     for track_id, rank, (own, mvd) in zip(tracks.track_id.tolist(), ranks, spans, strict=True):
         inner = tracks.mvd and picked(tracks.mvd, slice(*mvd))

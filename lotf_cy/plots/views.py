@@ -16,6 +16,7 @@ from lotf_cy.geometry.graph import Graph
 from lotf_cy.geometry.material import envelope
 from lotf_cy.plots.labels import Label, place_labels
 from lotf_cy.plots.scene import Scene, Trail
+from lotf_cy.scoring.timeline import Timeline
 
 AXIAL, SKEWED, FIRED, NODE, FAULT = "#e9e9e9", "#dbe6f3", "#b0b0b0", "#5c3d00", "#d00000"
 TRACK_COLOURS = [colormaps["tab10"](index) for index in (0, 2, 4, 9, 6, 8)]  # no red or orange
@@ -167,8 +168,12 @@ def _labels(scene: Scene) -> list[Label]:
 
 
 def _owners(track: Trail, scene: Scene) -> str:
-    """The particles that have most of its tubes: they tell why it is a ghost or a clone."""
-    tubes = track.hits["tube_id"]
-    shares = {path.id: np.isin(tubes, path.hits["tube_id"]).mean() for path in scene.particles}
+    """The particles that have most of its hits: they tell why it is a ghost or a clone."""
+    tubes = set(track.hits["tube_id"].tolist())
+    shares = {
+        path.id: track.share_in(Timeline(path.hits["tube_id"], path.hits["time"]))
+        for path in scene.particles
+        if not tubes.isdisjoint(path.hits["tube_id"].tolist())
+    }
     most = sorted(shares, key=lambda id: -shares[id])[: 1 if track.fault == "clone" else 3]
     return ", ".join(f"p{id}" for id in most if shares[id] >= LEAST_SHARE)

@@ -3,7 +3,6 @@
 import math
 import numbers
 import os
-import warnings
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -18,14 +17,11 @@ from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.hits import CHUNK_HITS, check_count
 from lotf_cy.files.ordering import event_keys
 from lotf_cy.files.tracks import TrackReader, read_in_step, read_tracks
+from lotf_cy.regression.kinship import MIN_EVIDENCE, Kinship
 from lotf_cy.regression.outcome import SHOWN_EVENTS, EventDifferences, Largest, TrackComparison
-from lotf_cy.regression.pairing import Pairs, Side, pair_hits, pair_identical, pair_similar
+from lotf_cy.regression.pairing import Pairs, Side, common_rows, pair_hits, pair_tracks
 
 LENGTHS = ("position", "x0", "y0", "z0", "d0")
-# Any two finders use mostly the same hits of an event. Tracks of other events share a few per cent.
-RELATED_SHARE = 0.5
-MIN_EVIDENCE = 100  # tubes
-SUSPECT_SHARE = 0.1  # of the events with tracks, that the other side does not list
 
 
 def compare(
@@ -38,7 +34,7 @@ def compare(
     allow: float = 0.0,
     chunk_hits: int = CHUNK_HITS,
 ) -> TrackComparison:
-    """Pairs the tracks of two reconstructions of the same events by their tubes.
+    """Pairs the tracks of two reconstructions of the same events by their tubes and times.
 
     `a` and `b` are Tracks, or files of any size, whose `parameters` are two more files. A hit or
     a track's origin may move by `tolerance` cm, and any other parameter by as much in its own
@@ -61,7 +57,7 @@ def compare(
     tally = Tally(float(tolerance), float(parameter_tolerance))
     if isinstance(a, Tracks) or isinstance(b, Tracks):
         tally.add(*(s if isinstance(s, Tracks) else read_tracks(s, p) for s, p in sides))
-        tally.require_same_events(("A", "B"), [False, False])
+        tally.kinship.require(("A", "B"), [False, False])
     else:
         with ExitStack() as stack:
             readers = [
@@ -71,7 +67,7 @@ def compare(
             for chunks in read_in_step(readers, chunk_hits):
                 tally.add(*chunks)
             names = os.fspath(a), os.fspath(b)
-            tally.require_same_events(names, [reader.lists_all_events for reader in readers])
+            tally.kinship.require(names, [reader.lists_all_events for reader in readers])
     return tally.outcome(float(allow))
 
 
@@ -82,15 +78,15 @@ class Tally:
         self._largest = {"position": Largest()}
         self._events: list[EventDifferences] = []
         self._uncompared: list[str] = []
-        self._occupied = [0, 0]  # events with tracks
-        self._unlisted: list[tuple[int, int | None]] = [(0, None), (0, None)]  # and the first's id
+        self.kinship = Kinship()
+        self._rows_agree = True
 
     def add(self, first: Tracks, second: Tracks) -> None:
         keys, numbers = _number_events(first, second)
+        files = keys["file_index"]
         a, b = Side(first, numbers[0]), Side(second, numbers[1])
-        self._note_events(a, b, numbers, len(keys))
-        identical = pair_identical(a, b)
-        similar = pair_similar(a, b, identical)
+        self.kinship.add(a, b, numbers, files)
+        identical, similar = pair_tracks(a, b, self._have_same_rows(a, b, files))
         moved = self._measure(a, b, identical)
         events = {
             "other_tubes": a.event[similar.a],
@@ -116,30 +112,6 @@ class Tally:
         self._events.sort(key=lambda event: -(event.changed + event.lost + event.new))
         del self._events[SHOWN_EVENTS:]
 
-    def require_same_events(self, names: tuple[str, str], complete: list[bool]) -> None:
-        """A `complete` side lists its events without tracks too."""
-        problem = f"{names[0]} and {names[1]} are tracks of different events"
-        tubes, shared = self._counts.pop("tubes", 0), self._counts.pop("shared_tubes", 0)
-        if tubes >= MIN_EVIDENCE and shared < RELATED_SHARE * tubes:
-            raise InputError(
-                f"{problem}: in events with the same id, only {100 * shared / tubes:.0f} % of the"
-                " tubes are the same"
-            )
-        for side, (count, example) in enumerate(self._unlisted):
-            evidence = (
-                f"{count:,} of the {self._occupied[side]:,} events with tracks in {names[side]}"
-                f" are not in {names[1 - side]}, such as event {example}"
-            )
-            if count and (
-                complete[1 - side] or (count == self._occupied[side] and all(self._occupied))
-            ):
-                raise InputError(f"{problem}: {evidence}")
-            if count > SUSPECT_SHARE * self._occupied[side]:
-                warnings.warn(
-                    f"{evidence}; unless it found no track there, they are different events",
-                    stacklevel=3,
-                )
-
     def outcome(self, allow: float) -> TrackComparison:
         names = ("same", "other_tubes", "moved", "lost", "new", "differing_events")
         return TrackComparison(
@@ -152,20 +124,15 @@ class Tally:
             allow=allow,
         )
 
-    def _note_events(self, a: Side, b: Side, numbers: list[Column], size: int) -> None:
-        places = [np.unique(side.place) for side in (a, b)]
-        tubes = [np.bincount(place >> 32, None, size) for place in places]
-        self._counts["tubes"] += int(np.minimum(*tubes).sum())
-        self._counts["shared_tubes"] += len(
-            np.intersect1d(places[0], places[1], assume_unique=True)
+    def _have_same_rows(self, a: Side, b: Side, files: Column) -> bool:
+        """Whether both sides count the rows of one table. Of a few hits, none need be common."""
+        if "t0" in a.tracks.parameters and "t0" in b.tracks.parameters:
+            return False  # they are not needed
+        agree, differ = common_rows(a, b, files)
+        self._rows_agree &= not differ and (
+            agree > 0 or min(len(a.tube), len(b.tube)) < MIN_EVIDENCE
         )
-        for index, side in enumerate((a, b)):
-            occupied = np.diff(side.tracks.event_offsets) > 0
-            ids = side.tracks.event_id[occupied & ~np.isin(numbers[index], numbers[1 - index])]
-            self._occupied[index] += int(occupied.sum())
-            count, example = self._unlisted[index]
-            if len(ids):
-                self._unlisted[index] = (count + len(ids), example if count else int(ids[0]))
+        return self._rows_agree
 
     def _measure(self, a: Side, b: Side, pairs: Pairs) -> Column:
         """Notes the largest differences of these tracks. Which are beyond the tolerance?"""

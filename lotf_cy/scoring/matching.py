@@ -1,4 +1,4 @@
-"""Matches tracks with particles by the tubes that they share."""
+"""Matches tracks with particles by the hits that they share."""
 
 from typing import Any, NamedTuple
 
@@ -23,6 +23,8 @@ from lotf_cy.scoring.score import (
     Rank,
     Score,
 )
+from lotf_cy.scoring.timeline import Timeline
+from lotf_cy.scoring.track_times import TrackTimes, times_of, track_times
 
 Indices = NDArray[np.int64]
 
@@ -43,9 +45,8 @@ def match_tracks(
     particle_id = np.zeros(0, np.int64) if events.particle_id is None else events.particle_id
 
     check_positions(events, geometry)
-    tube = geometry.rows_of(events.tube_id)
-    event = owners(events.offsets)
-    key = event * len(geometry) + tube
+    key, track_key, times = keyed_hits(events, tracks, geometry)
+    event, tube = np.divmod(key, len(geometry))
     rows = np.flatnonzero(particle_id >= 0)
     ids, id_index = np.unique(particle_id[rows], return_inverse=True)
     labels, particle = np.unique(event[rows] * len(ids) + id_index, return_inverse=True)
@@ -53,13 +54,17 @@ def match_tracks(
 
     track_event = owners(tracks.event_offsets)
     track = owners(tracks.offsets)
-    track_key = _pair_events(events, tracks)[track_event[track]] * len(geometry)
-    track_key += geometry.rows_of(tracks.tube_id)
     reco = _tube_sets(track, np.arange(len(track)), track_key, len(tracks), len(geometry))
 
-    reco_hit, true_hit = _equal_pairs(reco.key, true.key)
+    fired = Timeline(key[rows], times_of(events)[rows])
+    closest = _closest_particles(reco, times, fired, particle, true.size)
+    # Time has told which particle is meant. What the two share is counted in tubes.
+    reco_hit, true_hit = _equal_pairs(
+        closest[reco.owner] * len(geometry) + reco.key % len(geometry),
+        true.owner * len(geometry) + tube[true.row],
+    )
     hit_track, hit_particle = reco.owner[reco_hit], true.owner[true_hit]
-    closest, shared = _closest_particles(hit_track, hit_particle, len(tracks), true.size)
+    shared = np.bincount(hit_track, minlength=len(tracks))
     rank, match = _ranks(closest, shared, reco.size, true.size, tracks.track_id)
 
     start = np.cumsum(true.size) - true.size
@@ -98,8 +103,9 @@ def match_tracks(
     if events.true_z is not None:
         z_errors = as_decimal(tracks.z[reco.row[reco_hit[with_z]]])
         z_errors -= events.true_z[true.row[true_hit[with_z]]]
-    unmatched = np.delete(reco.key, reco_hit)
-    foreign = int((~np.isin(unmatched, key[particle_id < 0])).sum())
+    unowned = np.delete(reco.key, reco_hit)
+    unowned = unowned[np.add(*fired.counts(unowned)) == 0]
+    foreign = int((~np.isin(unowned, key[particle_id < 0])).sum())
     vertices = None
     if truth is not None and "pt" in tracks.parameters and tracks.metadata.get("preset") != "paper":
         vertices = vertex_table(truth, table, tracks)
@@ -108,6 +114,16 @@ def match_tracks(
             sensors = {"sensor_id": np.where(ids < 0, ~np.arange(len(ids), dtype=np.int32), ids)}
             vertices |= mvd_counts(events.mvd | sensors, vertices, tracks)
     return Score(table, track_table, z_errors, foreign, true_field(events), vertices)
+
+
+def keyed_hits(
+    events: Events, tracks: Tracks, geometry: Geometry
+) -> tuple[Indices, Indices, TrackTimes]:
+    """A key for each hit of either, equal for one tube in one event; and when the tracks' fired."""
+    key = owners(events.offsets) * len(geometry) + geometry.rows_of(events.tube_id)
+    event = _pair_events(events, tracks)[owners(tracks.event_offsets)]
+    track_key = event.repeat(tracks.n_hits) * len(geometry) + geometry.rows_of(tracks.tube_id)
+    return key, track_key, track_times(events, key, tracks, track_key, event)
 
 
 def _most(part: Indices, whole: Indices) -> NDArray[np.bool_]:
@@ -156,16 +172,18 @@ def _best(group: Indices, *keys: NDArray[Any]) -> Indices:
 
 
 def _closest_particles(
-    hit_track: Indices, hit_particle: Indices, tracks: int, particle_size: Indices
-) -> tuple[Indices, Indices]:
-    """Per track, the particle with which it shares most tubes (or -1), and how many."""
-    base = max(len(particle_size), 1)
-    pairs, count = np.unique(hit_track * base + hit_particle, return_counts=True)
-    track, particle = np.divmod(pairs, base)
-    best = _best(track, -count, particle_size[particle], particle)
-    closest, shared = np.full(tracks, -1), np.zeros(tracks, np.int64)
-    closest[track[best]], shared[track[best]] = particle[best], count[best]
-    return closest, shared
+    reco: TubeSets, times: TrackTimes, fired: Timeline, owner: Indices, particle_size: Indices
+) -> Indices:
+    """Per track, the particle that fired most of its hits, or -1. `owner` is that of `fired`."""
+    base, closest = max(len(particle_size), 1), np.full(len(reco.size), -1)
+    for hit, row in fired.pairs(reco.key, times.time[reco.row], times.reach[reco.row], reco.owner):
+        crossings = np.sort(hit * base + owner[row])  # a particle may have two rows in one hit
+        hit, particle = np.divmod(crossings[np.diff(crossings, prepend=-1) != 0], base)
+        pairs, count = np.unique(reco.owner[hit] * base + particle, return_counts=True)
+        track, particle = np.divmod(pairs, base)
+        best = _best(track, -count, particle_size[particle], particle)
+        closest[track[best]] = particle[best]
+    return closest
 
 
 def _ranks(
