@@ -9,8 +9,8 @@ from lotf_cy.files.hits import CHUNK_HITS
 
 DESCRIPTION = """\
 Compare two reconstructions of the same events: two settings, arithmetics or versions. Tracks are
-paired by their tubes, whatever their ids, order or format, and files may be larger than memory.
-The exit status is 1 if more tracks differ than --allow permits."""
+paired by their tubes and their time, whatever their ids or format, and files may be larger than
+memory. The exit status is 1 if more tracks differ than --allow permits."""
 
 EXAMPLES = """\
 examples:

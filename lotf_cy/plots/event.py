@@ -24,6 +24,8 @@ from lotf_cy.plots.views import draw_front, draw_side, draw_target, legend_handl
 from lotf_cy.settings import ANY_GEOMETRY
 from lotf_cy.text import counted, drawable
 
+HITS_BEFORE = 1000
+
 
 def plot_event(
     events: Any,
@@ -112,7 +114,10 @@ def _select(events: Events, event_id: int | None, finder: TrackFinder) -> Events
     if len(event) != 1:
         raise InputError(f"event_id must be one id, not {event_id!r}")
     check_positions(events, finder.geometry)
-    warn_of(geometry_alarms(events, finder.graph))
+    # The check reads only the first hits that it is given, so they begin shortly before the event.
+    row = events.offsets[np.argmax(events.event_id == event.event_id[0])]
+    first = int(np.searchsorted(events.offsets, row - HITS_BEFORE))
+    warn_of(geometry_alarms(events[first:], finder.graph))
     return event
 
 

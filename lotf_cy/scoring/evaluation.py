@@ -12,7 +12,7 @@ from lotf_cy.data.events import Events, source_rows
 from lotf_cy.data.particles import as_particles
 from lotf_cy.data.track_conversion import as_tracks
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputError, InputWarning, warn_of
+from lotf_cy.errors import InputError, InputWarning, from_input, warn_of
 from lotf_cy.files.atomic import PathLike
 from lotf_cy.files.by_id import RowsById
 from lotf_cy.files.conversion import as_events
@@ -26,7 +26,7 @@ from lotf_cy.files.tracks import TrackReader
 from lotf_cy.finder.plausibility import geometry_alarms
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.geometry import GeometryLike
-from lotf_cy.scoring.consistency import Presence, alarms, field_note
+from lotf_cy.scoring.consistency import InputChecks, common_field
 from lotf_cy.scoring.joining import ScoreSum
 from lotf_cy.scoring.matching import match_tracks
 from lotf_cy.scoring.score import Score
@@ -49,7 +49,7 @@ def evaluate(
     """
     events, tracks = as_events(events), as_tracks(tracks)
     truth = events.particles if particles is None else as_particles(particles)
-    geometry, presence = geometry_of(geometry, events, tracks), Presence()
+    geometry, inputs = geometry_of(geometry, events, tracks), []
     _require_truth(events, "the hits have no particle_id, so there is no truth to score against")
     if events.file_index is None or tracks.file_index is None:
         for what, files in (("hits", events.file_index), ("tracks", tracks.file_index)):
@@ -58,21 +58,25 @@ def evaluate(
                     f"only the {what} come from several input files; give the same ones"
                 )
         score = match_tracks(events, tracks, geometry, truth)
-        presence.add(score, tracks.event_id)
+        inputs.append(InputChecks(tracks.metadata))
+        inputs[0].add(events, score, tracks.event_id)
+        score = replace(score, true_field=common_field(inputs))
     else:
         total, places = ScoreSum(spooled=False), []
+        events = events.replace(source_row=source_rows(events))  # the tracks' rows count in all
         for file in np.union1d(events.file_index, tracks.file_index).tolist() or [0]:
             own, theirs = (np.flatnonzero(it.file_index == file) for it in (events, tracks))
             listed = truth and picked(
                 truth, truth.get("file_index", np.full(len(truth["x"]), file)) == file
             )
-            part = match_tracks(events[own], tracks.of_events(theirs), geometry, listed)
+            part = match_tracks(hits := events[own], tracks.of_events(theirs), geometry, listed)
             places.append(rows_of_groups(tracks.event_offsets, theirs)[0])
             total.add(part, file, rows_of_groups(events.offsets, own)[0], places[-1])
-            presence.add(part, tracks.event_id[theirs])
-        score = total.total()
+            inputs.append(InputChecks(tracks.metadata, f"file_index {file}"))
+            inputs[-1].add(hits, part, tracks.event_id[theirs])
+        score = total.total(common_field(inputs))
         score = replace(score, tracks=picked(score.tracks, np.argsort(np.concatenate(places))))
-    warn_of(alarms(score, presence, tracks.metadata))
+    warn_of([alarm for checks in inputs for alarm in checks.alarms()])
     return score
 
 
@@ -112,15 +116,16 @@ def evaluate_files(
             for share in scorer.score_file(file, index, table, chunk_hits):
                 if progress is not None:
                     progress((index + share) / len(files))
-    score = scorer.total.total()
+    score = scorer.total.total(common_field(scorer.inputs))
     if mvd_tracks is not None and "mvd_given" not in (score.vertices or ()):
         raise InputError(
             "--mvd-tracks needs the particles, and MVD hits with a particle_id: give --truth, or"
             " --particles and --mvd"
         )
-    warn_of([*scorer.alarms.values(), *alarms(score, scorer.presence, reader.metadata)])
-    if note is not None and (advice := field_note(scorer.recorded, reader.metadata, score)):
-        note(advice)
+    warn_of([*scorer.alarms.values(), *(a for checks in scorer.inputs for a in checks.alarms())])
+    for checks in scorer.inputs:
+        if note is not None and (advice := checks.field_note()):
+            note(advice)
     return score
 
 
@@ -138,9 +143,9 @@ class FileScorer:
         self._reader, self._rows, self._has_parameters = reader, rows, has_parameters
         self._label, self._are_several = reader.tables[0][0].label, n_files > 1
         self._named = geometry if isinstance(geometry, AssumedName) else load_geometry(geometry)
-        self.total, self.presence = ScoreSum(spooled=True), Presence()
+        self.total = ScoreSum(spooled=True)
+        self.inputs: list[InputChecks] = []
         self.alarms: dict[str, Warning] = {}
-        self.recorded: Mapping[str, Any] = {}
         has_files = "file_index" in reader.tables[0][1]
         if rows[0].last_file >= n_files or (self._are_several and not has_files):
             made = f"{rows[0].last_file + 1} or more input files" if has_files else "one input file"
@@ -155,24 +160,26 @@ class FileScorer:
         """Yields the share that is done."""
         _, empty_ids, empty_files = self._reader.empty_events
         empty, seen, met, hits = empty_ids[empty_files == index], [], 0, 0
+        checks = InputChecks(self._reader.metadata, file.path if self._are_several else None)
+        self.inputs.append(checks)
         with file.open() as source, ExitStack() as stack:
             read_particles = self._particles(file, source, particles, stack)
             for events in chunks(source, chunk_hits):
                 _require_truth(events, NO_COLUMN, f"{file.path}: ")
                 tracks = self._tracks(events.event_id, index)
                 truth = read_particles and read_particles(events.event_id)
-                part = self._score(file, index, events, tracks, truth, is_first=not hits)
-                self.presence.add(part, np.append(tracks.event_id, empty))
+                part = self._score(file, index, events, tracks, truth)
+                checks.add(events, part, np.append(tracks.event_id, empty))
                 seen.append(events.event_id.copy())
                 met, hits = met + tracks.n_events, hits + events.n_hits
                 yield source.done
-            self.recorded = source.metadata
             self._warn([*source.take_alarms(), *source.closing_alarms(hits)])
         if self._are_several or met < self._rows[0].events:
             strays = self._rows[0].others(np.concatenate(seen), index)
             for start in range(0, len(strays), STRAY_EVENTS):
                 tracks = self._tracks(strays[start : start + STRAY_EVENTS], index)
-                self._score(file, index, events[:0], tracks, truth, is_first=False)
+                part = self._score(file, index, events[:0], tracks, truth)
+                checks.add(events[:0], part, tracks.event_id)
 
     def _particles(
         self, file: HitFile, source: HitSource, table: PathLike | None, stack: ExitStack
@@ -193,15 +200,15 @@ class FileScorer:
         return self._reader.tracks_of([rows.take(ids, file_index) for rows in self._rows])
 
     def _score(
-        self, file: HitFile, index: int, events: Events, tracks: Tracks, truth: Any, is_first: bool
+        self, file: HitFile, index: int, events: Events, tracks: Tracks, truth: Any
     ) -> Score:
         try:
             geometry = geometry_of(self._named, events, tracks)
             part = match_tracks(events, tracks, geometry, truth)
         except InputError as error:
             raise InputError(f"{file.path} and {self._label}: {error}") from None
-        if is_first:
-            self._warn(geometry_alarms(events, TrackFinder(geometry, "paper").graph))
+        alarms = geometry_alarms(events, TrackFinder(geometry, "paper").graph)
+        self._warn(from_input(file.path, alarms) if self._are_several else alarms)
         self.total.add(part, index if self._are_several else None, source_rows(events), None)
         return part
 

@@ -21,7 +21,6 @@ class ScoreSum:
             name: Spool() if spooled else [] for name in TABLES
         }
         self._particles = self._tracks = self._foreign = 0
-        self._field: float | None = None
         self._vertex_columns: set[str] | None = None
 
     def add(
@@ -54,11 +53,10 @@ class ScoreSum:
         self._particles += len(score.particles["track"])
         self._tracks += len(tracks)
         self._foreign += score.foreign_hits
-        self._field = score.true_field if self._field is None else self._field
 
-    def total(self) -> Score:
+    def total(self, true_field: float | None) -> Score:
         particles, tracks, vertices, z = (_whole(self._tables[name]) for name in TABLES)
-        figures = self._foreign, self._field, vertices or None
+        figures = self._foreign, true_field, vertices or None
         if isinstance(z, Spool):
             return Score(particles, tracks, z.mapped("z"), *figures, z)
         return Score(particles, tracks, z["z"], *figures)

@@ -90,13 +90,15 @@ class Timeline:
         return at
 
 
-def drift_window(made: Mapping[str, Any]) -> float:
-    """That which the tracks' metadata records, or else the default."""
+def recorded_setting(made: Mapping[str, Any], name: str) -> float | None:
+    """A number among the settings in the tracks' metadata."""
     settings = made.get("settings")
-    window = settings.get("drift_window") if isinstance(settings, dict) else None
-    return float(
-        window if isinstance(window, int | float) and window > 0 else Settings.drift_window
-    )
+    value = settings.get(name) if isinstance(settings, dict) else None
+    return float(value) if isinstance(value, int | float) else None
+
+
+def drift_window(made: Mapping[str, Any]) -> float:
+    return abs(recorded_setting(made, "drift_window") or Settings.drift_window)
 
 
 def signatures(values: Column, offsets: Column) -> Column:

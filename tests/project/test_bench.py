@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bench import large_files, speed, tune
+from bench import large_files, long_event, speed, tune
 from bench.constants import Constant, constants_in, rewritten, settable
 from bench.floor import Floor
 from bench.samples import count_hits, overlaid, real_events, sample_of
@@ -54,6 +54,15 @@ def test_the_score_in_parts_is_that_of_the_whole_and_a_difference_shows(tmp_path
     parts = large_files.score_in_memory(hits, particles, part_hits=1000)
     assert large_files.differences(whole, parts) == []
     assert large_files.differences(whole | {"found": 0}, parts) == ["found"]
+
+
+def test_bursts_end_to_end_keep_their_particles_and_stay_apart_in_time():
+    bursts = long_event.bursts_of(8000)
+    joined, starts = long_event.end_to_end(bursts), bursts.offsets[:-1]
+    assert len(joined) == 1 < len(bursts) and joined.n_hits == bursts.n_hits <= 8000
+    assert len(set(joined.particle_id)) == sum(len(set(burst.particle_id)) for burst in bursts)
+    first, last = (end.reduceat(joined.time, starts) for end in (np.minimum, np.maximum))
+    assert (first[1:] - last[:-1] >= long_event.PAUSE).all()
 
 
 def test_the_tuning_climbs_to_the_best_constants_and_writes_them():
