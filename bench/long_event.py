@@ -22,6 +22,7 @@ FIGURES = {
     "evaluate": ("found_pct", "whole_pct", "fully_pure_pct", "ghosts_pct", "clones_pct"),
     "compare": ("differing_pct", "changed_pct"),
 }
+REPEATS = 3  # the quickest counts
 WAYS = ("tubes alone", "--rows", "--parameters")
 
 
@@ -85,7 +86,8 @@ def report(folder: Path, sizes: list[int]) -> Iterator[str]:
         joined = commands(end_to_end(bursts), folder / f"joined-{size}")
         apart = commands(bursts, folder / f"apart-{size}")
         for (command, way, arguments), (_, _, others) in zip(joined, apart, strict=True):
-            run, expected = lotf(command, *arguments, "--json"), lotf(command, *others, "--json")
+            runs = [lotf(command, *arguments, "--json") for _ in range(REPEATS)]
+            run, expected = min(runs, key=lambda it: it.seconds), lotf(command, *others, "--json")
             gaps = np.subtract(figures(command, run.output), figures(command, expected.output))
             yield (
                 f"| {command} | {way} | {bursts.n_hits:,} | {run.seconds:.1f} s"

@@ -16,8 +16,8 @@ from lotf_cy.errors import InputError, InputWarning
 from lotf_cy.geometry import Geometry
 from lotf_cy.scoring.matching import keyed_hits, match_tracks
 from lotf_cy.scoring.score import Rank
-from lotf_cy.scoring.timeline import Timeline
-from lotf_cy.scoring.track_times import TrackTimes, times_of
+from lotf_cy.scoring.timeline import Timeline, drift_window
+from lotf_cy.scoring.track_times import times_of
 from lotf_cy.settings import Settings
 
 BEFORE_T0 = 10.0  # ns; a hit may seem that much earlier than its interaction
@@ -62,7 +62,8 @@ class Scene:
             lost, ranks = set(score.particles["particle_id"][missed].tolist()), score.tracks["rank"]
         trails = None
         if tracks is not None:
-            trails = list(_tracks(tracks, ranks, keyed_hits(event, tracks, geometry)[2]))
+            _, _, (times, _) = keyed_hits(event, tracks, geometry)
+            trails = list(_tracks(tracks, ranks, times))
         return cls(
             int(event.event_id[0]),
             event.columns | {"exact_time": times_of(event)},
@@ -74,7 +75,7 @@ class Scene:
     def unscored(self, tracks: Tracks) -> "Scene":
         """With other tracks, and no marks."""
         particles = [path._replace(fault="") for path in self.particles]
-        any_time = TrackTimes(*np.full((2, len(tracks.tube_id)), np.nan))
+        any_time = np.full(len(tracks.tube_id), np.nan)
         trails = list(_tracks(tracks, np.zeros(len(tracks)), any_time))
         return replace(self, particles=particles, tracks=trails)
 
@@ -171,8 +172,9 @@ def _particles(event: Events, geometry: Geometry, lost: set[int]) -> Iterator[Tr
         yield Trail(particle, picked(hits, rows[start:stop]), "lost" * (particle in lost))
 
 
-def _tracks(tracks: Tracks, ranks: Column, times: TrackTimes) -> Iterator[Trail]:
-    hits = {name: getattr(tracks, name) for name in ("tube_id", "x", "y", "z")} | times._asdict()
+def _tracks(tracks: Tracks, ranks: Column, times: Column) -> Iterator[Trail]:
+    hits = {name: getattr(tracks, name) for name in ("tube_id", "x", "y", "z")}
+    hits |= {"time": times, "reach": np.full(len(times), drift_window(tracks.metadata))}
     spans = zip(pairwise(tracks.offsets), pairwise(tracks.mvd_offsets), strict=True)
     for track_id, rank, (own, mvd) in zip(tracks.track_id.tolist(), ranks, spans, strict=True):
         inner = tracks.mvd and picked(tracks.mvd, slice(*mvd))

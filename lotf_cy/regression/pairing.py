@@ -6,7 +6,7 @@ import numpy as np
 
 from lotf_cy.data.columns import Column, matching_rows, owners
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.scoring.timeline import Timeline, drift_window, signatures
+from lotf_cy.scoring.timeline import Timeline, bounded, drift_window, signatures
 
 LONG_EVENT = 1000  # tracks; in a shorter one, few have the same tubes by chance
 # How far apart in order two partners may be: in scatters, but at least a time slice's tracks.
@@ -152,7 +152,7 @@ def _no_clock(a: Side, b: Side) -> Clock:
 def _by_t0(a: Side, b: Side) -> Clock:
     """From each event's earliest, so that times since 1970 keep their fine part."""
     origin = np.full(1 + max(a.event.max(initial=0), b.event.max(initial=0)), np.nan)
-    coarse = [np.where(np.isfinite(side.tracks.t0), side.tracks.t0, np.nan) for side in (a, b)]
+    coarse = [bounded(side.tracks.t0) for side in (a, b)]
     np.fmin.at(origin, np.append(a.event, b.event), np.concatenate(coarse))
     ours, theirs = (
         t0 - origin[side.event] + np.nan_to_num(side.tracks.parameters.get("t0_fine", 0))

@@ -22,6 +22,7 @@ LOOK_EVERY, LOOK_ROWS, LOOK_PAIRS, LOOK_RESIDUALS = 32_768, 4096, 400, 20
 SAME_FIELD = 0.1  # relative, and in tesla near 0
 SURE_TUBES = 15  # a particle with so many leaves some track
 MISSING_SHARE = 0.05
+DOUBTFUL_SHARE = 0.01
 
 
 def true_field(
@@ -71,6 +72,7 @@ class InputChecks:
         self.looks: list[FieldLook] = []
         self._assumed = Settings().field
         self._tubes = self._foreign = self._found = self._unlisted = 0
+        self._tracks = self._in_doubt = 0
         # Events with a particle that is sure to leave a track, and those of them that have none.
         self._sure = self._absent = 0
         self._example: int | None = None
@@ -87,6 +89,8 @@ class InputChecks:
         self._unlisted += 0 if score.vertices is None else found - len(score.vertices["track"])
         self._tubes += int(score.tracks["n_tubes"].sum())
         self._foreign += score.foreign_hits
+        self._tracks += len(score.tracks["rank"])
+        self._in_doubt += score._in_doubt
         self._assumed = events.metadata.get("field", self._assumed)
         self._look_at_field(events, score)
 
@@ -139,6 +143,12 @@ class InputChecks:
             yield InputWarning(
                 f"{self._foreign:,} of the {self._tubes:,} hits on the tracks are not among the"
                 f" hits of their event; {cause}"
+            )
+        elif self._in_doubt > DOUBTFUL_SHARE * self._tracks and not self._made.get("ignore_time"):
+            yield InputWarning(
+                f"neither their tubes nor their order tell when {self._in_doubt:,} of the"
+                f" {self._tracks:,} tracks passed, so they may go to particles of another time;"
+                " write the tracks with --rows, or give --parameters"
             )
         if self._absent > MISSING_SHARE * self._sure and not self._made.get(SELECTION):
             yield InputWarning(

@@ -1,5 +1,6 @@
 """Matches tracks with particles by the hits that they share."""
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,8 +24,8 @@ from lotf_cy.scoring.score import (
     Rank,
     Score,
 )
-from lotf_cy.scoring.timeline import Timeline
-from lotf_cy.scoring.track_times import TrackTimes, times_of, track_times
+from lotf_cy.scoring.timeline import Timeline, drift_window
+from lotf_cy.scoring.track_times import times_of, track_times
 
 Indices = NDArray[np.int64]
 
@@ -45,7 +46,7 @@ def match_tracks(
     particle_id = np.zeros(0, np.int64) if events.particle_id is None else events.particle_id
 
     check_positions(events, geometry)
-    key, track_key, times = keyed_hits(events, tracks, geometry)
+    key, track_key, (times, doubtful) = keyed_hits(events, tracks, geometry)
     event, tube = np.divmod(key, len(geometry))
     rows = np.flatnonzero(particle_id >= 0)
     ids, id_index = np.unique(particle_id[rows], return_inverse=True)
@@ -57,7 +58,8 @@ def match_tracks(
     reco = _tube_sets(track, np.arange(len(track)), track_key, len(tracks), len(geometry))
 
     fired = Timeline(key[rows], times_of(events)[rows])
-    closest = _closest_particles(reco, times, fired, particle, true.size)
+    meetings = fired.pairs(reco.key, times[reco.row], drift_window(tracks.metadata), reco.owner)
+    closest = _closest_particles(meetings, reco, particle, true.size)
     # Time has told which particle is meant. What the two share is counted in tubes.
     reco_hit, true_hit = _equal_pairs(
         closest[reco.owner] * len(geometry) + reco.key % len(geometry),
@@ -113,13 +115,15 @@ def match_tracks(
             ids = events.mvd.column("sensor_id")  # a hit without one is a sensor of its own
             sensors = {"sensor_id": np.where(ids < 0, ~np.arange(len(ids), dtype=np.int32), ids)}
             vertices |= mvd_counts(events.mvd | sensors, vertices, tracks)
-    return Score(table, track_table, z_errors, foreign, true_field(events), vertices)
+    return Score(
+        table, track_table, z_errors, foreign, true_field(events), vertices, _in_doubt=doubtful
+    )
 
 
 def keyed_hits(
     events: Events, tracks: Tracks, geometry: Geometry
-) -> tuple[Indices, Indices, TrackTimes]:
-    """A key for each hit of either, equal for one tube in one event; and when the tracks' fired."""
+) -> tuple[Indices, Indices, tuple[NDArray[np.float64], int]]:
+    """A key for each hit of either, equal for one tube in one event; and the `track_times`."""
     key = owners(events.offsets) * len(geometry) + geometry.rows_of(events.tube_id)
     event = _pair_events(events, tracks)[owners(tracks.event_offsets)]
     track_key = event.repeat(tracks.n_hits) * len(geometry) + geometry.rows_of(tracks.tube_id)
@@ -172,11 +176,18 @@ def _best(group: Indices, *keys: NDArray[Any]) -> Indices:
 
 
 def _closest_particles(
-    reco: TubeSets, times: TrackTimes, fired: Timeline, owner: Indices, particle_size: Indices
+    meetings: Iterable[tuple[Indices, Indices]],
+    reco: TubeSets,
+    owner: Indices,
+    particle_size: Indices,
 ) -> Indices:
-    """Per track, the particle that fired most of its hits, or -1. `owner` is that of `fired`."""
+    """Per track, the particle that fired most of its hits, or -1.
+
+    `meetings` are batches of the tracks' hits and the rows that they stand for, whose particles
+    are `owner`.
+    """
     base, closest = max(len(particle_size), 1), np.full(len(reco.size), -1)
-    for hit, row in fired.pairs(reco.key, times.time[reco.row], times.reach[reco.row], reco.owner):
+    for hit, row in meetings:
         crossings = np.sort(hit * base + owner[row])  # a particle may have two rows in one hit
         hit, particle = np.divmod(crossings[np.diff(crossings, prepend=-1) != 0], base)
         pairs, count = np.unique(reco.owner[hit] * base + particle, return_counts=True)

@@ -60,6 +60,7 @@ class Score:
     true_field: float | None = None
     vertices: Mapping[str, Column] | None = None
     _spooled_z: Spool | None = field(default=None, repr=False)  # the file behind `z_errors`
+    _in_doubt: int = field(default=0, repr=False)  # tracks whose time nothing tells for sure
 
     @cached_property
     def z_summary(self) -> ZErrors:

@@ -40,15 +40,19 @@ class Timeline:
         is_near = (at < untimed) & (self._time[at] <= time + reach)
         return np.asarray(is_near | (untimed < stop) | (np.isnan(time) & (start < stop)))
 
-    def nearest(self, key: Column, time: Column, reach: float) -> Column:
-        """The closest time at which the key has a hit, or NaN if none is within `reach`."""
+    def around(self, key: Column, time: Column) -> tuple[Column, Column]:
+        """The key's last time before this one, and its next; infinite where there is none."""
         group = self._group(key)
         start, stop = self._start[group], self._first_untimed[group]
         at = self._first_from(time, start, stop)
         before = np.where(at > start, self._time[at - 1], -np.inf)
-        after = np.where(at < stop, self._time[at], np.inf)
+        return before, np.where(at < stop, self._time[at], np.inf)
+
+    def nearest(self, key: Column, time: Column, reach: float) -> Column:
+        """The closest time at which the key has a hit, or NaN if none is within `reach`."""
+        before, after = self.around(key, time)
         closest = np.where(time - before <= after - time, before, after)
-        return np.where(abs(closest - time) < reach, closest, np.nan)
+        return np.where(abs(closest - time) <= reach, closest, np.nan)
 
     def pairs(
         self, key: Column, time: Column, reach: Column | float, track: Column
@@ -88,6 +92,11 @@ class Timeline:
             further = np.minimum(at + (1 << bit), stop)
             at += (further - at) * (self._time[further - 1] < time)
         return at
+
+
+def bounded(time: Column) -> Column:
+    """Times whose differences cannot overflow. An infinite one is none."""
+    return np.where(np.isfinite(time), time.clip(-1e300, 1e300), np.nan)
 
 
 def recorded_setting(made: Mapping[str, Any], name: str) -> float | None:

@@ -4,13 +4,16 @@ from functools import cache
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import lotf_cy
 from bench.long_event import FIGURES, bursts_of, end_to_end
-from lotf_cy import Events, TrackFinder, compare, evaluate
+from lotf_cy import Events, TrackFinder, compare, evaluate, testing
 from lotf_cy.plots import plot_event
 from lotf_cy.scoring import timeline
 from lotf_cy.testing import CleanTrack, pick_rows
+from tests.finder.strategies import NO_WARNINGS
 
 WAYS = ("rows", "t0", "tubes")
 FINDER = TrackFinder()
@@ -81,6 +84,24 @@ def test_a_track_belongs_to_its_own_time(way):
     assert (found.same, found.changed, found.lost, found.new) == (0, 0, 1, 1)
 
 
+def test_twins_with_nothing_but_tubes_and_not_the_same_ones():
+    events = twins()
+    tracks = FINDER.reconstruct(pick_rows(events, np.arange(events.n_hits - 1)))
+    assert len(set(tracks.n_hits)) == 2
+    assert counts(evaluate(events, told_by("tubes", tracks))) == [2, 0, 0]
+
+
+@NO_WARNINGS
+@given(testing.bursts(odd_times=True), st.sampled_from(WAYS))
+def test_any_times_give_each_track_its_tubes_particle(burst, way):
+    """With one particle that fired everything, a wrong time would show as a ghost."""
+    events = burst.replace(particle_id=np.zeros(burst.n_hits, int))
+    tracks = told_by(way, FINDER.reconstruct(events))
+    score = evaluate(events, tracks)
+    assert score.tracks["shared"].tolist() == tracks.n_hits.tolist() and not score.foreign_hits
+    assert compare(tracks, tracks).same == len(tracks)
+
+
 def test_the_rows_of_another_table_are_not_believed():
     events = twins()
     shuffled = pick_rows(events, np.random.default_rng(0).permutation(events.n_hits))
@@ -112,6 +133,7 @@ def test_a_plot_marks_and_shows_twins_by_their_time(way):
     assert {text.get_text() for text in late.axes[0].texts} == {"t1", "p2"}
 
 
+@pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("way", WAYS)
 def test_bursts_end_to_end_score_as_they_do_apart(way):
     apart, joined = (
@@ -124,6 +146,21 @@ def test_bursts_end_to_end_score_as_they_do_apart(way):
 
 
 @pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("copies", [1, 3])
+def test_real_bursts_end_to_end(data, way, copies):
+    """They reuse their interactions, so most particles have twins, in the next burst too."""
+    bursts = lotf_cy.read_events(data / "stt1_20mhz_bursts.csv")
+    finder, joined = (
+        TrackFinder(settings={"field": 1}),
+        end_to_end(Events.concatenate([bursts] * copies)),
+    )
+    apart = evaluate(bursts, finder.reconstruct(bursts)).as_dict()
+    got = evaluate(joined, told_by(way, finder.reconstruct(joined))).as_dict()
+    for name in FIGURES["evaluate"]:
+        assert got[name] == pytest.approx(apart[name], abs=0.5), name
+
+
+@pytest.mark.parametrize("way", WAYS)
 def test_bursts_end_to_end_compare_as_they_do_apart(way):
     apart, joined = (compare(*(told_by(way, it) for it in pair)) for pair in long_event()[1])
     total = apart.same + apart.changed + apart.lost + apart.new
@@ -131,13 +168,15 @@ def test_bursts_end_to_end_compare_as_they_do_apart(way):
         assert getattr(joined, name) == pytest.approx(getattr(apart, name), abs=0.005 * total), name
 
 
-def test_a_long_event_in_another_order_is_the_same():
-    tracks = told_by("tubes", long_event()[1][1][0])
+def test_a_long_event_in_another_order():
+    events, tracks = long_event()[0][1], told_by("tubes", long_event()[1][1][0])
     table = tracks.to_table()
     table["track_id"] = np.random.default_rng(0).permutation(len(tracks))[table["track_id"]]
     order = np.argsort(table["track_id"], kind="stable")
     shuffled = lotf_cy.Tracks.from_table({name: column[order] for name, column in table.items()})
     assert len(tracks) > 1000 and compare(tracks, shuffled).same == len(tracks)
+    with pytest.warns(lotf_cy.InputWarning, match="nor their order tell when.*--rows"):
+        evaluate(events, shuffled)
 
 
 def test_the_size_of_a_batch_changes_nothing(monkeypatch):
