@@ -4,7 +4,6 @@ import shutil
 import subprocess
 import sys
 import tarfile
-from collections.abc import Callable
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -12,11 +11,11 @@ FOLDERS = ("lotf_cy", "fixedpoint", "hls_reference", "tests", "bench", "docs")
 FILES = ("setup.py", "pyproject.toml", "README.md", "LICENSE")
 
 
-def copy_source(tree: Path, read: Callable[[Path], bytes] = Path.read_bytes) -> None:
+def copy_source(tree: Path) -> None:
     """Writes only what differs, so that the last run's build serves again."""
 
     def copy_if_changed(source: str | Path, target: str | Path) -> None:
-        content = read(Path(source))
+        content = Path(source).read_bytes()
         if not Path(target).exists() or content != Path(target).read_bytes():
             Path(target).write_bytes(content)
 

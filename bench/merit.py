@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from bench.tables import score_table
-from lotf_cy import Score, TrackFinder, evaluate, simulate
+from lotf_cy import Score, TrackFinder, Tuning, evaluate, load_geometry, simulate
 
 # Neither is the seed of the published figures, or of the tests' floors.
 TUNING_SEED, JUDGING_SEED = 101, 202
@@ -27,23 +27,24 @@ WEIGHTS = {
 
 
 class Trial:
-    """Simulated events of each kind, and the finder that is tried on them."""
+    """Simulated events of each kind, and the preset that is tried on them."""
 
     def __init__(self, geometry: str, preset: str, events: int, seed: int) -> None:
-        self.finder = TrackFinder(geometry, preset)
+        self.geometry, self.preset = load_geometry(geometry), preset
         self.samples = {
             kind: simulate(events, geometry=geometry, seed=seed, **options)
             for kind, options in KINDS.items()
         }
 
-    def scores(self) -> dict[str, Score]:
+    def scores(self, tuning: Tuning) -> dict[str, Score]:
+        finder = TrackFinder(self.geometry, self.preset, tuning=tuning)
         return {
-            kind: evaluate(events, self.finder.reconstruct(events), self.finder.geometry)
+            kind: evaluate(events, finder.reconstruct(events), self.geometry)
             for kind, events in self.samples.items()
         }
 
-    def merit(self) -> float:
-        return merit_of(self.scores())
+    def merit(self, tuning: Tuning) -> float:
+        return merit_of(self.scores(tuning))
 
 
 def merit_of(scores: dict[str, Score]) -> float:

@@ -1,94 +1,95 @@
-"""Searches for better constants of the helix stage, for any detector.
+"""Searches for better constants of the helix stage, for any detector, and writes a tuning file.
 
 Run as `python -m bench.tune`. It tunes on one set of simulated events, and judges on another.
 """
 
 import argparse
+import re
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
-from bench.constants import Constant, constants_in, load_settable_build, put_in_force, rewritten
+from bench.merit import JUDGING_SEED, TUNING_SEED, Trial, before_and_after, merit_of
+from lotf_cy import Tuning
+from lotf_cy.tuning.values import DEFAULTS, LISTING, as_tuning, limits
 
-MODULES = {  # those that decide which hits a preset's tracks have
+# Those that decide which hits a preset's tracks have, and whose tracks the simulator makes.
+SECTIONS = {
     "refined": (
-        *("refine.building", "refine.following", "refine.scoring", "refine.time_scoring"),
-        *("refine.ambiguity", "refine.loopers", "refine.looper_bands", "refine.track_making"),
-        *("fit.least_squares", "fit.origin", "fit.t0"),
+        *("The interaction point in the search", "The fit to wires", "Seeds", "Gathering hits"),
+        *("Following", "Scores", "Times", "Ambiguity", "Loopers"),
     ),
-    "precise": ("refine.radius_check", "refine.radius_fit", "fit.left_right", "refine.loopers"),
+    "precise": ("Checking by radii", "The fit to radii", "Loopers"),
 }
-# The code relies on these, or the simulator lacks the tracks that they are for.
-NOT_FREE = {"LONGEST_DRIFT", "MAX_TURN", "BEAM", "NARROWING", "MAX_RADIUS"}
 FIRST_STEP = 0.3  # of a value; it halves from round to round
 MAX_STEPS = 4  # of one constant in a round
 LEAST_GAIN = 0.02  # in merit; a smaller one is chance
 
 
-def stepped(constant: Constant, factor: float) -> Constant:
-    if isinstance(constant.value, int):
-        change = max(round(abs(constant.value * (factor - 1))), 1)
-        return constant._replace(value=max(constant.value + (change if factor > 1 else -change), 1))
-    return constant._replace(value=float(f"{constant.value * factor:.2g}"))
+def names_for(preset: str) -> list[str]:
+    texts = dict(part.split("\n", 1) for part in LISTING.split("\n## ")[1:])
+    return re.findall(r"^\w+", "".join(texts[title] for title in SECTIONS[preset]), re.MULTILINE)
+
+
+def stepped(tuning: Tuning, name: str, factor: float) -> Tuning:
+    value = float(f"{tuning[name] * factor:.2g}")
+    if isinstance(DEFAULTS[name], int):
+        change = max(round(abs(tuning[name] * (factor - 1))), 1)
+        value = tuning[name] + (change if factor > 1 else -change)
+    low, high = limits(name)
+    return Tuning({**tuning, name: min(max(value, low), high)})
 
 
 def search(
-    constants: list[Constant],
-    rounds: int,
-    merit: Callable[[], float],
-    apply: Callable[[Constant], None] = put_in_force,
-) -> Iterator[tuple[Constant, float]]:
+    tuning: Tuning, names: list[str], rounds: int, merit: Callable[[Tuning], float]
+) -> Iterator[tuple[str, Tuning, float]]:
     """One constant at a time, up or else down while that pays. Yields each gain as it is made."""
-    constants, best = list(constants), merit()
+    best = merit(tuning)
     for step in (1 + FIRST_STEP / 2**done for done in range(rounds)):
-        for at, start in enumerate(constants):
+        for name in names:
+            start = tuning[name]
             for factor in (step, 1 / step):
                 for _ in range(MAX_STEPS):
-                    apply(trial := stepped(constants[at], factor))
-                    if (figure := merit()) < best + LEAST_GAIN:
+                    if (
+                        figure := merit(trial := stepped(tuning, name, factor))
+                    ) < best + LEAST_GAIN:
                         break
-                    constants[at], best = trial, figure
-                    yield trial, best
-                apply(constants[at])
-                if constants[at] != start:
+                    tuning, best = trial, figure
+                    yield name, tuning, best
+                if tuning[name] != start:
                     break
 
 
-def main() -> int:
+def main(arguments: list[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="only constants whose name holds one of these")
-    parser.add_argument("--preset", choices=MODULES, default="refined")
+    parser.add_argument("--preset", choices=SECTIONS, default="refined")
     parser.add_argument("--geometry", default="panda-stt1", help="a built-in name or a table")
+    parser.add_argument("--tuning", metavar="FILE.toml", help="start from this file")
     parser.add_argument("--events", type=int, default=3000, help="interactions of each kind")
     parser.add_argument("--rounds", type=int, default=2)
-    parser.add_argument("--write", action="store_true", help="change the source, if judged better")
-    args = parser.parse_args()
-    constants = [
-        constant
-        for module in MODULES[args.preset]
-        for constant in constants_in(module)
-        if constant.name not in NOT_FREE and any(n in str(constant) for n in args.names or [""])
-    ]
-    if not constants:
+    parser.add_argument("-o", "--output", type=Path, help="a new file, written if judged better")
+    args = parser.parse_args(arguments)
+    names = [n for n in names_for(args.preset) if any(part in n for part in args.names or [""])]
+    if not names:
         parser.error(f"{args.preset} has no constant of such a name")
-    load_settable_build()
-    from bench.merit import JUDGING_SEED, TUNING_SEED, Trial, before_and_after, merit_of
-
-    tuning, judging = (
+    if args.output and (args.output.exists() or not args.output.parent.is_dir()):
+        parser.error(f"{args.output} must be a new file in a folder that exists")
+    trial, judge = (
         Trial(args.geometry, args.preset, args.events, seed) for seed in (TUNING_SEED, JUDGING_SEED)
     )
-    before, changed = judging.scores(), {}
-    for constant, merit in search(constants, args.rounds, tuning.merit):
-        print(f"{constant} = {constant.value}: merit {merit:.2f}", flush=True)
-        changed[str(constant)] = constant
-    after = judging.scores()
+    tuning = start = as_tuning(args.tuning)
+    for name, tuning, merit in search(start, names, args.rounds, trial.merit):
+        print(f"{name} = {tuning[name]}: merit {merit:.2f}", flush=True)
+    before, after = judge.scores(start), judge.scores(tuning)
     gain = merit_of(after) - merit_of(before)
     print(
         f"\nOn other events the merit changes by {gain:+.2f}.\n\n{before_and_after(before, after)}"
     )
-    if args.write and gain <= 0:
-        print("That is no gain, so the source stays as it is.")
+    if args.output and gain <= 0:
+        print("That is no gain, so no file is written.")
         return 1
-    for constant in changed.values() if args.write else ():
-        constant.path.write_text(rewritten(constant.path.read_text(), constant))
+    if args.output:
+        args.output.write_text(tuning.to_toml())
     return 0
 
 

@@ -16,6 +16,7 @@ from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.drift_relation import DriftRelation
 from lotf_cy.geometry.material import Material
 from lotf_cy.settings import Settings
+from lotf_cy.tuning.values import Tuning
 from lotf_cy.version import __version__
 
 if TYPE_CHECKING:
@@ -61,6 +62,7 @@ __all__ = [
     "TrackComparison",
     "TrackFinder",
     "Tracks",
+    "Tuning",
     "__version__",
     "as_events",
     "as_tracks",

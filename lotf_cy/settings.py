@@ -2,7 +2,8 @@
 
 import numbers
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -117,25 +118,13 @@ class Settings:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Settings":
         """Read a TOML file of `name = value` lines. What it leaves out keeps its default."""
-        import tomllib
-
-        try:
-            values = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
-            version = values.pop("format_version", FORMAT_VERSION)
-            if version != FORMAT_VERSION:
-                raise InputError(f"format_version is {version!r}; this lotf reads {FORMAT_VERSION}")
+        with toml_values(path) as values:
             assumed, defaults = values.pop("assumed", []), vars(cls())
             if not (isinstance(assumed, list) and all(name in cls().assumed for name in assumed)):
                 raise InputError(f"assumed must list some of {', '.join(cls().assumed)}")
             return cls().changed(
                 {n: v for n, v in values.items() if n not in assumed or v != defaults[n]}
             )
-        except OSError as error:
-            raise InputError(f"{path}: {error.strerror}") from None
-        except UnicodeDecodeError:
-            raise InputError(f"{path}: a TOML file must be saved as UTF-8") from None
-        except (tomllib.TOMLDecodeError, InputError) as error:
-            raise InputError(f"{path}: {error}") from None
 
     def to_toml(self) -> str:
         """The text of a file that `load` reads."""
@@ -171,3 +160,21 @@ def as_settings(settings: SettingsLike | None) -> Settings:
             f"settings must be a Settings, a dict or a path, not a {type(settings).__name__}"
         )
     return Settings().changed(settings or {})
+
+
+@contextmanager
+def toml_values(path: str | os.PathLike[str]) -> Iterator[dict[str, Any]]:
+    """Those of a file of settings or constants. An error in using them names the file too."""
+    import tomllib
+
+    try:
+        values = tomllib.loads(Path(path).read_text(encoding="utf-8-sig"))
+        if (version := values.pop("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+            raise InputError(f"format_version is {version!r}; this lotf reads {FORMAT_VERSION}")
+        yield values
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: a TOML file must be saved as UTF-8") from None
+    except (tomllib.TOMLDecodeError, InputError) as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,15 +1,20 @@
 """Calls compiled parts that have no Python face: the kernels as the phases do, and the fit."""
-from libc.math cimport isnan
+from libc.math cimport NAN, isnan
 
 from fixedpoint.declared cimport MAX_Z_POINTS
 
 from lotf_cy.fit.helix cimport Helix, Place, place_of
 from lotf_cy.fit.least_squares cimport Fit, fit_helix
 from lotf_cy.fit.measurements cimport LANES, Measurements
+from lotf_cy.fit.model cimport DetectorModel
 from lotf_cy.fit.wires cimport Straw, Wires, add_wire, measure_wires
+from lotf_cy.fitter.batch cimport fit_batch
+from lotf_cy.fitter.lists cimport Fitter, HitList, add_list, begin_batch, begin_track
+from lotf_cy.fitter.trajectory cimport StrawHit
 from lotf_cy.kernels cimport dispatch
 from lotf_cy.kernels.arithmetic cimport Arithmetic
 from lotf_cy.kernels.records cimport Choice, Point, Sample, Wire, ZLine
+from lotf_cy.tuning.constants cimport Constants
 
 
 cdef Point point(xy) except *:
@@ -87,23 +92,23 @@ def z_at(Arithmetic arithmetic, double z0, double slope, double path):
     return dispatch.z_at(&arithmetic.kernels, &line, path)
 
 
-cdef solve(Measurements* hits, Helix start, double variance):
+cdef solve(Measurements* hits, Helix start, Constants tuning):
     cdef Fit fit
     fit.state.helix = start
     for _ in range(10):
-        assert fit_helix(&fit, hits, variance, 1)
+        assert fit_helix(&fit, hits, &tuning, 1)
     return fit.state.helix
 
 
-def fit_wires(straws, Helix start, double variance):
+def fit_wires(straws, Helix start, double variance, tuning):
     """`straws` are dicts of a Straw's members."""
     cdef Measurements hits
     cdef Wires wires
     cdef Straw straw
-    measure_wires(&hits, &wires)
+    measure_wires(&hits, &wires, variance)
     for straw in straws:
         add_wire(&hits, &wires, &straw, 0)
-    return solve(&hits, start, variance)
+    return solve(&hits, start, tuning)
 
 
 cdef void linearise_points(Measurements* hits, const Helix* helix) noexcept nogil:
@@ -125,7 +130,26 @@ cdef void linearise_points(Measurements* hits, const Helix* helix) noexcept nogi
         hits.by_z[at] = along_z
 
 
-def fit_points(double[:, ::1] points, Helix start, double variance):
+def fit_points(double[:, ::1] points, Helix start, double variance, tuning):
     cdef Measurements hits
     hits.linearise, hits.source, hits.count = linearise_points, &points[0, 0], 2 * len(points)
-    return solve(&hits, start, variance)
+    hits.variance = variance
+    return solve(&hits, start, tuning)
+
+
+def fit_lists(DetectorModel model, lists):
+    """The parameters of one batch. Each track is a dict of a RoughFit, and those of StrawHits."""
+    cdef Fitter fitter = Fitter(model, len(lists), sum([len(hits) for _, hits in lists]), 0, 0)
+    cdef HitList* arc
+    cdef StrawHit hit
+    cdef int at
+    begin_batch(fitter, NULL, 0)
+    for rough, hits in lists:
+        begin_track(fitter)
+        for at, hit in enumerate(hits, fitter.n_hits):
+            fitter.hits[at] = hit
+        arc = add_list(fitter, len(hits))
+        arc.rough, arc.has_radii, arc.uses_times, arc.t0 = rough, True, False, NAN
+        arc.to_hole = [NAN, NAN]
+    fit_batch(fitter)
+    return [fitter.tracks[at].parameters for at in range(fitter.n_tracks)]

@@ -134,6 +134,7 @@ def add_finder_options(parser: argparse.ArgumentParser, *, arithmetic: bool = Tr
         metavar="NAME=VALUE",
         help="any setting, over --config; `lotf settings` lists them; repeatable",
     )
+    group.add_argument("--tuning", metavar="FILE.toml", help="other constants for the helix stage")
     add_drift_option(group)
     group.add_argument(
         "--material",
@@ -168,6 +169,7 @@ def finder_from(args: argparse.Namespace) -> TrackFinder:
         material=args.material,
         formats=formats,
         mvd=not args.no_mvd,
+        tuning=args.tuning,
     )
 
 
@@ -214,7 +216,8 @@ def guarded_outputs(
     """Refuse an output that is an input or an option's file, and note those that were replaced."""
     written = [path for path in outputs if path is not None]
     named = [
-        getattr(args, name, None) for name in ("geometry", "config", "formats", "drift", "material")
+        getattr(args, name, None)
+        for name in ("geometry", "config", "tuning", "formats", "drift", "material")
     ]
     for name in ("truth", "mvd", "particles"):
         if isinstance(paths := getattr(args, name, None), list):

@@ -22,6 +22,9 @@ def add_parser(subparsers: Any) -> None:
         "settings", help="print the settings in force", description=DESCRIPTION, epilog=EXAMPLES
     )
     parser.add_argument("hits", nargs="?", metavar="HITS", help="may tell the geometry or field")
+    parser.add_argument(
+        "--constants", action="store_true", help="print the tuned ones instead, for --tuning"
+    )
     options.add_finder_options(parser)
     options.add_reading_options(parser)
     parser.set_defaults(run=run)
@@ -34,5 +37,5 @@ def run(args: argparse.Namespace) -> int:
             finder = finder.suited_to(source.sample())
     for words in origins_in_words(finder.provenance).values():
         print(f"# {words}")
-    print(finder.settings.to_toml(), end="")
+    print((finder.tuning if args.constants else finder.settings).to_toml(), end="")
     return 0

@@ -8,7 +8,8 @@ from libc.string cimport memcmp, memcpy, memset
 from lotf_cy.core.hits cimport Hits
 from lotf_cy.core.memory cimport Memory
 from lotf_cy.core.slicer cimport on_clock
-from lotf_cy.core.time_slice cimport NONE, Position, TimeSlice
+from lotf_cy.core.time_slice cimport NONE, TimeSlice
+from lotf_cy.fit.measurements cimport SpacePoint
 
 cdef const int LOOK_BACK = 64  # hits, so that the work stays linear however they lie
 cdef const float FAR = 1e4  # cm
@@ -34,7 +35,7 @@ cdef class MvdClusters(Memory):
         self.hits = <MvdHit[:capacity]><MvdHit*>self.reserve(capacity, sizeof(MvdHit))
         self.in_slice = <MvdHit[:capacity]><MvdHit*>self.reserve(capacity, sizeof(MvdHit))
         self.clusters = <Cluster[:capacity]><Cluster*>self.reserve(capacity, sizeof(Cluster))
-        self.taken = <Position[:capacity]><Position*>self.reserve(capacity, sizeof(Position))
+        self.points = <SpacePoint[:capacity]><SpacePoint*>self.reserve(capacity, sizeof(SpacePoint))
 
     cdef void load(self, Hits hits, int64_t event, bint timed) noexcept nogil:
         """Times count only if the straws' do."""
@@ -47,11 +48,11 @@ cdef class MvdClusters(Memory):
             hit = &self.hits[self.n_hits]
             memset(hit, 0, sizeof(MvdHit))
             hit.time = on_clock(hits.mvd_time[row]) if timed else INFINITY
-            hit.position = Position(hits.mvd_x[row], hits.mvd_y[row], hits.mvd_z[row])
-            hit.sweep = 0.64 * hit.position.x + 0.48 * hit.position.y + 0.6 * hit.position.z
+            hit.point = SpacePoint(hits.mvd_x[row], hits.mvd_y[row], hits.mvd_z[row], NAN)
+            hit.sweep = 0.64 * hit.point.x + 0.48 * hit.point.y + 0.6 * hit.point.z
             hit.deposit = hits.mvd_deposit[row] if 0 < hits.mvd_deposit[row] < MOST_DEPOSIT else 0
             hit.sensor, hit.is_pixel = hits.mvd_sensor[row], hits.mvd_is_pixel[row] != 0
-            if fabs(hit.position.x) + fabs(hit.position.y) + fabs(hit.position.z) < FAR:
+            if fabs(hit.point.x) + fabs(hit.point.y) + fabs(hit.point.z) < FAR:
                 self.n_hits += 1
                 self.n_timed += isfinite(hit.time) != 0
         if self.n_timed:
@@ -69,22 +70,22 @@ cdef class MvdClusters(Memory):
             hit.cluster = self.cluster_beside(at)
             if hit.cluster == NONE:
                 hit.cluster, count = count, count + 1
-                self.clusters[hit.cluster] = Cluster(hit.position, NAN, 0, 0, False)
+                self.clusters[hit.cluster] = Cluster(hit.point, 0, 0)
             cluster, weight = &self.clusters[hit.cluster], hit.deposit if hit.deposit else 1
             cluster.weight += weight
             weight /= cluster.weight
-            cluster.position.x += weight * (hit.position.x - cluster.position.x)
-            cluster.position.y += weight * (hit.position.y - cluster.position.y)
-            cluster.position.z += weight * (hit.position.z - cluster.position.z)
+            cluster.point.x += weight * (hit.point.x - cluster.point.x)
+            cluster.point.y += weight * (hit.point.y - cluster.point.y)
+            cluster.point.z += weight * (hit.point.z - cluster.point.z)
             # Only a pixel can be noise, and only one whose deposit is known.
             cluster.deposit += hit.deposit if hit.is_pixel and hit.deposit else INFINITY
             if hit.time < INFINITY:
                 time = hit.time - slice.start_time
-                cluster.time = cluster.time if cluster.time < time else time
-        self.n_clusters, self.n_taken, slice.mvd_hits = 0, 0, &self.taken[0]
+                cluster.point.time = cluster.point.time if cluster.point.time < time else time
+        self.n_points = 0
         for at in range(count):
-            self.clusters[self.n_clusters] = self.clusters[at]
-            self.n_clusters += self.clusters[at].deposit >= self.noise_deposit
+            self.points[self.n_points] = self.clusters[at].point
+            self.n_points += self.clusters[at].deposit >= self.noise_deposit
 
     cdef int gather(self, TimeSlice slice) noexcept nogil:
         """The hits that may be of the slice's tracks, and those without a time."""
@@ -124,9 +125,9 @@ cdef class MvdClusters(Memory):
             if 2 * self.time_window < fabs(hit.time - other.time) < INFINITY:
                 continue
             if (
-                (hit.position.x - other.position.x) ** 2
-                + (hit.position.y - other.position.y) ** 2
-                + (hit.position.z - other.position.z) ** 2
+                (hit.point.x - other.point.x) ** 2
+                + (hit.point.y - other.point.y) ** 2
+                + (hit.point.z - other.point.z) ** 2
             ) <= self.cluster_distance ** 2:
                 return other.cluster
         return NONE

@@ -2,7 +2,8 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from lotf_cy.core.detector cimport Detector
-from lotf_cy.core.time_slice cimport Chain, Position, TimeSlice
+from lotf_cy.core.time_slice cimport Chain, TimeSlice
+from lotf_cy.fit.measurements cimport SpacePoint
 
 
 @cython.final
@@ -17,8 +18,8 @@ cdef class OutputBuffer:
 
     cdef int32_t[::1] tube_id
     cdef int64_t[::1] row
-    cdef float[:, ::1] xyz
-    cdef float[:, ::1] mvd  # likewise
+    cdef float[:, ::1] values  # a row for each of HIT_VALUES
+    cdef float[:, ::1] mvd  # x, y and z
     cdef int64_t[::1] offsets  # of each track's hits
     cdef int32_t[::1] track_id
     cdef double[::1] t0
@@ -30,7 +31,7 @@ cdef class OutputBuffer:
     cdef void copy_hits(
         self, Detector detector, TimeSlice slice, const Chain* chain, Py_ssize_t hit
     ) noexcept nogil
-    cdef int copy_mvd(self, const Position* hits, int count) except -1 nogil
+    cdef int copy_mvd(self, const SpacePoint* hits, int count) except -1 nogil
     cdef int make_mvd_room(self, Py_ssize_t hits) except -1
     cdef int next_track_id(self) noexcept nogil
     cdef void end_event(self) noexcept nogil

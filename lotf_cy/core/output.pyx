@@ -2,6 +2,7 @@
 import numpy as np
 
 from lotf_cy.data.columns import FrozenColumns
+from lotf_cy.data.parameters import HIT_VALUES
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t
@@ -9,7 +10,9 @@ from libc.string cimport memcpy
 
 from lotf_cy.core.bits cimport prefetch
 from lotf_cy.core.detector cimport Detector, Tube
-from lotf_cy.core.time_slice cimport Chain, Node, Position, TimeSlice, Track, is_deferred
+from lotf_cy.core.parameters cimport N_HIT_VALUES, HitValues
+from lotf_cy.core.time_slice cimport Chain, Node, TimeSlice, Track, is_deferred
+from lotf_cy.fit.measurements cimport SpacePoint
 
 
 def _resized(columns, used, size):
@@ -27,7 +30,7 @@ cdef class OutputBuffer:
         self.hit_columns = {
             "tube_id": np.empty(0, np.int32),
             "row": np.empty(0, np.int64),
-            "xyz": np.empty((3, 0), np.float32),
+            "values": np.empty((N_HIT_VALUES, 0), np.float32),
         }
         self.track_columns = {
             "offsets": np.zeros(1, np.int64),
@@ -52,7 +55,7 @@ cdef class OutputBuffer:
         if self.n_hits + hits > size:
             columns = _resized(self.hit_columns, self.n_hits, max(2 * size, self.n_hits + hits))
             self.hit_columns = columns
-            self.tube_id, self.row, self.xyz = columns.values()
+            self.tube_id, self.row, self.values = columns.values()
         size = len(self.track_columns["t0"])
         if self.n_tracks + tracks >= size:  # the offsets are one more
             size = max(2 * size, self.n_tracks + tracks + 1)
@@ -91,29 +94,26 @@ cdef class OutputBuffer:
         self, Detector detector, TimeSlice slice, const Chain* chain, Py_ssize_t hit
     ) noexcept nogil:
         cdef const int32_t* members = &slice.pool[chain.first]
-        cdef const Position* positions = &slice.positions[chain.first]
+        cdef const HitValues* values = &slice.values[chain.first]
         cdef const Node* nodes = &slice.nodes[0]
         cdef const Tube* tubes = &detector.tubes[0]
         cdef int32_t* tube_id = &self.tube_id[hit]
         cdef int64_t* row = &self.row[hit]
-        cdef float* x = &self.xyz[0, hit]
-        cdef float* y = &self.xyz[1, hit]
-        cdef float* z = &self.xyz[2, hit]
+        cdef float* columns[N_HIT_VALUES]
         cdef int64_t first_row = slice.first_row
-        cdef Py_ssize_t at
+        cdef Py_ssize_t at, column
         prefetch(tube_id + 48)  # what the next tracks will write
-        prefetch(x + 48)
-        prefetch(y + 48)
-        prefetch(z + 48)
+        for column in range(N_HIT_VALUES):
+            columns[column] = &self.values[column, hit]
+            prefetch(columns[column] + 48)
         for at in range(chain.count):
             prefetch(row + at + 48)
             row[at] = first_row + nodes[members[at]].row
             tube_id[at] = tubes[nodes[members[at]].tube].id
-            x[at] = positions[at].x
-            y[at] = positions[at].y
-            z[at] = positions[at].z
+            for column in range(N_HIT_VALUES):
+                columns[column][at] = (<const float*>&values[at])[column]
 
-    cdef int copy_mvd(self, const Position* hits, int count) except -1 nogil:
+    cdef int copy_mvd(self, const SpacePoint* hits, int count) except -1 nogil:
         cdef int at
         if self.n_mvd + count > self.mvd.shape[1]:
             with gil:
@@ -154,7 +154,7 @@ cdef class OutputBuffer:
             memcpy(&self.row[self.n_hits], &other.row[0], 8 * hits)
             memcpy(&self.track_id[self.n_tracks], &other.track_id[0], 4 * tracks)
             memcpy(&self.t0[self.n_tracks], &other.t0[0], 8 * tracks)
-        copy_rows(self.xyz, self.n_hits, other.xyz, hits)
+        copy_rows(self.values, self.n_hits, other.values, hits)
         copy_rows(self.parameters, self.n_tracks, other.parameters, tracks)
         copy_rows(self.mvd, self.n_mvd, other.mvd, other.n_mvd)
         for at in range(1, tracks + 1):
@@ -168,11 +168,12 @@ cdef class OutputBuffer:
 
     def columns(self, bint copy=False):
         """The attributes of Tracks, read-only. Without a `copy` the buffer is then used up."""
-        tube_id, row, xyz = self.hit_columns.values()
+        tube_id, row, values = self.hit_columns.values()
         offsets, track_id, t0, parameters = self.track_columns.values()
         cdef Py_ssize_t hits = self.n_hits, tracks = self.n_tracks
-        xyz = _finished(xyz[:, :hits], copy)
-        columns = {"x": xyz[0], "y": xyz[1], "z": xyz[2], "mvd": None}
+        values = _finished(values[:, :hits], copy)
+        columns = {name: values[at] for at, name in enumerate(HIT_VALUES)}
+        columns["mvd"] = None
         columns["tube_id"] = _finished(tube_id[:hits], copy)
         columns["row"] = _finished(row[:hits], copy)
         columns["offsets"] = _finished(offsets[:tracks + 1], copy)

@@ -5,7 +5,8 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from lotf_cy.core.detector cimport CellRange, Run, Traits
 from lotf_cy.core.memory cimport Memory
-from lotf_cy.core.parameters cimport Parameters
+from lotf_cy.core.parameters cimport HitValues, Parameters
+from lotf_cy.fit.measurements cimport SpacePoint
 from lotf_cy.geometry.approach cimport MAX_NEIGHBOURS
 from lotf_cy.kernels.records cimport Point
 
@@ -61,11 +62,6 @@ cdef struct Tracklet:
     int32_t link[2]  # the end (2 * tracklet + 0 for tail, 1 for head) to merge with, or NONE
     int32_t finished
 
-cdef struct Position:
-    float x
-    float y
-    float z
-
 cdef struct Track:
     Chain chain
     int32_t tracklet  # the first of those it was made of, or NONE
@@ -90,7 +86,7 @@ cdef class TimeSlice(Memory):
     cdef bint has_isochrones
     cdef int64_t first_row  # of that event
     cdef const float* deposits  # of its rows, or NULL
-    cdef const Position* mvd_hits  # that its tracks have taken
+    cdef const SpacePoint* mvd_hits  # that its tracks have taken
     cdef double start_time  # NaN without times
     cdef float deferred_from  # tracks that begin later are left to the next slice
 
@@ -125,7 +121,7 @@ cdef class TimeSlice(Memory):
 
     cdef int n_pooled
     cdef int32_t[::1] pool  # POOL_PER_NODE for each node
-    cdef Position[::1] positions  # of the pool's entries that are in tracks
+    cdef HitValues[::1] values  # of the pool's entries that are in tracks
 
 
 cdef inline int new_mark(TimeSlice slice) noexcept nogil:

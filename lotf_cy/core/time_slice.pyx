@@ -5,6 +5,7 @@ cimport cython
 
 from lotf_cy.core.detector cimport CellRange, Detector
 from lotf_cy.core.memory cimport Memory, separate
+from lotf_cy.core.parameters cimport HitValues
 
 
 @cython.final
@@ -39,4 +40,4 @@ cdef class TimeSlice(Memory):
         self.edges = <Edge[:links]><Edge*>self.reserve(links, sizeof(Edge))
         self.neighbours = np.zeros(links, np.int32)
         self.pool = np.zeros(pooled, np.int32)
-        self.positions = <Position[:pooled]><Position*>self.reserve(pooled, sizeof(Position))
+        self.values = <HitValues[:pooled]><HitValues*>self.reserve(pooled, sizeof(HitValues))

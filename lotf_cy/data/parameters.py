@@ -1,10 +1,11 @@
-"""A track's parameters. The compiled struct and the output's columns are made from this list."""
+"""What the finder says of a track and of its hits. Compiled structs and columns follow these."""
 
 from itertools import combinations_with_replacement
 
 import numpy as np
 
 # Single precision, and NaN until a fit sets them.
+HIT_VALUES = ("x", "y", "z")  # of each hit on a track
 BASIC = ("charge", "pt", "pz", "phi", "x0", "y0", "z0", "chi2", "ndf", "pt_error")
 FITTED = (*BASIC, "theta", "pt_mean", "phi_error", "theta_error", "origin_constrained", "mass")
 PERIGEE = ("d0", "z0", "phi", "theta", "qop")

@@ -1,7 +1,9 @@
 """Drives the compiled phases: scratch for each thread, and batches cut into chunks."""
 
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +13,11 @@ from lotf_cy.errors import InputError
 from lotf_cy.finder.batch import Batch
 from lotf_cy.finder.pipeline import STAGES, Pipeline
 from lotf_cy.finder.threads import in_turns
-from lotf_cy.geometry.drift_relation import DriftRelation
+from lotf_cy.finding.straw_map import StrawMap
+from lotf_cy.fit.model import DetectorModel
+from lotf_cy.geometry.cells import cell_scales
 from lotf_cy.geometry.graph import Graph
 from lotf_cy.kernels.arithmetic import Arithmetic
-from lotf_cy.refine.straw_map import StrawMap
-from lotf_cy.settings import Settings
-
-if TYPE_CHECKING:
-    from fixedpoint import Formats
 
 CHUNK_ROWS = 30_000  # a few milliseconds: Ctrl-C is heard, and a chunk's tracks stay in cache
 SMALLEST_CHUNK = 4000  # threads get smaller ones, so that they finish together:
@@ -26,28 +25,24 @@ CHUNKS_PER_THREAD = 16
 SMALLEST_SCRATCH = 8192
 FLIGHT = 1.4  # ns to the tracker,
 NEAREST_HIT = 0.04  # and tube radii from its wire, for a track's earliest hit
+_straw_map = lru_cache(maxsize=4)(StrawMap)  # a finder that learns its field needs the same again
 
 
 class Engine:
     """The tables of one finder, and the pipelines that no thread is using."""
 
-    def __init__(
-        self,
-        graph: Graph,
-        settings: Settings,
-        formats: "Formats | None",
-        straws: StrawMap | None,
-        drift: DriftRelation,
-        isochrones: bool,
-        precise: bool,
-    ) -> None:
+    def __init__(self, graph: Graph, options: Mapping[str, Any]) -> None:
+        """`options` are the finder's arguments, loaded and checked."""
+        settings, drift = options["settings"], options["drift"]
         self._lead = round(FLIGHT + float(drift.time_at(NEAREST_HIT * settings.tube_radius)))
-        self._graph = graph
-        self._settings = settings
-        self._formats = formats
+        self._graph, self._settings, self._formats = graph, settings, options["formats"]
+        self._isochrones, self._precise = options["isochrones"], options["preset"] == "precise"
         self._detector = Detector(graph, self.new_arithmetic())
-        self._straws = straws
-        self._isochrones, self._precise = isochrones, precise
+        self._straws, self._model = None, None
+        if options["preset"] != "paper":
+            tuning = options["tuning"].in_cm(float(cell_scales(options["geometry"]).max()))
+            self._straws = _straw_map(graph, settings.tube_radius)
+            self._model = DetectorModel(settings, tuning, graph.z_range, drift, options["material"])
         self._idle: dict[bool, deque[Pipeline]] = {False: deque(), True: deque()}
         self._emptied: deque[OutputBuffer] = deque(maxlen=64)  # fresh ones cost page faults
 
@@ -156,6 +151,7 @@ class Engine:
         return Pipeline(
             self._detector,
             self._straws,
+            self._model,
             arithmetic,
             self._settings,
             self._lead,

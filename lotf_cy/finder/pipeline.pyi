@@ -3,8 +3,9 @@ from typing import final
 from lotf_cy.core.detector import Detector
 from lotf_cy.core.hits import Hits
 from lotf_cy.core.output import OutputBuffer
+from lotf_cy.finding.straw_map import StrawMap
+from lotf_cy.fit.model import DetectorModel
 from lotf_cy.kernels.arithmetic import Arithmetic
-from lotf_cy.refine.straw_map import StrawMap
 from lotf_cy.settings import Settings
 
 STAGES: tuple[str, ...]
@@ -18,6 +19,7 @@ class Pipeline:
         self,
         detector: Detector,
         straws: StrawMap | None,
+        model: DetectorModel | None,
         arithmetic: Arithmetic,
         settings: Settings,
         lead: float,

@@ -12,11 +12,13 @@ from lotf_cy.cleanup.duplicates cimport drop_duplicates
 from lotf_cy.cleanup.unassigned cimport place_unassigned
 from lotf_cy.core.detector cimport Detector, wire_of
 from lotf_cy.core.hits cimport Hits
-from lotf_cy.core.mvd cimport MvdClusters
 from lotf_cy.core.nodes cimport clear_fired, list_event
 from lotf_cy.core.output cimport OutputBuffer
+from lotf_cy.core.parameters cimport hit_at
 from lotf_cy.core.slicer cimport MAX_NODES_PER_TUBE, Slicer
-from lotf_cy.core.time_slice cimport NONE, Chain, Position, TimeSlice, is_deferred, start_parameters
+from lotf_cy.core.time_slice cimport NONE, Chain, TimeSlice, is_deferred, start_parameters
+from lotf_cy.finding.straw_map cimport StrawMap
+from lotf_cy.fit.model cimport DetectorModel
 from lotf_cy.kernels.arithmetic cimport Arithmetic
 from lotf_cy.kernels.dispatch cimport Kernels
 from lotf_cy.kernels.recorder cimport name_tracklets
@@ -26,9 +28,8 @@ from lotf_cy.phases.fill cimport fill_graph
 from lotf_cy.phases.fitting cimport fit_next_hits
 from lotf_cy.phases.merging cimport merge_tracklets
 from lotf_cy.phases.z_reconstruction cimport reconstruct_z
+from lotf_cy.refine.scratch cimport HelixStage
 from lotf_cy.refine.stage cimport refine
-from lotf_cy.refine.straw_map cimport StrawMap
-from lotf_cy.refine.workspace cimport Workspace
 
 STAGES = ("fill", "connect", "fitting", "merging", "z", "refine", "output")
 
@@ -38,13 +39,13 @@ cdef enum Stage:
 
 @cython.final
 cdef class Pipeline:
-    """One thread's scratch and kernels. `straws` is None without the helix stage."""
+    """One thread's scratch and kernels. `straws` and `model` are None without the helix stage."""
 
     cdef Detector detector
     cdef Arithmetic arithmetic
     cdef TimeSlice slice
     cdef Slicer slicer
-    cdef Workspace work
+    cdef HelixStage helices
     cdef readonly int burst_rows  # the most in an event with times; 0 if there may be none
     cdef readonly int mvd_rows  # likewise, of the vertex detector
     cdef readonly int64_t nodes_worked  # by the last run
@@ -54,8 +55,8 @@ cdef class Pipeline:
     cdef double seconds[<int>N_STAGES]
 
     def __init__(
-        self, Detector detector, StrawMap straws, Arithmetic arithmetic, settings, float lead,
-        bint isochrones, bint precise, int burst_rows, int mvd_rows,
+        self, Detector detector, StrawMap straws, DetectorModel model, Arithmetic arithmetic,
+        settings, float lead, bint isochrones, bint precise, int burst_rows, int mvd_rows,
     ):
         cdef int nodes = detector.n_tubes
         self.detector, self.arithmetic, self.burst_rows = detector, arithmetic, burst_rows
@@ -65,10 +66,8 @@ cdef class Pipeline:
         cuts = vars(settings) | {"lead": lead, "n_columns": len(PRECISE if precise else FITTED)}
         self.slice = TimeSlice(detector, cuts, nodes, burst_rows > 0)
         if straws is not None:
-            self.work = Workspace(straws, settings, isochrones, precise, nodes)
+            self.helices = HelixStage(straws, model, settings, isochrones, precise, nodes, mvd_rows)
         self.mvd_rows = mvd_rows
-        if mvd_rows:
-            self.work.mvd = MvdClusters(settings, mvd_rows)
 
     def run(
         self, Hits hits, int64_t first, int64_t stop, OutputBuffer output, dict snapshots=None,
@@ -99,7 +98,7 @@ cdef class Pipeline:
 
     def stage_seconds(self):
         """What the last run spent on each stage, if it was profiled."""
-        absent = "refine" if self.work is None else "z"
+        absent = "refine" if self.helices is None else "z"
         return {name: time for name, time in zip(STAGES, self.seconds) if name != absent}
 
     cdef int64_t run_event(self, Hits hits, int64_t event, OutputBuffer output) except -2 nogil:
@@ -109,10 +108,10 @@ cdef class Pipeline:
         self.slice.deposits = &hits.deposit[0] + hits.offsets[event] if hits.has_deposits else NULL
         self.slice.timed = hits.is_timed(event)
         self.slice.has_isochrones = hits.has_isochrones and (
-            self.work.tuning.isochrones or not self.slice.timed
+            self.helices.isochrones or not self.slice.timed
         )
         if self.mvd_rows:
-            self.work.mvd.load(hits, event, self.slice.timed)
+            self.helices.mvd.load(hits, event, self.slice.timed)
         if not self.slice.timed:
             unknown = list_event(self.detector, self.slice, hits, event)
             self.run_slice(output)
@@ -136,13 +135,13 @@ cdef class Pipeline:
         drop_duplicates(self.slice)
         place_unassigned(self.slice)
         self.finish(MERGING)
-        if self.work is None:
+        if self.helices is None:
             reconstruct_z(self.detector, self.slice, kernels)
             start_all_parameters(self.slice)
             self.lap(Z)
         else:
             self.finish(Z)
-            refine(self.slice, self.work)
+            refine(self.slice, self.helices)
             self.lap(REFINE)
         clear_fired(self.slice)
         if self.arithmetic.log != NULL:
@@ -201,7 +200,7 @@ cdef void place_at_centres(Detector detector, TimeSlice slice) noexcept nogil:
         chain = &slice.tracks[index].chain
         for at in range(chain.first, chain.first + chain.count):
             wire = wire_of(detector, slice.nodes[slice.pool[at]].tube)
-            slice.positions[at] = Position(wire.x, wire.y, NAN)
+            slice.values[at] = hit_at(wire.x, wire.y, NAN)
 
 
 cdef const int32_t* track_ids(TimeSlice slice, int next_id) noexcept nogil:

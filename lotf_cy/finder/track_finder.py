@@ -37,7 +37,6 @@ from lotf_cy.geometry.graph import Graph
 from lotf_cy.geometry.material import MATERIALS, Material, MaterialLike
 from lotf_cy.geometry.recognition import check_positions
 from lotf_cy.kernels.arithmetic import Arithmetic
-from lotf_cy.refine.straw_map import StrawMap
 from lotf_cy.settings import (
     ANY_DRIFT,
     ANY_GEOMETRY,
@@ -47,6 +46,7 @@ from lotf_cy.settings import (
     SettingsLike,
     as_settings,
 )
+from lotf_cy.tuning.values import Tuning, TuningLike, as_tuning
 from lotf_cy.version import __version__
 
 if TYPE_CHECKING:
@@ -55,7 +55,6 @@ if TYPE_CHECKING:
 PRESETS = ("paper", "refined", "precise")
 ARITHMETICS = ("float", "fixed")
 WHOLE_NUMBERS = (int, numbers.Integral)  # the first is far quicker to test
-_straw_map = lru_cache(maxsize=4)(StrawMap)  # a finder that learns its field needs the same again
 
 
 class TrackFinder:
@@ -66,6 +65,7 @@ class TrackFinder:
     `arithmetic="fixed"` runs the fit and the z-projection in the integers of `formats`.
     `isochrones` lets "refined" use drift radii, and "precise" prefer them to those from times.
     `settings` is a Settings, a dict of changes, or the path of such a file.
+    `tuning` is likewise a Tuning, a dict or a path: it replaces constants of the helix stage.
     `ignore_time` sets time stamps aside.
     `drift` is the r-t relation: a built-in name, a table's path or a DriftRelation.
     `material` is likewise a name, a path or a Material.
@@ -83,6 +83,7 @@ class TrackFinder:
     drift: DriftRelation
     material: Material
     mvd: bool
+    tuning: Tuning
     graph: Graph
     provenance: Provenance  # `describe()`, and the `origins` of what may follow the hits
     _arguments: Mapping[str, Any]
@@ -103,6 +104,7 @@ class TrackFinder:
         drift: DriftLike = ANY_DRIFT,
         material: MaterialLike = ANY_MATERIAL,
         mvd: bool = True,
+        tuning: TuningLike | None = None,
     ) -> None:
         _require_choice("preset", preset, PRESETS)
         _require_choice("arithmetic", arithmetic, ARITHMETICS)
@@ -110,7 +112,9 @@ class TrackFinder:
             raise InputError("the preset 'paper' does not use isochrones; 'refined' does")
         if not isinstance(mvd, bool | np.bool_):
             raise InputError("mvd must be True or False; the hits themselves go with the events")
-        settings = as_settings(settings)
+        settings, tuning = as_settings(settings), as_tuning(tuning)
+        if tuning.changes and preset == "paper":
+            raise InputError("the preset 'paper' has no tuned constants; 'refined' does")
         formats = _formats_for(arithmetic, formats)
         tubes, relation = load_geometry(geometry), load_drift(drift)
         given = {
@@ -126,10 +130,6 @@ class TrackFinder:
         graph = _graph(
             tubes, tubes.name, settings.neighbour_distance, settings.sector_link_distance, by_cell
         )
-        volumes, straws, precise = load_material(material, tubes), None, preset == "precise"
-        if preset != "paper":
-            unit = cell_scales(tubes).max()
-            straws = _straw_map(graph, settings.tube_radius, unit, relation, volumes)
         loaded = {
             "geometry": tubes,
             "preset": preset,
@@ -139,8 +139,9 @@ class TrackFinder:
             "settings": settings,
             "formats": formats,
             "drift": relation,
-            "material": volumes,
+            "material": load_material(material, tubes),
             "mvd": bool(mvd),
+            "tuning": tuning,
         }
         arguments = loaded | {n: v for n, v in given.items() if isinstance(v, AssumedName)}
         if isinstance(material, str) and material in MATERIALS:  # it goes with the geometry
@@ -149,7 +150,7 @@ class TrackFinder:
             loaded,
             graph=graph,
             _arguments=MappingProxyType(arguments),
-            _engine=Engine(graph, settings, formats, straws, relation, bool(isochrones), precise),
+            _engine=Engine(graph, loaded),
             _suited=lru_cache(maxsize=4)(partial(_told, arguments, origins)),
             _last_suited=(None, None, None),
         )
@@ -239,6 +240,7 @@ class TrackFinder:
             "drift": self.drift.describe(),
             "material": self.material.describe(),
             "mvd": self.mvd,
+            "tuning": None if self.preset == "paper" else dict(self.tuning),
             "formats": None if self.formats is None else self.formats.to_toml(),
         }
 

@@ -100,6 +100,7 @@ def in_formats(finder: TrackFinder, formats: Formats | None) -> TrackFinder:
         formats=formats,
         drift=finder.drift,
         material=finder.material,
+        tuning=finder.tuning,
         mvd=finder.mvd,
     )
 

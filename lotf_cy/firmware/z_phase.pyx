@@ -46,7 +46,7 @@ def place_hits(
         reconstruct_z(detector, slice, &arithmetic.kernels)
         for at in range(count):
             row[first + at] = first + slice.pool[at]
-            # Not `positions`, whose floats are too short for the widest formats.
+            # Not `values`, whose floats are too short for the widest formats.
             point[first + at, 0] = slice.placed_hits[at].point.x
             point[first + at, 1] = slice.placed_hits[at].point.y
     return rows, points

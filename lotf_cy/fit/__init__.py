@@ -1,1 +1,1 @@
-"""Helix fits to measurements of any kind. Nothing here knows how they were chosen."""
+"""What the finder and the fitter share: helices, measurements, material and the Kalman filter."""

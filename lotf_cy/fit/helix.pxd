@@ -18,6 +18,13 @@ cdef struct HelixState:
     Helix helix
     double covariance[N_PARAMETERS][N_PARAMETERS]
 
+cdef struct RoughFit:  # one helix through a list of hits, with its point near their middle
+    Helix helix
+    float circle_covariance[3][3]
+    float slope_variance
+    float origin_path  # of the closest approach to the beam axis
+    bint is_primary  # it agrees with the interaction point
+
 cdef struct Arc:  # a step along a circle, in the slice of its start
     double ahead  # sin(turn) / k
     double bend  # (1 - cos(turn)) / k^2
@@ -74,14 +81,6 @@ cdef inline void reverse(Helix* helix) noexcept nogil:
     helix.slope = -helix.slope
 
 
-cdef inline Helix scaled(Helix helix, double unit) noexcept nogil:
-    """With its lengths multiplied by `unit`."""
-    return Helix(
-        helix.x * unit, helix.y * unit, helix.tx, helix.ty, helix.curvature / unit, helix.z * unit,
-        helix.slope,
-    )
-
-
 cdef inline void correct(Helix* helix, const double* change) noexcept nogil:
     cdef double angle = min(max(change[<int>ANGLE], -0.7), 0.7), squared = angle * angle
     helix.x -= change[<int>OFFSET] * helix.ty
@@ -117,66 +116,7 @@ cdef inline Place place_of(const Helix* helix, double x, double y) noexcept nogi
     return place
 
 
-cdef inline void transport(HelixState* state, double path) noexcept nogil:
-    """Moves the helix's point, and the covariance with it."""
-    cdef Arc arc = move(&state.helix, path)
-    cdef double pull = -state.helix.curvature * state.helix.curvature * arc.ahead, offset
-    cdef double (*c)[N_PARAMETERS]
-    cdef int i
-    c = state.covariance
-    for i in range(<int>N_PARAMETERS):
-        offset = c[0][i]
-        c[0][i] = arc.cosine * offset + arc.ahead * c[1][i] + arc.bend * c[2][i]
-        c[1][i] = pull * offset + arc.cosine * c[1][i] + arc.ahead * c[2][i]
-        c[3][i] += path * c[4][i]
-    for i in range(<int>N_PARAMETERS):
-        offset = c[i][0]
-        c[i][0] = arc.cosine * offset + arc.ahead * c[i][1] + arc.bend * c[i][2]
-        c[i][1] = pull * offset + arc.cosine * c[i][1] + arc.ahead * c[i][2]
-        c[i][3] += path * c[i][4]
-
-
-cdef inline void inflate(HelixState* state, double factor) noexcept nogil:
-    cdef int i, j
-    for i in range(<int>N_PARAMETERS):
-        for j in range(<int>N_PARAMETERS):
-            state.covariance[i][j] *= factor
-
-
-cdef struct Innovation:  # a measurement against the helix's prediction
-    double residual
-    double variance  # of the prediction
-    double gain[N_PARAMETERS]  # the covariance times the derivatives
-
-
-cdef inline void project(
-    const HelixState* state, const double* derivatives, int count, Innovation* innovation
-) noexcept nogil:
-    """For a measurement that depends on the first `count` parameters."""
-    cdef int i, j
-    for i in range(<int>N_PARAMETERS):
-        innovation.gain[i] = derivatives[0] * state.covariance[0][i]
-    for j in range(1, count):
-        for i in range(<int>N_PARAMETERS):
-            innovation.gain[i] += derivatives[j] * state.covariance[j][i]
-    innovation.variance = derivatives[0] * innovation.gain[0]
-    for i in range(1, count):
-        innovation.variance += derivatives[i] * innovation.gain[i]
-
-
-cdef inline void kalman_update(
-    HelixState* state, const Innovation* innovation, double noise
-) noexcept nogil:
-    """For a measurement whose own variance is `noise`."""
-    cdef double weight = 1 / (innovation.variance + noise), scaled
-    cdef double change[N_PARAMETERS]
-    cdef double gain[N_PARAMETERS]
-    cdef int i, j
-    for i in range(<int>N_PARAMETERS):
-        gain[i] = innovation.gain[i]
-    for i in range(<int>N_PARAMETERS):
-        scaled = weight * gain[i]
-        change[i] = scaled * innovation.residual
-        for j in range(<int>N_PARAMETERS):
-            state.covariance[i][j] -= scaled * gain[j]
-    correct(&state.helix, change)
+cdef inline double radius_at(Helix helix, double path) noexcept nogil:
+    """From the beam axis."""
+    move(&helix, path)
+    return sqrt(helix.x * helix.x + helix.y * helix.y)

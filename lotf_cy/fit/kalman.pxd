@@ -1,26 +1,84 @@
-from lotf_cy.fit.helix cimport HelixState
-from lotf_cy.fit.model cimport FitModel
-from lotf_cy.fit.trajectory cimport Trajectory
+# The Kalman filter: how a helix's errors travel, and how a measurement corrects it. The follower
+# and the search for sides have forms of their own, in lanes of single precision.
+from lotf_cy.fit.helix cimport N_PARAMETERS, Arc, Helix, HelixState, correct, move
 
-cdef extern from *:
-    const double ORIGIN_CHI2 "12.0"  # of the free fit against the interaction point, at most
+cdef struct Jacobian:  # of a step
+    double path
+    Arc arc
+    double by_curvature  # how the curvature at its end depends on that at its start
+    double lean  # slope times curvature: a track inside the bend gains less z
 
-cdef struct Estimate:
-    HelixState state
-    double mass
-    double path  # of that state, from the trajectory's middle
-    double time  # there
-    double time_variance
-    double mean_curvature  # the trajectory's,
-    double curvature_change  # and by how much that was off
-    double tightening  # from the perigee to the mean, where that gives a better one; or NaN
-    double chi2
-    int n_measurements
-    double origin_chi2  # against the interaction point, before that was added; NaN until tried
+cdef struct Innovation:  # a measurement against the helix's prediction
+    double residual
+    double variance  # of the prediction
+    double gain[N_PARAMETERS]  # the covariance times the derivatives
 
-cdef void filter_straws(
-    const Trajectory* trajectory, const FitModel* model, Estimate* estimate
-) noexcept nogil
-cdef void step_back(Estimate* estimate, const FitModel* model, double path) noexcept nogil
-cdef bint carry_to_perigee(Estimate* estimate, const FitModel* model) noexcept nogil
-cdef double add_origin(Estimate* estimate, const FitModel* model) noexcept nogil
+
+cdef inline void carry(
+    const Jacobian* step, const Helix* helix, double* vector, int stride
+) noexcept nogil:
+    """A deviation, to the `helix` at the step's end."""
+    cdef double k = helix.curvature, offset = vector[0], angle = vector[stride]
+    cdef double curvature = vector[2 * stride]
+    cdef Arc arc = step.arc
+    vector[0] = arc.cosine * offset + arc.ahead * angle + arc.bend * curvature
+    vector[stride] = -k * k * arc.ahead * offset + arc.cosine * angle + arc.ahead * curvature
+    vector[2 * stride] = step.by_curvature * curvature
+    vector[3 * stride] += step.path * vector[4 * stride] - step.lean * (
+        arc.ahead * offset + arc.bend * (angle + step.path * (1.0 / 3) * curvature)
+    )
+
+
+cdef inline void carry_covariance(const Jacobian* step, HelixState* state) noexcept nogil:
+    cdef double* entries = state.covariance[0]
+    cdef int i
+    for i in range(<int>N_PARAMETERS):
+        carry(step, &state.helix, entries + i, N_PARAMETERS)
+    for i in range(<int>N_PARAMETERS):
+        carry(step, &state.helix, entries + i * N_PARAMETERS, 1)
+
+
+cdef inline void transport(HelixState* state, double path) noexcept nogil:
+    """Moves the helix's point through a vacuum, and the covariance with it."""
+    cdef Jacobian step = Jacobian(path, move(&state.helix, path), 1, 0)
+    carry_covariance(&step, state)
+
+
+cdef inline void inflate(HelixState* state, double factor) noexcept nogil:
+    cdef int i, j
+    for i in range(<int>N_PARAMETERS):
+        for j in range(<int>N_PARAMETERS):
+            state.covariance[i][j] *= factor
+
+
+cdef inline void project(
+    const HelixState* state, const double* derivatives, int count, Innovation* innovation
+) noexcept nogil:
+    """For a measurement that depends on the first `count` parameters."""
+    cdef int i, j
+    for i in range(<int>N_PARAMETERS):
+        innovation.gain[i] = derivatives[0] * state.covariance[0][i]
+    for j in range(1, count):
+        for i in range(<int>N_PARAMETERS):
+            innovation.gain[i] += derivatives[j] * state.covariance[j][i]
+    innovation.variance = derivatives[0] * innovation.gain[0]
+    for i in range(1, count):
+        innovation.variance += derivatives[i] * innovation.gain[i]
+
+
+cdef inline void kalman_update(
+    HelixState* state, const Innovation* innovation, double noise
+) noexcept nogil:
+    """For a measurement whose own variance is `noise`."""
+    cdef double weight = 1 / (innovation.variance + noise), scaled
+    cdef double change[N_PARAMETERS]
+    cdef double gain[N_PARAMETERS]
+    cdef int i, j
+    for i in range(<int>N_PARAMETERS):
+        gain[i] = innovation.gain[i]
+    for i in range(<int>N_PARAMETERS):
+        scaled = weight * gain[i]
+        change[i] = scaled * innovation.residual
+        for j in range(<int>N_PARAMETERS):
+            state.covariance[i][j] -= scaled * gain[j]
+    correct(&state.helix, change)

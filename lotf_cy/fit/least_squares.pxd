@@ -1,5 +1,6 @@
 from lotf_cy.fit.helix cimport HelixState
 from lotf_cy.fit.measurements cimport Measurements
+from lotf_cy.tuning.constants cimport Constants
 
 cdef struct Fit:
     HelixState state
@@ -7,4 +8,6 @@ cdef struct Fit:
     double origin_chi2  # against the interaction point
     double origin_path  # of the closest approach to the beam axis
 
-cdef bint fit_helix(Fit* fit, Measurements* hits, double variance, int rounds) noexcept nogil
+cdef bint fit_helix(
+    Fit* fit, Measurements* hits, const Constants* tuning, int rounds
+) noexcept nogil

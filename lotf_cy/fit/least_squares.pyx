@@ -4,16 +4,7 @@ from libc.math cimport copysign
 from lotf_cy.fit.helix cimport N_PARAMETERS, Helix, HelixState, correct
 from lotf_cy.fit.measurements cimport Measurements, linearise
 from lotf_cy.fit.quad cimport Quad, if_less, load, quad_abs, splat, total
-
-cdef const double END_WEIGHT = 0.0054  # of an excess in z, against a residual in x-y
-cdef const double CURVATURE_SPREAD = 0.06  # 1/cm; the priors are wide, and widen with the fit
-cdef const double CURVATURE_SPREAD_GROWTH = 0.45
-cdef const double TYPICAL_Z = 17.0
-cdef const double Z_SPREAD = 75.0
-cdef const double TYPICAL_SLOPE = 1.1  # dz/dpath outwards: most tracks go forward
-cdef const double SLOPE_SPREAD = 1.5
-cdef const double CONVERGED = 8.0  # chi-square that the last step may gain for each hit,
-cdef const double HOPELESS = 10.0  # or for each unit that remains
+from lotf_cy.tuning.constants cimport Constants
 
 
 cdef inline void sum_products(
@@ -45,7 +36,7 @@ cdef inline void sum_products(
 
 
 cdef inline void normal_equations(
-    const Measurements* hits, double (*sums)[N_PARAMETERS + 1]
+    const Measurements* hits, const Constants* tuning, double (*sums)[N_PARAMETERS + 1]
 ) noexcept nogil:
     """The weighted products of the five derivatives and the residual, summed over the hits.
 
@@ -67,11 +58,11 @@ cdef inline void normal_equations(
         zs += weight
         ss += weight * path
         slope_pull += weight * beyond
-    sums[3][3] += END_WEIGHT * total(zz)
-    sums[3][4] += END_WEIGHT * total(zs)
-    sums[4][4] += END_WEIGHT * total(ss)
-    sums[3][5] -= END_WEIGHT * total(z_pull)
-    sums[4][5] -= END_WEIGHT * total(slope_pull)
+    sums[3][3] += tuning.wires_end_weight * total(zz)
+    sums[3][4] += tuning.wires_end_weight * total(zs)
+    sums[4][4] += tuning.wires_end_weight * total(ss)
+    sums[3][5] -= tuning.wires_end_weight * total(z_pull)
+    sums[4][5] -= tuning.wires_end_weight * total(slope_pull)
 
 
 cdef inline bint invert(
@@ -115,37 +106,37 @@ cdef inline bint invert(
 
 
 cdef inline void add_priors(
-    const Helix* helix, double variance, double (*sums)[N_PARAMETERS + 1]
+    const Helix* helix, const Constants* tuning, double variance, double (*sums)[N_PARAMETERS + 1]
 ) noexcept nogil:
     """Weak beliefs that keep the curvature and z defined where the hits do not."""
     cdef double k = helix.curvature
-    cdef double weight = variance / (CURVATURE_SPREAD ** 2 + CURVATURE_SPREAD_GROWTH * k ** 2)
+    cdef double spread = tuning.wires_bend_spread ** 2 + tuning.wires_bend_growth * k ** 2
+    cdef double weight = variance / spread
     sums[2][2] += weight
     sums[2][5] -= weight * k
-    weight = variance / Z_SPREAD ** 2
+    weight = variance / tuning.wires_z_spread ** 2
     sums[3][3] += weight
-    sums[3][5] += weight * (TYPICAL_Z - helix.z)
-    weight = variance / SLOPE_SPREAD ** 2
+    sums[3][5] += weight * (tuning.wires_typical_z - helix.z)
+    weight = variance / tuning.wires_slope_spread ** 2
     sums[4][4] += weight
     sums[4][5] += weight * (
-        copysign(TYPICAL_SLOPE, helix.x * helix.tx + helix.y * helix.ty) - helix.slope
+        copysign(tuning.wires_typical_slope, helix.x * helix.tx + helix.y * helix.ty) - helix.slope
     )
 
 
-cdef bint fit_helix(Fit* fit, Measurements* hits, double variance, int rounds) noexcept nogil:
-    """Gauss-Newton steps from the helix in `fit`; a hit of weight 1 has this `variance`.
-
-    False if it breaks down.
-    """
+cdef bint fit_helix(
+    Fit* fit, Measurements* hits, const Constants* tuning, int rounds
+) noexcept nogil:
+    """Gauss-Newton steps from the helix in `fit`. False if it breaks down."""
     cdef HelixState* state = &fit.state
     cdef double sums[N_PARAMETERS + 1][N_PARAMETERS + 1]
     cdef double change[N_PARAMETERS]
-    cdef double gained, pull, precision = 1 / variance
+    cdef double gained, pull, variance = hits.variance, precision = 1 / variance
     cdef int i, j
     for _ in range(rounds):
         linearise(hits, &state.helix)
-        normal_equations(hits, sums)
-        add_priors(&state.helix, variance, sums)
+        normal_equations(hits, tuning, sums)
+        add_priors(&state.helix, tuning, variance, sums)
         if not invert(sums, variance, state.covariance):
             return False
         for i in range(<int>N_PARAMETERS):
@@ -161,6 +152,7 @@ cdef bint fit_helix(Fit* fit, Measurements* hits, double variance, int rounds) n
             return False
         correct(&state.helix, change)
         fit.chi2 = max(sums[5][5] - gained, 0.0) * precision
-        if gained * precision < max(CONVERGED * hits.count, HOPELESS * fit.chi2):
+        gained *= precision
+        if gained < max(tuning.wires_converged * hits.count, tuning.wires_hopeless * fit.chi2):
             break
     return True

@@ -10,6 +10,7 @@ cdef struct DriftRadii:  # of a set of Measurements
     float variance[LANES]
     int order[LANES]  # those that the fit is to take, the surest first
     int count  # of those
+    float skip_cost, doubt, hopeless, same_side  # the tuning of the search
     float middle  # the path of the track's middle,
     float reach  # and from there to its ends
     float bend_variance[N_BENDS]

@@ -18,11 +18,7 @@ cdef extern from *:
     int first_branch "__builtin_ctzll"(uint64_t branches) noexcept nogil
     int count_branches "__builtin_popcountll"(uint64_t branches) noexcept nogil
 
-cdef const double SKIP_COST = 10.0  # chi-square of leaving a hit out,
-cdef const double DOUBT = 2.0  # which is tried where taking it costs this much
-cdef const double HOPELESS = 12.0  # behind the best choice
-cdef const double NARROWING = 0.7  # of that, while too many are within it
-cdef const double SAME_SIDE = 0.6  # squared radius over its variance, below which one side serves
+cdef const double NARROWING = 0.7  # of the margin, while too many choices are within it
 
 cdef const int BEAM = 8  # choices that are followed at once; up to ROOM
 
@@ -91,7 +87,7 @@ cdef inline void search(
             fork.gain = added(fork.gain, octet_at(covariance[i]), row[i])
         fork.weight = 1 / (max(dot(fork.derivatives, fork.gain), <float>0) + radii.variance[at])
         branch_out(beam, size, hits.residual[at], radii, at, &fork, timed)
-        size = follow_best(beam, size, &fork, following, timed)
+        size = follow_best(beam, size, radii, &fork, following, timed)
         beam, following = following, beam
         put_octet(row, added(Octet(splat(0), splat(0)), fork.gain, -fork.weight * fork.is_taken))
         for i in range(WIDTH - 1):  # the best choice speaks for all
@@ -180,9 +176,9 @@ cdef inline void branch_out(
 ) noexcept nogil:
     """The costs of all branches, four choices at a time; infinite for those that are not tried."""
     cdef Quad radius = splat(radii.radius[at]), speed = splat(radii.speed[at])
-    cdef Quad one_side = splat(SAME_SIDE * radii.variance[at]), never = splat(INFINITY)
+    cdef Quad one_side = splat(radii.same_side * radii.variance[at]), never = splat(INFINITY)
     cdef Quad distance, lean, side, near, far, neither, taking = never, skipping = never
-    cdef Quad drift = splat(0)
+    cdef Quad drift = splat(0), skip_cost = splat(radii.skip_cost)
     cdef Py_ssize_t i
     for i in range(0, size, 4):
         lean = distance = splat(residual) - dots(fork.derivatives, &beam.change[i])
@@ -193,7 +189,7 @@ cdef inline void branch_out(
         near = take(beam, i, fork, NEAR, distance - side * radius, side * speed - drift, timed)
         far = take(beam, i, fork, FAR, distance + side * radius, -side * speed - drift, timed)
         neither = load(&beam.cost[i])
-        neither = if_less(near, neither + splat(DOUBT), never, neither + splat(SKIP_COST))
+        neither = if_less(near, neither + splat(radii.doubt), never, neither + skip_cost)
         store(&fork.cost[NEAR + i], near)
         store(&fork.cost[FAR + i], if_less(one_side, radius * radius, far, never))
         store(&fork.cost[SKIPPED + i], neither)
@@ -232,10 +228,11 @@ cdef inline uint64_t branches_below(const Fork* fork, int size, float limit) noe
 
 
 cdef inline int follow_best(
-    const Beam* beam, int size, const Fork* fork, Beam* following, bint timed
+    const Beam* beam, int size, const DriftRadii* radii, const Fork* fork, Beam* following,
+    bint timed,
 ) noexcept nogil:
     """Of too many branches, those within a narrower margin. Returns how many."""
-    cdef float margin = HOPELESS, pull, drift
+    cdef float margin = radii.hopeless, pull, drift
     cdef uint64_t branches = branches_below(fork, size, fork.least + margin)
     cdef Py_ssize_t branch, parent, count = 0
     while 3 * size > BEAM and count_branches(branches) > BEAM and margin > 0.1:
@@ -251,7 +248,7 @@ cdef inline int follow_best(
             drift = fork.weight * fork.by_t0[branch]
             following.by_t0[count] = added(beam.by_t0[parent], fork.gain, drift)
             following.chi2[count] = beam.chi2[parent] + pull * fork.residual[branch]
-            following.chi2[count] += <float>SKIP_COST * <int>(branch // SKIPPED)
+            following.chi2[count] += radii.skip_cost * <int>(branch // SKIPPED)
             following.t0_slope[count] = beam.t0_slope[parent] + pull * fork.by_t0[branch]
             following.t0_weight[count] = beam.t0_weight[parent] + drift * fork.by_t0[branch]
         count += 1

@@ -39,6 +39,10 @@ cdef Effects effects_in(
 cdef double ionisation(double boost) noexcept nogil
 
 
+cdef inline double pion_mass() noexcept nogil:
+    return 0.13957
+
+
 cdef inline double logarithm(double x) noexcept nogil:
     """By square roots, which every machine rounds alike; good to 0.005 from 1/50 to 50."""
     cdef double root = sqrt(sqrt(x))

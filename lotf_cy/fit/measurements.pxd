@@ -12,6 +12,7 @@ ctypedef void (*Linearise)(Measurements* measurements, const Helix* helix) noexc
 cdef struct Measurements:
     Linearise linearise
     void* source  # what `linearise` reads
+    double variance  # of a measurement of weight 1
     int count
     bint any_z_excess
     float weight[LANES]
@@ -23,6 +24,12 @@ cdef struct Measurements:
     float by_angle[LANES]
     float by_curvature[LANES]
     float by_z[LANES]  # times the path, also with the slope
+
+cdef struct SpacePoint:
+    float x
+    float y
+    float z
+    float time  # NaN for none
 
 
 cdef inline void linearise(Measurements* measurements, const Helix* helix) noexcept nogil:

@@ -1,32 +1,51 @@
 # The detector as the fits see it: what the settings and the tables describe. Lengths are in cm.
+cimport cython
 from libc.math cimport fabs, sqrt
 
+from lotf_cy.fit.helix cimport Helix
 from lotf_cy.fit.material cimport Volumes
-
-cdef enum:
-    SPEED_SPAN = 4  # ns either way, over which the drift speed is taken
+from lotf_cy.tuning.constants cimport Constants
 
 cdef struct FitModel:
+    const Constants* tuning
     Volumes material
     double bending  # pT times curvature; signed as the field
     double tube_radius
+    double wire_variance  # of a track about the wire of a tube that it fires
     double resolution_at_wire
     double resolution_at_wall
     double origin_size
     double origin_length
+    double origin_cut  # chi-square below which a helix comes from there; 0 if none does
     double mip_deposit
     double point_resolution  # of a space point, along each axis
     double z_min  # the end caps
     double z_max
     bint use_origin
-    const float* drift_radii  # at each ns of drift, in `drift_unit` cm
-    int n_drift_radii
-    double drift_unit
+    bint use_drift
+    bint fly_downwards
+    int n_drift_steps  # of one ns each, in the next two
+    const float* drift_radii
+    const float* drift_density  # of the drift times; the first entry holds for any time before
+    const float* least_drift  # in ns, to expect among each number of hits up to LANES
+
+
+@cython.final
+cdef class DetectorModel:
+    cdef FitModel model
+    cdef Constants tuning
+    cdef const float[:, :, ::1] volumes
+    cdef const float[::1] drift_radii, drift_density, least_drift
 
 
 cdef inline double light_speed() noexcept nogil:
     """In cm/ns."""
     return 29.9792458
+
+
+cdef inline float flight_time(const Helix* helix) noexcept nogil:
+    """Of light, from the interaction point."""
+    return sqrt(helix.x * helix.x + helix.y * helix.y + helix.z * helix.z) / light_speed()
 
 
 cdef inline double momentum_of(
@@ -36,21 +55,3 @@ cdef inline double momentum_of(
     if model.bending == 0:
         return 1
     return fabs(model.bending) * sqrt(1 + slope * slope) / max(fabs(curvature), 1e-5)
-
-
-cdef inline double isochrone_variance(const FitModel* model, double radius) noexcept nogil:
-    cdef double share = min(radius / model.tube_radius, 1.0)
-    return (model.resolution_at_wire * (1 - share) + model.resolution_at_wall * share) ** 2
-
-
-cdef inline float radius_after(const FitModel* model, float drift) noexcept nogil:
-    """For a `drift` time that is not NaN."""
-    cdef float place = min(max(drift - <float>0.5, <float>0), model.n_drift_radii - <float>1.01)
-    cdef int at = <int>place
-    cdef const float* radii = model.drift_radii + at
-    return <float>model.drift_unit * (radii[0] + (place - at) * (radii[1] - radii[0]))
-
-
-cdef inline float drift_speed(const FitModel* model, float drift) noexcept nogil:
-    cdef float gain = radius_after(model, drift + SPEED_SPAN)
-    return (gain - radius_after(model, drift - SPEED_SPAN)) * <float>(0.5 / SPEED_SPAN)

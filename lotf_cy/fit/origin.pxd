@@ -1,23 +1,15 @@
 from lotf_cy.fit.helix cimport HelixState
 from lotf_cy.fit.least_squares cimport Fit
+from lotf_cy.fit.model cimport FitModel
 
-cdef enum:
-    ORIGIN_CUT = 9  # chi-square below which a track comes from the interaction point
-
-cdef struct Origin:  # the interaction region
-    double size  # its standard deviations across the beam,
-    double length  # and along it
-    double cut  # ORIGIN_CUT, or 0 if no track comes from there
-    bint constrains  # otherwise it only guides the search
-
-cdef bint constrain_to_origin(Fit* fit, const Origin* origin, double cut) noexcept nogil
+cdef bint constrain_to_origin(Fit* fit, const FitModel* model, double cut) noexcept nogil
 
 
-cdef inline bint try_origin(Fit* fit, const Origin* origin) noexcept nogil:
+cdef inline bint try_origin(Fit* fit, const FitModel* model) noexcept nogil:
     """Compares a helix with the interaction point, and says whether it then added that."""
-    if origin.constrains:
-        return constrain_to_origin(fit, origin, origin.cut)
+    if model.use_origin:
+        return constrain_to_origin(fit, model, model.origin_cut)
     cdef HelixState free = fit.state
-    constrain_to_origin(fit, origin, origin.cut)
+    constrain_to_origin(fit, model, model.origin_cut)
     fit.state = free
     return False

@@ -1,26 +1,25 @@
 """The vertex constraint: the interaction point as a measurement."""
 from libc.math cimport INFINITY, M_PI, fabs
 
-from lotf_cy.fit.helix cimport (
-    HEIGHT, N_PARAMETERS, HelixState, Innovation, Place, kalman_update, place_of, project,
-)
+from lotf_cy.fit.helix cimport HEIGHT, N_PARAMETERS, HelixState, Place, place_of
+from lotf_cy.fit.kalman cimport Innovation, kalman_update, project
 from lotf_cy.fit.least_squares cimport Fit
-
-cdef const double BLUR_ACROSS = 0.087  # cm by which one helix misses even a point-like region,
-cdef const double BLUR_ALONG = 0.66
-cdef const double ORIGIN_SCATTER = 0.4  # cm for each radian turned on the way out
+from lotf_cy.fit.model cimport FitModel
+from lotf_cy.tuning.constants cimport Constants
 
 
-cdef bint constrain_to_origin(Fit* fit, const Origin* origin, double cut) noexcept nogil:
+cdef bint constrain_to_origin(Fit* fit, const FitModel* model, double cut) noexcept nogil:
     """Adds the interaction point to a helix whose chi-square against it is below `cut`."""
+    cdef const Constants* tuning = model.tuning
     cdef HelixState* state = &fit.state
     cdef Place place = place_of(&state.helix, 0, 0)
     cdef Innovation across, along
     cdef double derivatives[N_PARAMETERS]
     cdef double turn = fabs(state.helix.curvature * place.path), path = place.path, other_way
-    cdef double noise = origin.size ** 2 + BLUR_ACROSS ** 2 + (ORIGIN_SCATTER * turn) ** 2
-    cdef double z_noise = origin.length ** 2 + (origin.size * state.helix.slope) ** 2
-    z_noise += BLUR_ALONG ** 2 * (1 + turn * turn)
+    cdef double noise = model.origin_size ** 2 + tuning.origin_blur_across ** 2
+    noise += (tuning.origin_scatter * turn) ** 2
+    cdef double z_noise = model.origin_length ** 2 + (model.origin_size * state.helix.slope) ** 2
+    z_noise += tuning.origin_blur_along ** 2 * (1 + turn * turn)
     if turn > 2.4:  # the origin is about as near either way round, so z decides
         other_way = path * (1 - 2 * M_PI / turn)
         if fabs(state.helix.z + state.helix.slope * other_way) < fabs(

@@ -17,7 +17,7 @@ cdef struct Wires:  # the Straw of each measurement
     float z_min[LANES]
     float z_max[LANES]
 
-cdef void measure_wires(Measurements* hits, Wires* wires) noexcept nogil
+cdef void measure_wires(Measurements* hits, Wires* wires, double variance) noexcept nogil
 
 
 cdef inline void add_wire(
@@ -35,8 +35,3 @@ cdef inline void add_wire(
     hits.weight[at] = 1
     hits.target[at] = 0
     hits.path[at] = path
-
-
-cdef inline double variance_about_wire(double tube_radius) noexcept nogil:
-    """Of a track that fires the tube, where no drift radius is known."""
-    return tube_radius * tube_radius / 3

@@ -8,10 +8,10 @@ from lotf_cy.fit.quad cimport (
 )
 
 
-cdef void measure_wires(Measurements* hits, Wires* wires) noexcept nogil:
+cdef void measure_wires(Measurements* hits, Wires* wires, double variance) noexcept nogil:
     """Makes `hits` the measurements of these wires, of which there are none yet."""
     hits.linearise = linearise_wires
-    hits.source = wires
+    hits.source, hits.variance = wires, variance
     hits.count = 0
 
 

@@ -5,7 +5,8 @@ from libc.stdint cimport int32_t
 from fixedpoint.declared cimport CHORD_TUBES, MAX_Z_POINTS
 
 from lotf_cy.core.detector cimport Detector, VirtualNode, virtual_node, wire_of
-from lotf_cy.core.time_slice cimport Chain, Node, PlacedHit, Position, TimeSlice
+from lotf_cy.core.parameters cimport HitValues, hit_at
+from lotf_cy.core.time_slice cimport Chain, Node, PlacedHit, TimeSlice
 from lotf_cy.kernels.dispatch cimport Kernels, intersect, path_length, wire_point, z_at, z_line
 from lotf_cy.kernels.records cimport Point, Sample, Wire, ZLine
 
@@ -31,7 +32,7 @@ cdef void reconstruct_z(Detector detector, TimeSlice slice, Kernels* kernels) no
         runs_outwards = lay_out(detector, slice, chain, &track)
         correct_skewed_xy(detector, slice, kernels, &slice.pool[chain.first], &track)
         interpolate_z_coord(
-            kernels, &track, runs_outwards and slice.cuts.use_origin, &slice.positions[chain.first]
+            kernels, &track, runs_outwards and slice.cuts.use_origin, &slice.values[chain.first]
         )
 
 
@@ -119,7 +120,7 @@ cdef inline void place_skewed(
 
 
 cdef inline void interpolate_z_coord(
-    Kernels* kernels, const LaidOutTrack* track, bint from_origin, Position* positions
+    Kernels* kernels, const LaidOutTrack* track, bint from_origin, HitValues* values
 ) noexcept nogil:
     """InterpolateZCoord of Algorithm 3; `z_line` is its FitZLine, and `z_at` ComputeZFromInterp.
 
@@ -141,9 +142,9 @@ cdef inline void interpolate_z_coord(
             samples[at] = Sample(hits[hit].path, hits[hit].z)
         line = z_line(kernels, count, from_origin, samples)
         for at in range(size):
-            positions[at] = Position(
+            values[at] = hit_at(
                 hits[at].point.x, hits[at].point.y, z_at(kernels, &line, hits[at].path)
             )
     else:
         for at in range(size):
-            positions[at] = Position(hits[at].point.x, hits[at].point.y, NAN)
+            values[at] = hit_at(hits[at].point.x, hits[at].point.y, NAN)

@@ -1,1 +1,1 @@
-"""The helix stage: it builds track candidates from LOTF's tracks, and keeps the best."""
+"""The helix stage: runs finding, resolving and the fitter on a slice, and writes its tracks."""

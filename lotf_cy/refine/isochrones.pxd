@@ -1,4 +1,7 @@
 from lotf_cy.core.time_slice cimport TimeSlice
-from lotf_cy.refine.workspace cimport Workspace
+from lotf_cy.finding.workspace cimport Candidate, Workspace
+from lotf_cy.fitter.plain cimport PlainFit
 
-cdef void fit_isochrones(TimeSlice slice, Workspace work) noexcept nogil
+cdef void fit_isochrones(
+    TimeSlice slice, Workspace work, Candidate* candidate, PlainFit* plain
+) noexcept nogil

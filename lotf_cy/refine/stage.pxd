@@ -1,4 +1,4 @@
 from lotf_cy.core.time_slice cimport TimeSlice
-from lotf_cy.refine.workspace cimport Workspace
+from lotf_cy.refine.scratch cimport HelixStage
 
-cdef void refine(TimeSlice slice, Workspace work) noexcept nogil
+cdef void refine(TimeSlice slice, HelixStage stage) noexcept nogil

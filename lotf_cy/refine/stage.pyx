@@ -1,57 +1,70 @@
 """The helix stage: replaces LOTF's tracks by the helices that best explain the slice."""
-from lotf_cy.core.time_slice cimport TimeSlice, Track
-from lotf_cy.refine.ambiguity cimport resolve_ambiguities
-from lotf_cy.refine.crossings cimport seed_across_bore
-from lotf_cy.refine.direction cimport choose_flights
-from lotf_cy.refine.interactions cimport share_t0
+from libc.math cimport NAN
+
+from lotf_cy.core.time_slice cimport TimeSlice
+from lotf_cy.finding.crossings cimport seed_across_bore
+from lotf_cy.finding.radius_check cimport check_radii
+from lotf_cy.finding.seeding cimport seed_from_tracks, seed_from_uncovered
+from lotf_cy.finding.workspace cimport UNCHECKED, Workspace
+from lotf_cy.fitter.plain cimport PlainFit
+from lotf_cy.refine.hand_over cimport fit_with_material
 from lotf_cy.refine.isochrones cimport fit_isochrones
-from lotf_cy.refine.looper_bands cimport fill_looper_bands
-from lotf_cy.refine.loopers cimport join_loopers
-from lotf_cy.refine.mvd_claims cimport settle_mvd_claims
-from lotf_cy.refine.precise cimport fit_precisely
-from lotf_cy.refine.radius_check cimport choose_by_radii
-from lotf_cy.refine.seeding cimport seed_from_tracks, seed_from_unassigned
+from lotf_cy.refine.scratch cimport HelixStage, Outcome
 from lotf_cy.refine.track_making cimport make_tracks
-from lotf_cy.refine.workspace cimport Workspace
+from lotf_cy.resolving.ambiguity cimport cover_assigned, drop_strangers, resolve_ambiguities
+from lotf_cy.resolving.looper_bands cimport fill_looper_bands
+from lotf_cy.resolving.loopers cimport join_loopers
+from lotf_cy.resolving.resolution cimport Resolution
 
-cdef void refine(TimeSlice slice, Workspace work) noexcept nogil:
-    cdef int node, before
-    work.n_hits = work.n_candidates = 0
-    for node in range(slice.n_nodes):
-        work.assignments[node].covered = 0
+
+cdef void refine(TimeSlice slice, HelixStage stage) noexcept nogil:
+    cdef int piece
+    find(slice, stage.work, stage.choice, stage.fitter is not None)
+    join_loopers(slice, stage.work, stage.choice)
+    fill_looper_bands(slice, stage.work, stage.choice)
+    for piece in range(stage.choice.n_pieces):
+        stage.outcomes[piece] = Outcome(PlainFit(0, NAN, 0, 0, False, stage.isochrones), NULL)
+        if stage.isochrones and stage.fitter is None:
+            fit_isochrones(
+                slice, stage.work, stage.choice.pieces[piece].candidate,
+                &stage.outcomes[piece].plain,
+            )
+    if stage.fitter is not None:
+        fit_with_material(slice, stage)
+    make_tracks(slice, stage)
+
+
+cdef void find(TimeSlice slice, Workspace work, Resolution choice, bint precise) noexcept nogil:
+    """Rounds of seeds, after each of which the choice is made anew."""
+    cdef bint by_radii = precise and (slice.has_isochrones or slice.timed and work.model.use_drift)
     seed_from_tracks(slice, work)
-    resolve_ambiguities(slice, work)
-    before = work.n_candidates
-    seed_from_unassigned(slice, work, False)
-    if work.n_candidates > before:
-        resolve_ambiguities(slice, work)
-    if work.tuning.precise and (slice.has_isochrones or (slice.timed and work.tuning.use_drift)):
-        choose_by_radii(slice, work)
-    elif seed_across_bore(slice, work):
-        resolve_ambiguities(slice, work)
-    join_loopers(slice, work)
-    fill_looper_bands(slice, work)
-    if work.tuning.precise:
-        if work.mvd is not None:
-            work.mvd.make_clusters(slice)
-        fit_precisely(slice, work)
-        choose_flights(work)
-        settle_mvd_claims(work)
-        if slice.timed:
-            share_t0(work)
-    elif work.tuning.isochrones:
-        fit_isochrones(slice, work)
-    make_tracks(slice, work)
-    if work.straws.unit != 1:
-        to_centimetres(slice, work.straws.unit)
+    resolve_ambiguities(slice, work, choice, precise)
+    cover_assigned(slice, work, choice, False)
+    if seed_from_uncovered(slice, work):
+        resolve_ambiguities(slice, work, choice, precise)
+    if by_radii:
+        check_chosen(slice, work, choice)
+        cover_assigned(slice, work, choice, True)
+        if seed_from_uncovered(slice, work):
+            resolve_ambiguities(slice, work, choice, precise)
+            check_chosen(slice, work, choice)
+    if seed_across_bore(slice, work, &choice.chosen[0], choice.n_pieces):
+        resolve_ambiguities(slice, work, choice, precise)
+        if by_radii:
+            check_chosen(slice, work, choice)
+    if by_radii and slice.timed:
+        drop_strangers(work, choice)
 
 
-cdef void to_centimetres(TimeSlice slice, float unit) noexcept nogil:
-    cdef int index, at
-    cdef Track* track
-    for index in range(slice.n_tracks):
-        track = &slice.tracks[index]
-        for at in range(track.chain.first, track.chain.first + track.chain.count):
-            slice.positions[at].x *= unit
-            slice.positions[at].y *= unit
-            slice.positions[at].z *= unit
+cdef void check_chosen(TimeSlice slice, Workspace work, Resolution choice) noexcept nogil:
+    """Each gives way to the candidates that its radii confirm."""
+    cdef int piece, checked
+    for _ in range(work.tuning.check_rounds):
+        checked = 0
+        for piece in range(choice.n_pieces):
+            if choice.pieces[piece].candidate.verdict == UNCHECKED:
+                check_radii(slice, work, choice.pieces[piece].candidate)
+                checked += 1
+        if not checked:
+            return
+        resolve_ambiguities(slice, work, choice, True)

@@ -1,4 +1,4 @@
 from lotf_cy.core.time_slice cimport TimeSlice
-from lotf_cy.refine.workspace cimport Workspace
+from lotf_cy.refine.scratch cimport HelixStage
 
-cdef void make_tracks(TimeSlice slice, Workspace work) noexcept nogil
+cdef void make_tracks(TimeSlice slice, HelixStage stage) noexcept nogil

@@ -1,9 +1,10 @@
-"""The fit by itself, without a finder, on measurements of two kinds."""
+"""The fit by itself, without a finder, on measurements of two kinds and on lists of hits."""
 
 import numpy as np
 import pytest
 
-from lotf_cy import load_geometry
+from lotf_cy import Settings, Tuning, load_drift, load_geometry, load_material
+from lotf_cy.fit.model import DetectorModel
 from lotf_cy.testing import CleanTrack
 
 STT = load_geometry()
@@ -11,11 +12,12 @@ TRACK = CleanTrack(charge=-1, pt=0.4, pz=0.3, phi=0.1)
 HITS = TRACK.hits(STT)
 POINTS = np.column_stack([HITS[f"true_{axis}"] for axis in "xyz"])
 CURVATURE = 0.00299792458 * 2 / TRACK.pt
+TUNING = Tuning().in_cm(1)
 START = {"x": 28, "y": 8, "tx": 0.9, "ty": 0.436, "curvature": 0.005, "z": 10, "slope": 0}
 
 
 def test_space_points_give_the_helix(probe):
-    helix = probe.fit_points(POINTS, START, 1e-6)
+    helix = probe.fit_points(POINTS, START, 1e-6, TUNING)
     assert (helix["curvature"], helix["slope"]) == pytest.approx((CURVATURE, 0.75), rel=1e-3)
 
 
@@ -26,5 +28,43 @@ def test_wires_through_the_track_give_the_helix(probe):
         {"x": x - dx * z, "y": y - dy * z, "slope_x": dx, "slope_y": dy, "z_min": -40, "z_max": 110}
         for (x, y, z), (dx, dy) in zip(POINTS, slopes, strict=True)
     ]
-    helix = probe.fit_wires(straws, START, 1e-8)
+    helix = probe.fit_wires(straws, START, 1e-8, TUNING)
     assert (helix["curvature"], helix["slope"]) == pytest.approx((CURVATURE, 0.75), rel=1e-2)
+
+
+def listed(track):
+    """Its exact hits with their sides, and a helix near their middle that is a little off."""
+    hits = track.hits(STT)
+    rows = STT.rows_of(hits["tube_id"])
+    x, y, z, px, py = (hits[f"true_{name}"] for name in ("x", "y", "z", "px", "py"))
+    slope_x, slope_y = (column[rows] / STT.dir_z[rows] for column in (STT.dir_x, STT.dir_y))
+    wire_x, wire_y = STT.x[rows] - slope_x * STT.z[rows], STT.y[rows] - slope_y * STT.z[rows]
+    left = (wire_y + slope_y * z - y) * px - (wire_x + slope_x * z - x) * py
+    paths, at = z * track.pt / track.pz, len(rows) // 2
+    helix = {"x": x[at], "y": y[at], "tx": px[at] / track.pt, "ty": py[at] / track.pt}
+    helix |= {"curvature": -track.charge * 0.0063 / track.pt, "z": z[at] + 1}
+    rough = {"helix": helix | {"slope": 1.1 * track.pz / track.pt}, "slope_variance": 0.01}
+    rough |= {"circle_covariance": np.eye(3), "origin_path": -paths[at], "is_primary": True}
+    straws = zip(wire_x, wire_y, slope_x, slope_y, strict=True)
+    return rough, [
+        {
+            "straw": dict(zip(("x", "y", "slope_x", "slope_y"), straw, strict=True))
+            | {"z_min": -40, "z_max": 110}
+        }
+        | {"path": path - paths[at], "distance": radius, "isochrone": radius, "side": side}
+        | {"time": np.nan, "deposit": np.nan}
+        for straw, path, radius, side in zip(
+            straws, paths, hits["isochrone"], np.sign(left).astype(int).tolist(), strict=True
+        )
+    ]
+
+
+def test_the_fitter_takes_lists_of_hits_alone_or_in_a_batch(probe):
+    tracks = [TRACK, CleanTrack(1, 1.2, 0.5, 2.9), CleanTrack(1, 0.25, -0.1, -0.4)]
+    vacuum = load_material("none", STT)
+    model = DetectorModel(Settings(), TUNING, (-40, 110), load_drift("polynomial"), vacuum)
+    together = probe.fit_lists(model, [listed(track) for track in tracks])
+    for track, fitted in zip(tracks, together, strict=True):
+        expected = (track.charge, track.pt, track.pz, track.phi)
+        assert [fitted[name] for name in CleanTrack._fields[:4]] == pytest.approx(expected, 0.01)
+        np.testing.assert_equal(probe.fit_lists(model, [listed(track)]), [fitted])

@@ -10,9 +10,11 @@ class Fault(NamedTuple):
     wrong: str
 
 
-def in_module(module, *faults):
+def in_module(module, *faults, ending=".pyx"):
     part = module.rpartition("/")[2]
-    return [Fault(f"{part}: {name}", f"lotf_cy/{module}.pyx", *texts) for name, *texts in faults]
+    return [
+        Fault(f"{part}: {name}", f"lotf_cy/{module}{ending}", *texts) for name, *texts in faults
+    ]
 
 
 FAULTS = [
@@ -109,16 +111,24 @@ FAULTS = [
     ),
     *in_module(
         "refine/stage",
-        ("no second round of seeds", "    seed_from_unassigned(slice, work, False)", "    pass"),
-        ("loopers are not joined", "    join_loopers(slice, work)", "    pass"),
-        ("radii choose no hits", "        choose_by_radii(slice, work)", "        pass"),
-        ("t0 is not shared", "            share_t0(work)", "            pass"),
+        (
+            "no second round of seeds",
+            "cover_assigned(slice, work, choice, False)\n    if",
+            "if 0 and",
+        ),
+        ("loopers are not joined", "join_loopers(slice, stage.work, stage.choice)", "pass"),
+        ("radii choose no hits", "by_radii = precise and", "by_radii = False and"),
     ),
-    *in_module("refine/following", ("a narrower gate", "double GATE = 9.0", "double GATE = 7.2")),
-    *in_module("refine/scoring", ("holes earn", "running -= gap_cost", "running += gap_cost")),
-    *in_module("refine/ambiguity", ("a higher least gain", "MIN_GAIN = 3.5", "MIN_GAIN = 4.2")),
+    *in_module("resolving/interactions", ("t0 is not shared", " + moment / weights", "")),
+    *in_module(
+        "tuning/constants",
+        ("a narrower gate", "follow_gate = 9.0", "follow_gate = 7.2"),
+        ("a higher least gain", "choice_gain = 3.5", "choice_gain = 4.2"),
+        ("a sharper match of times", "t0_precision = 18.0", "t0_precision = 21.6"),
+        ending=".toml",
+    ),
+    *in_module("finding/scoring", ("holes earn", "running -= gap_cost", "running += gap_cost")),
     *in_module("fit/origin", ("no pull in z", "kalman_update(&pulled, &along, z_noise)", "pass")),
-    *in_module("fit/t0", ("a sharper match", "TIME_PRECISION = 18.0", "TIME_PRECISION = 21.6")),
     *in_module(
         "fit/left_right",
         (
@@ -128,7 +138,7 @@ FAULTS = [
         ),
     ),
     *in_module(
-        "refine/perigee",
+        "fitter/perigee",
         (
             "the charge is reversed",
             "curvature * model.bending > 0",
@@ -137,6 +147,6 @@ FAULTS = [
         ("momenta are a fifth high", "pt = fabs(model.bending)", "pt = 1.2 * fabs(model.bending)"),
     ),
     *in_module("fit/material", ("a fifth more loss", "= 1.535e-4", "= 1.842e-4")),
-    *in_module("fit/trajectory", ("no scattering", "+= noise[i][j]", "+= 0")),
-    *in_module("refine/mvd_claims", ("clusters are shared", "is_taken = True", "is_taken = False")),
+    *in_module("fitter/trajectory", ("no scattering", "+= noise[i][j]", "+= 0")),
+    *in_module("fitter/mvd_claims", ("clusters are shared", "[at]] = True", "[at]] = False")),
 ]

@@ -4,11 +4,10 @@ import numpy as np
 import pytest
 
 from bench import large_files, long_event, speed, tune
-from bench.constants import Constant, constants_in, rewritten, settable
 from bench.floor import Floor
 from bench.samples import count_hits, overlaid, real_events, sample_of
 from bench.timing import Effort
-from lotf_cy import Events, TrackFinder, evaluate, simulate, write_events
+from lotf_cy import Events, TrackFinder, Tuning, evaluate, simulate, write_events
 
 
 def test_a_hit_is_a_distinct_tube_or_firing():
@@ -65,26 +64,18 @@ def test_bursts_end_to_end_keep_their_particles_and_stay_apart_in_time():
     assert (first[1:] - last[:-1] >= long_event.PAUSE).all()
 
 
-def test_the_tuning_climbs_to_the_best_constants_and_writes_them():
-    start = [
-        Constant("refine.scoring", "GAP", 1.6),
-        Constant("refine.ambiguity", "MIN_FREE_HITS", 2),
-    ]
-    values = {constant.name: constant.value for constant in start}
+def test_the_tuning_climbs_to_the_best_constants():
+    def merit(tuning):
+        return -10 * abs(tuning["score_gap"] - 1.0) - abs(tuning["choice_free_hits"] - 4)
 
-    def merit():
-        return -10 * abs(values["GAP"] - 1.0) - abs(values["MIN_FREE_HITS"] - 4)
-
-    steps = tune.search(start, 3, merit, lambda it: values.update({it.name: it.value}))
-    best = {constant.name: constant for constant, _ in steps}
-    assert values == {"GAP": pytest.approx(1.0, abs=0.05), "MIN_FREE_HITS": 4}
-    text = rewritten(best["GAP"].path.read_text(), best["GAP"])
-    assert f"double GAP = {values['GAP']}  # cm" in text and "GAP_COST = 0.15" in text
+    *_, (_, best, _) = tune.search(Tuning(), ["score_gap", "choice_free_hits"], 3, merit)
+    assert best.changes == {"score_gap": pytest.approx(1.0, abs=0.05), "choice_free_hits": 4}
+    assert "follow_gate" in set(tune.names_for("refined")) - set(tune.names_for("precise"))
 
 
-def test_every_tuned_constant_can_be_set():
-    for module in {module for modules in tune.MODULES.values() for module in modules}:
-        constants = constants_in(module)
-        source = settable(constants[0].path).decode()
-        assert len(constants) == constants[0].path.read_text().count("\ncdef const ")
-        assert all(f'if name == "{constant.name}":' in source for constant in constants)
+def test_the_tuning_writes_a_file_that_mends_a_poor_one(tmp_path):
+    poor, better = tmp_path / "poor.toml", tmp_path / "better.toml"
+    poor.write_text("choice_gain = 14")
+    options = ["--geometry=panda-stt2", "--events=40", "--rounds=1", f"--tuning={poor}"]
+    assert tune.main(["choice_gain", *options, f"--output={better}"]) == 0
+    assert Tuning.load(better)["choice_gain"] < 10

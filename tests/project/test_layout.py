@@ -87,7 +87,11 @@ def test_the_fit_knows_no_finder_and_lotf_no_helix():
     used = defaultdict(set)
     for module, other in imports():
         used[part_of(module)].add(part_of(other))
-    assert used["fit"] == {"fit"}
+    assert used["fit"] <= {"fit", "tuning", "settings", "geometry"}  # the last two in a stub
+    assert used["finding"].isdisjoint({"fitter", "resolving"})
+    of_core = {b for a, b in imports() if part_of(a) == "fitter" and part_of(b) == "core"}
+    assert used["fitter"] == {"fitter", "fit", "tuning", "core"}
+    assert of_core == {"lotf_cy.core.memory", "lotf_cy.core.parameters"}
     assert used["phases"] <= {"phases", "core", "kernels", "fixedpoint"}
 
 

@@ -1,0 +1,5 @@
+from lotf_cy.core.time_slice cimport TimeSlice
+from lotf_cy.finding.workspace cimport Workspace
+
+cdef void seed_from_tracks(TimeSlice slice, Workspace work) noexcept nogil
+cdef bint seed_from_uncovered(TimeSlice slice, Workspace work) noexcept nogil

@@ -1,9 +1,0 @@
-from lotf_cy.fit.model cimport FitModel
-from lotf_cy.fit.trajectory cimport Trajectory
-
-cdef double truncated_dedx(const Trajectory* trajectory, const FitModel* model) noexcept nogil
-cdef double likeliest_mass(double dedx, double momentum) noexcept nogil
-
-
-cdef inline double pion_mass() noexcept nogil:
-    return 0.13957

@@ -1,0 +1,16 @@
+from typing import final
+
+from lotf_cy.geometry.drift_relation import DriftRelation
+from lotf_cy.geometry.material import Material
+from lotf_cy.settings import Settings
+
+@final
+class DetectorModel:
+    def __init__(
+        self,
+        settings: Settings,
+        tuning: dict[str, float],
+        z_range: tuple[float, float],
+        drift: DriftRelation,
+        material: Material,
+    ) -> None: ...

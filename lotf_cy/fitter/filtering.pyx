@@ -1,0 +1,271 @@
+"""A Kalman filter from the last hit back to the perigee, through the material.
+
+Among the straws it is linear about a row of helices, each of which serves the hits of one step.
+t0 only moves the radii, so it is filtered as a second right-hand side.
+"""
+from libc.math cimport NAN, fabs, isnan, sqrt
+from libc.string cimport memset
+
+from lotf_cy.fit.drift cimport Drift, measure_drift
+from lotf_cy.fit.helix cimport N_PARAMETERS, SLOPE, Helix, HelixState, Place, correct, place_of
+from lotf_cy.fit.kalman cimport Innovation, carry, kalman_update, project, transport
+from lotf_cy.fit.material cimport logarithm
+from lotf_cy.fit.measurements cimport SpacePoint
+from lotf_cy.fit.model cimport FitModel, light_speed, momentum_of
+from lotf_cy.fit.wires cimport Straw
+from lotf_cy.fitter.trajectory cimport (
+    OFF_TRACK, UNKNOWN_SIDE, Step, StrawHit, Trajectory, propagate, step_length, take_step,
+)
+from lotf_cy.tuning.constants cimport Constants
+
+cdef const double HALF_CHORD = 0.75  # tube radii, on average
+cdef const double INNER_STEP = 4.0  # cm; before the straws the material is uneven
+cdef const double STRAIGHT = 1e-8  # 1/cm; the spread of the curvature without a field
+cdef const int MAX_STEPS = 48  # among the hits, and before them
+cdef double UNKNOWN[N_PARAMETERS]  # standard deviations that say nothing
+UNKNOWN[:] = [3, 0.7, 0.2, 3000, 2.5]
+
+cdef struct Filter:
+    HelixState state  # its helix is the trajectory's
+    double change[N_PARAMETERS]  # the deviation from that
+    double by_t0[N_PARAMETERS]
+    double chi2  # at the trajectory's t0
+    double t0_slope  # half its first derivative by t0,
+    double t0_weight  # and half its second
+    double pace  # ns for each cm of path
+    Innovation exit  # its `residual` is the z at which the track left
+    double exit_noise
+
+
+cdef void filter_straws(
+    const Trajectory* trajectory, const FitModel* model, Estimate* estimate
+) noexcept nogil:
+    """Gives the state at the first hit."""
+    cdef int at = trajectory.n_hits - 1
+    cdef double first = trajectory.hits[0].path, span = trajectory.hits[at].path - first
+    cdef int steps = 1 + <int>min(MAX_STEPS, span / step_length(model, trajectory))
+    cdef double length = span / steps, path = first + span - length / 2
+    cdef Filter filter
+    cdef Step step
+    begin(&filter, trajectory, model, path, 1 + steps // 2)
+    estimate.n_measurements = -(not isnan(trajectory.t0))
+    while True:
+        steps -= 1
+        while at >= 0 and (steps == 0 or trajectory.hits[at].path > path - length / 2):
+            if trajectory.hits[at].side != OFF_TRACK:
+                take_hit(&filter, &trajectory.hits[at], trajectory, model, path)
+                estimate.n_measurements += 1
+            at -= 1
+        if steps == 0:
+            break
+        step = take_step(&filter.state.helix, model, trajectory.mass, -length)
+        propagate(&filter.state, &step)
+        carry(&step.jacobian, &filter.state.helix, filter.change, 1)
+        carry(&step.jacobian, &filter.state.helix, filter.by_t0, 1)
+        carry(&step.jacobian, &filter.state.helix, filter.exit.gain, 1)
+        path -= length
+    finish(&filter, trajectory, model, path, estimate)
+    estimate.mass, estimate.origin_chi2 = trajectory.mass, NAN
+    estimate.mean_curvature, estimate.tightening = trajectory.middle.curvature, NAN
+    step_back(estimate, model, first - path)
+
+
+cdef inline void begin(
+    Filter* filter, const Trajectory* trajectory, const FitModel* model, double path, int steps
+) noexcept nogil:
+    """Knowing nothing, at `path`. The exit lies from the last tube to the next that should fire."""
+    cdef Helix* helix = &filter.state.helix
+    cdef int i
+    memset(filter, 0, sizeof(Filter))
+    helix[0] = trajectory.middle
+    cdef double boost = momentum_of(model, helix.curvature, helix.slope) / trajectory.mass
+    cdef double stretch = 1 + helix.slope * helix.slope
+    filter.pace = sqrt(stretch * (1 + 1 / (boost * boost))) / light_speed()
+    filter.t0_weight = 1 / model.tuning.fit_t0_spread ** 2
+    for _ in range(steps):
+        take_step(helix, model, trajectory.mass, path / steps)
+    for i in range(<int>N_PARAMETERS):
+        filter.state.covariance[i][i] = UNKNOWN[i] * UNKNOWN[i]
+    if model.bending == 0:
+        filter.state.covariance[2][2] = STRAIGHT ** 2
+    if isnan(trajectory.exit_path):
+        return
+    cdef double entry = -HALF_CHORD * model.tube_radius
+    cdef double ahead = trajectory.hits[trajectory.n_hits - 1].path - path
+    cdef double derivatives[N_PARAMETERS]
+    ahead += (entry + trajectory.exit_path) / 2
+    derivatives = [0, 0, 0, 1, ahead]
+    project(&filter.state, derivatives, N_PARAMETERS, &filter.exit)
+    filter.exit.residual = helix.z + helix.slope * ahead
+    filter.exit_noise = stretch * (trajectory.exit_path - entry) ** 2 / 12
+
+
+cdef inline void take_hit(
+    Filter* filter, const StrawHit* hit, const Trajectory* trajectory, const FitModel* model,
+    double path,
+) noexcept nogil:
+    cdef double derivatives[N_PARAMETERS]
+    cdef double residual = measure(&filter.state.helix, &hit.straw, hit.path - path, derivatives)
+    cdef double variance = model.wire_variance, by_t0 = 0, by_exit = 0
+    cdef Drift drift
+    if hit.side != UNKNOWN_SIDE:
+        drift = measure_drift(
+            model, hit.isochrone, hit.time - trajectory.t0 - filter.pace * hit.path
+        )
+        variance, by_t0 = drift.variance, hit.side * drift.speed
+        # A drift radius is at right angles to track and wire, so in x-y it is a little longer.
+        residual -= hit.side * drift.radius * (
+            1 + 0.5 * derivatives[3] ** 2 * (1 + filter.state.helix.slope ** 2)
+        )
+    cdef Innovation innovation
+    cdef int i, j
+    project(&filter.state, derivatives, N_PARAMETERS, &innovation)
+    for i in range(<int>N_PARAMETERS):
+        residual -= derivatives[i] * filter.change[i]
+        by_t0 -= derivatives[i] * filter.by_t0[i]
+        by_exit += derivatives[i] * filter.exit.gain[i]
+    cdef double gain, weight = 1 / (innovation.variance + variance)
+    filter.chi2 += weight * residual * residual
+    filter.t0_slope += weight * residual * by_t0
+    filter.t0_weight += weight * by_t0 * by_t0
+    filter.exit.residual += weight * by_exit * residual
+    filter.exit.variance -= weight * by_exit * by_exit
+    for i in range(<int>N_PARAMETERS):
+        gain = weight * innovation.gain[i]
+        filter.change[i] += gain * residual
+        filter.by_t0[i] += gain * by_t0
+        filter.exit.gain[i] -= gain * by_exit
+        for j in range(<int>N_PARAMETERS):
+            filter.state.covariance[i][j] -= weight * (innovation.gain[i] * innovation.gain[j])
+
+
+cdef inline double measure(
+    const Helix* helix, const Straw* straw, double guess, double* derivatives
+) noexcept nogil:
+    """The wire's distance to the left of the helix, which passes it after about `guess`."""
+    cdef double z = helix.z + helix.slope * guess
+    cdef Place place = place_of(helix, straw.x + straw.slope_x * z, straw.y + straw.slope_y * z)
+    cdef double along = straw.slope_x * helix.tx + straw.slope_y * helix.ty
+    cdef double left = straw.slope_y * helix.tx - straw.slope_x * helix.ty
+    cdef double by_z = helix.curvature * place.arc.ahead * along - place.arc.cosine * left
+    derivatives[0], derivatives[1] = place.arc.cosine, place.arc.ahead
+    derivatives[2], derivatives[3], derivatives[4] = place.arc.bend, by_z, by_z * place.path
+    return place.residual - by_z * helix.slope * (place.path - guess)
+
+
+cdef inline void finish(
+    Filter* filter, const Trajectory* trajectory, const FitModel* model, double path,
+    Estimate* estimate,
+) noexcept nogil:
+    """With the best t0, and with an end cap if one agrees."""
+    cdef double t0_change = -filter.t0_slope / filter.t0_weight
+    cdef int i, j
+    estimate.chi2 = max(filter.chi2 + filter.t0_slope * t0_change, 0.0)
+    estimate.path, estimate.time_variance = path, 1 / filter.t0_weight
+    estimate.time = trajectory.t0 + t0_change + filter.pace * path
+    for i in range(<int>N_PARAMETERS):
+        filter.change[i] += t0_change * filter.by_t0[i]
+        for j in range(<int>N_PARAMETERS):
+            filter.state.covariance[i][j] += filter.by_t0[i] * filter.by_t0[j] / filter.t0_weight
+    estimate.curvature_change = filter.change[2]
+    estimate.state = filter.state
+    correct(&estimate.state.helix, filter.change)
+    cdef double chi2, z = filter.exit.residual
+    for i in range(0 if isnan(trajectory.exit_path) else 2):  # most tracks go forward
+        filter.exit.residual = (model.z_min if i else model.z_max) - z
+        chi2 = filter.exit.residual ** 2 / (fabs(filter.exit.variance) + filter.exit_noise)
+        if chi2 < model.tuning.fit_end_cap:
+            kalman_update(&estimate.state, &filter.exit, filter.exit_noise)
+            estimate.chi2 += chi2
+            estimate.n_measurements += 1
+            break
+
+
+cdef void step_back(Estimate* estimate, const FitModel* model, double path) noexcept nogil:
+    cdef int steps = 1 + <int>min(MAX_STEPS, fabs(path) / INNER_STEP)
+    cdef Step step
+    cdef double k = estimate.state.helix.curvature
+    for _ in range(steps):
+        step = take_step(&estimate.state.helix, model, estimate.mass, path / steps)
+        propagate(&estimate.state, &step)
+        estimate.time += step.time
+    cdef double loss = estimate.state.helix.curvature - k
+    estimate.state.covariance[2][2] += (model.tuning.fit_loss_error * loss) ** 2
+    estimate.path += path
+
+
+cdef bint carry_to_perigee(Estimate* estimate, const FitModel* model) noexcept nogil:
+    """False if that lies ahead: then the particle did not come from there, and has met nothing."""
+    cdef double path = place_of(&estimate.state.helix, 0, 0).path
+    cdef bint lies_behind = path < 0
+    cdef int steps = 1 + <int>min(MAX_STEPS, -path / INNER_STEP) if lies_behind else 0
+    while steps:
+        step_back(estimate, model, max(path / steps, -0.999 * INNER_STEP))
+        path = place_of(&estimate.state.helix, 0, 0).path
+        steps -= 1
+    transport(&estimate.state, path)
+    estimate.path += path
+    return lies_behind
+
+
+cdef double add_origin(Estimate* estimate, const FitModel* model) noexcept nogil:
+    """Adds the interaction point if it agrees, and returns its worth as a chi-square, or 0.
+
+    It says the more, the better the track is known: any vague one agrees.
+    """
+    cdef const Constants* tuning = model.tuning
+    cdef HelixState state = estimate.state
+    cdef Innovation innovation
+    cdef double derivatives[N_PARAMETERS]
+    cdef double noise, others, chi2 = 0, worth = 0
+    cdef int along
+    for along in range(2):
+        derivatives = [1 - along, 0, 0, along, 0]
+        project(&state, derivatives, SLOPE, &innovation)
+        innovation.residual = -state.helix.z if along else place_of(&state.helix, 0, 0).residual
+        noise = origin_variance(model, &state.helix) if along else model.origin_size ** 2
+        chi2 += innovation.residual ** 2 / (innovation.variance + noise)
+        others = tuning.fit_others_z0 if along else tuning.fit_others_d0
+        worth += 2 * logarithm(sqrt(1 + others ** 2 / (innovation.variance + noise)))
+        kalman_update(&state, &innovation, noise)
+    estimate.origin_chi2 = chi2
+    if not chi2 < tuning.fit_origin_cut:
+        return 0
+    transport(&state, place_of(&state.helix, 0, 0).path)
+    estimate.state = state
+    estimate.chi2 += chi2
+    estimate.n_measurements += 2
+    return min(worth + 1e-6, tuning.fit_origin_cut) * (1 - chi2 / tuning.fit_origin_cut)
+
+
+cdef inline double origin_variance(const FitModel* model, const Helix* helix) noexcept nogil:
+    """Of z at the perigee, which lies a little before or after the vertex."""
+    return model.origin_length ** 2 + (helix.slope * model.origin_size) ** 2
+
+
+cdef double add_point(
+    Estimate* estimate, const FitModel* model, const SpacePoint* point, double* area
+) noexcept nogil:
+    """Of a point near the state's own. Returns its chi-square.
+
+    `area` becomes the product of the standard deviations of its prediction, across and in z.
+    """
+    cdef HelixState* state = &estimate.state
+    cdef Place place = place_of(&state.helix, point.x, point.y)
+    cdef Innovation across, along
+    cdef double noise = model.point_resolution ** 2, z_noise = noise * (1 + state.helix.slope ** 2)
+    cdef double derivatives[N_PARAMETERS]
+    derivatives = [place.arc.cosine, place.arc.ahead, place.arc.bend, 0, 0]
+    project(state, derivatives, N_PARAMETERS, &across)
+    across.residual = place.residual
+    kalman_update(state, &across, noise)
+    derivatives = [0, 0, 0, 1, place.path]
+    project(state, derivatives, N_PARAMETERS, &along)
+    along.residual = point.z - state.helix.z - state.helix.slope * place.path
+    kalman_update(state, &along, z_noise)
+    noise, z_noise = noise + fabs(across.variance), z_noise + fabs(along.variance)
+    cdef double chi2 = across.residual ** 2 / noise + along.residual ** 2 / z_noise
+    estimate.chi2 += chi2
+    estimate.n_measurements += 2
+    area[0] = sqrt(noise * z_noise)
+    return chi2

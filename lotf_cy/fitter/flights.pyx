@@ -1,0 +1,143 @@
+"""Fits a list of hits with material, in both directions of flight."""
+from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
+
+from lotf_cy.core.parameters cimport Parameters
+from lotf_cy.fit.helix cimport Helix, radius_at, reverse
+from lotf_cy.fit.model cimport FitModel, flight_time, light_speed
+from lotf_cy.fitter.dedx cimport truncated_dedx
+from lotf_cy.fitter.filtering cimport Estimate
+from lotf_cy.fitter.lists cimport Fitter, Flight, HitList, likely_sense
+from lotf_cy.fitter.mvd_following cimport follow_into_mvd
+from lotf_cy.fitter.perigee cimport set_estimate
+from lotf_cy.fitter.strays cimport is_stray
+from lotf_cy.fitter.track_fit cimport TrackFit, filter_track, fit_track, knows_z
+from lotf_cy.fitter.trajectory cimport OFF_TRACK, StrawHit, Trajectory
+from lotf_cy.tuning.constants cimport Constants
+
+
+cdef void fit_flights(Fitter fitter, HitList* arc) noexcept nogil:
+    """The likelier direction picks the mass. A flight whose fit breaks down costs infinitely."""
+    cdef const FitModel* model = fitter.model
+    cdef Trajectory* trajectory = &fitter.trajectory
+    cdef Helix* helix = &arc.rough.helix
+    cdef Flight* flights = arc.flights
+    cdef double first = arc.hits[0].path, last = arc.hits[arc.count - 1].path
+    cdef double cost, rise = radius_at(helix[0], last) - radius_at(helix[0], first)
+    cdef bint is_radial = fabs(rise) > fitter.tuning.flight_radial * (last - first)
+    cdef int sense = 1 if rise >= 0 else -1
+    cdef TrackFit fit, other
+    flights[0].cost = flights[1].cost = arc.has_z = 0
+    flights[0].start_cost = flights[1].start_cost = INFINITY
+    if model.fly_downwards or (arc.rough.is_primary and not is_radial):
+        sense = likely_sense(model, &arc.rough)
+
+    cdef bint is_skewed = begin_trajectory(trajectory, model, arc, sense)
+    if not fit_track(trajectory, model, is_skewed, &fit):
+        return
+    arc.is_stray = not fit.estimate.origin_chi2 < model.tuning.fit_origin_cut and is_stray(
+        model, trajectory.middle, sense * first, sense * last,
+        sqrt(fit.entry.state.covariance[2][2]), fit.has_z,
+    )
+    cdef Flight* flight = &flights[sense > 0]
+    set_flight(fitter, arc, flight, &fit, sense * rise)
+    if fitter.n_points and not is_skewed:
+        take_slope_from_mvd(fitter, arc, flight, &fit, sense * rise)
+    cdef const Estimate* best = &flight.mvd.estimate if flight.mvd.count else &fit.estimate
+    arc.has_z = knows_z(best)
+    if arc.has_z and not is_skewed:
+        helix.slope = sense * best.state.helix.slope
+        helix.z = best.state.helix.z - best.state.helix.slope * best.path
+    if model.fly_downwards or ((fit.origin_worth > 0 or flight.mvd.count) and is_radial):
+        return
+
+    begin_trajectory(trajectory, model, arc, -sense)
+    other.dedx = fit.dedx
+    if filter_track(trajectory, model, &other):
+        set_flight(fitter, arc, &flights[sense < 0], &other, -sense * rise)
+        cost = fit.cost - other.cost
+        flights[sense * cost > 0].cost = min(fabs(cost), fitter.tuning.flight_cap)
+
+
+cdef void take_slope_from_mvd(
+    Fitter fitter, const HitList* arc, Flight* flight, TrackFit* fit, double rise
+) noexcept nogil:
+    """For a track without skewed hits. It may have stopped, rather than left by an end cap."""
+    cdef Trajectory* trajectory = &fitter.trajectory
+    cdef TrackFit other
+    cdef Flight trial = flight[0]
+    if not flight.mvd.count and not isnan(trajectory.exit_path):
+        trajectory.exit_path, trajectory.middle.slope = NAN, fitter.tuning.fit_typical_slope
+        if not fit_track(trajectory, fitter.model, False, &other):
+            return
+        set_flight(fitter, arc, &trial, &other, rise)
+    elif fit.has_z:
+        return
+    if not trial.mvd.count:
+        return
+    cdef const Helix* start = &trial.mvd.estimate.state.helix
+    trajectory.middle.slope = start.slope
+    trajectory.middle.z = start.z - start.slope * trial.mvd.estimate.path
+    if fit_track(trajectory, fitter.model, True, &other):  # the slope changes mass and loss
+        other.dedx = truncated_dedx(trajectory, fitter.model)
+        set_flight(fitter, arc, &trial, &other, rise)
+        if trial.mvd.count:
+            flight[0], fit[0] = trial, other
+
+
+cdef bint begin_trajectory(
+    Trajectory* trajectory, const FitModel* model, const HitList* arc, int sense
+) noexcept nogil:
+    """For flight along the path, or with a `sense` of -1 against it. False if no hit is skewed."""
+    cdef StrawHit* hit
+    cdef bint is_skewed = False
+    cdef int at
+    trajectory.middle, trajectory.n_hits = arc.rough.helix, arc.count
+    trajectory.has_radii, trajectory.exit_path = arc.has_radii, arc.to_hole[sense > 0]
+    trajectory.t0 = arc.t0 + flight_time(&arc.rough.helix) if arc.uses_times else NAN
+    if sense < 0:
+        reverse(&trajectory.middle)
+    if model.bending == 0:
+        trajectory.middle.curvature = 0
+    for at in range(arc.count):
+        hit = &trajectory.hits[at]
+        hit[0] = arc.hits[at if sense > 0 else arc.count - 1 - at]
+        hit.path *= sense
+        if hit.side != OFF_TRACK:
+            hit.side *= sense
+            is_skewed |= hit.straw.slope_x != 0 or hit.straw.slope_y != 0
+    if not (is_skewed or arc.has_z):  # either way it then meets the same material
+        trajectory.middle.slope = model.tuning.fit_typical_slope
+    return is_skewed
+
+
+cdef void set_flight(
+    Fitter fitter, const HitList* arc, Flight* flight, const TrackFit* fit, double rise
+) noexcept nogil:
+    """By the straws alone, and with the hits that it would take in the vertex detector."""
+    cdef const Constants* tuning = fitter.tuning
+    cdef Parameters* parameters = &flight.parameters
+    cdef bint is_constrained = fit.origin_worth > 0
+    cdef const Helix* start = &fit.estimate.state.helix
+    flight.entry = fit.entry
+    set_estimate(parameters, fitter.model, &fit.estimate, fit.has_z, is_constrained)
+    parameters.dedx = fit.dedx if fit.dedx < 1e38 else NAN
+    if not is_constrained and parameters.chi2 > tuning.flight_poor_chi2 * (parameters.ndf + 1):
+        parameters.charge = NAN
+    flight.t0_variance = fit.estimate.time_variance
+    flight.t0 = fit.estimate.time - sqrt(
+        start.x ** 2 + start.y ** 2 + (start.z ** 2 if fit.has_z else 0)
+    ) / light_speed()
+    if isnan(flight.t0):
+        flight.t0, flight.t0_variance = arc.t0, tuning.flight_rough_t0 ** 2
+    follow_into_mvd(fitter, flight)
+
+    cdef double fullness = min(<double>arc.count / tuning.flight_full, 1.0)
+    cdef double mvd_worth = min(tuning.flight_mvd_share * flight.mvd.worth, tuning.flight_mvd_cap)
+    cdef double homeward = tuning.flight_homeward_cost * fabs(start.z)
+    flight.start_cost = tuning.flight_short_cost * (1 - fullness)
+    if arc.is_stray:
+        return
+    flight.start_cost += min(tuning.flight_inward_cost * max(-rise, 0.0), tuning.flight_inward_cap)
+    flight.start_cost -= fit.origin_worth + mvd_worth
+    if fit.has_z and start.z * start.slope < 0:
+        flight.start_cost += min(homeward, tuning.flight_homeward_cap)

@@ -1,0 +1,20 @@
+from lotf_cy.fit.model cimport FitModel
+from lotf_cy.fitter.filtering cimport Estimate
+from lotf_cy.fitter.trajectory cimport Trajectory
+
+cdef struct TrackFit:  # for one direction of flight
+    Estimate entry  # at the first hit
+    Estimate estimate  # at the perigee
+    double cost  # the chi-square of the hits alone
+    double origin_worth  # likewise, of agreeing with the interaction point; 0 if it does not
+    bint has_z
+    double dedx
+
+cdef bint fit_track(
+    Trajectory* trajectory, const FitModel* model, bint has_z, TrackFit* fit
+) noexcept nogil
+cdef bint filter_track(
+    const Trajectory* trajectory, const FitModel* model, TrackFit* fit
+) noexcept nogil
+cdef bint knows_z(const Estimate* estimate) noexcept nogil
+cdef bint is_sound(const Estimate* estimate) noexcept nogil

@@ -1,4 +1,0 @@
-from lotf_cy.core.time_slice cimport TimeSlice
-from lotf_cy.refine.workspace cimport Workspace
-
-cdef void resolve_ambiguities(TimeSlice slice, Workspace work) noexcept nogil

@@ -1,5 +1,0 @@
-from lotf_cy.core.time_slice cimport TimeSlice
-from lotf_cy.refine.workspace cimport Workspace
-
-cdef int score_candidate(TimeSlice slice, Workspace work) noexcept nogil
-cdef int keep_candidate(TimeSlice slice, Workspace work, const float* rewards) noexcept nogil

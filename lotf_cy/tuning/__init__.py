@@ -1,0 +1,1 @@
+"""The tuned constants of the helix stage, and files that replace them."""
