@@ -66,19 +66,25 @@ cdef inline void project(
         innovation.variance += derivatives[i] * innovation.gain[i]
 
 
+cdef inline double absorb(
+    HelixState* state, const Innovation* innovation, double noise
+) noexcept nogil:
+    """Narrows the covariance by a measurement whose own variance is `noise`. Gives its weight."""
+    cdef double weight = 1 / (innovation.variance + noise)
+    cdef Innovation copy = innovation[0]  # which the stores below cannot change
+    cdef int i, j
+    for i in range(<int>N_PARAMETERS):
+        for j in range(<int>N_PARAMETERS):
+            state.covariance[i][j] -= weight * (copy.gain[i] * copy.gain[j])
+    return weight
+
+
 cdef inline void kalman_update(
     HelixState* state, const Innovation* innovation, double noise
 ) noexcept nogil:
-    """For a measurement whose own variance is `noise`."""
-    cdef double weight = 1 / (innovation.variance + noise), scaled
+    cdef double weight = absorb(state, innovation, noise)
     cdef double change[N_PARAMETERS]
-    cdef double gain[N_PARAMETERS]
-    cdef int i, j
+    cdef int i
     for i in range(<int>N_PARAMETERS):
-        gain[i] = innovation.gain[i]
-    for i in range(<int>N_PARAMETERS):
-        scaled = weight * gain[i]
-        change[i] = scaled * innovation.residual
-        for j in range(<int>N_PARAMETERS):
-            state.covariance[i][j] -= scaled * gain[j]
+        change[i] = weight * innovation.gain[i] * innovation.residual
     correct(&state.helix, change)

@@ -8,7 +8,7 @@ from libc.string cimport memset
 
 from lotf_cy.fit.drift cimport Drift, measure_drift
 from lotf_cy.fit.helix cimport N_PARAMETERS, SLOPE, Helix, HelixState, Place, correct, place_of
-from lotf_cy.fit.kalman cimport Innovation, carry, kalman_update, project, transport
+from lotf_cy.fit.kalman cimport Innovation, absorb, carry, kalman_update, project, transport
 from lotf_cy.fit.material cimport logarithm
 from lotf_cy.fit.measurements cimport SpacePoint
 from lotf_cy.fit.model cimport FitModel, light_speed, momentum_of
@@ -118,13 +118,13 @@ cdef inline void take_hit(
             1 + 0.5 * derivatives[3] ** 2 * (1 + filter.state.helix.slope ** 2)
         )
     cdef Innovation innovation
-    cdef int i, j
+    cdef int i
     project(&filter.state, derivatives, N_PARAMETERS, &innovation)
     for i in range(<int>N_PARAMETERS):
         residual -= derivatives[i] * filter.change[i]
         by_t0 -= derivatives[i] * filter.by_t0[i]
         by_exit += derivatives[i] * filter.exit.gain[i]
-    cdef double gain, weight = 1 / (innovation.variance + variance)
+    cdef double gain, weight = absorb(&filter.state, &innovation, variance)
     filter.chi2 += weight * residual * residual
     filter.t0_slope += weight * residual * by_t0
     filter.t0_weight += weight * by_t0 * by_t0
@@ -135,8 +135,6 @@ cdef inline void take_hit(
         filter.change[i] += gain * residual
         filter.by_t0[i] += gain * by_t0
         filter.exit.gain[i] -= gain * by_exit
-        for j in range(<int>N_PARAMETERS):
-            filter.state.covariance[i][j] -= weight * (innovation.gain[i] * innovation.gain[j])
 
 
 cdef inline double measure(
