@@ -11,7 +11,7 @@ import uproot
 import lotf_cy
 from lotf_cy.data.columns import offsets_from_counts
 from lotf_cy.data.hit_columns import NO_TIME
-from lotf_cy.files.mvd import BRANCHES, MEMBERS
+from lotf_cy.files.layouts.mvd import BRANCHES, MEMBERS
 
 BASKET_EVENTS = 100  # gives the tube ids about ROOT's default basket of 32 kB
 

@@ -20,7 +20,7 @@ from lotf_cy.tuning.values import Tuning
 from lotf_cy.version import __version__
 
 if TYPE_CHECKING:
-    from lotf_cy.files.formats import read_metadata
+    from lotf_cy.files.formats.opening import read_metadata
     from lotf_cy.files.geometry import read_geometry, write_geometry
     from lotf_cy.files.hits import iter_events, read_events, write_events
     from lotf_cy.files.particles import read_particles
@@ -45,7 +45,7 @@ else:
 
 
 _LATER = (
-    *("files.formats", "files.geometry", "files.hits", "files.particles", "files.tracks"),
+    *("files.formats.opening", "files.geometry", "files.hits", "files.particles", "files.tracks"),
     *("scoring", "simulation", "runner.streaming", "regression"),
 )
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from lotf_cy.cli import options
 from lotf_cy.cli.progress import progress_bar, tell
-from lotf_cy.files.formats import output_format
+from lotf_cy.files.formats.opening import output_format
 from lotf_cy.files.inputs import input_paths
 from lotf_cy.scoring import evaluate_files
 from lotf_cy.scoring.tables import write_score_tables

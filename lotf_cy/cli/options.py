@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike, check_outputs
+from lotf_cy.files.common.atomic import PathLike, check_outputs
 from lotf_cy.files.geometry import read_geometry
 from lotf_cy.files.hits import files_behind
 from lotf_cy.files.inputs import input_paths

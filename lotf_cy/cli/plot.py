@@ -9,7 +9,7 @@ from lotf_cy.cli import options
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
-from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.files.hit_file import HitFile, hit_files
 from lotf_cy.files.inputs import input_paths
 from lotf_cy.files.tracks import TrackReader, read_tracks_of

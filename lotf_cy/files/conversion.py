@@ -15,10 +15,10 @@ from lotf_cy.data.foreign import ForeignTable, as_awkward, foreign_table, holds_
 from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.names import find_column
 from lotf_cy.errors import InputError, warn_of
-from lotf_cy.files import layouts
+from lotf_cy.files.common.tables import BLOCK_ROWS, Table
 from lotf_cy.files.hit_file import events_in
-from lotf_cy.files.sources import SAMPLE_HITS, with_field
-from lotf_cy.files.tables import BLOCK_ROWS, Table
+from lotf_cy.files.layouts import column_names
+from lotf_cy.files.layouts.hit_source import SAMPLE_HITS, with_field
 from lotf_cy.geometry.recognition import fitting_drift
 from lotf_cy.text import listed
 
@@ -57,12 +57,12 @@ def _converted(events: object) -> Events:
             "events must be Events, lists of tube ids, or a table of Awkward, NumPy, Arrow, pandas"
             f" or polars, not {type(events).__name__}; read_events(path) reads files"
         )
-    if layouts.recognise(held := HeldTable(table), {}) is not layouts.OWN:
+    if column_names.recognise(held := HeldTable(table), {}) is not column_names.OWN:
         return events_in(held)
     hits = _of_own_table(table, is_frame=is_instance(events, "pandas", "DataFrame"))
-    if hits.n_hits and (own := held.find(layouts.FIELD)):
-        (block,) = held.blocks({layouts.FIELD: own}, held.n_entries)
-        fields = block.checked().flat_columns()[layouts.FIELD]
+    if hits.n_hits and (own := held.find(column_names.FIELD)):
+        (block,) = held.blocks({column_names.FIELD: own}, held.n_entries)
+        fields = block.checked().flat_columns()[column_names.FIELD]
         return hits.replace(metadata=with_field(table.label, fields, {}))
     return hits
 

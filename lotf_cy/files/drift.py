@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from lotf_cy.errors import InputError
-from lotf_cy.files.formats import open_table, require_file
+from lotf_cy.files.formats.opening import open_table, require_file
 from lotf_cy.geometry.drift_relation import DRIFT_RELATIONS, DriftLike, DriftRelation
 
 COLUMNS = ("radius", "time")

@@ -12,9 +12,9 @@ from lotf_cy.data.events import Events
 from lotf_cy.data.provenance import UNKNOWN
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike
-from lotf_cy.files.formats import open_table, require_file
-from lotf_cy.files.writer import table_writers
+from lotf_cy.files.common.atomic import PathLike
+from lotf_cy.files.formats.opening import open_table, require_file
+from lotf_cy.files.streaming.writer import table_writers
 from lotf_cy.geometry import BUILT_IN, COLUMNS, MAX_TUBES, Geometry, GeometryLike
 from lotf_cy.geometry.recognition import built_in_for, built_in_recorded
 from lotf_cy.settings import AssumedName

@@ -14,18 +14,18 @@ from lotf_cy.data.events import Events
 from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.provenance import Provenance
 from lotf_cy.errors import InputError, from_input, warn_of
-from lotf_cy.files import layouts, trackml
-from lotf_cy.files.atomic import PathLike
-from lotf_cy.files.flat import FlatSource, NumberedRows
-from lotf_cy.files.formats import input_format, open_table
+from lotf_cy.files.common.atomic import PathLike
+from lotf_cy.files.common.padded import without_padding
+from lotf_cy.files.common.tables import Table
+from lotf_cy.files.formats.opening import input_format, open_table
 from lotf_cy.files.inputs import Paths, beside, input_paths
-from lotf_cy.files.jagged import Companion, JaggedSource
-from lotf_cy.files.mvd import MvdBranches, open_mvd
-from lotf_cy.files.padded import without_padding
-from lotf_cy.files.pandaroot import SimulatedPoints
-from lotf_cy.files.recorded import recorded_by_lotf
-from lotf_cy.files.sources import HitSource
-from lotf_cy.files.tables import Table
+from lotf_cy.files.layouts import column_names, trackml
+from lotf_cy.files.layouts.flat import FlatSource, NumberedRows
+from lotf_cy.files.layouts.hit_source import HitSource
+from lotf_cy.files.layouts.jagged import Companion, JaggedSource
+from lotf_cy.files.layouts.mvd import MvdBranches, open_mvd
+from lotf_cy.files.layouts.pandaroot_truth import SimulatedPoints
+from lotf_cy.files.layouts.recorded import recorded_by_lotf
 from lotf_cy.geometry.recognition import built_in_around, fitting_drift
 
 TREE_OPTION = "--tree (tree= in Python)"
@@ -65,7 +65,9 @@ class HitFile:
 
     def particles_file(self, source: HitSource) -> PathLike | None:
         """The one that may hold its particles."""
-        is_own = isinstance(source, trackml.TrackMlSource) or source.layout is layouts.IDEAL_HITS
+        is_own = (
+            isinstance(source, trackml.TrackMlSource) or source.layout is column_names.IDEAL_HITS
+        )
         return self.truth or (self.path if is_own else None)
 
     def _learn(self, source: HitSource, table: Table | None) -> dict[str, Any]:
@@ -74,7 +76,7 @@ class HitFile:
         if source.metadata.get("stream"):
             with self._open(table) as other:
                 _require_running_times(other.label, other.sample())
-        if source.layout is layouts.IDEAL_HITS:
+        if source.layout is column_names.IDEAL_HITS:
             with replace(self, skipped=frozenset())._open(table) as other:
                 hits = other.sample().columns
             points = np.column_stack(
@@ -92,13 +94,13 @@ class HitFile:
 
     def _open_table(self) -> AbstractContextManager[Table | None]:
         """None for TrackML-style data, which has tables for each event."""
-        layouts.check_mapping(self.columns)
+        column_names.check_mapping(self.columns)
         kind = input_format(Path(self.path))
         if self.tree is not None and kind != "root":
             raise InputError(f"{self.path}: only ROOT files have trees")
         if kind in ("folder", "zip") or self._is_trackml_member():
             return nullcontext()
-        known = layouts.known_names(self.columns)
+        known = column_names.known_names(self.columns)
         return open_table(self.path, known, self.tree, tree_option=TREE_OPTION, warn=lambda _: None)
 
     @contextmanager
@@ -119,14 +121,14 @@ class HitFile:
             yield source
 
     def _described(self, table: Table, skipped: frozenset[str], stack: ExitStack) -> HitSource:
-        layout = layouts.recognise(table, self.columns)
-        is_stream = layouts.is_time_based(table, layout)
+        layout = column_names.recognise(table, self.columns)
+        is_stream = column_names.is_time_based(table, layout)
         if is_stream and self.truth is not None:
             raise InputError(f"{table.label}: {NO_TRUTH_IN_A_STREAM}")
         tubes = self.columns.get("tube_id") or layout.names["tube_id"]
         table = without_padding(table, table.find(tubes), self.columns)
         source = self._source(table, layout, skipped, stack)
-        flags = {"stream": is_stream, "ideal": layout is layouts.IDEAL_HITS}
+        flags = {"stream": is_stream, "ideal": layout is column_names.IDEAL_HITS}
         recorded, doubts = recorded_by_lotf(table, partial(_has_running_times, table))
         source.alarms += [*table.alarms, *doubts]
         source.metadata = recorded | {name: True for name, holds in flags.items() if holds}
@@ -135,7 +137,7 @@ class HitFile:
             source.has_times_and_isochrones = "time" not in skipped and all(
                 (theirs := names.get(name)) and table.find(theirs) for name in ("time", "isochrone")
             )
-        if layout is layouts.OWN:
+        if layout is column_names.OWN:
             absent = [
                 n for n in HIT_COLUMNS if n not in (*skipped, *self.columns) and not table.find(n)
             ]
@@ -144,19 +146,19 @@ class HitFile:
         return source
 
     def _source(
-        self, table: Table, layout: layouts.Naming, skipped: frozenset[str], stack: ExitStack
+        self, table: Table, layout: column_names.Naming, skipped: frozenset[str], stack: ExitStack
     ) -> HitSource:
         table.expect("hits")
-        wanted = layouts.select(table, layout, self.columns, skipped)
+        wanted = column_names.select(table, layout, self.columns, skipped)
         is_jagged = "tube_id" in wanted and table.holds_lists(wanted["tube_id"])
         if self.stream and not is_jagged and "tube_id" in wanted and "event_id" not in wanted:
             table, wanted["event_id"] = NumberedRows(table), wanted["tube_id"]
         for name in ("tube_id",) if is_jagged else ("tube_id", "event_id"):
             if name not in wanted:
-                raise table.lacks([name], layouts.ADVICE.format(name))
+                raise table.lacks([name], column_names.ADVICE.format(name))
         truth = (
             None
-            if layout is layouts.IDEAL_HITS and _same_file(self.path, self.truth)
+            if layout is column_names.IDEAL_HITS and _same_file(self.path, self.truth)
             else self.truth
         )
         if truth is None:
@@ -170,7 +172,7 @@ class HitFile:
         companions: list[Companion] = []
         points = None
         if truth is not None:
-            points = stack.enter_context(open_table(truth, layouts.PANDAROOT_TRUTH.values()))
+            points = stack.enter_context(open_table(truth, column_names.PANDAROOT_TRUTH.values()))
             companions.append(SimulatedPoints(points, table))
         for kind in trackml.needed_supplements(wanted, skipped):
             if other := table.sibling(kind):
@@ -227,7 +229,7 @@ def _has_running_times(table: Table) -> bool:
     """Of a table that lotf has written."""
     try:
         wanted = table.match(["event_id", "tube_id", "time"])
-        _require_running_times(table.label, FlatSource(table, layouts.OWN, wanted).sample())
+        _require_running_times(table.label, FlatSource(table, column_names.OWN, wanted).sample())
     except InputError:
         return False
     return True

@@ -13,16 +13,16 @@ from lotf_cy.data.columns import Columns, picked
 from lotf_cy.data.events import Events, source_rows
 from lotf_cy.data.particles import PARTICLE_COLUMNS
 from lotf_cy.errors import InputError, InputWarning, warn_of
-from lotf_cy.files import layouts, trackml
-from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.common.atomic import PathLike
+from lotf_cy.files.common.tables import MIN_BLOCK_ROWS
 from lotf_cy.files.conversion import as_events
-from lotf_cy.files.formats import files_within, output_format
+from lotf_cy.files.formats.opening import files_within, output_format
 from lotf_cy.files.hit_file import HitFile, hit_files
 from lotf_cy.files.inputs import Paths
+from lotf_cy.files.layouts import column_names, trackml
+from lotf_cy.files.layouts.hit_source import HitSource
 from lotf_cy.files.particles import particles_in
-from lotf_cy.files.sources import HitSource
-from lotf_cy.files.tables import MIN_BLOCK_ROWS
-from lotf_cy.files.writer import at_least_one, table_writers
+from lotf_cy.files.streaming.writer import at_least_one, table_writers
 
 CHUNK_HITS = 1 << 18
 
@@ -177,7 +177,9 @@ def write_events(
             writers["hits"].note_events(batch.event_id, batch.offsets)
             table = {n: column for n, column in batch.to_table().items() if n != "file_index"}
             if "field" in batch.metadata and output_format(path) == "csv":
-                table[layouts.FIELD] = np.full(batch.n_hits, batch.metadata["field"], np.float64)
+                table[column_names.FIELD] = np.full(
+                    batch.n_hits, batch.metadata["field"], np.float64
+                )
             writers["hits"].write(table, batch.metadata)
             if particles is not None:
                 writers["particles"].write(_own_particles(batch))

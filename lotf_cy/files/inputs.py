@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TypeAlias
 
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike, file_name
-from lotf_cy.files.formats import parts_of
-from lotf_cy.files.parts import FilePart
+from lotf_cy.files.common.atomic import PathLike, file_name
+from lotf_cy.files.common.parts import FilePart
+from lotf_cy.files.formats.opening import parts_of
 
 Paths: TypeAlias = PathLike | Iterable[PathLike]
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from lotf_cy.errors import InputError
-from lotf_cy.files.formats import open_table, require_file
+from lotf_cy.files.formats.opening import open_table, require_file
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.geometry import GeometryLike
 from lotf_cy.geometry.material import COLUMNS, MATERIALS, Material, MaterialLike, panda_material

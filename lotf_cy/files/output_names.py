@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike, file_name
-from lotf_cy.files.formats import ENDINGS
+from lotf_cy.files.common.atomic import PathLike, file_name
+from lotf_cy.files.formats.opening import ENDINGS
 
 PLACEHOLDER = re.compile(r"\{(stem|index)\}")
 

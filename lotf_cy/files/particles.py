@@ -12,12 +12,12 @@ from lotf_cy.data.blocks import join_rows, no_rows
 from lotf_cy.data.columns import Column, Columns, owners, picked
 from lotf_cy.data.particles import PARTICLE_COLUMNS, STATE, as_particles
 from lotf_cy.errors import InputError
-from lotf_cy.files import trackml
-from lotf_cy.files.atomic import PathLike
-from lotf_cy.files.by_id import RowsById
-from lotf_cy.files.formats import input_format, open_table
-from lotf_cy.files.parts import NumberedParts
-from lotf_cy.files.tables import Table
+from lotf_cy.files.common.atomic import PathLike
+from lotf_cy.files.common.parts import NumberedParts
+from lotf_cy.files.common.tables import Table
+from lotf_cy.files.formats.opening import input_format, open_table
+from lotf_cy.files.layouts import trackml
+from lotf_cy.files.streaming.external_sort import RowsById
 
 _MEMBERS = ("fPdgCode", "fStartX", "fStartY", "fStartZ", "fPx", "fPy", "fPz")
 MC_TRACK = {name: f"MCTrack.{own}" for name, own in zip(("pdg", *STATE), _MEMBERS, strict=True)}

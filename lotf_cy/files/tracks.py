@@ -17,15 +17,15 @@ from lotf_cy.data.provenance import Provenance
 from lotf_cy.data.track_conversion import as_tracks
 from lotf_cy.data.tracks import TRACK_COLUMNS, TRACK_KEYS, Tracks
 from lotf_cy.errors import InputError, InputWarning, Warn, warn_of
-from lotf_cy.files.atomic import PathLike
-from lotf_cy.files.by_event import BRANCHES, EntryWriter
-from lotf_cy.files.by_id import EVENT_KEYS, rows_near
-from lotf_cy.files.empty_events import EmptyEvents, insert_empty_events
-from lotf_cy.files.formats import open_table, output_format
-from lotf_cy.files.metadata import ASIDE, PARTS, USERS_KEYS
-from lotf_cy.files.ordering import in_event_order, in_step
-from lotf_cy.files.tables import BLOCK_ROWS, MIN_BLOCK_ROWS, Table
-from lotf_cy.files.writer import TableWriter, at_least_one, table_writers
+from lotf_cy.files.common.atomic import PathLike
+from lotf_cy.files.common.empty_events import EmptyEvents, insert_empty_events
+from lotf_cy.files.common.metadata import ASIDE, PARTS, USERS_KEYS
+from lotf_cy.files.common.tables import BLOCK_ROWS, MIN_BLOCK_ROWS, Table
+from lotf_cy.files.formats.opening import open_table, output_format
+from lotf_cy.files.layouts.pandaroot_tracks import BRANCHES, EntryWriter
+from lotf_cy.files.streaming.external_sort import EVENT_KEYS, rows_near
+from lotf_cy.files.streaming.ordering import in_event_order, in_step
+from lotf_cy.files.streaming.writer import TableWriter, at_least_one, table_writers
 
 OF_THE_FILE = ("format_version", "table", "rows", "inputs", USERS_KEYS, ASIDE, PARTS)
 OTHER_TABLES: dict[str, Callable[[Tracks], Columns]] = {

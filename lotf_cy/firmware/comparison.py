@@ -16,7 +16,7 @@ from fixedpoint.signatures import ENGINE
 from hls_reference.dumps import ENDINGS, RADIXES, read_dump
 from hls_reference.rtl.simulation import FAULTS
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.firmware.alignment import align, as_symbols, protocol_faults
 from lotf_cy.firmware.common import FormatsLike, input_errors
 from lotf_cy.firmware.provenance import RTL_MODEL, DesignUnderTest

@@ -12,7 +12,7 @@ from hls_reference.rtl.simulation import FAULTS, require_seed
 from hls_reference.rtl.verilog import NOTICE, folder_files, made_for, recipe
 from hls_reference.sources import design_digest
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.firmware import common
 from lotf_cy.firmware.provenance import RTL_FOLDER, RTL_MODEL, DesignUnderTest, hardware_digest
 from lotf_cy.firmware.target import Target

@@ -12,7 +12,7 @@ from hls_reference.project import DEFAULT_CLOCK, DEFAULT_PART, DEFAULT_TOP, proj
 from hls_reference.runner import build
 from hls_reference.sources import BENCH_SOURCE
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.firmware import common
 from lotf_cy.firmware.provenance import PROJECT, DesignUnderTest
 from lotf_cy.firmware.recording import recorded_files

@@ -13,7 +13,7 @@ from hls_reference.rtl.verilog import recipe
 from hls_reference.sources import design_digest, design_sources, read_sources, source_paths
 from hls_reference.tops import TOP_HEADER
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.firmware.common import Marker
 from lotf_cy.firmware.vector_set import VectorSet
 from lotf_cy.version import __version__

@@ -14,7 +14,7 @@ from fixedpoint.stimuli import corner_cases
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.firmware import common
 from lotf_cy.firmware.corner_tracks import corner_tracks

@@ -12,7 +12,7 @@ from fixedpoint import KERNELS, FixedPointError, Formats, IntegerKernels, Status
 from fixedpoint.signals import MAX_WIDTH, MIN_WIDTH
 from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.firmware import common
 from lotf_cy.firmware.fidelity import agreement

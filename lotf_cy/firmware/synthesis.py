@@ -20,7 +20,7 @@ from hls_reference.rtl.simulation import Timing, choose_simulator, require_seed
 from hls_reference.rtl.synthesis import DEVICE, Area
 from hls_reference.rtl.verilog import amaranth_versions, top_files
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.firmware import common
 from lotf_cy.firmware.corner_tracks import corner_tracks
 from lotf_cy.firmware.recording import found_tracks, record

@@ -7,7 +7,7 @@ from fixedpoint import Formats
 from hls_reference.roms import EngineRoms
 from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.firmware import common
 from lotf_cy.firmware.vector_set import VectorSet

@@ -16,7 +16,7 @@ from hls_reference.dumps import Dump, read_dump
 from hls_reference.hexfile import VECTORS_VERSION, checksum_of, digest_of, header_line, to_hex
 from hls_reference.roms import EngineRoms, tops_with
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.firmware.common import (
     FormatsLike,
     Marker,

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike, atomic_output
+from lotf_cy.files.common.atomic import PathLike, atomic_output
 
 FORMATS = ("png", "pdf", "svg", "jpg", "jpeg")
 

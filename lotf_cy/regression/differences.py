@@ -13,9 +13,9 @@ import numpy as np
 from lotf_cy.data.columns import Column
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike
+from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.files.hits import CHUNK_HITS, check_count
-from lotf_cy.files.ordering import event_keys
+from lotf_cy.files.streaming.ordering import event_keys
 from lotf_cy.files.tracks import TrackReader, read_in_step, read_tracks
 from lotf_cy.regression.kinship import MIN_EVIDENCE, Kinship
 from lotf_cy.regression.outcome import SHOWN_EVENTS, EventDifferences, Largest, TrackComparison

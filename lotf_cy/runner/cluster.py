@@ -19,10 +19,10 @@ from typing import Any
 
 from lotf_cy.data.mvd import LABEL
 from lotf_cy.errors import InputError, import_extra, warn_of
-from lotf_cy.files.atomic import PathLike, atomic_output
-from lotf_cy.files.formats import ending_of
-from lotf_cy.files.parts import absolute
-from lotf_cy.files.sources import no_hits_alarms
+from lotf_cy.files.common.atomic import PathLike, atomic_output
+from lotf_cy.files.common.parts import absolute
+from lotf_cy.files.formats.opening import ending_of
+from lotf_cy.files.layouts.hit_source import no_hits_alarms
 from lotf_cy.files.tracks import TrackFiles
 from lotf_cy.runner import tasks
 from lotf_cy.runner.checks import CHECKED_HITS

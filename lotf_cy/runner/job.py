@@ -12,10 +12,10 @@ from lotf_cy.data.events import Events
 from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, from_input
-from lotf_cy.files.by_event import with_every_row
 from lotf_cy.files.hit_file import HitFile
 from lotf_cy.files.hits import chunks
-from lotf_cy.files.sources import HitSource
+from lotf_cy.files.layouts.hit_source import HitSource
+from lotf_cy.files.layouts.pandaroot_tracks import with_every_row
 from lotf_cy.finder.segments import MVD, Segments, Timed, timed_mvd
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.runner.checks import CHECKED_HITS, Pool

@@ -7,8 +7,8 @@ from typing import Any
 
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
-from lotf_cy.files.atomic import PathLike, check_outputs, file_name
-from lotf_cy.files.formats import input_format
+from lotf_cy.files.common.atomic import PathLike, check_outputs, file_name
+from lotf_cy.files.formats.opening import input_format
 from lotf_cy.files.hit_file import HitFile, hit_files
 from lotf_cy.files.hits import CHUNK_HITS, check_count, files_read
 from lotf_cy.files.inputs import Paths

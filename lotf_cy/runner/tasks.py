@@ -15,10 +15,10 @@ from lotf_cy.data.events import Events
 from lotf_cy.data.mvd import Pairing
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import atomic_output
-from lotf_cy.files.by_time import bins_between
+from lotf_cy.files.common.atomic import atomic_output
 from lotf_cy.files.hits import chunks
-from lotf_cy.files.sources import HitSource
+from lotf_cy.files.layouts.hit_source import HitSource
+from lotf_cy.files.streaming.time_bins import bins_between
 from lotf_cy.files.tracks import TrackFiles
 from lotf_cy.finder.segments import timed_rows
 from lotf_cy.runner.job import Job

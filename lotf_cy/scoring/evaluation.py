@@ -13,15 +13,15 @@ from lotf_cy.data.particles import as_particles
 from lotf_cy.data.track_conversion import as_tracks
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, InputWarning, from_input, warn_of
-from lotf_cy.files.atomic import PathLike
-from lotf_cy.files.by_id import RowsById
+from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.files.conversion import as_events
 from lotf_cy.files.geometry import geometry_of, load_geometry
 from lotf_cy.files.hit_file import NO_TRUTH_IN_A_STREAM, HitFile, hit_files
 from lotf_cy.files.hits import CHUNK_HITS, chunks
 from lotf_cy.files.inputs import Paths, beside
+from lotf_cy.files.layouts.hit_source import HitSource
 from lotf_cy.files.particles import ParticleReader, open_particles
-from lotf_cy.files.sources import HitSource
+from lotf_cy.files.streaming.external_sort import RowsById
 from lotf_cy.files.tracks import TrackReader
 from lotf_cy.finder.plausibility import geometry_alarms
 from lotf_cy.finder.track_finder import TrackFinder

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from lotf_cy.files.atomic import PathLike
-from lotf_cy.files.writer import table_writers
+from lotf_cy.files.common.atomic import PathLike
+from lotf_cy.files.streaming.writer import table_writers
 from lotf_cy.scoring.score import FORMER_NAMES, Score
 from lotf_cy.scoring.spool import pieces
 

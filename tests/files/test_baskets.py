@@ -7,7 +7,7 @@ import uproot
 
 import lotf_cy
 from lotf_cy import InputError, TrackFinder, load_geometry, read_events, simulate
-from lotf_cy.files.baskets import BranchReader, is_plain
+from lotf_cy.files.formats.root_baskets import BranchReader, is_plain
 
 ENTRIES = 600
 

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 
 import lotf_cy
 from lotf_cy import Events, Tracks
-from lotf_cy.files import flat
-from lotf_cy.files.ledger import IdLedger
+from lotf_cy.files.layouts import flat
+from lotf_cy.files.streaming.id_ledger import IdLedger
 
 
 @pytest.mark.parametrize("ending", ["csv", "parquet", "root"])

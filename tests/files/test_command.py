@@ -186,7 +186,7 @@ def test_a_full_disk_leaves_nothing(ending, hits_csv, tmp_path):
 
 PAUSE_AFTER_A_CHUNK = """
 import signal, time
-from lotf_cy.files.writer import TableWriter
+from lotf_cy.files.streaming.writer import TableWriter
 signal.signal(signal.SIGINT, signal.default_int_handler)
 write = TableWriter.write
 TableWriter.write = lambda *given: (write(*given), print(flush=True), time.sleep(60))

@@ -10,9 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lotf_cy.files.csv_format import NO_VALUE, CsvTable
-from lotf_cy.files.csv_parsing import count_lines, parse_rows
-from lotf_cy.files.csv_printing import print_rows
+from lotf_cy.files.formats.csv_format import NO_VALUE, CsvTable
+from lotf_cy.files.formats.csv_parsing import count_lines, parse_rows
+from lotf_cy.files.formats.csv_printing import print_rows
 
 SIZE = 60_000
 

@@ -13,7 +13,7 @@ import uproot
 
 import lotf_cy
 from lotf_cy import Events, InputError
-from lotf_cy.files.formats import open_table
+from lotf_cy.files.formats.opening import open_table
 
 FLIPS = int(os.environ.get("FLIPS", 16))
 

@@ -9,7 +9,7 @@ import pytest
 
 import lotf_cy
 from lotf_cy import Events, InputWarning
-from lotf_cy.files import empty_events
+from lotf_cy.files.common import empty_events
 
 pytestmark = pytest.mark.filterwarnings("error::lotf_cy.InputWarning")
 STT2 = {"geometry": "panda-stt2", "geometry_digest": lotf_cy.load_geometry("panda-stt2").digest}

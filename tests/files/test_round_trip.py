@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 import lotf_cy
 from lotf_cy import Events, InputError, Tracks
-from lotf_cy.files import metadata, writer
+from lotf_cy.files.common import metadata
+from lotf_cy.files.streaming import writer
 
 ENDINGS = ["csv", "csv.gz", "tsv", "parquet", "root"]
 INT64 = st.integers(-(2**63), 2**63 - 1)

@@ -138,7 +138,7 @@ def test_a_longer_stream_takes_no_more_memory(burst, tmp_path, late):
         lotf_cy.write_events(flushed(long, 300), tmp_path / "long.parquet")
         tracemalloc.start()
         with (
-            mock.patch("lotf_cy.files.flat.BLOCK_ROWS", 20_000),
+            mock.patch("lotf_cy.files.layouts.flat.BLOCK_ROWS", 20_000),
             mock.patch("lotf_cy.runner.stream.MAX_HELD", 50_000),
         ):
             parts = lotf_cy.iter_tracks(

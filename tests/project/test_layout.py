@@ -52,9 +52,9 @@ def imports():
             yield module_of(path), name if name in MODULES else name.rpartition(".")[0]
 
 
-def drawn_order():
-    """The row of each part in the drawing of docs/architecture.md."""
-    drawing = (ROOT / "docs" / "architecture.md").read_text().split("```")[1]
+def drawn_order(number=0):
+    """The row of each part in a drawing of docs/architecture.md."""
+    drawing = (ROOT / "docs" / "architecture.md").read_text().split("```")[1 + 2 * number]
     rows = [re.split(r"\s{3,}", line.strip())[0] for line in drawing.strip().splitlines()]
     return {part: row for row, text in enumerate(rows) for part in re.findall(r"\w+", text)}
 
@@ -81,6 +81,17 @@ def test_a_part_imports_only_from_the_rows_above_it():
         if part_of(other) != part_of(module) and row.get(part_of(other), 99) >= row[part_of(module)]
     ]
     assert upwards == []
+
+
+def test_a_folder_of_files_imports_only_from_the_rows_above_it():
+    row = drawn_order(1)
+    assert row.keys() == {path.parts[2] for path in SOURCES if path.match("lotf_cy/files/*/*")}
+    level = {
+        module: row.get(module.split(".")[2], 99)
+        for module in MODULES
+        if module.startswith("lotf_cy.files.")
+    }
+    assert [(a, b) for a, b in imports() if level.get(b, 0) > level.get(a, 99)] == []
 
 
 def test_the_fit_knows_no_finder_and_lotf_no_helix():

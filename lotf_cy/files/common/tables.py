@@ -9,7 +9,7 @@ from lotf_cy.data.blocks import Block, join_rows, no_rows
 from lotf_cy.data.columns import Columns
 from lotf_cy.data.names import find_column
 from lotf_cy.errors import InputError
-from lotf_cy.files.metadata import Metadata
+from lotf_cy.files.common.metadata import Metadata
 from lotf_cy.text import listed, printable
 
 BLOCK_ROWS = 1 << 18

@@ -22,12 +22,12 @@ from lotf_cy.data.mvd import (
     overlooked,
 )
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike
-from lotf_cy.files.by_id import RowsById, row_blocks
-from lotf_cy.files.by_time import RowsByTime
-from lotf_cy.files.formats import open_table
-from lotf_cy.files.layouts import CENTRE_COLUMNS
-from lotf_cy.files.tables import Table
+from lotf_cy.files.common.atomic import PathLike
+from lotf_cy.files.common.tables import Table
+from lotf_cy.files.formats.opening import open_table
+from lotf_cy.files.layouts.column_names import CENTRE_COLUMNS
+from lotf_cy.files.streaming.external_sort import RowsById, row_blocks
+from lotf_cy.files.streaming.time_bins import RowsByTime
 
 BRANCHES = {"MVDHitsPixel": 1, "MVDHitsStrip": 0}  # and their is_pixel
 MEMBERS = {"x": "fX", "y": "fY", "z": "fZ", "sensor_id": "fSensorID", "deposit": "fCharge"}

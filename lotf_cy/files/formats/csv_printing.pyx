@@ -5,7 +5,7 @@ from libc.math cimport INFINITY, fabs, isnan, signbit
 from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 from libc.string cimport memcpy, memmove
 
-from lotf_cy.files.decimals cimport Decimal, shortest_of_doubles, shortest_of_singles
+from lotf_cy.files.formats.decimals cimport Decimal, shortest_of_doubles, shortest_of_singles
 
 import numpy as np
 

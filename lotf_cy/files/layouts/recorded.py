@@ -8,8 +8,8 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from lotf_cy.errors import InputWarning
-from lotf_cy.files.metadata import ASIDE, PARTS, USERS_KEYS
-from lotf_cy.files.tables import Table
+from lotf_cy.files.common.metadata import ASIDE, PARTS, USERS_KEYS
+from lotf_cy.files.common.tables import Table
 from lotf_cy.geometry.drift_relation import DRIFT_RELATIONS
 
 GEOMETRY = ("geometry", "geometry_digest")

@@ -13,11 +13,11 @@ from lotf_cy.data.columns import Columns
 from lotf_cy.data.names import plain_name
 from lotf_cy.data.tracks import TRACK_COLUMNS
 from lotf_cy.errors import InputError, Warn, warn_of
-from lotf_cy.files.atomic import PathLike, file_name
-from lotf_cy.files.metadata import Metadata
-from lotf_cy.files.padded import without_padding
-from lotf_cy.files.parts import FilePart, NumberedParts, OnePart
-from lotf_cy.files.tables import Table
+from lotf_cy.files.common.atomic import PathLike, file_name
+from lotf_cy.files.common.metadata import Metadata
+from lotf_cy.files.common.padded import without_padding
+from lotf_cy.files.common.parts import FilePart, NumberedParts, OnePart
+from lotf_cy.files.common.tables import Table
 
 ENDINGS = {
     ".csv": "csv",
@@ -126,7 +126,7 @@ def parts_of(path: PathLike) -> list[PathLike]:
     with suppress(InputError, OSError):
         if not isinstance(path, FilePart) and (kind := input_format(path)) == "root":
             with _without_collections():
-                from lotf_cy.files.root_format import count_parts
+                from lotf_cy.files.formats.root_format import count_parts
 
             count = count_parts(Path(path))
         elif not isinstance(path, FilePart) and kind == "parquet" and Path(path).is_dir():
@@ -142,7 +142,7 @@ def files_within(path: PathLike) -> list[Path]:
     with suppress(InputError, OSError):
         if input_format(path) == "root":
             with _without_collections():
-                from lotf_cy.files.root_format import friend_files
+                from lotf_cy.files.formats.root_format import friend_files
 
             return friend_files(Path(path))
     return parquet_parts(Path(path))
@@ -161,17 +161,17 @@ def _open_whole(
         raise InputError(f"{path}: only ROOT files have trees")
     if kind == "root":
         with _without_collections():
-            from lotf_cy.files.root_format import TreeChoice, open_root
+            from lotf_cy.files.formats.root_format import TreeChoice, open_root
 
         return open_root(file, TreeChoice(tree, names, set(map(plain_name, required)), tree_option))
     if kind == "parquet":
-        from lotf_cy.files.parquet_folder import ParquetFolder
-        from lotf_cy.files.parquet_format import open_parquet
+        from lotf_cy.files.formats.parquet_folder import ParquetFolder
+        from lotf_cy.files.formats.parquet_format import open_parquet
 
         parts = parquet_parts(file)
         return nullcontext(ParquetFolder(file, parts)) if parts else open_parquet(file)
     if kind == "csv":
-        from lotf_cy.files.csv_format import CsvTable
+        from lotf_cy.files.formats.csv_format import CsvTable
 
         return nullcontext(CsvTable(lambda: file.open("rb"), str(path), names))
     raise InputError(f"{path}: a CSV, Parquet or ROOT file is needed here, not a {kind}")
@@ -188,14 +188,14 @@ def open_writer(file: IO[bytes], path: PathLike, table: str, columns: Columns) -
     kind, ending = output_format(path), ending_of(path)
     if kind == "root":
         with _without_collections():
-            from lotf_cy.files.root_format import RootWriter
+            from lotf_cy.files.formats.root_format import RootWriter
 
         return RootWriter(file, columns, table)
     if kind == "parquet":
-        from lotf_cy.files.parquet_format import ParquetWriter
+        from lotf_cy.files.formats.parquet_format import ParquetWriter
 
         return ParquetWriter(file, columns)
-    from lotf_cy.files.csv_format import CsvWriter
+    from lotf_cy.files.formats.csv_format import CsvWriter
 
     return CsvWriter(file, columns, "\t" if "tsv" in ending else ",", ending.endswith(".gz"))
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from lotf_cy.data.columns import Column, Columns, matching_rows, picked, run_offsets
 from lotf_cy.errors import InputWarning
-from lotf_cy.files.empty_events import EmptyEvents
-from lotf_cy.files.metadata import (
+from lotf_cy.files.common.empty_events import EmptyEvents
+from lotf_cy.files.common.metadata import (
     DESCRIPTION_KEY,
     EMPTY_EVENTS_KEY,
     Metadata,
     checked_description,
     joined_description,
 )
-from lotf_cy.files.tables import Table, TablePart
+from lotf_cy.files.common.tables import Table, TablePart
 
 TABLES = {"TrackML": "tracks"}  # other trees have the name of their table
 

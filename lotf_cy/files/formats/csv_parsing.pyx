@@ -9,7 +9,7 @@ from libc.math cimport NAN, isnan
 from libc.stdint cimport INT64_MAX, int64_t, uint8_t, uint64_t
 from libc.string cimport memchr, memcpy
 
-from lotf_cy.files.decimals cimport Decimal, nearest_double
+from lotf_cy.files.formats.decimals cimport Decimal, nearest_double
 
 import numpy as np
 

@@ -14,10 +14,10 @@ import numpy as np
 from lotf_cy.data.blocks import Block
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError, InputWarning
-from lotf_cy.files.empty_events import EmptyEvents
-from lotf_cy.files.metadata import Metadata, joined_description
-from lotf_cy.files.parquet_format import ParquetTable, open_parquet
-from lotf_cy.files.tables import BLOCK_ROWS, Table, TablePart
+from lotf_cy.files.common.empty_events import EmptyEvents
+from lotf_cy.files.common.metadata import Metadata, joined_description
+from lotf_cy.files.common.tables import BLOCK_ROWS, Table, TablePart
+from lotf_cy.files.formats.parquet_format import ParquetTable, open_parquet
 from lotf_cy.text import printable
 
 # The plain names of keys whose values are separate inputs, and of those that divide an event.

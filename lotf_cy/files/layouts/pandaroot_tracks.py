@@ -12,10 +12,10 @@ from lotf_cy.data.events import Events
 from lotf_cy.data.provenance import UNKNOWN
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputWarning
-from lotf_cy.files.atomic import PathLike
-from lotf_cy.files.empty_events import EmptyEvents
-from lotf_cy.files.metadata import Metadata
-from lotf_cy.files.writer import GROUP_ROWS, TableWriter
+from lotf_cy.files.common.atomic import PathLike
+from lotf_cy.files.common.empty_events import EmptyEvents
+from lotf_cy.files.common.metadata import Metadata
+from lotf_cy.files.streaming.writer import GROUP_ROWS, TableWriter
 from lotf_cy.text import counted
 
 TREE = "TrackML"
@@ -100,7 +100,7 @@ class EntryWriter(TableWriter):
             self._extend()
 
     def finish(self, details: Mapping[str, Any]) -> None:
-        from lotf_cy.files.root_format import write_record
+        from lotf_cy.files.formats.root_format import write_record
 
         self._extend()
         with self._naming_errors():

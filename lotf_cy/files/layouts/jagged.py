@@ -10,11 +10,17 @@ from lotf_cy.data.columns import Column, Columns
 from lotf_cy.data.events import Events
 from lotf_cy.data.mvd import MvdHits
 from lotf_cy.errors import InputError
-from lotf_cy.files.layouts import CENTRE_COLUMNS, PANDAROOT, SORTED_HITS, Naming
-from lotf_cy.files.ledger import IdLedger
-from lotf_cy.files.mvd import MvdBranches
-from lotf_cy.files.sources import CENTRE_SAMPLE, NEAR, HitSource, check_hits, sampled_centres
-from lotf_cy.files.tables import Table
+from lotf_cy.files.common.tables import Table
+from lotf_cy.files.layouts.column_names import CENTRE_COLUMNS, PANDAROOT, SORTED_HITS, Naming
+from lotf_cy.files.layouts.hit_source import (
+    CENTRE_SAMPLE,
+    NEAR,
+    HitSource,
+    check_hits,
+    sampled_centres,
+)
+from lotf_cy.files.layouts.mvd import MvdBranches
+from lotf_cy.files.streaming.id_ledger import IdLedger
 
 PROBE_ENTRIES = 64
 MAX_ENTRIES = 1 << 16  # per block, in case the first events are far smaller than the rest

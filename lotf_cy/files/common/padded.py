@@ -9,7 +9,7 @@ from lotf_cy.data.blocks import Block
 from lotf_cy.data.columns import BadValueError, Column, as_column, offsets_from_counts, refuse_where
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError, InputWarning
-from lotf_cy.files.tables import BLOCK_ROWS, Table, TableView
+from lotf_cy.files.common.tables import BLOCK_ROWS, Table, TableView
 from lotf_cy.text import listed, printable
 
 COUNTER = "n_hits"  # its name in --column

@@ -13,10 +13,10 @@ import pyarrow.parquet as pq
 
 from lotf_cy.data.blocks import Block, awkward_block
 from lotf_cy.data.columns import Columns, offsets_from_counts
-from lotf_cy.files.arrow import to_arrow, to_numpy
-from lotf_cy.files.checksums import BLANK_SEAL, PARQUET_KEY, check_footer, seal_footer
-from lotf_cy.files.metadata import KEYS, Metadata
-from lotf_cy.files.tables import BLOCK_ROWS, Table, decoding
+from lotf_cy.files.common.metadata import KEYS, Metadata
+from lotf_cy.files.common.tables import BLOCK_ROWS, Table, decoding
+from lotf_cy.files.formats.arrow import to_arrow, to_numpy
+from lotf_cy.files.formats.checksums import BLANK_SEAL, PARQUET_KEY, check_footer, seal_footer
 
 KIND = "a Parquet file"
 STEPPING = ("tube_id", "row")  # close to the value before, but seldom equal to it

@@ -13,7 +13,7 @@ from typing import IO, NamedTuple, TypeAlias
 
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
-from lotf_cy.files.tables import decoding
+from lotf_cy.files.common.tables import decoding
 
 Opener: TypeAlias = Callable[[], IO[bytes]]
 

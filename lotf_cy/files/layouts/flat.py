@@ -13,18 +13,18 @@ from lotf_cy.data.blocks import Block, join_rows, no_rows
 from lotf_cy.data.columns import Column, Columns, has_repeats, lie_apart, picked, run_offsets
 from lotf_cy.data.events import Events
 from lotf_cy.errors import from_input
-from lotf_cy.files.by_id import rows_near
-from lotf_cy.files.empty_events import (
+from lotf_cy.files.common.empty_events import (
     EmptyEventQueue,
     EmptyEvents,
     insert_empty_events,
     no_empty_events,
 )
-from lotf_cy.files.layouts import Naming
-from lotf_cy.files.ledger import IdLedger
-from lotf_cy.files.ordering import by_event, count_rows, sort_through_file
-from lotf_cy.files.sources import NEAR, HitSource, check_hits, check_sizes
-from lotf_cy.files.tables import BLOCK_ROWS, Table
+from lotf_cy.files.common.tables import BLOCK_ROWS, Table
+from lotf_cy.files.layouts.column_names import Naming
+from lotf_cy.files.layouts.hit_source import NEAR, HitSource, check_hits, check_sizes
+from lotf_cy.files.streaming.external_sort import rows_near
+from lotf_cy.files.streaming.id_ledger import IdLedger
+from lotf_cy.files.streaming.ordering import by_event, count_rows, sort_through_file
 
 ENTRY_ROWS = 4096
 

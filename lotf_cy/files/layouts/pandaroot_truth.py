@@ -5,9 +5,9 @@ import numpy as np
 from lotf_cy.data.blocks import Block
 from lotf_cy.data.columns import Columns
 from lotf_cy.errors import InputError
-from lotf_cy.files.layouts import PANDAROOT_TRUTH
-from lotf_cy.files.sources import take_or_unknown
-from lotf_cy.files.tables import Table
+from lotf_cy.files.common.tables import Table
+from lotf_cy.files.layouts.column_names import PANDAROOT_TRUTH
+from lotf_cy.files.layouts.hit_source import take_or_unknown
 
 
 class SimulatedPoints:

@@ -11,9 +11,9 @@ from typing import IO, Any, NamedTuple
 import uproot
 
 from lotf_cy.errors import InputError, InputWarning
-from lotf_cy.files.checksums import ROOT_KEY, RootChecksums
-from lotf_cy.files.root_records import cycles
-from lotf_cy.files.tables import decoding
+from lotf_cy.files.common.tables import decoding
+from lotf_cy.files.formats.checksums import ROOT_KEY, RootChecksums
+from lotf_cy.files.formats.root_records import cycles
 from lotf_cy.text import printable
 
 KIND = "a ROOT file"

@@ -14,11 +14,12 @@ from lotf_cy.data.blocks import Block, awkward_block, counted_block
 from lotf_cy.data.columns import Columns
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
-from lotf_cy.files.baskets import BranchReader, is_plain
-from lotf_cy.files.checksums import ROOT_KEY, RootChecksums
-from lotf_cy.files.metadata import DESCRIPTION_KEY, Metadata
-from lotf_cy.files.root_records import Records, cycles, read_records
-from lotf_cy.files.root_trees import (
+from lotf_cy.files.common.metadata import DESCRIPTION_KEY, Metadata
+from lotf_cy.files.common.tables import BLOCK_ROWS, Table
+from lotf_cy.files.formats.checksums import ROOT_KEY, RootChecksums
+from lotf_cy.files.formats.root_baskets import BranchReader, is_plain
+from lotf_cy.files.formats.root_records import Records, cycles, read_records
+from lotf_cy.files.formats.root_trees import (
     Leaf,
     RootFile,
     TreeColumns,
@@ -26,7 +27,6 @@ from lotf_cy.files.root_trees import (
     open_directory,
     reading,
 )
-from lotf_cy.files.tables import BLOCK_ROWS, Table
 from lotf_cy.text import listed
 
 USUAL_TREES = ("pndsim", "cbmsim", "hits")

@@ -10,10 +10,10 @@ import numpy as np
 from lotf_cy.data.blocks import Block
 from lotf_cy.data.columns import offsets_from_counts
 from lotf_cy.errors import InputError, InputWarning
-from lotf_cy.files.atomic import PathLike
-from lotf_cy.files.empty_events import EmptyEvents
-from lotf_cy.files.metadata import PARTS, Metadata, joined_description
-from lotf_cy.files.tables import BLOCK_ROWS, Table, TablePart, TableView
+from lotf_cy.files.common.atomic import PathLike
+from lotf_cy.files.common.empty_events import EmptyEvents
+from lotf_cy.files.common.metadata import PARTS, Metadata, joined_description
+from lotf_cy.files.common.tables import BLOCK_ROWS, Table, TablePart, TableView
 
 FILE_INDEX = "file_index"
 

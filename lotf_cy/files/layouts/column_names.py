@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.errors import InputError
-from lotf_cy.files.padded import COUNTER
-from lotf_cy.files.tables import Table
+from lotf_cy.files.common.padded import COUNTER
+from lotf_cy.files.common.tables import Table
 
 CENTRE_COLUMNS = ("tube_x", "tube_y", "tube_z")
 MAPPABLE = ("event_id", *HIT_COLUMNS, *CENTRE_COLUMNS)

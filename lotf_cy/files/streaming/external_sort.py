@@ -11,7 +11,8 @@ import numpy as np
 
 from lotf_cy.data.blocks import Block, join_rows, no_rows
 from lotf_cy.data.columns import Column, Columns, offsets_from_counts, picked, run_offsets
-from lotf_cy.files.ordering import (
+from lotf_cy.files.common.tables import Table
+from lotf_cy.files.streaming.ordering import (
     Key,
     as_records,
     count_rows,
@@ -21,7 +22,6 @@ from lotf_cy.files.ordering import (
     rows_before,
     sort_through_file,
 )
-from lotf_cy.files.tables import Table
 
 BLOCK_ROWS = 1 << 16
 PROBES = 24  # rows, beside those of a bisection, that must be in order

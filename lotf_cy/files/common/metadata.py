@@ -9,7 +9,7 @@ from typing import Any
 from lotf_cy.data.columns import Column
 from lotf_cy.data.provenance import agreed
 from lotf_cy.errors import InputError
-from lotf_cy.files.empty_events import EmptyEvents
+from lotf_cy.files.common.empty_events import EmptyEvents
 from lotf_cy.version import __version__
 
 FORMAT_VERSION = 1

@@ -12,11 +12,11 @@ from lotf_cy.data.columns import Column, Columns
 from lotf_cy.data.hit_columns import EXACT_UNTIL, FINE_COLUMNS
 from lotf_cy.data.provenance import UNKNOWN, agreed, as_provenance
 from lotf_cy.errors import InputError
-from lotf_cy.files.atomic import PathLike, atomic_output, check_outputs
-from lotf_cy.files.empty_events import EmptyEventPacker
-from lotf_cy.files.formats import FormatWriter, open_writer, output_format
-from lotf_cy.files.ledger import IdLedger
-from lotf_cy.files.metadata import Metadata
+from lotf_cy.files.common.atomic import PathLike, atomic_output, check_outputs
+from lotf_cy.files.common.empty_events import EmptyEventPacker
+from lotf_cy.files.common.metadata import Metadata
+from lotf_cy.files.formats.opening import FormatWriter, open_writer, output_format
+from lotf_cy.files.streaming.id_ledger import IdLedger
 
 # Row groups and baskets have this size whatever the chunks were, so the file is the same too.
 GROUP_ROWS = 1 << 18

@@ -16,10 +16,16 @@ from lotf_cy.data.events import Events
 from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
-from lotf_cy.files.layouts import TRACKML, known_names, select
-from lotf_cy.files.sources import NEAR, HitSource, check_hits, check_sizes, take_or_unknown
-from lotf_cy.files.tables import Table, decoding
-from lotf_cy.files.text import Opener, open_bytes
+from lotf_cy.files.common.tables import Table, decoding
+from lotf_cy.files.formats.text import Opener, open_bytes
+from lotf_cy.files.layouts.column_names import TRACKML, known_names, select
+from lotf_cy.files.layouts.hit_source import (
+    NEAR,
+    HitSource,
+    check_hits,
+    check_sizes,
+    take_or_unknown,
+)
 
 MEMBER = re.compile(r"event(\d{1,18})-(hits|cells|truth|particles)\.csv(\.gz)?", re.IGNORECASE)
 SUPPLIES = {
@@ -155,7 +161,7 @@ class TrackMlSource(HitSource):
         return Block(table.label, 0, join_rows(parts))
 
     def _table(self, event_id: int, kind: str) -> Table:
-        from lotf_cy.files.csv_format import CsvTable
+        from lotf_cy.files.formats.csv_format import CsvTable
 
         if (event_id, kind) not in self._members:
             raise InputError(f"{self.label}: the -{kind}.csv of event {event_id} is missing")

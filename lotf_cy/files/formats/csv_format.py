@@ -13,11 +13,11 @@ from lotf_cy.data.blocks import INTEGER_COLUMNS, Block
 from lotf_cy.data.columns import Column, Columns
 from lotf_cy.data.hit_columns import EXACT_UNTIL
 from lotf_cy.errors import InputError
-from lotf_cy.files import text
-from lotf_cy.files.csv_parsing import count_lines, parse_rows
-from lotf_cy.files.csv_printing import print_rows
-from lotf_cy.files.metadata import Metadata
-from lotf_cy.files.tables import BLOCK_ROWS, Table
+from lotf_cy.files.common.metadata import Metadata
+from lotf_cy.files.common.tables import BLOCK_ROWS, Table
+from lotf_cy.files.formats import text
+from lotf_cy.files.formats.csv_parsing import count_lines, parse_rows
+from lotf_cy.files.formats.csv_printing import print_rows
 from lotf_cy.text import printable
 
 HEAD_SIZE = 1 << 16

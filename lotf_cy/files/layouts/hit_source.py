@@ -15,8 +15,8 @@ from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.mvd import MvdHits
 from lotf_cy.data.provenance import UNKNOWN, Provenance
 from lotf_cy.errors import InputError, InputWarning
-from lotf_cy.files.layouts import CENTRE_COLUMNS, CHORD_COLUMNS, FIELD, Naming
-from lotf_cy.files.mvd import MvdTable, mvd_among
+from lotf_cy.files.layouts.column_names import CENTRE_COLUMNS, CHORD_COLUMNS, FIELD, Naming
+from lotf_cy.files.layouts.mvd import MvdTable, mvd_among
 
 SAMPLE_HITS = 1 << 14
 NEAR = 40  # event ids

@@ -1,0 +1,1 @@
+"""What all formats share: tables read in blocks, their records, and safe writing."""

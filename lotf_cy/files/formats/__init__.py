@@ -1,0 +1,1 @@
+"""CSV, Parquet and ROOT: from bytes to named columns, and back."""

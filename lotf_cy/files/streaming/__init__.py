@@ -1,0 +1,1 @@
+"""Tables of any length in bounded memory: ordering, sorting through a file, writing."""
