@@ -99,6 +99,6 @@ def _axial_neighbours(graph: Graph) -> tuple[Column, Column, Column]:
     a, b = graph.edges.T
     across = (graph.layer[a] != graph.layer[b]) & (graph.skew[a] == 0) & (graph.skew[b] == 0)
     pairs = graph.pairs[across]
-    ids = np.unique(pairs)
+    ids, _ = np.unique(pairs, return_counts=True)  # without counts it would import numpy.ma
     neighbours = neighbour_table(ids, pairs).T.copy()
     return ids, neighbours, (neighbours < len(ids)).sum(axis=0)
