@@ -1,6 +1,8 @@
-"""The compiled printer and parser of CSV, against Arrow's, Python's and the csv module's."""
+"""CSV's printer against Arrow's, and its readers in bulk against Python and the csv module."""
 
 import io
+import subprocess
+import sys
 from decimal import Decimal, localcontext
 
 import numpy as np
@@ -10,11 +12,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lotf_cy.files.formats.csv_format import NO_VALUE, CsvTable
-from lotf_cy.files.formats.csv_parsing import count_lines, parse_rows
+from lotf_cy.files.formats.csv_format import CsvTable
+from lotf_cy.files.formats.csv_lines import count_lines, first_cells
 from lotf_cy.files.formats.csv_printing import print_rows
+from lotf_cy.files.formats.csv_tidy import NO_VALUE, NUMPY_IS_STRICT, TidyReader
 
 SIZE = 60_000
+by_both = pytest.mark.parametrize("is_short", [True, False], ids=["numpy", "arrow"])
 
 
 def printed(*columns):
@@ -23,9 +27,9 @@ def printed(*columns):
     return file.getvalue().decode()
 
 
-def parsed(cells, whole=False):
+def parsed(cells, is_short, whole=False):
     lines = "".join(f"{cell},7\n" for cell in cells)
-    columns = parse_rows(lines, count_lines(lines), 2, {0: whole, 1: True}, *b",.", NO_VALUE)
+    columns = TidyReader(2, ",", ".", is_short).read(lines, count_lines(lines), {0: whole, 1: True})
     return columns and columns[0]
 
 
@@ -70,30 +74,76 @@ def test_numbers_are_printed_as_arrow_prints_them(column):
     assert printed(*columns).split("\n") == file.getvalue().decode().split("\n")
 
 
+@by_both
 @pytest.mark.parametrize("form", ["{!r}", "{:.18e}", "{:+.7G}", "{:.25f}"])
-def test_numbers_are_read_as_python_reads_them(form):
+def test_numbers_are_read_as_python_reads_them(form, is_short):
     values = hard_numbers(np.float64)
     cells = [form.format(value) for value in values[np.isfinite(values)].tolist()]
-    assert parsed(cells).tobytes() == np.array(list(map(float, cells))).tobytes()
+    cells = [cell for cell in cells if np.isfinite(float(cell))]
+    assert parsed(cells, is_short).tobytes() == np.array(list(map(float, cells))).tobytes()
 
 
-def test_numbers_at_and_near_a_tie_are_rounded_rightly():
-    rng, cells = (
-        np.random.default_rng(2),
-        ["1e400", "1e-400", "0e999", "1e-99999999999", ".5", "5."],
-    )
+@by_both
+def test_numbers_at_and_near_a_tie_are_rounded_rightly(is_short):
+    rng, cells = np.random.default_rng(2), ["1e-400", "0e999", "1e-99999999999", ".5", "5."]
     for value in (rng.uniform(1, 2, 5000) * 2.0 ** rng.integers(45, 66, 5000)).tolist():
         with localcontext(prec=60):
             tie = (Decimal(value) + Decimal(np.nextafter(value, np.inf))) / 2
             cells += [str(tie), f"{tie:.18e}", str(tie + Decimal("1e-30")), str(tie - 1)]
-    assert parsed(cells).tolist() == list(map(float, cells))
+    assert parsed(cells, is_short).tolist() == list(map(float, cells))
 
 
-def test_whole_numbers_are_exact_or_refused():
+@by_both
+def test_whole_numbers_are_exact_or_refused(is_short):
     column = hard_integers(np.int64)
-    assert parsed([*column, "", "NA"], whole=True).tolist() == [*column.tolist(), None, None]
+    assert parsed(column, is_short, whole=True).tolist() == column.tolist()
+    assert parsed([*column, "", "NA"], is_short, True).tolist() == [*column.tolist(), None, None]
     for cell in (2**63, 2**64 + 5, "1.5", "1e3", "-", "0x10"):
-        assert parsed([cell], whole=True) is None
+        assert parsed([cell], is_short, whole=True) is None
+
+
+@by_both
+@pytest.mark.parametrize("whole", [True, False])
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "0X1f",
+        '"1"2',
+        "nan(1)",
+        "+nan",
+        "nAn",
+        "#NA",
+        "1.#IND",
+        "1_0",
+        "\ufeff1",
+        "\n1",
+        "1,2",
+        "inf",
+    ],
+)
+def test_what_a_library_would_let_pass_is_not_tidy(cell, whole, is_short):
+    assert parsed([cell, "3"], is_short, whole) is None
+
+
+@by_both
+@pytest.mark.parametrize("line", ["# a,1", ' "%",1', ' "a,1', '"a\nb",1', "a,", ",NA"])
+def test_comments_and_doubtful_rows_are_not_tidy(line, is_short):
+    lines = f"a,2\n{line}\n"
+    assert TidyReader(2, ",", ".", is_short).read(lines, count_lines(lines), {1: True}) is None
+
+
+@pytest.mark.parametrize("n_rows", [3, 300_000])
+def test_arrow_is_imported_for_long_tables_alone(n_rows, tmp_path):
+    path = tmp_path / "hits.csv"
+    rows = (f"{row // 100},93,1e400,0.125\n" for row in range(n_rows))
+    path.write_text("event_id,tube_id,remark,isochrone\n" + "".join(rows))
+    code = f"""
+import sys, lotf_cy
+print(sum(e.n_hits for e in lotf_cy.iter_events({str(path)!r})), "pyarrow" in sys.modules)
+print("pandas" in sys.modules)
+"""
+    words = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert words == [str(n_rows), str(n_rows > 3 or not NUMPY_IS_STRICT), "False"]
 
 
 NUMBERS = st.sampled_from(["1", "-20", "+3", "4.5", "6,25", "7e2", "08", *NO_VALUE[:3], "#N/A"])
@@ -101,12 +151,14 @@ SCRAPS = st.lists(st.sampled_from([*'19.,;e-" \t#é', '""', "nan"]), max_size=4)
 CELLS = st.builds(str.format, st.sampled_from(["{}", "{}", '"{}"', " {} "]), NUMBERS | SCRAPS)
 
 
+@by_both
 @given(st.lists(CELLS, min_size=3, max_size=3), st.sampled_from(",;\t"), st.sampled_from(".,"))
-def test_what_is_taken_for_tidy_reads_the_same_the_slow_way(cells, separator, mark):
+def test_what_is_taken_for_tidy_reads_the_same_the_slow_way(is_short, cells, separator, mark):
     header = separator.join(["event_id", "remark", "x"]).encode()
     table = CsvTable(lambda: io.BytesIO(header), "table", ["event_id", "x"])
     positions, line = {"event_id": 0, "x": 2}, separator.join(cells)
-    if columns := table._parse_tidy(f"{line}\n", 1, positions, mark):
+    reader = TidyReader(3, separator, mark, is_short)
+    if columns := table._parse_tidy(f"{line}\n", 1, positions, reader):
         (row,), lines = table._split_untidy(f"{line}\n", 2)
         for name, at in positions.items():
             fast = np.ma.filled(columns[name].astype(float), np.nan)
@@ -114,16 +166,26 @@ def test_what_is_taken_for_tidy_reads_the_same_the_slow_way(cells, separator, ma
 
 
 def test_quotes_padding_and_remarks_are_tidy():
-    lines = '"1", "a ""b"", ü", " 2,5 "\n 2 ,,nan\n'
-    columns = parse_rows(lines, 2, 3, {0: True, 2: False}, *b",,", NO_VALUE)
+    lines = '"1","a ""b"", ü"," 2,5 "\n 2 ,,nan\n'
+    columns = TidyReader(3, ",", ",", False).read(lines, 2, {0: True, 2: False})
     np.testing.assert_array_equal([columns[0], columns[2]], [[1, 2], [2.5, np.nan]])
 
 
-def test_a_glance_skips_the_rest_of_a_line_unless_it_has_quotes():
+@by_both
+def test_a_glance_skips_the_rest_of_a_line_unless_it_has_quotes(is_short):
     def glance(lines):
-        columns = parse_rows(lines, 2, 3, {0: True}, *b",.", NO_VALUE, True)
+        columns = TidyReader(3, ",", ".", is_short).glance(lines, 2, {0: True})
         return columns and columns[0].tolist()
 
     assert glance("1,2\n3,4,5,6\n") == [1, 3]
     assert glance("1,2,3\n4x,5,6\n") is None
     assert glance('1,2,"a\n3,4,b"\n') is None
+
+
+@given(st.lists(st.text("1é,", max_size=4), min_size=1), st.integers(1, 3))
+def test_first_cells_are_the_starts_of_all_lines(lines, n_cells):
+    starts, repeats = first_cells("\n".join([*lines, ""]), n_cells, ord(","))
+    rests = [(line.split(",", n_cells)[n_cells:] or [""])[0] for line in lines]
+    assert np.repeat(starts.splitlines(), repeats).tolist() == list(
+        map(str.removesuffix, lines, rests)
+    )

@@ -1,4 +1,4 @@
-"""CSV and its relatives. Tidy stretches have a compiled parser; the csv module takes the rest."""
+"""CSV and its relatives. Tidy stretches are read in bulk; the csv module takes the rest."""
 
 import csv
 import gzip
@@ -16,13 +16,15 @@ from lotf_cy.errors import InputError
 from lotf_cy.files.common.metadata import Metadata
 from lotf_cy.files.common.tables import BLOCK_ROWS, Table
 from lotf_cy.files.formats import text
-from lotf_cy.files.formats.csv_parsing import count_lines, parse_rows
+from lotf_cy.files.formats.csv_lines import count_lines
 from lotf_cy.files.formats.csv_printing import print_rows
+from lotf_cy.files.formats.csv_tidy import NO_VALUE, TidyReader
 from lotf_cy.text import printable
 
 HEAD_SIZE = 1 << 16
 MAX_BLOCK_SIZE = 1 << 23
-NO_VALUE = ("", "nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "<NA>", "null", "NULL")
+GLANCE_SIZE = 1 << 19  # as no chunk is made of it, a block may as well stay in the cache
+SHORT_SIZE = 1 << 22  # up to here NumPy is done before Arrow is imported
 WHOLE = re.compile(r"([-+]?[0-9]{1,30})([.,]0*)?")
 LONG_INTEGER = re.compile(r"(?<![0-9])(?<![0-9]\.)[0-9]{16}")
 FLAG, TRUTH_VALUES = "is_pixel", {"true": 1, "false": 0}
@@ -47,15 +49,17 @@ class CsvTable(Table):
         positions = {name: self.names.index(own) for name, own in wanted.items()}
         mark = self._decimal_mark(positions.values())
         line_length = 1 + sum(map(len, self._sample)) // max(len(self._sample), 1)
-        size = min(entries * line_length, MAX_BLOCK_SIZE)
-        row, line = 0, self._header.line + 1
+        size = min(entries * line_length, GLANCE_SIZE if _is_glance(wanted) else MAX_BLOCK_SIZE)
+        row, line, read = 0, self._header.line + 1, 0
         with text.open_text(self._opener, self.label) as stream:
             for _ in range(self._header.line):
                 stream.readline()
             while lines := text.read_lines(stream, size, self.label):
                 n_lines = count_lines(lines)
                 numbers = np.arange(line, line + n_lines)
-                columns = self._parse_tidy(lines, n_lines, positions, mark)
+                is_short = (read := read + len(lines)) < SHORT_SIZE
+                reader = TidyReader(len(self.names), self._header.separator, mark, is_short)
+                columns = self._parse_tidy(lines, n_lines, positions, reader)
                 if columns is None:
                     rows, numbers = self._split_untidy(lines, line)
                     columns = {
@@ -89,21 +93,20 @@ class CsvTable(Table):
         return "," if commas else "."
 
     def _parse_tidy(
-        self, lines: str, n_lines: int, positions: Mapping[str, int], mark: str
+        self, lines: str, n_lines: int, positions: Mapping[str, int], reader: TidyReader
     ) -> Columns | None:
         """The columns, if each line is one complete row."""
-        dialect = ord(self._header.separator), ord(mark), NO_VALUE
-        is_glance = list(positions) == ["event_id"]  # a survey, after which the rows are read
+        read = reader.glance if _is_glance(positions) else reader.read
 
         def parsed(lines: str, names: Collection[str], whole: Collection[str]) -> Columns | None:
             is_whole = {positions[name]: name in whole for name in names}
-            found = parse_rows(lines, n_lines, len(self.names), is_whole, *dialect, is_glance)
+            found = read(lines, n_lines, is_whole)
             return {name: found[positions[name]] for name in names} if found else None
 
         ids = positions.keys() & INTEGER_COLUMNS
         if FLAG in positions and len(positions) > 1 and (digits := _as_digits(lines)) != lines:
             others = {name: at for name, at in positions.items() if name != FLAG}
-            rest = self._parse_tidy(lines, n_lines, others, mark)
+            rest = self._parse_tidy(lines, n_lines, others, reader)
             flags = parsed(digits, [FLAG], ids)
             return rest | flags if rest and flags else None
         if not (columns := parsed(lines, positions, ids)):  # ids may be written as 93.0
@@ -165,7 +168,7 @@ class CsvTable(Table):
                     f"{self.label}, line {line}: {name} is {cell}, which may mean thousands, as the"
                     f" first rows {sign}; use one decimal mark, and no thousands separators"
                 )
-            if whole:
+            if whole and (is_id or int(whole[1])):  # a time of -0 keeps its sign
                 values.append(int(whole[1]))
             elif name == FLAG and cell.lower() in TRUTH_VALUES:
                 values.append(TRUTH_VALUES[cell.lower()])
@@ -184,6 +187,11 @@ class CsvTable(Table):
         return np.array(values, object) if _is_rounded(times) else times
 
 
+def _is_glance(names: Collection[str]) -> bool:
+    """Whether this is a survey of the events, after which the rows are read."""
+    return list(names) == ["event_id"]
+
+
 def _is_rounded(values: Column) -> bool:
     """Whether a double may have lost digits of an integer, as of a time since 1970."""
     return values.dtype.kind == "f" and bool((abs(values) >= EXACT_UNTIL).any())
@@ -193,7 +201,7 @@ def _as_digits(lines: str) -> str:
     """With truth values padded, so that one within a word makes no number."""
     for word, digit in TRUTH_VALUES.items():
         for spelt in (word, word.title(), word.upper()):
-            lines = lines.replace(spelt, f"+{digit} ")
+            lines = lines.replace(spelt, f" {digit} ")
     return lines
 
 

@@ -8,4 +8,3 @@ cdef struct Decimal:  # digits * 10 ** exponent
 
 cdef void shortest_of_singles(const float* values, int count, Decimal* numbers) noexcept nogil
 cdef void shortest_of_doubles(const double* values, int count, Decimal* numbers) noexcept nogil
-cdef double nearest_double(Decimal number) noexcept nogil

@@ -1,27 +1,20 @@
-"""Binary floating point to decimal and back, both correctly rounded.
+"""Binary floating point to the shortest decimal that reads back equal, by Giulietti's Schubfach."""
 
-To decimal by Giulietti's Schubfach, and back by the methods of Clinger and of Eisel and Lemire.
-"""
-
-from libc.math cimport NAN
 from libc.stdint cimport uint32_t, uint64_t
 from libc.string cimport memcpy
 
 
 cdef extern from *:
     ctypedef unsigned long long uint128 "unsigned __int128"
-    int leading_zeros "__builtin_clzll"(unsigned long long) nogil
 
 
 cdef enum:
     MAX_POWER = 330  # of ten, either way
     MAX_EXACT_POWER = 55  # that 128 bits hold
-    MAX_DOUBLE_POWER = 22  # that a double holds
     MAX_SINGLE_SHIFT = 36  # a float from 2 ** -13 on needs up to 10 ** 11, and 64 bits in all
 
 cdef uint128 POWERS[2 * MAX_POWER + 1]  # their first 128 bits, rounded down
 cdef uint64_t TENS[12]
-cdef double DOUBLE_POWERS[MAX_DOUBLE_POWER + 1]
 
 
 cdef fill_tables():
@@ -35,8 +28,6 @@ cdef fill_tables():
         POWERS[exponent + MAX_POWER] = (
             <uint128><uint64_t>(bits >> 64) << 64 | <uint64_t>(bits & 0xFFFFFFFFFFFFFFFF)
         )
-    for exponent in range(MAX_DOUBLE_POWER + 1):
-        DOUBLE_POWERS[exponent] = ten ** exponent
     for exponent in range(12):
         TENS[exponent] = ten ** exponent
 
@@ -49,13 +40,9 @@ cdef inline int log2_of_power(int exponent) noexcept nogil:
     return exponent * 1741647 >> 19
 
 
-cdef inline uint128 high_product(uint128 power, uint64_t factor) noexcept nogil:
-    """The first 128 of its 192 bits."""
-    return (power >> 64) * factor + (<uint128><uint64_t>power * factor >> 64)
-
-
 cdef inline uint64_t rounded_to_odd(uint128 power, uint64_t factor) noexcept nogil:
-    cdef uint128 product = high_product(power, factor)
+    # The first 128 of the product's 192 bits.
+    cdef uint128 product = (power >> 64) * factor + (<uint128><uint64_t>power * factor >> 64)
     return <uint64_t>(product >> 64) | (<uint64_t>product > 1)
 
 
@@ -113,30 +100,3 @@ cdef void shortest_of_doubles(const double* values, int count, Decimal* numbers)
     for at in range(count):
         memcpy(&bits, &values[at], sizeof(bits))
         numbers[at] = shortest(bits << 1 >> 1, 52, 1023)
-
-
-cdef double nearest_double(Decimal number) noexcept nogil:
-    """NaN in the rare case that 128 bits cannot tell, or that it is no normal double."""
-    if number.digits == 0:
-        return 0
-    if number.digits >> 53 == 0 and -MAX_DOUBLE_POWER <= number.exponent <= MAX_DOUBLE_POWER:
-        if number.exponent < 0:
-            return number.digits / DOUBLE_POWERS[-number.exponent]
-        return number.digits * DOUBLE_POWERS[number.exponent]
-    if not -MAX_POWER <= number.exponent <= MAX_POWER:
-        return NAN
-    cdef int zeros = leading_zeros(number.digits)
-    cdef uint128 product = high_product(POWERS[MAX_POWER + number.exponent], number.digits << zeros)
-    cdef int top = product >> 127, dropped = 73 + top
-    cdef uint64_t halves = product >> dropped  # of the last place
-    # The product falls short by less than 2, so that a tie may lie on either side of it.
-    if ((product - 1) >> dropped | 1) == (product + 2) >> dropped != (product - 1) >> dropped:
-        return NAN
-    cdef int biased = log2_of_power(number.exponent) + 1023 + 63 + top - zeros
-    if not 0 < biased < 2046:
-        return NAN
-    # The leading bit, and a carry from rounding, add to the exponent.
-    cdef uint64_t bits = (<uint64_t>(biased - 1) << 52) + ((halves + 1) >> 1)
-    cdef double value
-    memcpy(&value, &bits, sizeof(value))
-    return value
