@@ -5,22 +5,17 @@ python -m bench.file_to_file [--hits N] [--threads N] [--preset NAME] [--format 
 """
 
 import argparse
-import os
-import resource
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
-from typing import NamedTuple
 
 import numpy as np
 
 import lotf_cy
+from bench.command import Run, lotf, workplace
 from bench.copies import ROOT, built
 from bench.pandaroot_file import write_digi
 from bench.samples import count_hits
@@ -30,27 +25,7 @@ from lotf_cy.finder.track_finder import PRESETS
 
 DISTINCT_EVENTS = 10_000
 TURNS = 7
-BYTE_CODE = ROOT / "build" / "byte-code"
 FORMATS = {"parquet": "parquet", "root": "root", "csv": "csv", "pandaroot": "root"}  # and endings
-
-# On Linux a child's ru_maxrss starts at its parent's, so the child reports its own peak.
-COMMAND = """
-import pathlib, resource, runpy, sys
-try:
-    runpy.run_module("lotf_cy", run_name="__main__")
-finally:
-    if sys.platform == "linux":
-        status = pathlib.Path("/proc/self/status").read_text()
-        print(1024 * int(status.split("VmHWM:")[1].split()[0]))
-    else:
-        print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-"""
-
-
-class Cost(NamedTuple):
-    seconds: float
-    cpu_seconds: float
-    peak_megabytes: float = np.nan
 
 
 @dataclass(frozen=True)
@@ -67,29 +42,24 @@ class Trial:
     def hits(self) -> int:
         return self.repeats * int(count_hits(self.sample).sum())
 
-    def command(self, checkout: Path = ROOT) -> Cost:
-        """Into tracks and parameters, with Python's start-up."""
+    def command(self, checkout: Path = ROOT) -> Run:
+        """Into tracks and parameters."""
         tracks, parameters = outputs = [self.source.with_stem(name) for name in ("t", "p")]
-        command = [sys.executable, "-c", COMMAND, "reconstruct", str(self.source), "--quiet"]
-        command += ["-o", str(tracks), "--parameters", str(parameters)]
-        command += ["--preset", self.preset, "--threads", str(self.threads)]
-        # An installed package has its byte code; `make` installs without.
-        cache = {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": str(BYTE_CODE)}
-        start, cpu_start = time.perf_counter(), _children_cpu_seconds()
-        peak = int(subprocess.check_output(command, cwd=checkout, env=os.environ | cache))
-        cost = Cost(time.perf_counter() - start, _children_cpu_seconds() - cpu_start, peak / 1e6)
+        arguments: list[object] = [self.source, "-o", tracks, "--parameters", parameters, "--quiet"]
+        arguments += ["--preset", self.preset, "--threads", self.threads]
+        run = lotf("reconstruct", *arguments, checkout=checkout)
         for output in outputs:
             output.unlink()
-        return cost
+        return run
 
-    def alone(self) -> Cost:
+    def alone(self) -> Run:
         """The same hits in memory."""
         finder = lotf_cy.TrackFinder(preset=self.preset)
         finder.reconstruct(self.sample, self.threads)
         start, cpu_start = time.perf_counter(), time.process_time()
         for _ in range(self.repeats):
             finder.reconstruct(self.sample, self.threads)
-        return Cost(time.perf_counter() - start, time.process_time() - cpu_start)
+        return Run(time.perf_counter() - start, time.process_time() - cpu_start)
 
 
 @dataclass(frozen=True)
@@ -97,11 +67,11 @@ class FileToFile:
     """`hits` counts distinct fired tubes."""
 
     hits: int
-    command: Cost
-    alone: Cost
+    command: Run
+    alone: Run
 
     def __str__(self) -> str:
-        seconds, cpu_seconds, peak = self.command
+        seconds, cpu_seconds, peak, _ = self.command
         return (
             f"{self.hits / 1e6:5.1f} M hits in {seconds:.2f} s ({cpu_seconds:.2f} s CPU):"
             f" {self.hits / seconds / 1e6:.2f} M hits/s,"
@@ -119,8 +89,8 @@ def prepared(hits: int, threads: int, preset: str, form: str) -> Iterator[Trial]
         sample = lotf_cy.Events(sample.tube_id, sample.offsets, isochrone=sample.isochrone)
     repeats, ids = max(1, round(hits / count_hits(sample).sum())), np.arange(len(sample))
     batches = (sample.replace(event_id=ids + turn * len(ids)) for turn in range(repeats))
-    with tempfile.TemporaryDirectory(prefix="lotf-bench-") as folder:
-        source = Path(folder, f"h.{FORMATS[form]}")
+    with workplace() as folder:
+        source = folder / f"h.{FORMATS[form]}"
         (write_digi if is_digi else lotf_cy.write_events)(batches, source)
         yield Trial(source, sample, repeats, preset, threads)
 
@@ -142,7 +112,7 @@ def versus(commit: str, hits: int, threads: int, preset: str, forms: list[str]) 
             turns = [
                 (trial.command(other), trial.command(), trial.alone()) for _ in range(1 + TURNS)
             ][1:]
-        old, new, alone = np.array(turns).transpose(1, 2, 0)  # each a Cost of arrays
+        old, new, alone = np.array([[run[:3] for run in turn] for turn in turns]).transpose(1, 2, 0)
         cells = [f"{median(cost[1]):.2f}" for cost in (old, new)]
         cells += [f"{median(old[clock] / new[clock]):.2f}" for clock in (1, 0)]
         cells += [f"{100 * median(alone[1] / new[1]):.0f} %"]
@@ -152,11 +122,6 @@ def versus(commit: str, hits: int, threads: int, preset: str, forms: list[str]) 
     header += ["Finder's share", f"{commit} (MB)", "Checkout (MB)"]
     title = f"CPU time of {preset} with --threads {threads}: medians of {TURNS} turns."
     return f"{title}\n{machine()}.\n\n{markdown(header, rows, 1)}"
-
-
-def _children_cpu_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def main() -> None:

@@ -5,41 +5,19 @@ python -m bench.large_files [--events N] [--folder DIR]
 
 import argparse
 import json
-import os
-import subprocess
-import sys
-import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 import lotf_cy
-from bench.file_to_file import COMMAND
+from bench.command import lotf, workplace
 from lotf_cy.data.blocks import join_rows
 
 PART_HITS = 5_000_000  # scored in memory at a time
 PLOTS = 3  # the quickest counts; the first may have to compile the libraries' bytecode
 OF_THE_FIRST_HITS = "true_field_tesla"  # so it depends on where the first chunk ends
-
-
-class Run(NamedTuple):
-    output: str
-    seconds: float  # with Python's start-up
-    peak_megabytes: float
-
-    def __str__(self) -> str:
-        return f"{self.seconds:.1f} s, peak {self.peak_megabytes:.0f} MB"
-
-
-def lotf(*arguments: object) -> Run:
-    command, start = [sys.executable, "-c", COMMAND, *map(str, arguments)], time.perf_counter()
-    variables = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
-    printed = subprocess.check_output(command, env=variables, text=True)
-    output, _, peak = printed.rstrip().rpartition("\n")
-    return Run(output, time.perf_counter() - start, int(peak) / 1e6)
 
 
 def score_in_memory(hits: Path, particles: Path, part_hits: int) -> lotf_cy.Score:
@@ -105,9 +83,7 @@ def main() -> None:
     parser.add_argument("--events", type=float, default=1e6, help="each takes 16 kB of disk")
     parser.add_argument("--folder", type=Path, help="keep the files there, for another run")
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory(prefix="lotf-bench-") as scratch:
-        folder = args.folder or Path(scratch)
-        folder.mkdir(exist_ok=True)
+    with workplace(args.folder) as folder:
         for line in report(folder, int(args.events)):
             print(line, flush=True)
 

@@ -4,14 +4,12 @@ python -m bench.late_stamp [--hits N]
 """
 
 import argparse
-import tempfile
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
 import lotf_cy
-from bench.large_files import lotf
+from bench.command import lotf, workplace
 
 ENTRY_HITS = 300
 FUTURE = 1e15  # ns
@@ -33,11 +31,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hits", type=int, default=10_000_000)
     hits = parser.parse_args().hits
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, "stream.parquet")
+    with workplace() as folder:
+        path = folder / "stream.parquet"
         for name, late_every in {"none": 0, "one": hits, "one in each burst": 1}.items():
             lotf_cy.write_events(stream(hits, late_every), path)
-            tracks = Path(folder, f"tracks-{late_every}.parquet")
+            tracks = folder / f"tracks-{late_every}.parquet"
             run = lotf("reconstruct", path, "-o", tracks, "--stream", "--threads", 1, "--quiet")
             print(f"late stamps: {name}: {run}")
 

@@ -5,14 +5,13 @@ python -m bench.long_event [--hits N N] [--folder DIR]
 
 import argparse
 import json
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 import lotf_cy
-from bench.large_files import lotf
+from bench.command import lotf, workplace
 from lotf_cy import Events
 
 HITS_PER_INTERACTION = 60  # fewer than there are, so that enough are simulated
@@ -100,9 +99,7 @@ def main() -> None:
     parser.add_argument("--hits", type=int, nargs="+", default=[90_000, 900_000])
     parser.add_argument("--folder", type=Path, help="keep the files there")
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory(prefix="lotf-bench-") as scratch:
-        folder = args.folder or Path(scratch)
-        folder.mkdir(exist_ok=True)
+    with workplace(args.folder) as folder:
         for line in report(folder, args.hits):
             print(line, flush=True)
 

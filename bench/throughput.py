@@ -1,15 +1,16 @@
 """Hits per second on one thread, from arrays to arrays. Each function makes a Markdown section."""
 
-from collections.abc import Callable
+from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
 from bench.floor import Floor
 from bench.samples import Sample, count_hits, overlaid, pick, sample_of
 from bench.tables import markdown
-from bench.timing import Effort, best_seconds, least, millions
+from bench.timing import Effort, Key, best_seconds, least, millions
 from lotf_cy import Events, TrackFinder, simulate
 from lotf_cy.finder.track_finder import PRESETS
 
@@ -18,13 +19,15 @@ FLOOR = ("floor", "")
 SIZE_EDGES = (1, 40, 80, 160, 320, 640, 1280)  # hits per event
 FEWEST_IN_BIN = 20
 
+Label = TypeVar("Label")
+
 
 def rates(
-    finders: dict[str, TrackFinder], samples: dict[str, Sample], effort: Effort
-) -> dict[tuple[str, str], float]:
+    finders: Mapping[Key, TrackFinder | Floor], samples: Mapping[Label, Sample], effort: Effort
+) -> dict[tuple[Key, Label], float]:
     jobs = {
-        (name, label): partial(finder.reconstruct, sample.events)
-        for name, finder in finders.items()
+        (name, label): partial(it if isinstance(it, Floor) else it.reconstruct, sample.events)
+        for name, it in finders.items()
         for label, sample in samples.items()
     }
     seconds = best_seconds(jobs, effort.repeats)
@@ -39,17 +42,8 @@ def headline(source: str, single: Events, mixed: Events, effort: Effort) -> str:
     }
     finders["refined", "float, isochrones"] = TrackFinder(isochrones=True)
     finders["precise", "float"] = TrackFinder(preset="precise")
-    calls: dict[tuple[str, str], Callable[[Events], object]]
-    calls = {key: finder.reconstruct for key, finder in finders.items()}
-    calls[FLOOR] = Floor(TrackFinder())
-    samples = sample_of(single, effort.hits), sample_of(mixed, effort.hits)
-    jobs = {
-        (key, index): partial(call, sample.events)
-        for key, call in calls.items()
-        for index, sample in enumerate(samples)
-    }
-    seconds = best_seconds(jobs, effort.repeats)
-    rate = {key: samples[key[1]].hits / seconds[key] for key in jobs}
+    samples = {0: sample_of(single, effort.hits), 1: sample_of(mixed, effort.hits)}
+    rate = rates({**finders, FLOOR: Floor(TrackFinder())}, samples, effort)
     rows = [
         [
             *key,
@@ -60,8 +54,7 @@ def headline(source: str, single: Events, mixed: Events, effort: Effort) -> str:
             millions(rate[key, 1]),
             f"{rate[key, 1] / rate[key, 0]:.2f}",
         ]
-        for key, index in jobs
-        if index == 0
+        for key in (*finders, FLOOR)
     ]
     headings = ["preset", "arithmetic", "M hits/s", "/ published", "/ floor", "/ float"]
     return (
