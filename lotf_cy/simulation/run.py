@@ -7,7 +7,6 @@ import numpy as np
 
 from lotf_cy.data.columns import Column, Columns, matching_rows, picked
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
-from lotf_cy.data.mvd import MvdHits, checked_mvd, grouped
 from lotf_cy.data.particles import STATE
 from lotf_cy.data.provenance import Provenance
 from lotf_cy.errors import InputError
@@ -131,7 +130,7 @@ def simulate_chunks(
 
 def _mvd_hits(
     crossings: Columns, straws: Columns, start: Column, ids: Column, random: np.random.Generator
-) -> MvdHits:
+) -> Columns:
     """A particle that fires no tube gets an id after those of its event that do."""
     event, keys = crossings["event"], ("interaction", "birth")
     row = matching_rows([straws[key] for key in keys], [crossings[key] for key in keys])
@@ -145,7 +144,7 @@ def _mvd_hits(
     true |= {axis: crossings[f"true_{axis}"] for axis in "xyz"}
     true |= {"surface": ~crossings["tube"]}
     hits = read_out(true | {"particle_id": particle - straws["particle_id"][start][event]}, random)
-    return grouped(checked_mvd(hits), ids[hits["event"]], ids)
+    return hits | {"event_id": ids[hits["event"]]}
 
 
 def _take_particles(hits: Columns, first_id: int) -> Columns:

@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 from lotf_cy.data.columns import Column, owners
 from lotf_cy.data.events import Events
-from lotf_cy.data.parameters import COVARIANCE
+from lotf_cy.data.parameters import COVARIANCE, HIT_VALUES
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.finder.assumptions import suited_settings
@@ -22,7 +22,7 @@ from lotf_cy.testing.recipes import pick_rows
 
 def assert_same(tracks: Tracks, expected: Tracks, *, rows: bool = True) -> None:
     """Equal in every column, to the bit and in the same order."""
-    for name in ("event_id", "event_offsets", "offsets", "track_id", "tube_id", "x", "y", "z"):
+    for name in ("event_id", "event_offsets", "offsets", "track_id", "tube_id", *HIT_VALUES):
         assert_array_equal(getattr(tracks, name), getattr(expected, name), name)
     _require(tracks.parameters.keys() == expected.parameters.keys(), "the parameters are others")
     for name, column in expected.parameters.items():
