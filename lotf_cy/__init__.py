@@ -3,11 +3,11 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from lotf_cy.arrays.events import LAYOUT_READERS, as_events
+from lotf_cy.arrays.tracks import as_tracks
 from lotf_cy.data.events import Events
-from lotf_cy.data.track_conversion import as_tracks
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import GeometryWarning, InputError, InputWarning
-from lotf_cy.files.conversion import as_events
 from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.files.material import load_material
@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from lotf_cy.files.geometry import read_geometry, write_geometry
     from lotf_cy.files.hits import iter_events, read_events, write_events
     from lotf_cy.files.particles import read_particles
-    from lotf_cy.files.tracks import read_tracks, write_tracks
+    from lotf_cy.files.track_reading import read_tracks
+    from lotf_cy.files.track_writing import write_tracks
     from lotf_cy.regression import TrackComparison, compare
     from lotf_cy.runner.streaming import iter_tracks, reconstruct_files
     from lotf_cy.scoring import Score, evaluate, evaluate_files
@@ -44,8 +45,10 @@ else:
         return sorted({*globals(), *__all__})
 
 
+LAYOUT_READERS.append(lambda table: import_module("lotf_cy.files.hit_file").events_in(table))
 _LATER = (
-    *("files.formats.opening", "files.geometry", "files.hits", "files.particles", "files.tracks"),
+    *("files.formats.opening", "files.geometry", "files.hits", "files.particles"),
+    *("files.track_reading", "files.track_writing"),
     *("scoring", "simulation", "runner.streaming", "regression"),
 )
 

@@ -32,6 +32,7 @@ def add_parser(subparsers: Any) -> None:
         metavar=("PA", "PB"),
         help="compare these too",
     )
+    options.add_table_options(parser)
     parser.add_argument(
         "--tolerance",
         type=float,
@@ -66,7 +67,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from lotf_cy.regression import compare
 
-    names = ("parameters", "tolerance", "parameter_tolerance", "allow", "chunk_hits")
+    names = ("parameters", "tolerance", "parameter_tolerance", "allow", "chunk_hits", "tables")
     comparison = compare(args.a, args.b, **{name: getattr(args, name) for name in names})
     print(json.dumps(comparison.as_dict(), indent=1) if args.json else comparison)
     return 0 if comparison.passed else 1

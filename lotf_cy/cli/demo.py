@@ -12,7 +12,7 @@ from lotf_cy.cli import options
 from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
 from lotf_cy.files.hits import write_events
-from lotf_cy.files.tracks import write_tracks
+from lotf_cy.files.track_writing import write_tracks
 from lotf_cy.finder.track_finder import PRESETS, TrackFinder
 from lotf_cy.scoring import Score, evaluate
 from lotf_cy.simulation import simulate

@@ -14,7 +14,7 @@ from lotf_cy.scoring.tables import write_score_tables
 
 DESCRIPTION = """\
 Score tracks against the truth in the hits: found and whole particles, the ranks of the LOTF
-paper, and the errors of z, pT and t0. The last two need --parameters. With those and
+paper, and the errors of z, pT and t0. The last two need the parameters. With those and
 the particles, it also scores the state at the vertex: bias, resolution, pulls and charge.
 The files may be larger than memory."""
 
@@ -37,8 +37,7 @@ def add_parser(subparsers: Any) -> None:
         help="those that `lotf reconstruct` was given; with a particle_id, or give --truth",
     )
     parser.add_argument("tracks", metavar="TRACKS")
-    for option in ("--parameters", "--mvd-tracks"):
-        parser.add_argument(option, metavar="FILE", help="as `lotf reconstruct` wrote it")
+    options.add_table_options(parser, "parameters", "mvd_tracks")
     parser.add_argument(
         "--particles",
         action="append",
@@ -56,7 +55,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    inputs = [*input_paths(args.hits), args.tracks, args.parameters, args.mvd_tracks]
+    inputs = [*input_paths(args.hits), *options.track_inputs(args, args.tracks)]
     tables = [args.per_particle, args.per_track]
     with options.guarded_outputs(args, [args.plot, *tables], inputs):
         for path in filter(None, tables):
@@ -69,16 +68,15 @@ def run(args: argparse.Namespace) -> int:
             score = evaluate_files(
                 args.hits,
                 args.tracks,
-                args.parameters,
                 truth=args.truth,
                 particles=args.particles,
                 mvd=args.mvd,
-                mvd_tracks=args.mvd_tracks,
                 geometry=options.geometry_from(args),
                 columns=options.columns_from(args),
                 tree=args.tree,
                 progress=progress,
                 note=lambda advice: tell(f"lotf: note: {advice}"),
+                **options.tables_from(args),
             )
         write_score_tables(score, *tables)
         if args.plot is not None:

@@ -5,9 +5,12 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
+from lotf_cy.data.tables import INPUTS, OUTPUTS, READ_BACK
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike, check_outputs
+from lotf_cy.files.formats.opening import tables_beside
 from lotf_cy.files.geometry import read_geometry
 from lotf_cy.files.hits import files_behind
 from lotf_cy.files.inputs import input_paths
@@ -202,6 +205,34 @@ def add_reading_options(
     group.add_argument("--tree", metavar="NAME", help="the ROOT tree, if several could be meant")
 
 
+def add_table_options(parser: argparse.ArgumentParser, *flags: str, writes: bool = False) -> None:
+    """--with, and the `flags` of those tables that can have a file of any name."""
+    names = ", ".join(OUTPUTS if writes else (kind.name for kind in READ_BACK))
+    text = (
+        f"also write these tables: {names}; as trees of a ROOT file, or else beside it as"
+        " NAME_TABLE.csv and the like"
+        if writes
+        else f"read these tables with the tracks, and no others: {names}, or '' for none (default:"
+        " those that were written with them)"
+    )
+    parser.add_argument("--with", dest="tables", action="append", metavar="TABLE[,...]", help=text)
+    for name in flags:
+        flag = f"--{name.replace('_', '-')}"
+        parser.add_argument(flag, metavar="FILE", help=f"a file of any name for the table {name}")
+    parser.set_defaults(table_flags=flags)
+
+
+def tables_from(args: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments that those options stand for."""
+    return {name: getattr(args, name) for name in ("tables", *args.table_flags)}
+
+
+def track_inputs(args: argparse.Namespace, tracks: PathLike | None) -> list[PathLike | None]:
+    """The files that may be read with these tracks."""
+    named = [getattr(args, name) for name in args.table_flags]
+    return [tracks, *named, *(tables_beside(tracks) if tracks else ())]
+
+
 def columns_from(args: argparse.Namespace) -> dict[str, str | None]:
     columns = dict(args.column)
     if len(columns) < len(set(args.column)):
@@ -219,7 +250,7 @@ def guarded_outputs(
         getattr(args, name, None)
         for name in ("geometry", "config", "tuning", "formats", "drift", "material")
     ]
-    for name in ("truth", "mvd", "particles"):
+    for name in ("truth", "particles", *INPUTS):
         if isinstance(paths := getattr(args, name, None), list):
             named += input_paths(paths)
     read = [

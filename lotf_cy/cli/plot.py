@@ -12,7 +12,7 @@ from lotf_cy.errors import InputError, warn_of
 from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.files.hit_file import HitFile, hit_files
 from lotf_cy.files.inputs import input_paths
-from lotf_cy.files.tracks import TrackReader, read_tracks_of
+from lotf_cy.files.track_reading import TrackReader
 from lotf_cy.finder.track_finder import TrackFinder
 
 DESCRIPTION = """\
@@ -40,8 +40,7 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "-o", "--output", required=True, metavar="IMAGE", help=".png, .pdf, .svg or .jpg"
     )
-    for option in ("--parameters", "--mvd-tracks"):
-        parser.add_argument(option, metavar="FILE", help="as `lotf reconstruct` wrote it")
+    options.add_table_options(parser, "parameters", "mvd_tracks")
     part = parser.add_mutually_exclusive_group()
     part.add_argument(
         "--time", type=float, nargs=2, metavar=("FROM", "TO"), help="only these ns of a burst"
@@ -69,9 +68,9 @@ def run(args: argparse.Namespace) -> int:
     tracks_path = paths.pop() if len(paths) > 1 and ends_in_tracks else None
     if args.phases and tracks_path is not None:
         raise InputError("--phases reconstructs the event itself, so leave out TRACKS")
-    if tracks_path is None and (args.parameters or args.mvd_tracks):
-        raise InputError("--parameters and --mvd-tracks go with TRACKS")
-    inputs = [*paths, tracks_path, args.parameters, args.mvd_tracks]
+    if tracks_path is None and any(options.tables_from(args).values()):
+        raise InputError("--with, --parameters and --mvd-tracks go with TRACKS")
+    inputs = [*paths, *options.track_inputs(args, tracks_path)]
     with options.guarded_outputs(args, [args.output], inputs):
         image_format(args.output)
         finder = options.finder_from(args)
@@ -101,7 +100,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _holds_tracks(path: PathLike) -> bool:
-    with suppress(InputError), TrackReader.open(path, None):
+    with suppress(InputError), TrackReader.open(path, ()):
         return True
     return False
 
@@ -127,5 +126,5 @@ def _events_near(file: HitFile, event_id: int) -> Events:
 
 
 def _tracks_of(path: PathLike, args: argparse.Namespace) -> Tracks:
-    with TrackReader.open(path, args.parameters, args.mvd_tracks) as reader:
-        return read_tracks_of(reader, args.event, args.file)
+    with TrackReader.open(path, **options.tables_from(args)) as reader:
+        return reader.of_event(args.event, args.file)

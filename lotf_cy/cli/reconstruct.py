@@ -14,7 +14,7 @@ import numpy as np
 from lotf_cy.cli import options
 from lotf_cy.cli.progress import progress_bar
 from lotf_cy.files.inputs import input_paths
-from lotf_cy.files.output_names import names_for_each
+from lotf_cy.files.track_writing import TrackFiles
 from lotf_cy.runner.streaming import reconstruct_files
 from lotf_cy.text import counted
 
@@ -25,8 +25,8 @@ TrackML-style folders or zips are recognised, and may be larger than memory."""
 EXAMPLES = """\
 examples:
   lotf reconstruct run_digi.root -o tracks.root --field 1
-  lotf reconstruct hits.csv -o tracks.csv --parameters parameters.csv --isochrones
-  lotf reconstruct run_digi.root -o tracks.root --preset precise --vertices vertices.root
+  lotf reconstruct hits.csv -o tracks.csv --with parameters --isochrones
+  lotf reconstruct run_digi.root -o tracks.root --preset precise --with parameters,vertices
   lotf reconstruct hits.csv -o tracks.csv --preset paper --arithmetic fixed
   lotf reconstruct mine.root -o tracks.parquet --column tube_id=straw --geometry tubes.csv
   lotf reconstruct run*.root -o 'tracks/{stem}.root' --scheduler tcp://head-node:8786"""
@@ -48,11 +48,7 @@ def add_parser(subparsers: Any) -> None:
         " {index} in the outputs' names, each input gets its own: these stand for its name without"
         " folder and ending, and for its place from 0",
     )
-    parser.add_argument("--parameters", metavar="FILE", help="also write a row per track")
-    parser.add_argument(
-        "--mvd-tracks", metavar="FILE", help="and a row per vertex-detector hit of a track"
-    )
-    parser.add_argument("--vertices", metavar="FILE", help="and a row per interaction's vertex")
+    options.add_table_options(parser, "parameters", "mvd_tracks", "vertices", writes=True)
     parser.add_argument("--rows", action="store_true", help="add each hit's row in its input")
     parser.add_argument(
         "--by-event",
@@ -84,9 +80,9 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     start = time.perf_counter()
     _keep_freed_memory()
-    outputs = [args.output, args.parameters, args.mvd_tracks, args.vertices]
-    inputs = input_paths(args.hits)
-    files = [path for own in names_for_each(outputs, inputs) or [outputs] for path in own]
+    tables: dict[str, Any] = options.tables_from(args) | {"tables": args.tables or ()}
+    outputs, inputs = TrackFiles.of(args.output, **tables), input_paths(args.hits)
+    files = [path for own in outputs.for_inputs(inputs) for path in own.paths]
     with (
         options.guarded_outputs(args, files, inputs),
         _without_library_logs(),
@@ -96,7 +92,6 @@ def run(args: argparse.Namespace) -> int:
             options.finder_from(args),
             args.hits,
             args.output,
-            parameters=args.parameters,
             rows=args.rows,
             threads=args.threads or (_usable_cores() if args.scheduler is None else 1),
             chunk_hits=args.chunk_hits,
@@ -105,16 +100,15 @@ def run(args: argparse.Namespace) -> int:
             stream=args.stream,
             by_event=args.by_event,
             mvd=args.mvd,
-            mvd_tracks=args.mvd_tracks,
-            vertices=args.vertices,
             scheduler=args.scheduler,
             progress=progress,
+            **tables,
         )
     if not args.quiet:
         for note in summary.notes:
             print(f"lotf: note: {note}", file=sys.stderr)
         fields = "".join(f" {field}," for field in summary.fields)
-        written = " and ".join(filter(None, outputs))
+        written = " and ".join(map(str, outputs.paths))
         print(
             f"{counted(summary.tracks, 'track')} from {counted(summary.hits, 'hit')} in"
             f" {counted(summary.events, 'event')},{fields} {time.perf_counter() - start:.2f} s:"

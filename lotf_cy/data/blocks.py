@@ -7,16 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from lotf_cy.data.columns import BadValueError, Column, Columns, as_column, offsets_from_counts
+from lotf_cy.data.columns import (
+    BadValueError,
+    Column,
+    Columns,
+    as_column,
+    as_flags,
+    offsets_from_counts,
+)
 from lotf_cy.data.hit_columns import HIT_COLUMNS, fine_times, hit_column
-from lotf_cy.data.mvd import as_flags
+from lotf_cy.data.tables import INPUTS, PARTICLES, READ_BACK
 from lotf_cy.errors import InputError
 
-INTEGER_COLUMNS = {
-    **dict.fromkeys(("tube_id", "track_id", "file_index", "layer", "sector"), np.int32),
-    **dict.fromkeys(("hit_id", "t0_group", "detector", "point", "sensor_id"), np.int32),
-    "is_pixel": np.int8,
-    **dict.fromkeys(("event_id", "particle_id", "row", "n_hits", "pdg"), np.int64),
+INTEGER_COLUMNS: dict[str, type[np.generic]] = {
+    **dict.fromkeys(("tube_id", "track_id", "layer", "sector"), np.int32),
+    **dict.fromkeys(("hit_id", "detector", "point"), np.int32),
+    **dict.fromkeys(("event_id", "row"), np.int64),
+    **{
+        name: column.type
+        for kind in (*INPUTS.values(), PARTICLES, *READ_BACK)
+        for name, column in kind.columns.items()
+        if issubclass(column.type, np.integer)
+    },
 }
 
 
@@ -159,5 +171,5 @@ def event_ids(block: Block) -> tuple[Column, Column]:
 def _typed(name: str, values: Any) -> Column:
     if name in HIT_COLUMNS:
         return hit_column(name, values, len(values))
-    values = as_flags(values) if name == "is_pixel" else values
-    return as_column(name, values, INTEGER_COLUMNS.get(name, np.float64))
+    kind = INTEGER_COLUMNS.get(name, np.float64)
+    return as_column(name, as_flags(values, kind), kind)

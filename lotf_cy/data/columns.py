@@ -51,6 +51,17 @@ class FrozenColumns(dict[str, Column]):
         return dict, (dict(self),)
 
 
+class Frozen:
+    """An object that cannot be changed. It sets its attributes through `vars`."""
+
+    _advice = "replace() makes a changed copy"
+
+    def __setattr__(self, name: str, value: object = None) -> NoReturn:
+        raise AttributeError(f"{type(self).__name__} cannot be changed; {self._advice}")
+
+    __delattr__ = __setattr__
+
+
 def refuse_where(bad: NDArray[np.bool_], name: str, values: Column, cause: str) -> None:
     """Raise for the first bad value; `cause` has a {} for it."""
     if bad.any():
@@ -72,6 +83,12 @@ def as_column(name: str, values: ArrayLike, dtype: DTypeLike, length: int | None
     elif not (array.flags.c_contiguous and array.flags.aligned):
         array = array.copy()
     return read_only(array)
+
+
+def as_flags(values: Any, dtype: DTypeLike) -> Any:
+    """True and False as 1 and 0, for a column of single bytes."""
+    is_flag = dtype is np.int8 and np.asarray(values).dtype.kind == "b"
+    return np.asarray(values, np.int8) if is_flag else values
 
 
 def as_offsets(name: str, values: ArrayLike, total: int, items: str) -> Column:

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,6 +12,7 @@ from lotf_cy.data.alarms import IdRuns, ignored_columns
 from lotf_cy.data.columns import (
     Column,
     Columns,
+    Frozen,
     as_column,
     as_offsets,
     join_offsets,
@@ -22,18 +23,20 @@ from lotf_cy.data.columns import (
     run_offsets,
     same_columns,
 )
+from lotf_cy.data.event_rows import EventRows, as_event_rows, join_event_rows
 from lotf_cy.data.hit_columns import FINITE_COLUMNS, HIT_COLUMNS, fine_times, hit_column
-from lotf_cy.data.mvd import MvdHits, as_mvd, join_mvd
 from lotf_cy.data.particles import as_particles, join_particles
 from lotf_cy.data.provenance import Provenance, as_provenance, joined, steer_alike
 from lotf_cy.data.selection import positions_of, positions_with_ids
+from lotf_cy.data.tables import INPUTS
 from lotf_cy.errors import InputError, import_extra, warn_of
 from lotf_cy.text import counted
 
 MAX_HITS_PER_EVENT = 1_000_000
+OPTIONAL_COLUMNS = [n for n in (*HIT_COLUMNS, "source_row") if n not in ("tube_id", "time_fine")]
 
 
-class Events:
+class Events(Frozen):
     """A batch of events: event i is the rows `offsets[i]:offsets[i + 1]` of each hit column.
 
     Columns are read-only. Offsets, times and isochrones are copied; the others share memory with
@@ -70,7 +73,7 @@ class Events:
     tube_centres: NDArray[np.float64] | None
     metadata: Provenance
     particles: Columns | None
-    mvd: MvdHits | None
+    mvd: EventRows | None
 
     def __init__(
         self,
@@ -98,6 +101,7 @@ class Events:
         mvd: Any = None,
         file_index: ArrayLike | None = None,
     ) -> None:
+        given = locals()
         tubes = as_column("tube_id", tube_id, np.int32)
         checked = as_offsets("offsets", offsets, len(tubes), "hits")
         n_events = len(checked) - 1
@@ -109,28 +113,18 @@ class Events:
         if file_index is not None:
             file_index = as_column("file_index", file_index, np.int32, n_events)
         fields["file_index"] = file_index
-        optional = {
-            "isochrone": isochrone,
-            "time": time,
-            "deposit": deposit,
-            "particle_id": particle_id,
-            "true_x": true_x,
-            "true_y": true_y,
-            "true_z": true_z,
-            "true_px": true_px,
-            "true_py": true_py,
-            "true_pz": true_pz,
-            "true_t0": true_t0,
-            "source_row": source_row,
-        }
-        for name, values in optional.items():
+        for name in OPTIONAL_COLUMNS:
+            values = given[name]
             fields[name] = None if values is None else hit_column(name, values, len(tubes))
         fine = None if time is None else fine_times(time, time_fine, len(tubes))
         fields["time_fine"] = fine if fine is not None and fine.any() else None
         fields["metadata"] = as_provenance(metadata)
         fields["particles"] = None if particles is None else as_particles(particles)
-        stream = (self.time, checked) if mvd is not None and self.metadata.get("stream") else None
-        fields["mvd"] = None if mvd is None else as_mvd(mvd, self.event_id, stream)
+        for name, kind in INPUTS.items():
+            if (table := given[name]) is not None:
+                stream = (self.time, checked) if self.metadata.get("stream") else None
+                table = as_event_rows(kind, table, self.event_id, stream)
+            fields[name] = table
         for name in FINITE_COLUMNS:
             fields[name] = None if fields[name] is None else private(fields[name])
         fields["source"] = None if source is None else os.fspath(source)
@@ -172,7 +166,7 @@ class Events:
         if not batches:
             return cls([], [0])
         filled = [batch for batch in batches if batch.n_hits] or batches
-        columns = {}
+        columns: dict[str, Any] = {}
         for name, dtype in HIT_COLUMNS.items():
             pieces = [getattr(batch, name) for batch in filled]
             if all(piece is None for piece in pieces):
@@ -195,10 +189,11 @@ class Events:
             columns["file_index"] = np.concatenate(files)
             if len(columns["file_index"]) != sum(map(len, batches)):
                 raise InputError("cannot join events that have a file_index with ones that do not")
+        for name in INPUTS:
+            columns[name] = join_event_rows([(vars(it)[name], it.event_id) for it in batches])
         return cls(
             offsets=join_offsets([batch.offsets for batch in batches]),
             event_id=np.concatenate([batch.event_id for batch in batches]),
-            mvd=join_mvd([(batch.mvd, batch.event_id) for batch in batches]),
             source=source,
             metadata=joined(batch.metadata for batch in filled),
             particles=join_particles([batch.particles for batch in filled]),
@@ -214,6 +209,11 @@ class Events:
     def columns(self) -> Columns:
         """The hit columns that are present, by name."""
         return {name: column for name in HIT_COLUMNS if (column := vars(self)[name]) is not None}
+
+    @property
+    def tables(self) -> dict[str, EventRows]:
+        """The tables that a finder can read beside the straw hits, by name."""
+        return {name: rows for name in INPUTS if (rows := vars(self)[name]) is not None}
 
     def exact_time(self) -> Column:
         """Times that have lost nothing. With `time_fine`, they count from `time_origin`."""
@@ -255,13 +255,11 @@ class Events:
             changes.setdefault("file_index", None)
         if "event_id" in changes or "particle_id" in changes:
             changes.setdefault("particles", None)
-        if self.mvd is None or "mvd" in changes:
-            return Events(**{**vars(self), **changes})
-        changed = Events(**{**vars(self), **changes, "mvd": None})
-        mvd = self.mvd.regrouped(self.offsets, changed.offsets, changed.event_id)
-        if mvd is not None and "particle_id" in changes:
-            mvd = mvd.without("particle_id")
-        vars(changed)["mvd"] = mvd
+        kept = {name: rows for name, rows in self.tables.items() if name not in changes}
+        changed = Events(**{**vars(self), **changes, **dict.fromkeys(kept)})
+        for name, rows in kept.items():
+            rows = rows.without("particle_id") if "particle_id" in changes else rows
+            vars(changed)[name] = rows.regrouped(self.offsets, changed.offsets, changed.event_id)
         return changed
 
     def by_id(self, event_id: ArrayLike) -> "Events":
@@ -286,15 +284,16 @@ class Events:
                 source_row = rows
             elif rows.start:
                 source_row = np.arange(rows.start, rows.stop)
+        columns: dict[str, Any] = picked(self.columns, rows) | picked(self._keys(), chosen)
+        columns |= {name: table.of_events(chosen) for name, table in self.tables.items()}
         return Events(
             offsets=offsets,
             source=self.source,
             metadata=self.metadata,
             particles=self.particles,
-            mvd=None if self.mvd is None else self.mvd.of_events(chosen),
             source_row=source_row,
             tube_centres=self.tube_centres,
-            **picked(self.columns, rows) | picked(self._keys(), chosen),
+            **columns,
         )
 
     def __iter__(self) -> Iterator["Events"]:
@@ -310,22 +309,17 @@ class Events:
 
     def __repr__(self) -> str:
         size = f"{counted(len(self), 'event')}, {counted(self.n_hits, 'hit')}"
-        mvd = "" if self.mvd is None else f"; {counted(self.mvd.offsets[-1], 'MVD hit')}"
-        return f"<Events: {size}; {', '.join(self.columns)}{mvd}>"
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError("Events cannot be changed; replace() makes a changed copy")
-
-    def __delattr__(self, name: str) -> NoReturn:
-        self.__setattr__(name, None)
+        tables = (counted(it.offsets[-1], it.kind.label[:-1]) for it in self.tables.values())
+        return f"<Events: {'; '.join([size, ', '.join(self.columns), *tables])}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Events, **vars(self)), ()
 
     def _compared(self) -> Columns:
         columns = {**self._keys(), "offsets": self.offsets, **self.columns}
-        if self.mvd is not None and self.mvd.offsets[-1]:
-            columns |= {f"mvd {n}": v for n, v in {**self.mvd, "offsets": self.mvd.offsets}.items()}
+        for name, rows in self.tables.items():
+            if rows.offsets[-1]:
+                columns |= {f"{name} {n}": v for n, v in {**rows, "offsets": rows.offsets}.items()}
         return columns
 
     def _keys(self) -> Columns:

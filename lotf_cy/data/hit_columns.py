@@ -11,6 +11,8 @@ NO_PARTICLE = -1
 FINE_COLUMNS = {"time": "time_fine", "t0": "t0_fine"}  # what a double loses of each
 EXACT_UNTIL = 2**53  # a double holds every integer
 FINITE_COLUMNS = ("time", "time_fine", "isochrone")
+FIELD = "field_tesla"  # the same in each row of a CSV file, which has no other place for it
+COUNTER = "n_hits"  # in --column, of arrays that have a fixed size
 NO_TIME = -1.0  # PandaRoot's mark for a hit without a time stamp
 
 HIT_COLUMNS: dict[str, type[np.generic]] = {

@@ -20,3 +20,9 @@ PARAMETER_COLUMNS: dict[str, type[np.generic]] = {
     "t0_group": np.int32,
     **dict.fromkeys(PRECISE, np.float32),  # last, so that the columns of a file keep their places
 }
+PARAMETER_UNITS = {
+    **dict.fromkeys(("x0", "y0", "z0", "d0"), "cm"),
+    **dict.fromkeys(("pt", "pz", "pt_error", "pt_mean"), "GeV/c"),
+    **dict.fromkeys(("phi", "theta", "phi_error", "theta_error"), "rad"),
+    **{"t0": "ns", "t0_fine": "ns", "charge": "e", "mass": "GeV/c²", "qop": "e/(GeV/c)"},
+}

@@ -5,16 +5,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lotf_cy.data.columns import Column, Columns, FrozenColumns, as_column, matching_rows, private
+from lotf_cy.data.columns import Column, Columns, FrozenColumns, matching_rows, private
 from lotf_cy.data.foreign import as_table
+from lotf_cy.data.tables import PARTICLES
 from lotf_cy.errors import InputError
 
 KEYS = ("event_id", "particle_id")
 STATE = ("x", "y", "z", "px", "py", "pz")
-PARTICLE_COLUMNS: dict[str, type[np.generic]] = {
-    **dict.fromkeys((*KEYS, "pdg"), np.int64),
-    **dict.fromkeys(("charge", *STATE), np.float64),
-}
 
 
 class Particles(FrozenColumns):
@@ -24,15 +21,8 @@ class Particles(FrozenColumns):
 def as_particles(table: Mapping[str, ArrayLike]) -> Particles:
     if isinstance(table, Particles):
         return table
-    table = as_table(table, (*PARTICLE_COLUMNS, "file_index"), "particles")
-    if missing := [name for name in PARTICLE_COLUMNS if name not in table]:
-        raise InputError(f"the particles have no column {missing[0]!r}")
-    size = len(as_column("event_id", table["event_id"], np.int64))
-    particles = Particles(
-        (name, private(as_column(name, table[name], kind, size)))
-        for name, kind in (PARTICLE_COLUMNS | {"file_index": np.int32}).items()
-        if name in table
-    )
+    columns = PARTICLES.checked(as_table(table, PARTICLES.columns, "particles"))
+    particles = Particles((name, private(column)) for name, column in columns.items())
     if (row := _repeat(particles)) is not None:
         event, particle = (particles[name][row] for name in KEYS)
         raise InputError(f"particle {particle} of event {event} is listed twice")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from lotf_cy.data.columns import (
     Column,
     Columns,
+    Frozen,
     FrozenColumns,
     as_column,
     as_offsets,
@@ -26,14 +27,21 @@ from lotf_cy.data.columns import (
     same_columns,
 )
 from lotf_cy.data.foreign import as_table, foreign_table
-from lotf_cy.data.parameters import COVARIANCE, OPTIONAL, PARAMETER_COLUMNS, PERIGEE
+from lotf_cy.data.parameters import COVARIANCE, HIT_VALUES, OPTIONAL, PARAMETER_COLUMNS, PERIGEE
 from lotf_cy.data.provenance import Provenance, agreed, as_provenance
 from lotf_cy.data.selection import positions_of, positions_with_ids
+from lotf_cy.data.tables import HELD, PARAMETERS, TableKind, output_kind
 from lotf_cy.data.vertices import fit_vertices
 from lotf_cy.errors import InputError, import_extra
 from lotf_cy.text import counted
 
-TRACK_COLUMNS = ("event_id", "track_id", "tube_id", "x", "y", "z")
+HIT_TYPES: dict[str, type[np.generic]] = {
+    "tube_id": np.int32,
+    **dict.fromkeys(HIT_VALUES, np.float32),
+    **dict.fromkeys(("row", "source_row"), np.int64),
+}
+TRACK_COLUMNS = ("event_id", "track_id", *list(HIT_TYPES)[:4])  # which every release has written
+STORED_COLUMNS = [n for n in ("file_index", *TRACK_COLUMNS[:2], *HIT_TYPES) if n != "source_row"]
 TRACK_KEYS = ("file_index", "event_id", "track_id")
 AWKWARD_NAMES = {"theta": "theta0"}
 ATTRIBUTE = "lotf"  # under which an array or a frame carries the metadata
@@ -46,7 +54,7 @@ DERIVED: dict[str, Callable[["Tracks"], Column]] = {
 }
 
 
-class Tracks:
+class Tracks(Frozen):
     """The tracks of a batch of events.
 
     Event i has the tracks `event_offsets[i]:event_offsets[i + 1]`, and track j has the hits
@@ -93,7 +101,11 @@ class Tracks:
         file_index: ArrayLike | None = None,
         metadata: Any = None,
         mvd: Mapping[str, ArrayLike] | None = None,
+        **others: Any,
     ) -> None:
+        given = locals() | others
+        for name in others.keys() - HIT_TYPES.keys() - HELD.keys():
+            raise TypeError(f"Tracks got an unexpected keyword argument {name!r}")
         tubes = as_column("tube_id", tube_id, np.int32)
         by_track = as_offsets("offsets", offsets, len(tubes), "hits")
         n_tracks = len(by_track) - 1
@@ -115,16 +127,13 @@ class Tracks:
                 for name, values in (parameters or {}).items()
             ),
             metadata=as_provenance(metadata),
-            tube_id=tubes,
-            x=as_column("x", x, np.float32, len(tubes)),
-            y=as_column("y", y, np.float32, len(tubes)),
-            z=as_column("z", z, np.float32, len(tubes)),
-            row=None if row is None else as_column("row", row, np.int64, len(tubes)),
-            source_row=None
-            if source_row is None
-            else as_column("source_row", source_row, np.int64, len(tubes)),
         )
-        vars(self)["mvd"] = None if mvd is None else _checked_mvd(mvd, self.parameters)
+        for name, dtype in HIT_TYPES.items():
+            if given.get(name) is not None or name in TRACK_COLUMNS:
+                vars(self)[name] = as_column(name, given[name], dtype, len(tubes))
+        for name, kind in HELD.items():
+            if given.get(name) is not None:
+                vars(self)[name] = self._checked_rows(kind, given[name])
 
     @classmethod
     def unchecked(cls, columns: dict[str, Any], events: Any, metadata: Provenance) -> "Tracks":
@@ -146,8 +155,8 @@ class Tracks:
         keys = [name for name in TRACK_KEYS if name in table]
         size = len(as_column("event_id", table["event_id"], np.int64))
         columns = {
-            name: as_column(name, table[name], np.float32 if name in "xyz" else np.int64, size)
-            for name in (*TRACK_COLUMNS, "row", "file_index")
+            name: as_column(name, table[name], HIT_TYPES.get(name, np.int64), size)
+            for name in STORED_COLUMNS
             if name in table
         }
         if any(lie_apart([columns[name] for name in level]) for level in (keys, keys[:-1])):
@@ -165,26 +174,31 @@ class Tracks:
         """One batch from several. Ids and rows stay as they are."""
         batches = list(parts)
         if not batches:
-            return cls(event_id=[], event_offsets=[0], offsets=[0], tube_id=[], x=[], y=[], z=[])
+            return cls.from_table(dict.fromkeys(TRACK_COLUMNS, ()))
         if len(batches) == 1:
             return batches[0]
         names = {name: None for batch in batches for name in batch.parameters}.keys()
         if any(names - batch.parameters.keys() - OPTIONAL - {"t0_fine"} for batch in batches):
             raise InputError("cannot join tracks that have different parameters")
-        columns = {}
-        for name in ("event_id", "file_index", "track_id", "tube_id", "x", "y", "z", "row"):
+        columns: dict[str, Any] = {}
+        for name in STORED_COLUMNS:
             pieces = [getattr(batch, name) for batch in batches]
+            if all(piece is None for piece in pieces):
+                continue
+            if name in HIT_VALUES:
+                pieces = [vars(b).get(name, np.full(len(b.tube_id), np.nan)) for b in batches]
             if all(piece is not None for piece in pieces):
                 columns[name] = np.concatenate(pieces)
-            elif name == "file_index" and any(piece is not None for piece in pieces):
+            elif name == "file_index":
                 raise InputError("cannot join tracks that have a file_index with ones that do not")
         if "row" in columns and any(batch.source_row is not None for batch in batches):
             pieces = [batch.in_source_rows().row for batch in batches]
             columns["source_row"] = np.concatenate(pieces)
-        with_mvd = [batch.mvd for batch in batches if batch.mvd is not None]
-        mvd = {axis: np.concatenate([t[axis] for t in with_mvd]) for axis in "xyz" if with_mvd}
-        if any(b.mvd is None and np.any(b.parameters.get("n_mvd", 0) > 0) for b in batches):
-            mvd = {}
+        for name, kind in HELD.items():
+            tables = [rows for batch in batches if (rows := getattr(batch, name)) is not None]
+            lacking = (b.parameters.get(kind.count, 0) for b in batches if getattr(b, name) is None)
+            if tables and not any(np.any(counts > 0) for counts in lacking):
+                columns[name] = kind.joined(tables)
         return cls(
             event_offsets=join_offsets([batch.event_offsets for batch in batches]),
             offsets=join_offsets([batch.offsets for batch in batches]),
@@ -198,7 +212,6 @@ class Tracks:
                 for name in names
             },
             metadata=agreed(batch.metadata for batch in [*filter(len, batches)] or batches),
-            mvd=mvd or None,
             **columns,
         )
 
@@ -214,7 +227,15 @@ class Tracks:
     @property
     def mvd_offsets(self) -> NDArray[np.int64]:
         """Track j has the rows `mvd_offsets[j]:mvd_offsets[j + 1]` of `mvd`."""
-        return _mvd_offsets({} if self.mvd is None else self.parameters, len(self))
+        return self._offsets_of(HELD["mvd"])
+
+    def hit_columns(self) -> Columns:
+        """Internal: those that are present, by name."""
+        return {name: column for name in HIT_TYPES if (column := vars(self).get(name)) is not None}
+
+    def held_tables(self) -> dict[str, Columns]:
+        """Internal: those that are present, by their attribute."""
+        return {name: rows for name in HELD if (rows := vars(self).get(name)) is not None}
 
     def covariance(self) -> NDArray[np.float64]:
         """A 5 x 5 matrix for each track, of d0, z0, phi, theta and q/p; NaN where it is unknown."""
@@ -227,43 +248,29 @@ class Tracks:
 
     def to_table(self) -> Columns:
         """One row per hit of a track."""
-        hits_per_event = np.diff(self.offsets[self.event_offsets])
-        table: Columns = {
-            "event_id": np.repeat(self.event_id, hits_per_event),
-            "track_id": np.repeat(self.track_id, self.n_hits),
-            "tube_id": self.tube_id,
-            "x": self.x,
-            "y": self.y,
-            "z": self.z,
-        }
-        if self.row is not None:
-            table["row"] = self.row
-        return table | self._file_column(hits_per_event)
+        hits = {name: v for name, v in self.hit_columns().items() if name != "source_row"}
+        return self._with_ids(hits, self.offsets)
+
+    def table(self, name: str) -> Columns:
+        """One of the tables that can be written beside the tracks, such as "parameters"."""
+        kind = output_kind(name)
+        if kind is PARAMETERS:
+            return self.parameter_table()
+        if kind.count:
+            rows = getattr(self, kind.held_as) or kind.no_rows()
+            return self._with_ids(rows, self._offsets_of(kind))
+        made = getattr(self, kind.name)()
+        return dict(made | kind.checked(made))
 
     def parameter_table(self) -> Columns:
         """One row per track."""
-        tracks_per_event = np.diff(self.event_offsets)
-        return {
-            "event_id": np.repeat(self.event_id, tracks_per_event),
-            "track_id": self.track_id,
-            "n_hits": self.n_hits,
-            **{
-                name: self.parameters[name] for name in PARAMETER_COLUMNS if name in self.parameters
-            },
-            **self.parameters,
-            **self._file_column(tracks_per_event),
-        }
+        known = {n: self.parameters[n] for n in PARAMETER_COLUMNS if n in self.parameters}
+        columns = {"n_hits": self.n_hits, **known, **self.parameters}
+        return self._with_ids(columns, np.arange(len(self) + 1))
 
     def mvd_table(self) -> Columns:
         """One row per MVD hit of a track."""
-        offsets = self.mvd_offsets
-        per_event = np.diff(offsets[self.event_offsets])
-        return {
-            "event_id": np.repeat(self.event_id, per_event),
-            "track_id": np.repeat(self.track_id, np.diff(offsets)),
-            **(self.mvd or dict.fromkeys("xyz", np.empty(0, np.float32))),
-            **self._file_column(per_event),
-        }
+        return self.table("mvd_tracks")
 
     def vertices(self) -> Columns:
         """One row per interaction on whose vertex at least two tracks with MVD hits agree."""
@@ -280,19 +287,15 @@ class Tracks:
         """
         import awkward as ak
 
-        def present(*names: str) -> dict[str, Any]:
-            return {name: value for name in names if (value := getattr(self, name)) is not None}
-
         table = {AWKWARD_NAMES.get(n, n): column for n, column in self.parameter_table().items()}
-        lists = {
-            "hits": ak.unflatten(ak.zip(present("tube_id", "x", "y", "z", "row")), self.n_hits)
-        }
-        if self.mvd is not None:
-            lists["mvd"] = ak.unflatten(ak.zip(dict(self.mvd)), np.diff(self.mvd_offsets))
+        hits = {name: v for name, v in self.hit_columns().items() if name != "source_row"}
+        lists = {"hits": ak.unflatten(ak.zip(hits), self.n_hits)}
+        for held, rows in self.held_tables().items():
+            lists[held] = ak.unflatten(ak.zip(dict(rows)), np.diff(self._offsets_of(HELD[held])))
         is_momentum = {"pt", "phi", "pz"} <= self.parameters.keys() <= PARAMETER_COLUMNS.keys()
         name = ("Momentum4D" if "mass" in table else "Momentum3D") if is_momentum else None
         tracks = ak.unflatten(ak.zip(table | lists, 1, with_name=name), np.diff(self.event_offsets))
-        events = {**present("event_id", "file_index"), "tracks": tracks}
+        events = {**self._keys(), "tracks": tracks}
         return ak.zip(events, depth_limit=1, attrs={ATTRIBUTE: dict(self.metadata)})
 
     def to_pandas(self, *, parameters: bool = False) -> Any:
@@ -307,8 +310,9 @@ class Tracks:
         """A copy with some constructor arguments changed. New rows replace `source_row` too."""
         if "row" in changes:
             changes.setdefault("source_row", None)
-        if "parameters" in changes and "n_mvd" not in (changes["parameters"] or ()):
-            changes.setdefault("mvd", None)
+        for name, kind in HELD.items():
+            if "parameters" in changes and kind.count not in (changes["parameters"] or ()):
+                changes.setdefault(name, None)
         return Tracks(**{**vars(self), **changes})
 
     def in_source_rows(self) -> "Tracks":
@@ -323,6 +327,14 @@ class Tracks:
         """The tracks of the events at these positions, as `events[index]` picks them."""
         events = np.arange(self.n_events)[positions_of(index, self.n_events, "event")]
         return self._part(events, *rows_of_groups(self.event_offsets, events))
+
+    def columns_of(self, tracks: Column) -> dict[str, Any]:
+        """Internal: the constructor's arguments for these tracks, but for their events and ids."""
+        hits, offsets = rows_of_groups(self.offsets, tracks)
+        columns = {"offsets": offsets, "parameters": picked(self.parameters, tracks)}
+        for name, rows in self.held_tables().items():
+            columns[name] = picked(rows, rows_of_groups(self._offsets_of(HELD[name]), tracks)[0])
+        return columns | picked(self.hit_columns(), hits)
 
     def __len__(self) -> int:
         return len(self.track_id)
@@ -349,7 +361,9 @@ class Tracks:
     def __iter__(self) -> Iterator["Tracks"]:
         return map(self.__getitem__, range(len(self)))
 
-    def __getattr__(self, name: str) -> Column:
+    def __getattr__(self, name: str) -> Any:
+        if name in HIT_TYPES or name in HELD:
+            return None
         parameters: Columns = vars(self).get("parameters", {})
         if name in parameters:
             return parameters[name]
@@ -359,17 +373,19 @@ class Tracks:
         raise AttributeError(f"these tracks have no {name!r}")
 
     def __dir__(self) -> list[str]:
-        return [*super().__dir__(), *self.parameters, *(DERIVED if "pt" in self.parameters else ())]
+        derived = DERIVED if "pt" in self.parameters else ()
+        return [*{*super().__dir__(), *HIT_TYPES, *HELD}, *self.parameters, *derived]
 
     def __eq__(self, other: object) -> bool:
         """The same tracks and parameters, whichever rows they came from. NaN equals NaN."""
         if not isinstance(other, Tracks):
             return NotImplemented
-        flat = dict.fromkeys(("parameters", "row", "source_row", "metadata", "mvd"))
+        flat = dict.fromkeys(("parameters", "row", "source_row", "metadata", *HELD))
+        ours, theirs = self.held_tables(), other.held_tables()
         return (
             same_columns(vars(self) | flat, vars(other) | flat)
             and same_columns(self.parameters, other.parameters)
-            and (self.mvd is None or other.mvd is None or same_columns(self.mvd, other.mvd))
+            and all(same_columns(ours[name], theirs[name]) for name in ours.keys() & theirs.keys())
         )
 
     def __repr__(self) -> str:
@@ -377,12 +393,6 @@ class Tracks:
             f"<Tracks: {counted(len(self), 'track')} with {counted(len(self.tube_id), 'hit')}"
             f" in {counted(self.n_events, 'event')}>"
         )
-
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError("Tracks cannot be changed; replace() makes a changed copy")
-
-    def __delattr__(self, name: str) -> NoReturn:
-        self.__setattr__(name, None)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(Tracks, **vars(self)), ()
@@ -401,34 +411,36 @@ class Tracks:
         return np.unique(rows)
 
     def _part(self, events: Column | slice, tracks: Column, event_offsets: Column) -> "Tracks":
-        def of(names: Iterable[str], chosen: Column | slice) -> dict[str, Any]:
-            return {n: column[chosen] for n in names if (column := getattr(self, n)) is not None}
-
-        hits, offsets = rows_of_groups(self.offsets, tracks)
+        columns: dict[str, Any] = picked(self._keys(), events) | self.columns_of(tracks)
         return Tracks(
-            **of(("event_id", "file_index"), events),
-            **of(("tube_id", "x", "y", "z", "row", "source_row"), hits),
+            **columns,
             event_offsets=event_offsets,
-            offsets=offsets,
             track_id=self.track_id[tracks],
-            parameters=picked(self.parameters, tracks),
-            mvd=self.mvd and picked(self.mvd, rows_of_groups(self.mvd_offsets, tracks)[0]),
             metadata=self.metadata,
         )
 
-    def _file_column(self, rows_per_event: Column) -> Columns:
-        if self.file_index is None:
-            return {}
-        return {"file_index": np.repeat(self.file_index, rows_per_event)}
+    def _keys(self) -> Columns:
+        files = {} if self.file_index is None else {"file_index": self.file_index}
+        return {"event_id": self.event_id, **files}
+
+    def _with_ids(self, columns: Columns, offsets: Column) -> Columns:
+        """A table of which `offsets` give each track's rows."""
+        per_event = np.diff(offsets[self.event_offsets])
+        keys = {name: np.repeat(key, per_event) for name, key in self._keys().items()}
+        track_id = np.repeat(self.track_id, np.diff(offsets))
+        return {"event_id": keys.pop("event_id"), "track_id": track_id, **columns, **keys}
+
+    def _offsets_of(self, kind: TableKind) -> NDArray[np.int64]:
+        is_held = kind.held_as in self.held_tables()
+        return _counted(kind, self.parameters[kind.count] if is_held else np.zeros(len(self)))
+
+    def _checked_rows(self, kind: TableKind, rows: Mapping[str, ArrayLike]) -> Columns:
+        if kind.count not in self.parameters:
+            raise InputError(f"the tracks' {kind.label} need the parameter {kind.count}")
+        size = _counted(kind, self.parameters[kind.count])[-1]
+        columns = kind.checked(rows)
+        return FrozenColumns((n, as_column(n, v, v.dtype, size)) for n, v in columns.items())
 
 
-def _mvd_offsets(parameters: Columns, n_tracks: int) -> NDArray[np.int64]:
-    counts = np.nan_to_num(parameters.get("n_mvd", np.zeros(n_tracks)))
-    return offsets_from_counts(as_column("n_mvd", counts.clip(min=0), np.int32))
-
-
-def _checked_mvd(mvd: Mapping[str, ArrayLike], parameters: Columns) -> Columns:
-    if "n_mvd" not in parameters or any(axis not in mvd for axis in "xyz"):
-        raise InputError("the tracks' MVD hits need x, y and z, and the parameter n_mvd")
-    size = _mvd_offsets(parameters, 0)[-1]
-    return FrozenColumns((axis, as_column(axis, mvd[axis], np.float32, size)) for axis in "xyz")
+def _counted(kind: TableKind, counts: Column) -> NDArray[np.int64]:
+    return offsets_from_counts(as_column(kind.count, np.nan_to_num(counts).clip(min=0), np.int32))

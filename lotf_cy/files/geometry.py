@@ -88,5 +88,5 @@ def geometry_of(named: GeometryLike, events: Events, tracks: Tracks | None = Non
 
 def write_geometry(geometry: Geometry, path: PathLike) -> None:
     """Write one row per tube. The ending picks the format."""
-    with table_writers({"geometry": path}, {"geometry": geometry.name}) as writers:
-        writers["geometry"].write(geometry.columns)
+    with table_writers({"geometry": path}, {"geometry": geometry.name}) as (writer,):
+        writer.write(geometry.columns)

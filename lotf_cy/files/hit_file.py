@@ -11,19 +11,22 @@ import numpy as np
 
 from lotf_cy.data.alarms import ignored_columns
 from lotf_cy.data.events import Events
+from lotf_cy.data.foreign import ForeignTable
 from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.provenance import Provenance
+from lotf_cy.data.tables import INPUTS
 from lotf_cy.errors import InputError, from_input, warn_of
 from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.files.common.padded import without_padding
-from lotf_cy.files.common.tables import Table
+from lotf_cy.files.common.tables import HeldTable, Table
 from lotf_cy.files.formats.opening import input_format, open_table
 from lotf_cy.files.inputs import Paths, beside, input_paths
 from lotf_cy.files.layouts import column_names, trackml
+from lotf_cy.files.layouts.beside import TableBeside
 from lotf_cy.files.layouts.flat import FlatSource, NumberedRows
 from lotf_cy.files.layouts.hit_source import HitSource
 from lotf_cy.files.layouts.jagged import Companion, JaggedSource
-from lotf_cy.files.layouts.mvd import MvdBranches, open_mvd
+from lotf_cy.files.layouts.mvd import MvdBranches
 from lotf_cy.files.layouts.pandaroot_truth import SimulatedPoints
 from lotf_cy.files.layouts.recorded import recorded_by_lotf
 from lotf_cy.geometry.recognition import built_in_around, fitting_drift
@@ -42,7 +45,7 @@ RESTART = 250.0
 class HitFile:
     """Where hits are and how to read them. `skipped` names columns that are not needed.
 
-    `mvd` is a table of the MVD's hits, or else whether to read those that the input has.
+    Of the tables beside the straws, some have files `beside` it, and the input may have its `own`.
     """
 
     path: PathLike
@@ -51,16 +54,20 @@ class HitFile:
     tree: str | None = None
     skipped: frozenset[str] = frozenset()
     stream: bool = False
-    mvd: PathLike | bool = True
+    beside: Mapping[str, PathLike] = field(default_factory=dict)
+    own: frozenset[str] = frozenset(INPUTS)
 
     @contextmanager
     def open(self) -> Iterator[HitSource]:
         """The source, whose `metadata` has what the file records and what its first hits show."""
         with self._open_table() as table, self._open(table) as source, ExitStack() as stack:
-            learnt = replace(self, mvd=False)._learn(source, table)
+            learnt = replace(self, own=frozenset())._learn(source, table)
             source.metadata = Provenance({**learnt, **source.metadata})
-            if not isinstance(self.mvd, bool):
-                source.mvd_table = stack.enter_context(open_mvd(self.mvd, self.skipped))
+            for name, path in self.beside.items():
+                kind = INPUTS[name]
+                opened = open_table(path, ("event_id", *kind.columns), required=kind.required)
+                other = stack.enter_context(opened)
+                source.beside.append(TableBeside(kind, other, self.skipped, stack))
             yield source
 
     def particles_file(self, source: HitSource) -> PathLike | None:
@@ -117,7 +124,7 @@ class HitFile:
             source.metadata = Provenance(
                 {**source.metadata, **({"stream": True} if self.stream else {})}
             )
-            source.reads_mvd = self.mvd is True
+            source.own_tables = self.own
             yield source
 
     def _described(self, table: Table, skipped: frozenset[str], stack: ExitStack) -> HitSource:
@@ -177,9 +184,9 @@ class HitFile:
         for kind in trackml.needed_supplements(wanted, skipped):
             if other := table.sibling(kind):
                 companions.append(trackml.Supplement(other, kind, skipped))
-        mvd = MvdBranches(table, points, skipped)
-        reads_mvd = self.mvd is True and mvd.wanted
-        return JaggedSource(table, layout, wanted, companions, mvd if reads_mvd else None)
+        found = (MvdBranches(table, points, skipped),)
+        branches = [it for it in found if it.wanted and it.kind.name in self.own]
+        return JaggedSource(table, layout, wanted, companions, branches)
 
     def _is_trackml_member(self) -> bool:
         match = trackml.MEMBER.fullmatch(Path(self.path).name)
@@ -198,24 +205,34 @@ def hit_files(
     columns: Mapping[str, str | None] | None = None,
     tree: str | None = None,
     stream: bool = False,
-    mvd: Paths | bool | None = True,
+    **tables: Paths | bool | None,
 ) -> list[HitFile]:
-    """One for each input, with the arguments of `read_events`."""
+    """One for each input, with the arguments of `read_events`. None is as True for a table."""
     paths = input_paths(inputs)
     if not isinstance(columns, Mapping | None):
         raise InputError(f"columns must map our names to the file's, not be {columns!r}")
-    tables = beside(paths, None if mvd is None or isinstance(mvd, bool) else mvd, "--mvd")
+    files = {
+        name: beside(paths, given, f"--{name}")
+        for name, given in tables.items()
+        if not isinstance(given, bool | None)
+    }
+    own = frozenset(name for name in INPUTS if tables.get(name) is True or tables.get(name) is None)
+    common = HitFile("", None, dict(columns or {}), tree, stream=stream, own=own)
     return [
-        HitFile(path, own, dict(columns or {}), tree, stream=stream, mvd=table or mvd is not False)
-        for path, own, table in zip(paths, beside(paths, truth, "--truth"), tables, strict=True)
+        replace(common, path=path, truth=its_truth, beside=dict(zip(files, others, strict=True)))
+        for path, its_truth, *others in zip(
+            paths, beside(paths, truth, "--truth"), *files.values(), strict=True
+        )
     ]
 
 
-def events_in(table: Table) -> Events:
-    """Of a table in memory."""
+def events_in(held: ForeignTable) -> Events | None:
+    """Of a table in memory, if it has the layout of another program's files."""
+    if column_names.recognise(table := HeldTable(held), {}) is column_names.OWN:
+        return None
     with ExitStack() as stack:
         source = HitFile(table.label)._described(table, frozenset(), stack)
-        source.reads_mvd = True
+        source.own_tables = INPUTS
         events = source.whole()
     warn_of([*source.alarms, *source.closing_alarms(events.n_hits)])
     return events

@@ -1,25 +1,25 @@
 """Reading and writing hits."""
 
 import json
-from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lotf_cy.arrays.events import as_events
 from lotf_cy.data.blocks import no_rows
 from lotf_cy.data.columns import Columns, picked
 from lotf_cy.data.events import Events, source_rows
-from lotf_cy.data.particles import PARTICLE_COLUMNS
+from lotf_cy.data.hit_columns import FIELD
+from lotf_cy.data.tables import INPUTS, PARTICLES
 from lotf_cy.errors import InputError, InputWarning, warn_of
 from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.files.common.tables import MIN_BLOCK_ROWS
-from lotf_cy.files.conversion import as_events
 from lotf_cy.files.formats.opening import files_within, output_format
 from lotf_cy.files.hit_file import HitFile, hit_files
 from lotf_cy.files.inputs import Paths
-from lotf_cy.files.layouts import column_names, trackml
+from lotf_cy.files.layouts import trackml
 from lotf_cy.files.layouts.hit_source import HitSource
 from lotf_cy.files.particles import particles_in
 from lotf_cy.files.streaming.writer import at_least_one, table_writers
@@ -46,7 +46,7 @@ def read_events(
 
     A list or a pattern gives the events of several files, told apart by their `file_index`.
     """
-    files = hit_files(path, truth, columns, tree, stream, mvd)
+    files = hit_files(path, truth, columns, tree, stream, mvd=mvd)
     results = [_read(file) for file in files]
     parts = [events for events, _ in results]
     warn_of(alarm for _, alarms in results for alarm in alarms)
@@ -62,7 +62,7 @@ def read_events(
 
 def _read(file: HitFile) -> tuple[Events, list[Warning]]:
     with file.open() as source:
-        (events,) = _with_tables(source, lambda: [source.whole()])
+        (events,) = _with_tables(source, (unread.whole() for unread in [source]))
     alarms = [*source.alarms, *source.closing_alarms(events.n_hits)]
     rows, particles = events.source_row, None
     in_place = rows is None or np.array_equal(rows, np.arange(events.n_hits))
@@ -75,10 +75,11 @@ def _read(file: HitFile) -> tuple[Events, list[Warning]]:
     return events.replace(source=file.path, source_row=rows, particles=particles), alarms
 
 
-def _with_tables(source: HitSource, read: Callable[[], Iterable[Events]]) -> Iterable[Events]:
-    """In a stream, a table beside the straws meets them by time."""
-    table = source.mvd_table
-    return table.among(read) if table is not None and source.metadata.get("stream") else read()
+def _with_tables(source: HitSource, unread: Iterable[Events]) -> Iterable[Events]:
+    """In a stream, a table beside the straws meets them by time. `unread` must be lazy."""
+    for table in source.beside if source.metadata.get("stream") else ():
+        unread = table.among(unread)
+    return unread
 
 
 def _numbered(events: Events, file_index: int) -> Events:
@@ -103,11 +104,11 @@ def iter_events(
 
     A chunk holds whole events: at most `chunk_hits` hits, or a single event.
     """
-    files = hit_files(path, truth, columns, tree, stream, mvd)
+    files = hit_files(path, truth, columns, tree, stream, mvd=mvd)
     for index, file in enumerate(files):
         with file.open() as source:
             hits = 0
-            for events in _with_tables(source, partial(chunks, source, chunk_hits)):
+            for events in _with_tables(source, chunks(source, chunk_hits)):
                 hits += events.n_hits
                 warn_of(source.take_alarms())
                 events = events.replace(source=file.path)
@@ -139,9 +140,7 @@ def files_behind(path: PathLike) -> list[PathLike]:
 
 
 def files_read(file: HitFile) -> list[PathLike]:
-    named = [
-        path for path in (file.path, file.truth, file.mvd) if not isinstance(path, bool | None)
-    ]
+    named = filter(None, (file.path, file.truth, *file.beside.values()))
     return [behind for path in named for behind in files_behind(path)]
 
 
@@ -173,25 +172,21 @@ def write_events(
     )
     parts = events if are_chunks else [events]
     with table_writers({"hits": path, "particles": particles, "mvd": mvd}, metadata) as writers:
+        hits, *others = writers
         for batch in at_least_one(map(as_events, parts), Events([], [0])):
-            writers["hits"].note_events(batch.event_id, batch.offsets)
+            hits.note_events(batch.event_id, batch.offsets)
             table = {n: column for n, column in batch.to_table().items() if n != "file_index"}
             if "field" in batch.metadata and output_format(path) == "csv":
-                table[column_names.FIELD] = np.full(
-                    batch.n_hits, batch.metadata["field"], np.float64
-                )
-            writers["hits"].write(table, batch.metadata)
-            if particles is not None:
-                writers["particles"].write(_own_particles(batch))
-            if mvd is not None:
-                if batch.mvd is None and len(batch):
-                    raise InputError("these events have no MVD hits to write")
-                writers["mvd"].write(dict(batch.mvd or no_rows(["event_id", *"xyz"])))
+                table[FIELD] = np.full(batch.n_hits, batch.metadata["field"], np.float64)
+            hits.write(table, batch.metadata)
+            for writer in others:
+                writer.write(_own_rows(batch, writer.table))
 
 
-def _own_particles(events: Events) -> Columns:
-    if events.particles is None and events.n_hits:
-        raise InputError("these events have no particles to write")
-    table = events.particles or no_rows(PARTICLE_COLUMNS)
-    own = np.isin(table["event_id"], events.event_id)
-    return picked(table, own)
+def _own_rows(events: Events, name: str) -> Columns:
+    """Of a table beside the straws."""
+    kind, table = INPUTS.get(name, PARTICLES), getattr(events, name)
+    if table is None and (len(events) if name in INPUTS else events.n_hits):
+        raise InputError(f"these events have no {kind.label} to write")
+    table = table or no_rows(["event_id", *kind.required])
+    return picked(table, np.isin(table["event_id"], events.event_id))

@@ -11,12 +11,12 @@ from lotf_cy.files.formats.opening import ENDINGS
 
 PLACEHOLDER = re.compile(r"\{(stem|index)\}")
 
-Outputs = Sequence[PathLike | None]
+Outputs = Sequence[PathLike]
 
 
 def names_for_each(outputs: Outputs, inputs: Sequence[PathLike]) -> list[Outputs]:
     """The `outputs` of each input, or [] if they have no placeholder and so take all inputs."""
-    given = [file_name(path) for path in outputs if path is not None]
+    given = list(map(file_name, outputs))
     patterns = list(filter(PLACEHOLDER.search, given))
     if not patterns:
         return []
@@ -27,10 +27,7 @@ def names_for_each(outputs: Outputs, inputs: Sequence[PathLike]) -> list[Outputs
         )
     for pattern in patterns:
         _require_distinct(pattern, inputs)
-    return [
-        [None if name is None else _filled(file_name(name), index, path) for name in outputs]
-        for index, path in enumerate(inputs)
-    ]
+    return [[_filled(name, index, path) for name in given] for index, path in enumerate(inputs)]
 
 
 def _require_distinct(pattern: str, inputs: Sequence[PathLike]) -> None:

@@ -10,7 +10,8 @@ import numpy as np
 
 from lotf_cy.data.blocks import join_rows, no_rows
 from lotf_cy.data.columns import Column, Columns, owners, picked
-from lotf_cy.data.particles import PARTICLE_COLUMNS, STATE, as_particles
+from lotf_cy.data.particles import STATE, as_particles
+from lotf_cy.data.tables import PARTICLES
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.files.common.parts import NumberedParts
@@ -55,13 +56,15 @@ def open_particles(path: PathLike, *, is_table: bool) -> Iterator[ParticleReader
                 parts = partial(_of_trackml, source)
         else:
             table = stack.enter_context(
-                open_table(path, [*MC_TRACK.values(), *PARTICLE_COLUMNS, "STTPoint.fTrackID"])
+                open_table(path, [*MC_TRACK.values(), *PARTICLES.required, "STTPoint.fTrackID"])
             )
             if table.find(MC_TRACK["pdg"]):
                 parts = partial(_of_mc_track, table)
             elif is_table:
                 table.expect("particles")
-                rows = stack.enter_context(closing(RowsById(table, table.match(PARTICLE_COLUMNS))))
+                rows = stack.enter_context(
+                    closing(RowsById(table, table.match(PARTICLES.required)))
+                )
                 parts = partial(_of_table, table, rows)
         yield parts and partial(_joined, path, parts)
 
@@ -69,7 +72,7 @@ def open_particles(path: PathLike, *, is_table: bool) -> Iterator[ParticleReader
 def _joined(
     path: PathLike, parts: Callable[[Column | None], Iterable[Columns]], ids: Column | None
 ) -> Columns:
-    rows = join_rows([*parts(ids)] or [no_rows(PARTICLE_COLUMNS)])
+    rows = join_rows([*parts(ids)] or [no_rows(PARTICLES.required)])
     try:
         return as_particles(rows)
     except InputError as error:
@@ -78,7 +81,9 @@ def _joined(
 
 def _of_table(table: Table, rows: RowsById, ids: Column | None) -> list[Columns]:
     numbered = ["file_index"] if isinstance(table, NumberedParts) else []
-    return [table.read(table.match(PARTICLE_COLUMNS, numbered)) if ids is None else rows.take(ids)]
+    return [
+        table.read(table.match(PARTICLES.required, numbered)) if ids is None else rows.take(ids)
+    ]
 
 
 def _of_trackml(source: trackml.TrackMlSource, ids: Column | None) -> Iterator[Columns]:

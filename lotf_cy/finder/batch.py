@@ -4,13 +4,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from lotf_cy.arrays.events import are_events, as_events
 from lotf_cy.core.hits import Hits
 from lotf_cy.core.output import OutputBuffer
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
-from lotf_cy.data.mvd import exact_mvd_time
 from lotf_cy.data.parameters import FITTED, PRECISE
 from lotf_cy.errors import InputError
-from lotf_cy.files.conversion import are_events, as_events
 
 MVD_READ = ("sensor_id", "x", "y", "z", "deposit", "is_pixel")
 
@@ -49,7 +48,7 @@ class Batch:
         self.has_mvd, self.largest_mvd = mvd and events.mvd is not None, 0
         if mvd and events.mvd is not None:
             columns = {name: events.mvd.column(name) for name in MVD_READ}
-            time = exact_mvd_time(events.mvd, events.time_origin())
+            time = events.mvd.exact_time(events.time_origin())
             self.hits.add_mvd(events.mvd.offsets, time, **columns)
             self.largest_mvd = int(np.diff(events.mvd.offsets).max(initial=0))
 

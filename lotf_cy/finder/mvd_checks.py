@@ -7,7 +7,7 @@ import numpy as np
 from lotf_cy.data.clock import MOST_UNTIMED, UNTIMED
 from lotf_cy.data.columns import Column, Columns, owners
 from lotf_cy.data.events import Events
-from lotf_cy.data.mvd import LABEL, column_of, exact_mvd_time
+from lotf_cy.data.tables import MVD
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputWarning
 from lotf_cy.finder.units import type_spacing
@@ -61,7 +61,7 @@ def coarse_mvd_alarms(rows: Columns | None, t0: Column, settings: Settings) -> l
     known = np.flatnonzero(np.isfinite(rows["time"]))[:SAMPLE_ROWS]
     if len(known) < MIN_ROWS:
         return []
-    time, fine = rows["time"][known], column_of(rows, "time_fine")[known]
+    time, fine = rows["time"][known], MVD.column(rows, "time_fine")[known]
     limit, t0 = COARSE * settings.mvd_time_window, t0[np.isfinite(t0)]
     if fine.any() or type_spacing(time) <= limit:
         since = np.unique(time - time[0] + (fine - fine[0]))
@@ -73,7 +73,7 @@ def coarse_mvd_alarms(rows: Columns | None, t0: Column, settings: Settings) -> l
             return []
     return [
         InputWarning(
-            f"the times of {LABEL} are too coarse for mvd_time_window,"
+            "the times of the MVD hits are too coarse for mvd_time_window,"
             f" {settings.mvd_time_window:g} ns, as float32 is late in a run and float64 since 1970,"
             " so tracks lose hits; store them as integer ns or from the start of the run, or widen"
             " the window"
@@ -90,15 +90,15 @@ def mvd_clock_alarms(events: Events, settings: Settings) -> list[Warning]:
     straws, (earliest, latest) = sample.exact_time(), np.full((2, len(sample)), np.nan)
     np.fmin.at(earliest, owners(sample.offsets), straws)
     np.fmax.at(latest, owners(sample.offsets), straws)
-    time, event = exact_mvd_time(sample.mvd, sample.time_origin()), owners(sample.mvd.offsets)
+    time, event = sample.mvd.exact_time(sample.time_origin()), owners(sample.mvd.offsets)
     beyond = np.maximum(earliest[event] - settings.drift_window - time, time - latest[event])
     beyond = beyond[~np.isnan(beyond)]
     if len(beyond) < MIN_ROWS or (beyond < settings.mvd_time_window).mean() > LEAST_IN_TIME:
         return []
     return [
         InputWarning(
-            f"the times of {LABEL} lie apart from those of the straw hits, so tracks lose them;"
-            " both must be in ns, and neither on another clock"
+            "the times of the MVD hits lie apart from those of the straw hits, so tracks lose"
+            " them; both must be in ns, and neither on another clock"
         )
     ]
 
@@ -106,4 +106,4 @@ def mvd_clock_alarms(events: Events, settings: Settings) -> list[Warning]:
 def untimed_mvd_alarms(stream: Events) -> Iterator[InputWarning]:
     time = np.empty(0) if stream.mvd is None else stream.mvd.column("time")
     if len(time) >= MIN_ROWS and np.isnan(time).mean() > MOST_UNTIMED:
-        yield InputWarning(f"{LABEL} {UNTIMED}")
+        yield InputWarning(f"the {MVD.label} {UNTIMED}")

@@ -6,7 +6,7 @@ the clock alone, so any part of a stream can be worked apart from the rest, with
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -18,20 +18,19 @@ from lotf_cy.data.columns import (
     offsets_from_counts,
     owners,
     picked,
-    rows_of_groups,
     run_offsets,
 )
+from lotf_cy.data.event_rows import EventRows, checked_rows, grouped
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events, source_rows
-from lotf_cy.data.mvd import MvdHits, checked_mvd, column_of, grouped
+from lotf_cy.data.tables import INPUTS, TableKind
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
-from lotf_cy.finder.batch import MVD_READ
 from lotf_cy.finder.grouping import group_by_time
 from lotf_cy.settings import Settings
 
 SEGMENT_WINDOWS, MARGIN_WINDOWS = 64, 2
 MEASURED = ("isochrone", "deposit")
-STRAWS, MVD = "hits", "mvd"
+STRAWS = "hits"
 
 Timed: TypeAlias = dict[str, Columns]  # what a finder reads of a stream, by the name of the table
 
@@ -75,14 +74,13 @@ def timed_rows(events: Events) -> Timed:
     if (bad := ~is_timed(time)).any():
         event = events.event_id[rows["entry"][bad.argmax()]]
         raise InputError(f"a hit of entry {event} has no usable time, which a stream needs for all")
-    if events.mvd is None:
-        return {STRAWS: rows}
-    return {STRAWS: rows, MVD: timed_mvd(events.mvd, owners(events.mvd.offsets))}
+    tables = events.tables.items()
+    return {STRAWS: rows, **{n: timed(it.kind, it, owners(it.offsets)) for n, it in tables}}
 
 
-def timed_mvd(table: Columns, entry: Column | None = None) -> Columns:
-    """PandaRoot gives noise no time, and such hits have no place in a stream."""
-    rows = {name: column_of(table, name) for name in (*MVD_READ, "time", "time_fine")}
+def timed(kind: TableKind, table: Columns, entry: Column | None = None) -> Columns:
+    """PandaRoot gives noise no time, and such rows have no place in a stream."""
+    rows = {name: kind.column(table, name) for name in kind.columns if name != "particle_id"}
     return picked(rows if entry is None else rows | {"entry": entry}, is_timed(rows["time"]))
 
 
@@ -97,11 +95,9 @@ def join_timed(parts: Iterable[Timed]) -> Timed:
 class CutStream:
     """The segments in which the entries `own` have hits, as `events`.
 
-    `others` has the `timed_rows` within their reach. `mvd_rows` are the MVD's hits in the
-    segments, with their times as given.
+    `others` has the `timed_rows` within their reach. `given` has the rows of each table beside
+    the straws that are in the segments, with their times as they were.
     """
-
-    mvd_rows: Columns | None
 
     def __init__(self, settings: Settings, own: Events, others: Timed | None = None) -> None:
         self._settings, self.own = settings, own
@@ -121,15 +117,12 @@ class CutStream:
                 f"over {MAX_HITS_PER_EVENT:,} hits lie within {self._length:g} ns; in a stream the"
                 " times must be in ns, and run on through the file"
             )
-        mvd, self.mvd_rows = self._mvd(tables[MVD], numbers) if MVD in tables else (None, None)
+        self.given: Timed = {}
+        columns: dict[str, Any] = {name: rows[name][row] for name in MEASURED}
+        columns |= {n: self._beside(INPUTS[n], tables[n], numbers) for n in INPUTS if n in tables}
         # Half a segment later, so that no time is -1, which stands for none.
         self.events = Events(
-            rows["tube_id"][row],
-            offsets,
-            event_id=numbers,
-            mvd=mvd,
-            time=time + self._length / 2,
-            **{name: rows[name][row] for name in MEASURED},
+            rows["tube_id"][row], offsets, event_id=numbers, time=time + self._length / 2, **columns
         )
 
     def in_entries(self, found: Tracks) -> Tracks:
@@ -145,9 +138,8 @@ class CutStream:
         entry = np.searchsorted(own.offsets, row[earliest[kept]], side="right") - 1
         kept = kept[np.argsort(entry, kind="stable")]
         event_offsets = offsets_from_counts(np.bincount(entry, minlength=len(own)))
-        hits, before = rows_of_groups(found.offsets, kept)
-
-        parameters = picked(found.parameters, kept)
+        columns = found.columns_of(kept)
+        parameters, rows = columns["parameters"], row[columns["row"]]
         start, t0 = self._segment[earliest[kept]] * length, parameters["t0"] - length / 2
         first = np.repeat(event_offsets[:-1], np.diff(event_offsets))
         parameters["t0_group"] = group_by_time(
@@ -157,12 +149,7 @@ class CutStream:
         return Tracks(
             event_id=own.event_id,
             event_offsets=event_offsets,
-            offsets=before,
-            **{name: getattr(found, name)[hits] for name in ("tube_id", "x", "y", "z")},
-            row=row[found.row[hits]],
-            source_row=self._order[row[found.row[hits]]],
-            parameters=parameters,
-            mvd=found.mvd and picked(found.mvd, rows_of_groups(found.mvd_offsets, kept)[0]),
+            **columns | {"row": rows, "source_row": self._order[rows]},
             metadata={**found.metadata, "stream": True},
         )
 
@@ -177,14 +164,17 @@ class CutStream:
         segment = np.concatenate([home, home[early] - 1, home[late] + 1])
         return row, segment, rest[row] + (home[row] - segment) * length, home
 
-    def _mvd(self, rows: Columns, numbers: Column) -> tuple[MvdHits, Columns]:
+    def _beside(self, kind: TableKind, rows: Columns, numbers: Column) -> EventRows:
         row, segment, time, _ = self._copies(rows)
         needed = np.flatnonzero(np.isin(segment, numbers))
         # By value, as the order in which they came depends on the chunks.
-        needed = needed[np.lexsort([*(rows[axis][row[needed]] for axis in "xyz"), time[needed]])]
-        given = picked(rows, row[needed])
-        inner = {name: given[name] for name in MVD_READ} | {"time": time[needed] + self._length / 2}
-        return grouped(checked_mvd(inner), segment[needed], numbers), given
+        needed = needed[np.lexsort([*(rows[n][row[needed]] for n in kind.required), time[needed]])]
+        given = self.given[kind.name] = picked(rows, row[needed])
+        inner = given | {
+            "time": time[needed] + self._length / 2,
+            "time_fine": np.zeros(len(needed)),
+        }
+        return grouped(kind, checked_rows(kind, inner), segment[needed], numbers)
 
 
 def shifted_t0(start: Column, since: Column, exactly: bool) -> Columns:

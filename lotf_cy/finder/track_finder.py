@@ -5,13 +5,14 @@ import numbers
 from collections.abc import Callable, Iterator, Mapping
 from functools import lru_cache, partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lotf_cy.data.columns import FrozenColumns, read_only
+from lotf_cy.data.columns import Frozen, FrozenColumns, read_only
 from lotf_cy.data.events import Events
 from lotf_cy.data.provenance import DIFFERING, UNKNOWN, Provenance
+from lotf_cy.data.tables import MVD
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
 from lotf_cy.files.drift import load_drift
@@ -57,7 +58,7 @@ ARITHMETICS = ("float", "fixed")
 WHOLE_NUMBERS = (int, numbers.Integral)  # the first is far quicker to test
 
 
-class TrackFinder:
+class TrackFinder(Frozen):
     """Turns fired tubes into tracks. It is immutable, picklable and safe to share between threads.
 
     `preset` is "paper" for LOTF itself, "refined" for LOTF followed by helix fits, or
@@ -86,6 +87,7 @@ class TrackFinder:
     tuning: Tuning
     graph: Graph
     provenance: Provenance  # `describe()`, and the `origins` of what may follow the hits
+    _advice = "make another"
     _arguments: Mapping[str, Any]
     _engine: Engine
     _suited: Callable[[str], "TrackFinder"]
@@ -160,6 +162,10 @@ class TrackFinder:
     def uses_mvd(self) -> bool:
         """Where the events have such hits."""
         return self.mvd and self.preset == "precise"
+
+    def tables_used(self) -> frozenset[str]:
+        """Internal: the names of those that it reads beside the straw hits."""
+        return frozenset([MVD.name] * self.uses_mvd)
 
     def reconstruct(self, events: object, threads: int = 1) -> Tracks:
         """The tracks in Events, or in what `as_events` takes, whatever the `threads`."""
@@ -249,12 +255,6 @@ class TrackFinder:
         words = [self.geometry.name, self.preset, self.arithmetic, *flags]
         return f"<TrackFinder: {', '.join(words)}>"
 
-    def __setattr__(self, name: str, value: object) -> NoReturn:
-        raise AttributeError("a TrackFinder cannot be changed; make another")
-
-    def __delattr__(self, name: str) -> NoReturn:
-        self.__setattr__(name, None)
-
     def __reduce__(self) -> tuple[Any, ...]:
         return partial(TrackFinder, **self._arguments), ()
 
@@ -277,9 +277,8 @@ class TrackFinder:
         if self.ignore_time:
             raise InputError("a stream cannot be reconstructed without its times")
         self.geometry.rows_of(events.tube_id)  # a segment's number would tell nobody where
-        cut = CutStream(
-            self.settings, events if self.uses_mvd else events.replace(mvd=None), others
-        )
+        unused = dict.fromkeys(events.tables.keys() - self.tables_used())
+        cut = CutStream(self.settings, events.replace(**unused) if unused else events, others)
         return self._batch(cut.events), cut
 
     def _checked(
@@ -329,7 +328,7 @@ class TrackFinder:
         if batch.has_mvd:
             of_mvd: list[Warning] = []
             if timed and not of_times:
-                rows = events.mvd if cut is None else cut.mvd_rows
+                rows = events.mvd if cut is None else cut.given[MVD.name]
                 of_mvd = coarse_mvd_alarms(rows, tracks.t0, settings)
                 of_mvd = of_mvd or mvd_clock_alarms(events, settings)
             yield from of_mvd or mvd_alarms(events, found, self.geometry, settings)

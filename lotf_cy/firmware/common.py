@@ -8,10 +8,10 @@ from typing import NamedTuple, TypeAlias
 
 from fixedpoint import FixedPointError, Formats
 from hls_reference import HlsError
+from lotf_cy.arrays.events import as_events
 from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike, atomic_output, check_outputs
-from lotf_cy.files.conversion import as_events
 from lotf_cy.files.hits import iter_events
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.geometry.recognition import check_positions

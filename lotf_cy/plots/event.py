@@ -8,11 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from lotf_cy.arrays.events import as_events
+from lotf_cy.arrays.tracks import as_tracks
 from lotf_cy.data.events import Events
-from lotf_cy.data.track_conversion import as_tracks
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
-from lotf_cy.files.conversion import as_events
 from lotf_cy.files.geometry import geometry_of
 from lotf_cy.finder.plausibility import geometry_alarms
 from lotf_cy.finder.track_finder import TrackFinder

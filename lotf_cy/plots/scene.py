@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lotf_cy.arrays.tracks import SELECTION
 from lotf_cy.data.columns import Column, Columns, picked, run_offsets
 from lotf_cy.data.events import Events
-from lotf_cy.data.track_conversion import SELECTION
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, InputWarning
 from lotf_cy.geometry import Geometry

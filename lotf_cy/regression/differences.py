@@ -4,19 +4,20 @@ import math
 import numbers
 import os
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 
 from lotf_cy.data.columns import Column
+from lotf_cy.data.tables import output_names
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.files.hits import CHUNK_HITS, check_count
 from lotf_cy.files.streaming.ordering import event_keys
-from lotf_cy.files.tracks import TrackReader, read_in_step, read_tracks
+from lotf_cy.files.track_reading import TrackReader, read_in_step, read_tracks
 from lotf_cy.regression.kinship import MIN_EVIDENCE, Kinship
 from lotf_cy.regression.outcome import SHOWN_EVENTS, EventDifferences, Largest, TrackComparison
 from lotf_cy.regression.pairing import Pairs, Side, common_rows, pair_hits, pair_tracks
@@ -33,12 +34,14 @@ def compare(
     parameter_tolerance: float | None = None,
     allow: float = 0.0,
     chunk_hits: int = CHUNK_HITS,
+    tables: str | Iterable[str] | None = None,
 ) -> TrackComparison:
     """Pairs the tracks of two reconstructions of the same events by their tubes and times.
 
     `a` and `b` are Tracks, or files of any size, whose `parameters` are two more files. A hit or
     a track's origin may move by `tolerance` cm, and any other parameter by as much in its own
     unit, or by `parameter_tolerance`. It passes if at most `allow` per cent of the tracks differ.
+    `tables` is as for `read_tracks`.
     """
     parameter_tolerance = tolerance if parameter_tolerance is None else parameter_tolerance
     _require_amount("tolerance", tolerance, math.inf)
@@ -54,16 +57,20 @@ def compare(
         if isinstance(side, Tracks) and table is not None:
             raise InputError("Tracks have their own parameters; give None for that side")
 
+    asked = None if tables is None else output_names(tables)
     tally = Tally(float(tolerance), float(parameter_tolerance))
     if isinstance(a, Tracks) or isinstance(b, Tracks):
-        tally.add(*(s if isinstance(s, Tracks) else read_tracks(s, p) for s, p in sides))
+        tally.add(
+            *(s if isinstance(s, Tracks) else read_tracks(s, p, tables=asked) for s, p in sides)
+        )
         tally.kinship.require(("A", "B"), [False, False])
     else:
         with ExitStack() as stack:
-            readers = [
-                stack.enter_context(TrackReader.open(path, table))
-                for path, table in zip((a, b), parameters, strict=True)
-            ]
+            opened = (
+                TrackReader.open(path, asked, parameters=own)
+                for path, own in zip((a, b), parameters, strict=True)
+            )
+            readers = list(map(stack.enter_context, opened))
             for chunks in read_in_step(readers, chunk_hits):
                 tally.add(*chunks)
             names = os.fspath(a), os.fspath(b)

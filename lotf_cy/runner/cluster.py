@@ -17,13 +17,13 @@ from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
-from lotf_cy.data.mvd import LABEL
+from lotf_cy.data.tables import INPUTS
 from lotf_cy.errors import InputError, import_extra, warn_of
 from lotf_cy.files.common.atomic import PathLike, atomic_output
 from lotf_cy.files.common.parts import absolute
 from lotf_cy.files.formats.opening import ending_of
 from lotf_cy.files.layouts.hit_source import no_hits_alarms
-from lotf_cy.files.tracks import TrackFiles
+from lotf_cy.files.track_writing import TrackFiles
 from lotf_cy.runner import tasks
 from lotf_cy.runner.checks import CHECKED_HITS
 from lotf_cy.runner.job import Job
@@ -49,10 +49,10 @@ def run_on_cluster(scheduler: Any, jobs: list[Job], outputs: TrackFiles, report:
             ]
             parts = run(tasks.reconstruct_part, calls, report)
             for index, job in enumerate(jobs):
-                pairings: list[Any] = [p.mvd_pairing for p in parts if p.job == index]
-                if pairings[0] is not None:
+                for name, path in job.file.beside.items():
+                    pairings: list[Any] = [it.pairings[name] for it in parts if it.job == index]
                     pairing = reduce(type(pairings[0]).merged, pairings)
-                    warn_of(pairing.alarms(f"{job.file.mvd}: {LABEL}"))
+                    warn_of(pairing.alarms(f"{path}: the {INPUTS[name].label}"))
             staged = _staged(outputs, scratch / "joined")
             warn_of(*run(tasks.join_parts, [(parts, staged)]))
             deliver(staged)
@@ -83,27 +83,24 @@ def run_each_on_cluster(
 
 def _absolute(job: Job) -> Job:
     """Workers have their own working folders."""
-    file = job.file
-    mvd = file.mvd if isinstance(file.mvd, bool) else absolute(file.mvd)
-    return replace(job, file=replace(file, path=absolute(file.path), mvd=mvd))
+    beside = {name: absolute(path) for name, path in job.file.beside.items()}
+    return replace(job, file=replace(job.file, path=absolute(job.file.path), beside=beside))
 
 
 def _staged(outputs: TrackFiles, prefix: Path) -> TrackFiles:
     """The same outputs, under names in the scratch folder."""
-    names: dict[str, Any] = {
-        table: f"{prefix}-{table}{ending_of(path)}" for table, path in outputs.paths.items()
-    }
-    return replace(outputs, **names)
+    paths = enumerate(outputs.paths)
+    return outputs.renamed([f"{prefix}-{at}{ending_of(path)}" for at, path in paths])
 
 
 @contextmanager
 def _delivery(outputs: TrackFiles) -> Iterator[Callable[[TrackFiles], None]]:
     """Yields a function that takes the staged files. They appear together, at the end."""
     with ExitStack() as stack:
-        temporaries = [stack.enter_context(atomic_output(path)) for path in outputs.paths.values()]
+        temporaries = [stack.enter_context(atomic_output(path)) for path in outputs.paths]
 
         def deliver(staged: TrackFiles) -> None:
-            for result, temporary in zip(staged.paths.values(), temporaries, strict=True):
+            for result, temporary in zip(staged.paths, temporaries, strict=True):
                 shutil.move(result, temporary)
 
         yield deliver

@@ -16,7 +16,7 @@ from lotf_cy.files.hit_file import HitFile
 from lotf_cy.files.hits import chunks
 from lotf_cy.files.layouts.hit_source import HitSource
 from lotf_cy.files.layouts.pandaroot_tracks import with_every_row
-from lotf_cy.finder.segments import MVD, Segments, Timed, timed_mvd
+from lotf_cy.finder.segments import Segments, Timed, timed
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.runner.checks import CHECKED_HITS, Pool
 from lotf_cy.runner.stream import Marked, batches
@@ -66,21 +66,22 @@ class Job:
             with self.without_tables().open() as other:
                 yield from read(other, CHECKED_HITS)
 
-        segments, table = self.segments(source), source.mvd_table
-        if table is not None:
+        segments = self.segments(source)
+        for table in source.beside:
             table.by_time()
         with (
             closing(read(source, self.chunk_hits)) as reading,
             closing(self._ahead(reading)) as ready,
         ):
             for events, others in batches(source.label, ready, again, segments):
-                if table is not None:
-                    others[MVD] = timed_mvd(table.beside(events, *segments.around(events.time)))
+                for table in source.beside:
+                    rows = table.beside(events, *segments.around(events.time))
+                    others[table.kind.name] = timed(table.kind, rows)
                 yield events, self._finished(events, self._reconstruct(source, events, others))
 
     def without_tables(self) -> HitFile:
         """The input without the files beside it."""
-        return replace(self.file, mvd=self.file.mvd is True)
+        return replace(self.file, beside={})
 
     def segments(self, source: HitSource) -> Segments:
         return Segments.of(

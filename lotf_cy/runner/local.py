@@ -7,7 +7,7 @@ from contextlib import closing
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import Warn, warn_of
-from lotf_cy.files.tracks import TrackFiles
+from lotf_cy.files.track_writing import TrackFiles
 from lotf_cy.runner.job import Job
 from lotf_cy.runner.summary import Summary
 

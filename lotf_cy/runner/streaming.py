@@ -1,19 +1,17 @@
 """From files to tracks in constant memory."""
 
-import os
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
-from lotf_cy.files.common.atomic import PathLike, check_outputs, file_name
+from lotf_cy.files.common.atomic import PathLike, check_outputs
 from lotf_cy.files.formats.opening import input_format
 from lotf_cy.files.hit_file import HitFile, hit_files
 from lotf_cy.files.hits import CHUNK_HITS, check_count, files_read
 from lotf_cy.files.inputs import Paths
-from lotf_cy.files.output_names import Outputs, names_for_each
-from lotf_cy.files.tracks import TrackFiles
+from lotf_cy.files.track_writing import TrackFiles
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.runner.job import Job, unused_columns
 from lotf_cy.runner.local import results_of, run_each_here, run_here
@@ -34,7 +32,7 @@ def iter_tracks(
     mvd: Paths | None = None,
 ) -> Iterator[Tracks]:
     """The tracks of a file, a chunk of events at a time. Their `row` is the row in the file."""
-    summary, files = Summary(), hit_files(path, None, columns, tree, stream, mvd)
+    summary, files = Summary(), hit_files(path, None, columns, tree, stream, mvd=mvd)
     for job in _jobs(finder, files, threads, chunk_hits):
         for events, tracks, _ in results_of(job):
             summary += Summary.of(events, tracks, job.file.path)
@@ -58,6 +56,7 @@ def reconstruct_files(
     mvd: Paths | None = None,
     mvd_tracks: PathLike | None = None,
     vertices: PathLike | None = None,
+    tables: str | Iterable[str] = (),
     scheduler: Any = None,
     progress: Callable[[float], object] | None = None,
 ) -> Summary:
@@ -71,26 +70,18 @@ def reconstruct_files(
     `chunk_hits` and `scheduler`. `by_event` writes a ROOT tree with an entry for each event, for
     PndTrackImport. See `read_events` and `write_tracks` for the other arguments.
     """
-    files = hit_files(inputs, None, columns, tree, stream, mvd)
+    files = hit_files(inputs, None, columns, tree, stream, mvd=mvd)
     jobs = _jobs(finder, files, threads, chunk_hits, by_event)
-    if (mvd_tracks, vertices) != (None, None):
-        _require_mvd(finder, "--mvd-tracks and --vertices need")
-
-    def track_files(names: Outputs, sources: Sequence[PathLike]) -> TrackFiles:
-        path, parameters, mvd_tracks, vertices = names
-        details = {"inputs": [os.fspath(source) for source in sources]}
-        return TrackFiles(
-            file_name(path), parameters, rows, details, by_event, mvd_tracks, vertices
-        )
-
-    names, paths = (output, parameters, mvd_tracks, vertices), [file.path for file in files]
-    if each := names_for_each(names, paths):
+    named = {"parameters": parameters, "mvd_tracks": mvd_tracks, "vertices": vertices}
+    wanted = replace(TrackFiles.of(output, tables, **named), rows=rows, by_event=by_event)
+    for kind in wanted.kinds:
+        if kind.needs:
+            _require_use(finder, kind.needs.name, f"the table {kind.name}")
+    outputs = wanted.for_inputs([file.path for file in files])
+    if each := wanted.is_for_each_input:
         jobs = [replace(job, file_index=None) for job in jobs]
-        outputs = [track_files(own, [path]) for own, path in zip(each, paths, strict=True)]
-    else:
-        outputs = [track_files(names, paths)]
     check_outputs(
-        [path for own in outputs for path in own.paths.values()],
+        [path for own in outputs for path in own.paths],
         [path for file in files for path in files_read(file)],
     )
     report = progress or (lambda share: None)
@@ -104,7 +95,7 @@ def reconstruct_files(
         else:
             total = run_on_cluster(scheduler, jobs, outputs[0], report)
     summary, alarms = total.across_inputs()
-    warn_of(alarms)
+    warn_of([*alarms, *(alarm for own in outputs for alarm in own.leftovers())])
     return summary
 
 
@@ -123,13 +114,13 @@ def _jobs(
     chunk_hits = check_count("chunk_hits", chunk_hits)
     for file in files:
         input_format(file.path)  # a mistyped last name should not cost the work on all before it
-        if not isinstance(file.mvd, bool):
-            _require_mvd(finder, "--mvd needs")
+        for name in file.beside:
+            _require_use(finder, name, f"--{name}")
     skipped, numbered = unused_columns(finder), len(files) > 1
     return [
         Job(
             finder,
-            replace(file, skipped=skipped, mvd=finder.uses_mvd and file.mvd),
+            replace(file, skipped=skipped, own=file.own & finder.tables_used()),
             index if numbered else None,
             chunk_hits,
             threads,
@@ -139,6 +130,6 @@ def _jobs(
     ]
 
 
-def _require_mvd(finder: TrackFinder, what_needs: str) -> None:
-    if not finder.uses_mvd:
-        raise InputError(f"{what_needs} --preset precise, without --no-mvd")
+def _require_use(finder: TrackFinder, table: str, asker: str) -> None:
+    if table not in finder.tables_used():
+        raise InputError(f"{asker} needs --preset precise, without --no-{table}")

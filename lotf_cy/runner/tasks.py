@@ -11,15 +11,15 @@ from typing import IO, NamedTuple
 import numpy as np
 
 from lotf_cy.data.clock import TimePairing, time_bins
+from lotf_cy.data.event_rows import Pairing
 from lotf_cy.data.events import Events
-from lotf_cy.data.mvd import Pairing
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import atomic_output
 from lotf_cy.files.hits import chunks
 from lotf_cy.files.layouts.hit_source import HitSource
 from lotf_cy.files.streaming.time_bins import bins_between
-from lotf_cy.files.tracks import TrackFiles
+from lotf_cy.files.track_writing import TrackFiles
 from lotf_cy.finder.segments import timed_rows
 from lotf_cy.runner.job import Job
 from lotf_cy.runner.local import run_here
@@ -27,7 +27,6 @@ from lotf_cy.runner.stream import in_order
 from lotf_cy.runner.summary import Summary
 
 CHUNKS_PER_TASK = 16
-TABLES = ("parameters", "mvd")  # of Tracks; their columns are saved as `table name`
 
 
 class Stretch(NamedTuple):
@@ -50,7 +49,7 @@ class Part:
     row_shift: int
     alarms: list[Warning]
     other_hits: int
-    mvd_pairing: Pairing | TimePairing | None
+    pairings: dict[str, Pairing | TimePairing]  # of the tables beside the straws
 
 
 def reconstruct_whole(job: Job, outputs: TrackFiles) -> tuple[Summary, list[Warning]]:
@@ -60,8 +59,7 @@ def reconstruct_whole(job: Job, outputs: TrackFiles) -> tuple[Summary, list[Warn
 
 
 def _require_visible(job: Job, scratch: Path) -> None:
-    tables = [] if isinstance(job.file.mvd, bool) else [job.file.mvd]
-    for path in map(Path, (job.file.path, *tables, scratch)):
+    for path in map(Path, (job.file.path, *job.file.beside.values(), scratch)):
         if not path.exists():
             raise InputError(f"a Dask worker cannot see {path}; use a shared file system")
 
@@ -128,8 +126,8 @@ def reconstruct_part(job: Job, index: int, own: Stretch, path: Path) -> Part:
                 summary += Summary.of(events, tracks, job.file.path)
     row_shift = 0 if is_stream or job.by_event else source.row_shift
     alarms = list({str(alarm): alarm for alarm in source.alarms}.values())
-    pairing = None if source.mvd_table is None else source.mvd_table.pairing
-    return Part(path, index, n_chunks, summary, row_shift, alarms, source.other_hits, pairing)
+    pairings = {table.kind.name: table.pairing for table in source.beside}
+    return Part(path, index, n_chunks, summary, row_shift, alarms, source.other_hits, pairings)
 
 
 def _marked(
@@ -156,8 +154,9 @@ def join_parts(parts: list[Part], outputs: TrackFiles) -> list[Warning]:
 
 def _save(tracks: Tracks, file: IO[bytes]) -> None:
     arrays = {name: value for name, value in vars(tracks).items() if isinstance(value, np.ndarray)}
-    for table in TABLES:
-        arrays |= {f"{table} {n}": column for n, column in (getattr(tracks, table) or {}).items()}
+    for name, table in vars(tracks).items():
+        if isinstance(table, dict):
+            arrays |= {f"{name} {own}": column for own, column in table.items()}
     arrays["metadata"] = np.array(json.dumps(dict(tracks.metadata)))
     for array in (np.array(list(arrays)), *arrays.values()):
         np.save(file, array)

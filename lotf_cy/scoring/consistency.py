@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lotf_cy.arrays.tracks import SELECTION
 from lotf_cy.data.columns import Column
 from lotf_cy.data.events import Events
-from lotf_cy.data.track_conversion import SELECTION
 from lotf_cy.errors import InputWarning, from_input
 from lotf_cy.scoring.score import Score
 from lotf_cy.scoring.timeline import recorded_setting
@@ -74,16 +74,13 @@ class InputChecks:
         self._tubes = self._foreign = self._found = self._unlisted = 0
         self._tracks = self._in_doubt = 0
         # Events with a particle that is sure to leave a track, and those of them that have none.
-        self._sure = self._absent = 0
-        self._example: int | None = None
+        self._sure, self._absent = 0, [np.empty(0, np.int64)]
 
     def add(self, events: Events, score: Score, listed: Column) -> None:
         """`listed` are the ids of the events that the tracks know."""
         sure = np.unique(score.particles["event_id"][score.particles["n_tubes"] >= SURE_TUBES])
-        absent = sure[~np.isin(sure, listed)]
-        self._sure, self._absent = self._sure + len(sure), self._absent + len(absent)
-        if self._example is None and len(absent):
-            self._example = int(absent[0])
+        self._sure += len(sure)
+        self._absent.append(sure[~np.isin(sure, listed)])
         found = int(score.particles["found"].sum())
         self._found += found
         self._unlisted += 0 if score.vertices is None else found - len(score.vertices["track"])
@@ -93,6 +90,11 @@ class InputChecks:
         self._in_doubt += score._in_doubt
         self._assumed = events.metadata.get("field", self._assumed)
         self._look_at_field(events, score)
+
+    def excuse(self, listed: Column) -> None:
+        """Further ids that the tracks know: of events in which none was found."""
+        absent = np.concatenate(self._absent)
+        self._absent = [absent[~np.isin(absent, listed)]]
 
     def alarms(self) -> list[Warning]:
         alarms = list(self._alarms())
@@ -150,10 +152,11 @@ class InputChecks:
                 f" {self._tracks:,} tracks passed, so they may go to particles of another time;"
                 " write the tracks with --rows, or give --parameters"
             )
-        if self._absent > MISSING_SHARE * self._sure and not self._made.get(SELECTION):
+        absent = np.concatenate(self._absent)
+        if len(absent) > MISSING_SHARE * self._sure and not self._made.get(SELECTION):
             yield InputWarning(
-                f"the tracks lack {self._absent:,} of {self._sure:,} events with long particles,"
-                f" such as event {self._example}; unless none was found there, they are for only"
+                f"the tracks lack {len(absent):,} of {self._sure:,} events with long particles,"
+                f" such as event {absent[0]}; unless none was found there, they are for only"
                 " some of the events"
             )
         if self._unlisted:

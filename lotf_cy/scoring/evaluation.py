@@ -1,20 +1,21 @@
 """Scoring tracks: those in memory, or files of any size a chunk at a time."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from lotf_cy.arrays.events import as_events
+from lotf_cy.arrays.tracks import as_tracks
 from lotf_cy.data.columns import Column, picked, rows_of_groups
 from lotf_cy.data.events import Events, source_rows
 from lotf_cy.data.particles import as_particles
-from lotf_cy.data.track_conversion import as_tracks
+from lotf_cy.data.tables import MVD_TRACKS, PARAMETERS
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, InputWarning, from_input, warn_of
 from lotf_cy.files.common.atomic import PathLike
-from lotf_cy.files.conversion import as_events
 from lotf_cy.files.geometry import geometry_of, load_geometry
 from lotf_cy.files.hit_file import NO_TRUTH_IN_A_STREAM, HitFile, hit_files
 from lotf_cy.files.hits import CHUNK_HITS, chunks
@@ -22,7 +23,7 @@ from lotf_cy.files.inputs import Paths, beside
 from lotf_cy.files.layouts.hit_source import HitSource
 from lotf_cy.files.particles import ParticleReader, open_particles
 from lotf_cy.files.streaming.external_sort import RowsById
-from lotf_cy.files.tracks import TrackReader
+from lotf_cy.files.track_reading import TrackReader
 from lotf_cy.finder.plausibility import geometry_alarms
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.geometry import GeometryLike
@@ -95,29 +96,33 @@ def evaluate_files(
     chunk_hits: int = CHUNK_HITS,
     progress: Callable[[float], object] | None = None,
     note: Callable[[str], object] | None = None,
+    tables: str | Iterable[str] | None = None,
 ) -> Score:
     """`evaluate` for files of any size, as `lotf evaluate` does it. Its tables stay on disk.
 
     `hits` are the inputs that the tracks were made from, in their order; `truth`, `particles` and
     `mvd` have a file for each. `progress` is called with the share that is done, and `note` with
-    advice on the field.
+    advice on the field. `tables` is as for `read_tracks`.
     """
-    if parameters is None and (particles, mvd_tracks) != (None, None):
-        option = "--mvd-tracks" if particles is None else "--particles"
-        raise InputError(f"{option} scores the tracks' parameters, so it needs --parameters")
-    if mvd is not None and mvd_tracks is None:
-        raise InputError("--mvd is the truth for the tracks' MVD hits, so it needs --mvd-tracks")
-    files = hit_files(hits, truth, columns, tree, mvd=mvd or mvd_tracks is not None)
-    tables = beside([file.path for file in files], particles, "--particles")
-    with TrackReader.open(tracks, parameters, mvd_tracks) as reader, ExitStack() as stack:
-        rows = [stack.enter_context(closing(RowsById(*table))) for table in reader.tables]
-        scorer = FileScorer(reader, rows, geometry, len(files), parameters is not None)
-        for index, (file, table) in enumerate(zip(files, tables, strict=True)):
+    with ExitStack() as stack:
+        opened = TrackReader.open(tracks, tables, parameters=parameters, mvd_tracks=mvd_tracks)
+        kinds = (reader := stack.enter_context(opened)).kinds
+        if PARAMETERS not in kinds and (particles, mvd_tracks) != (None, None):
+            option = "--mvd-tracks" if particles is None else "--particles"
+            raise InputError(f"{option} scores the tracks' parameters, so it needs --parameters")
+        if mvd is not None and MVD_TRACKS not in kinds:
+            raise InputError(
+                "--mvd is the truth for the tracks' MVD hits, so it needs --mvd-tracks"
+            )
+        files = hit_files(hits, truth, columns, tree, mvd=mvd or MVD_TRACKS in kinds)
+        listed = beside([file.path for file in files], particles, "--particles")
+        scorer = FileScorer(reader, stack, geometry, len(files))
+        for index, (file, table) in enumerate(zip(files, listed, strict=True)):
             for share in scorer.score_file(file, index, table, chunk_hits):
                 if progress is not None:
                     progress((index + share) / len(files))
     score = scorer.total.total(common_field(scorer.inputs))
-    if mvd_tracks is not None and "mvd_given" not in (score.vertices or ()):
+    if (mvd, mvd_tracks) != (None, None) and "mvd_given" not in (score.vertices or ()):
         raise InputError(
             "--mvd-tracks needs the particles, and MVD hits with a particle_id: give --truth, or"
             " --particles and --mvd"
@@ -133,20 +138,16 @@ class FileScorer:
     """Pairs each chunk of hits with the tracks of its events."""
 
     def __init__(
-        self,
-        reader: TrackReader,
-        rows: list[RowsById],
-        geometry: GeometryLike,
-        n_files: int,
-        has_parameters: bool,
+        self, reader: TrackReader, stack: ExitStack, geometry: GeometryLike, n_files: int
     ) -> None:
-        self._reader, self._rows, self._has_parameters = reader, rows, has_parameters
-        self._label, self._are_several = reader.tables[0][0].label, n_files > 1
+        rows = [stack.enter_context(closing(RowsById(*table))) for table in reader.tables]
+        self._reader, self._rows, self._has_parameters = reader, rows, PARAMETERS in reader.kinds
+        self._label, self._are_several = reader.label, n_files > 1
         self._named = geometry if isinstance(geometry, AssumedName) else load_geometry(geometry)
         self.total = ScoreSum(spooled=True)
         self.inputs: list[InputChecks] = []
         self.alarms: dict[str, Warning] = {}
-        has_files = "file_index" in reader.tables[0][1]
+        has_files = reader.has_files
         if rows[0].last_file >= n_files or (self._are_several and not has_files):
             made = f"{rows[0].last_file + 1} or more input files" if has_files else "one input file"
             raise InputError(
@@ -158,8 +159,7 @@ class FileScorer:
         self, file: HitFile, index: int, particles: PathLike | None, chunk_hits: int
     ) -> Iterator[float]:
         """Yields the share that is done."""
-        _, empty_ids, empty_files = self._reader.empty_events
-        empty, seen, met, hits = empty_ids[empty_files == index], [], 0, 0
+        seen, met, hits = [], 0, 0
         checks = InputChecks(self._reader.metadata, file.path if self._are_several else None)
         self.inputs.append(checks)
         with file.open() as source, ExitStack() as stack:
@@ -169,11 +169,13 @@ class FileScorer:
                 tracks = self._tracks(events.event_id, index)
                 truth = read_particles and read_particles(events.event_id)
                 part = self._score(file, index, events, tracks, truth)
-                checks.add(events, part, np.append(tracks.event_id, empty))
-                seen.append(events.event_id.copy())
+                checks.add(events, part, tracks.event_id)
+                seen.append(tracks.event_id.copy())
                 met, hits = met + tracks.n_events, hits + events.n_hits
                 yield source.done
             self._warn([*source.take_alarms(), *source.closing_alarms(hits)])
+        for _, ids, files in self._reader.empty.events:
+            checks.excuse(ids[files == index])
         if self._are_several or met < self._rows[0].events:
             strays = self._rows[0].others(np.concatenate(seen), index)
             for start in range(0, len(strays), STRAY_EVENTS):

@@ -94,7 +94,7 @@ def test_what_each_input_decided_reaches_the_client(client, finder, data, tmp_pa
 @pytest.mark.parametrize("name", ["all", "{stem}"])
 def test_the_warning_of_no_vertices_reaches_the_client(client, events, tmp_path, name):
     lotf_cy.write_events(events, tmp_path / "hits.parquet")
-    with pytest.warns(lotf_cy.InputWarning, match="no track has an MVD hit"):
+    with pytest.warns(lotf_cy.InputWarning, match="no track has any MVD hits"):
         lotf_cy.reconstruct_files(
             lotf_cy.TrackFinder(preset="precise"),
             tmp_path / "hits.parquet",

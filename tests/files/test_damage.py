@@ -23,7 +23,7 @@ def contents(path):
         blocks = table.blocks({name: name for name in table.names})
         columns = [{n: v.tobytes() for n, v in it.flat_columns().items()} for it in blocks]
         record = table.metadata
-        return columns, record and (record.description, record.empty_events.tolist())
+        return columns, record and (record.description, record.empty.unpacked().tolist())
 
 
 def noticed_flips(path, stretches):

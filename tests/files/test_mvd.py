@@ -163,7 +163,7 @@ def test_no_mvd_leaves_them_out(data, lotf, tmp_path):
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
-        ({"z": np.nan}, [], "mvd.csv, line 2: z is nan, but an MVD hit needs a position"),
+        ({"z": np.nan}, [], "mvd.csv, line 2: z is nan, but each of the MVD hits needs a position"),
         ({"event_id": 1000}, [], "mvd.csv: the MVD hits are of other events"),
         ({}, ["--no-mvd"], "--mvd needs --preset precise, without --no-mvd"),
         ({}, ["--preset", "refined"], "--mvd needs --preset precise"),

@@ -119,7 +119,7 @@ def test_the_ranges_of_a_cluster_do_not_matter_even_with_a_very_late_hit(burst, 
         tasks.reconstruct_part(job, 0, s, tmp_path / f"part{n}") for n, s in enumerate(stretches)
     ]
     paths = tmp_path / "t.parquet", tmp_path / "p.parquet"
-    tasks.join_parts(parts, tasks.TrackFiles(*paths, True, None))
+    tasks.join_parts(parts, tasks.TrackFiles(paths[0], {"parameters": paths[1]}, rows=True))
     tracks, expected = (
         lotf_cy.read_tracks(*paths),
         finder.reconstruct(lotf_cy.read_events(path, stream=True)),
@@ -175,11 +175,11 @@ def test_a_track_far_in_the_future_stays_with_its_entry(tmp_path, monkeypatch, h
         parts = list(lotf_cy.iter_tracks(finder, path, **options))
         assert_same(Tracks.concatenate(parts), expected)
         assert (len(parts) > 2) == (held == 500)
-    job = Job(finder, HitFile(path, stream=True, mvd=table), None, 200, 1)
+    job = Job(finder, HitFile(path, stream=True, beside={"mvd": table}), None, 200, 1)
     stretches = enumerate(tasks.plan(job, tmp_path))
     parts = [tasks.reconstruct_part(job, 0, s, tmp_path / f"part{n}") for n, s in stretches]
     paths = tmp_path / "t.parquet", tmp_path / "p.parquet"
-    tasks.join_parts(parts, tasks.TrackFiles(*paths, True, None))
+    tasks.join_parts(parts, tasks.TrackFiles(paths[0], {"parameters": paths[1]}, rows=True))
     assert len(parts) > 2
     assert_same(lotf_cy.read_tracks(*paths), expected)
 

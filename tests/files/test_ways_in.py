@@ -1,4 +1,7 @@
-"""Every input table, sound or spoilt, gives the same tracks and alarms by every way in."""
+"""Every input table, sound or spoilt, gives the same tracks and alarms by every way in.
+
+The ways that end in files write every output table, and each must be that of the tracks.
+"""
 
 import re
 import tempfile
@@ -19,7 +22,10 @@ from hypothesis import strategies as st
 
 import lotf_cy
 from lotf_cy import TrackFinder, Tracks
+from lotf_cy.data.columns import same_columns
+from lotf_cy.data.tables import OUTPUTS
 from lotf_cy.testing import assert_same
+from tests.files.test_further_tables import stored
 
 # Each table's columns, from simulated events. One beside the straws has the name of its argument.
 TABLES = {
@@ -101,6 +107,7 @@ class Case(NamedTuple):
     finder: TrackFinder
     chunk: int
     client: object
+    output: str
 
     def options(self, repeats=None):
         """For the functions that read files. Only `precise` takes further tables."""
@@ -132,12 +139,17 @@ def by_chunks(case):
 
 
 def as_second_input(case, scheduler=None):
-    paths = [case.files[STRAWS].with_name(f"{name}.parquet") for name in ("tracks", "parameters")]
+    path = case.files[STRAWS].with_name(f"tracks.{case.output}")
+    tables = [name for name, kind in OUTPUTS.items() if case.finder.uses_mvd or not kind.needs]
     options = {"chunk_hits": 8 * case.chunk, "scheduler": scheduler, **case.options(2)}
-    lotf_cy.reconstruct_files(
-        case.finder, [case.files[STRAWS]] * 2, paths[0], parameters=paths[1], **options
-    )
-    tracks = lotf_cy.read_tracks(*paths)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "no track has any")  # only files say so
+        lotf_cy.reconstruct_files(
+            case.finder, [case.files[STRAWS]] * 2, path, tables=tables, **options
+        )
+    tracks = lotf_cy.read_tracks(path)
+    for name in tables:
+        assert same_columns(stored(path, name), tracks.table(name)), name
     return tracks.of_events(tracks.file_index == 1)
 
 
@@ -213,6 +225,7 @@ def recipes(draw):
         "preset": draw(st.sampled_from(["precise", *["refined", "paper"] * for_all])),
         "seed": draw(st.integers(0, 1000)),
         "chunk": draw(st.integers(150, 900)),
+        "output": draw(st.sampled_from(["parquet", "root"])),
         "formats": {name: draw(st.sampled_from(endings)) for name in TABLES},
         "frames": {name: draw(st.sampled_from([*FRAMES])) for name in TABLES},
     }
@@ -228,7 +241,8 @@ def case_of(recipe, folder, client):
         FORMATS[recipe["formats"][name]](tables[name], files[name])
         frames[name] = FRAMES[recipe["frames"][name]](tables[name])
     finder = TrackFinder(preset=recipe["preset"])
-    return Case(files, frames, recipe["kind"] == "stream", finder, recipe["chunk"], client)
+    is_stream = recipe["kind"] == "stream"
+    return Case(files, frames, is_stream, finder, recipe["chunk"], client, recipe["output"])
 
 
 @settings(max_examples=settings().max_examples // 3)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from lotf_cy import InputError, InputWarning, TrackFinder, evaluate, simulate, write_tracks
-from lotf_cy.data.mvd import MAX_MVD_HITS_PER_EVENT
+from lotf_cy.data.event_rows import MAX_ROWS_PER_EVENT
 from lotf_cy.firmware.common import in_formats
 from lotf_cy.testing import assert_row_order_does_not_matter, assert_same, assert_sound
 from tests.finder.strategies import seeds
@@ -150,10 +150,10 @@ def test_an_event_may_have_as_many_as_the_limit_and_no_more():
         x, y, z = np.random.default_rng(0).uniform(-5, 5, (3, size))
         return SAMPLES["single"][1].replace(mvd={"event_id": np.ones(size), "x": x, "y": y, "z": z})
 
-    event = crowded(MAX_MVD_HITS_PER_EVENT)
+    event = crowded(MAX_ROWS_PER_EVENT)
     assert_sound(PRECISE.reconstruct(event), event)
     with pytest.raises(InputError, match="event 1 has 100,001 MVD hits; the limit is 100,000"):
-        crowded(MAX_MVD_HITS_PER_EVENT + 1)
+        crowded(MAX_ROWS_PER_EVENT + 1)
 
 
 def test_they_stay_with_their_events():
@@ -176,5 +176,5 @@ def test_deposits_in_another_unit_are_named_though_the_strips_still_match():
 
 def test_vertices_without_mvd_hits_are_not_silently_empty(tmp_path):
     tracks = TrackFinder(preset="precise").reconstruct(simulate(3))
-    with pytest.warns(InputWarning, match="no track has an MVD hit"):
+    with pytest.warns(InputWarning, match="no track has any MVD hits"):
         write_tracks(tracks, tmp_path / "t.csv", vertices=tmp_path / "v.csv")

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from lotf_cy import TrackFinder, evaluate, load_geometry, plots, read_events, simulate, write_events
 from lotf_cy.cli import demo, main
-from lotf_cy.files.tracks import write_tracks
+from lotf_cy.files.track_writing import write_tracks
 
 
 @pytest.fixture

@@ -94,6 +94,11 @@ def test_a_folder_of_files_imports_only_from_the_rows_above_it():
     assert [(a, b) for a, b in imports() if level.get(b, 0) > level.get(a, 99)] == []
 
 
+def test_the_finder_needs_files_only_for_a_detector_that_is_given_by_its_path():
+    used = {b for a, b in imports() if part_of(a) == "finder" and part_of(b) == "files"}
+    assert used == {f"lotf_cy.files.{name}" for name in ("geometry", "drift", "material")}
+
+
 def test_the_fit_knows_no_finder_and_lotf_no_helix():
     used = defaultdict(set)
     for module, other in imports():

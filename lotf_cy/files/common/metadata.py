@@ -3,10 +3,8 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
-from lotf_cy.data.columns import Column
 from lotf_cy.data.provenance import agreed
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.empty_events import EmptyEvents
@@ -17,6 +15,7 @@ DESCRIPTION_KEY = "lotf"
 EMPTY_EVENTS_KEY = "lotf_empty_events"
 KEYS = (DESCRIPTION_KEY, EMPTY_EVENTS_KEY)
 USERS_KEYS, ASIDE, PARTS = "user_keys", "user_metadata", "joined_records"  # in the description
+FURTHER = "further_tables"  # the names of those that were written with the main one
 
 
 @dataclass(frozen=True)
@@ -25,10 +24,6 @@ class Metadata:
 
     description: dict[str, Any]
     empty: EmptyEvents = field(default_factory=EmptyEvents)
-
-    @cached_property
-    def empty_events(self) -> Column:
-        return self.empty.unpacked()
 
     @classmethod
     def describe(

@@ -7,12 +7,12 @@ import numpy as np
 
 from lotf_cy.data.blocks import Block
 from lotf_cy.data.columns import BadValueError, Column, as_column, offsets_from_counts, refuse_where
+from lotf_cy.data.hit_columns import COUNTER
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError, InputWarning
 from lotf_cy.files.common.tables import BLOCK_ROWS, Table, TableView
 from lotf_cy.text import listed, printable
 
-COUNTER = "n_hits"  # its name in --column
 _NUMBER = "(n|num|number|numberof|nof|nr|count|size|len|length|mult|multiplicity)"
 # Patterns for its plain name. The first that any column fits decides.
 STRAW_COUNTER = f"f?{_NUMBER}(stt|straw|tube)(s|ids?|hits?)?|(stt|straw|tube)(s|hits?)?{_NUMBER}"

@@ -5,8 +5,9 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from lotf_cy.data.blocks import Block, join_rows, no_rows
+from lotf_cy.data.blocks import Block, awkward_block, join_rows, no_rows
 from lotf_cy.data.columns import Columns
+from lotf_cy.data.foreign import ForeignTable, as_awkward, holds_lists
 from lotf_cy.data.names import find_column
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.metadata import Metadata
@@ -97,6 +98,29 @@ class TableView(Table):
 
     def sibling(self, name: str) -> Table | None:
         return self._table.sibling(name)
+
+
+class HeldTable(Table):
+    """One in memory, read as that of a file is."""
+
+    def __init__(self, table: ForeignTable) -> None:
+        self.label, self.names, self._read = table.label, table.names, table.read
+
+    @property
+    def n_entries(self) -> int:  # type: ignore[override]
+        return len(self._read(self.names[0]))
+
+    def holds_lists(self, name: str) -> bool:
+        return name in self.names and holds_lists(self._read(name))
+
+    def blocks(
+        self, wanted: Mapping[str, str], entries: int = BLOCK_ROWS, span: range | None = None
+    ) -> Iterator[Block]:
+        span = range(self.n_entries) if span is None else span
+        arrays = {name: as_awkward(self._read(own), own) for name, own in wanted.items()}
+        for start in span[::entries]:
+            rows = slice(start, min(start + entries, span.stop))
+            yield awkward_block(self.label, start, {n: array[rows] for n, array in arrays.items()})
 
 
 @contextmanager

@@ -8,7 +8,7 @@ import json
 import os
 import re
 from collections.abc import Iterable
-from typing import IO
+from typing import IO, Any
 
 import deflate
 
@@ -16,6 +16,12 @@ ROOT_KEY, PARQUET_KEY = "lotf_checksums", "lotf_checksum"
 BLANK_SEAL = "footer:" + "0" * 32 + ":" + "0" * 8
 SEAL = re.compile(rb"footer:([0-9a-f]{32}):([0-9a-f]{8})")  # its place and the file's size; CRC-32
 PARQUET_END = 8  # bytes: the footer's length, and PAR1
+
+
+def cycles(directory: Any, name: str) -> list[str]:
+    """A ROOT file's keys of this name, oldest first."""
+    keys = [key for key in directory.keys(recursive=False) if key.partition(";")[0] == name]
+    return sorted(keys, key=lambda key: int(key.partition(";")[2]))
 
 
 class RootChecksums:

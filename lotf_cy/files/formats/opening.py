@@ -6,11 +6,13 @@ import re
 import stat
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from functools import cached_property
 from pathlib import Path
-from typing import IO, Any, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from lotf_cy.data.columns import Columns
 from lotf_cy.data.names import plain_name
+from lotf_cy.data.tables import OUTPUTS
 from lotf_cy.data.tracks import TRACK_COLUMNS
 from lotf_cy.errors import InputError, Warn, warn_of
 from lotf_cy.files.common.atomic import PathLike, file_name
@@ -18,6 +20,9 @@ from lotf_cy.files.common.metadata import Metadata
 from lotf_cy.files.common.padded import without_padding
 from lotf_cy.files.common.parts import FilePart, NumberedParts, OnePart
 from lotf_cy.files.common.tables import Table
+
+if TYPE_CHECKING:
+    from lotf_cy.files.formats.root_format import RootOutput
 
 ENDINGS = {
     ".csv": "csv",
@@ -100,15 +105,17 @@ def open_table(
     *,
     required: Iterable[str] = (),
     tree_option: str | None = None,
+    further: str | None = None,
     warn: Warn = warn_of,
 ) -> Iterator[Table]:
     """The table in a file. `known` names columns by which its header or tree is recognised.
 
     Of several trees, one that has all that are `required` is preferred. `tree_option` picks one.
+    `further` names a table that a ROOT file or a folder may hold beside its main one.
     A table that was joined from several inputs has a `file_index`, unless `path` is of one part.
     """
     required = list(required)
-    with _open_whole(path, known, tree, required, tree_option) as whole:
+    with _open_whole(path, known, tree, required, tree_option, further) as whole:
         table = whole
         if isinstance(path, FilePart):
             table = OnePart(whole, path)
@@ -130,7 +137,7 @@ def parts_of(path: PathLike) -> list[PathLike]:
 
             count = count_parts(Path(path))
         elif not isinstance(path, FilePart) and kind == "parquet" and Path(path).is_dir():
-            with _open_whole(path, (), None, (), None) as table:
+            with _open_whole(path) as table:
                 count = 0 if all(map(table.find, TRACK_COLUMNS)) else len(table.parts)
     return [FilePart(path, index) for index in range(count)] or [path]
 
@@ -150,10 +157,11 @@ def files_within(path: PathLike) -> list[Path]:
 
 def _open_whole(
     path: PathLike,
-    known: Iterable[str],
-    tree: str | None,
-    required: Iterable[str],
-    tree_option: str | None,
+    known: Iterable[str] = (),
+    tree: str | None = None,
+    required: Iterable[str] = (),
+    tree_option: str | None = None,
+    further: str | None = None,
 ) -> AbstractContextManager[Table]:
     file, names = Path(file_name(path)), {plain_name(name) for name in known}
     kind = input_format(path)
@@ -163,12 +171,16 @@ def _open_whole(
         with _without_collections():
             from lotf_cy.files.formats.root_format import TreeChoice, open_root
 
-        return open_root(file, TreeChoice(tree, names, set(map(plain_name, required)), tree_option))
+        needed = set(map(plain_name, required))
+        return open_root(file, TreeChoice(tree, names, needed, tree_option, further))
     if kind == "parquet":
         from lotf_cy.files.formats.parquet_folder import ParquetFolder
         from lotf_cy.files.formats.parquet_format import open_parquet
 
         parts = parquet_parts(file)
+        tables = {Path(path_beside(part, name)): name for part in parts for name in OUTPUTS}
+        wanted = further if further in map(tables.get, parts) else None
+        parts = [part for part in parts if tables.get(part) == wanted]
         return nullcontext(ParquetFolder(file, parts)) if parts else open_parquet(file)
     if kind == "csv":
         from lotf_cy.files.formats.csv_format import CsvTable
@@ -183,21 +195,46 @@ def read_metadata(path: PathLike) -> dict[str, Any]:
         return table.metadata.description if table.metadata else {}
 
 
-def open_writer(file: IO[bytes], path: PathLike, table: str, columns: Columns) -> FormatWriter:
-    """A writer of columns like these to `file`, in the format that `path` names."""
-    kind, ending = output_format(path), ending_of(path)
-    if kind == "root":
+class OutputFile:
+    """A `temporary` file that will become `path`, whose name picks the format."""
+
+    def __init__(self, path: PathLike, temporary: Path, main: str) -> None:
+        self.path, self.stream, self.main = path, temporary.open("w+b"), main
+
+    @cached_property
+    def root(self) -> "RootOutput":
         with _without_collections():
-            from lotf_cy.files.formats.root_format import RootWriter
+            from lotf_cy.files.formats.root_format import RootOutput
 
-        return RootWriter(file, columns, table)
-    if kind == "parquet":
-        from lotf_cy.files.formats.parquet_format import ParquetWriter
+        return RootOutput(self.stream, self.main)
 
-        return ParquetWriter(file, columns)
-    from lotf_cy.files.formats.csv_format import CsvWriter
+    def writer(self, table: str, columns: Columns) -> FormatWriter:
+        """Of columns like these."""
+        kind, ending = output_format(self.path), ending_of(self.path)
+        if kind == "root":
+            types = {name: column.dtype for name, column in columns.items()}
+            return self.root.tree(table, types, is_further=table != self.main)
+        if kind == "parquet":
+            from lotf_cy.files.formats.parquet_format import ParquetWriter
 
-    return CsvWriter(file, columns, "\t" if "tsv" in ending else ",", ending.endswith(".gz"))
+            return ParquetWriter(self.stream, columns)
+        from lotf_cy.files.formats.csv_format import CsvWriter
+
+        separator = "\t" if "tsv" in ending else ","
+        return CsvWriter(self.stream, columns, separator, ending.endswith(".gz"))
+
+
+def path_beside(path: PathLike, table: str) -> str:
+    """Where a further table goes, unless that is in a ROOT file: out_TABLE.csv for out.csv."""
+    name = os.fspath(Path(path))
+    stem = name[: len(name) - len(ending_of(path))]
+    return f"{stem}_{table}{name[len(stem) :]}"
+
+
+def tables_beside(path: PathLike) -> list[str]:
+    """The files that are named as its further tables."""
+    names = OUTPUTS if ENDINGS.get(ending_of(path), "root") != "root" else ()
+    return list(filter(os.path.isfile, (path_beside(path, name) for name in names)))
 
 
 def ending_of(path: PathLike) -> str:

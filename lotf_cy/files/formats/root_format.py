@@ -13,12 +13,13 @@ import uproot
 from lotf_cy.data.blocks import Block, awkward_block, counted_block
 from lotf_cy.data.columns import Columns
 from lotf_cy.data.names import plain_name
+from lotf_cy.data.tables import INPUTS, PARTICLES
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.metadata import DESCRIPTION_KEY, Metadata
 from lotf_cy.files.common.tables import BLOCK_ROWS, Table
-from lotf_cy.files.formats.checksums import ROOT_KEY, RootChecksums
+from lotf_cy.files.formats.checksums import ROOT_KEY, RootChecksums, cycles
 from lotf_cy.files.formats.root_baskets import BranchReader, is_plain
-from lotf_cy.files.formats.root_records import Records, cycles, read_records
+from lotf_cy.files.formats.root_records import Records, read_records, record_key
 from lotf_cy.files.formats.root_trees import (
     Leaf,
     RootFile,
@@ -30,7 +31,7 @@ from lotf_cy.files.formats.root_trees import (
 from lotf_cy.text import listed
 
 USUAL_TREES = ("pndsim", "cbmsim", "hits")
-INPUT_TREES = ("hits", "mvd", "particles")
+INPUT_TREES = ("hits", *INPUTS, PARTICLES.name)
 FIXED_FIELD = re.compile(r"std::array<.*,\s*([0-9]+)>")  # of an RNTuple
 TIME_BASED = "TimeBasedBranchList"
 
@@ -46,6 +47,7 @@ class TreeChoice(NamedTuple):
     known: Collection[str]
     required: set[str]
     option: str | None
+    further: str | None
 
 
 @contextmanager
@@ -58,7 +60,7 @@ def open_root(path: Path, choice: TreeChoice) -> Iterator[Table]:
 
 
 def count_parts(path: Path) -> int:
-    """Of hits, MVD hits or particles that hadd has joined; 0 for any other file."""
+    """Of hits, or a table beside them, that hadd has joined; 0 for any other file."""
     with ExitStack() as stack, reading(str(path)):
         file = RootFile(path, stack)
         trees = [name for name in INPUT_TREES if name in file.tree_names]
@@ -208,33 +210,50 @@ def _batches(branch: Any, entries: int, span: range) -> Iterator[Any]:
         yield array
 
 
-class RootWriter:
-    def __init__(self, file: IO[bytes], columns: Columns, tree: str) -> None:
+class RootOutput:
+    """A file that is being written, for a `main` table and perhaps further ones."""
+
+    def __init__(self, file: IO[bytes], main: str) -> None:
         # zlib would take longer over the tracks than finding them did.
-        compression = uproot.LZ4(1) if tree == "tracks" else _fast_zlib()
-        self._file, self._directory = file, uproot.recreate(file, compression=compression)
-        self._tree = self._directory.mktree(tree, {name: v.dtype for name, v in columns.items()})
+        compression = uproot.LZ4(1) if main == "tracks" else _fast_zlib()
+        self._file, self.directory = file, uproot.recreate(file, compression=compression)
+
+    def tree(self, name: str, types: Mapping[str, Any], is_further: bool = False) -> "RootWriter":
+        tree = self.directory.mktree(name, types)
+        return RootWriter(self, tree, record_key(name) if is_further else None)
+
+    def seal(self) -> None:
+        """ROOT's own checksums cover only the content of baskets that shrank."""
+        written = open_directory(self._file)
+        stretches = [(key.fSeekKey, key.fNbytes) for key in map(written.key, written.keys())]
+        for tree in written.itervalues(filter_classname="TTree"):
+            for branch in tree.branches:
+                stretches += _baskets(branch, slice(branch.num_baskets))
+        uuid = str(written.file.uuid)
+        self.directory[ROOT_KEY] = RootChecksums.encode(self._file, uuid, stretches)
+
+
+class RootWriter:
+    """Of one tree. The writer of the main one is the last to finish, and completes the file."""
+
+    def __init__(self, output: RootOutput, tree: Any, key: str | None) -> None:
+        self._output, self._tree, self._key = output, tree, key
 
     def write(self, columns: Columns) -> None:
         self._tree.extend(columns)
 
     def annotate(self, metadata: Metadata) -> None:
-        write_record(self._directory, self._file, metadata)
+        texts = metadata.encode()
+        if self._key:
+            self._output.directory[self._key] = texts[DESCRIPTION_KEY]
+            return
+        for name, text in texts.items():
+            self._output.directory[name] = text
+        self._output.seal()
 
     def close(self) -> None:
-        self._directory.close()
-
-
-def write_record(directory: Any, file: IO[bytes], metadata: Metadata) -> None:
-    """Completes a file. ROOT's own checksums cover only the content of baskets that shrank."""
-    for name, text in metadata.encode().items():
-        directory[name] = text
-    written = open_directory(file)
-    stretches = [(key.fSeekKey, key.fNbytes) for key in map(written.key, written.keys())]
-    for tree in written.itervalues(filter_classname="TTree"):
-        for branch in tree.branches:
-            stretches += _baskets(branch, slice(branch.num_baskets))
-    directory[ROOT_KEY] = RootChecksums.encode(file, str(written.file.uuid), stretches)
+        if not self._key:
+            self._output.directory.close()
 
 
 def _fast_zlib() -> Any:
@@ -253,6 +272,10 @@ def _choose_tree(file: RootFile, choice: TreeChoice) -> tuple[str, TreeColumns]:
         return choice.asked, columns_of(file, choice.asked)
     if not trees:
         raise InputError(f"{label}: the file holds no tree")
+    further = [name for name in trees if record_key(name) in file.directory]
+    if choice.further and choice.further in further:
+        return choice.further, columns_of(file, choice.further)
+    trees = [name for name in trees if name not in further] or trees
     columns = {name: columns_of(file, name) for name in trees}
     leaves = {name: set(map(plain_name, columns[name].leaves)) for name in trees}
     fitting = [name for name in trees if not leaves[name].isdisjoint(choice.known)] or trees

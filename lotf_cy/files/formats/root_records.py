@@ -18,6 +18,7 @@ from lotf_cy.files.common.metadata import (
     joined_description,
 )
 from lotf_cy.files.common.tables import Table, TablePart
+from lotf_cy.files.formats.checksums import cycles
 
 TABLES = {"TrackML": "tracks"}  # other trees have the name of their table
 
@@ -28,18 +29,19 @@ class Records(NamedTuple):
     alarms: tuple[Warning, ...] = ()
 
 
-def cycles(directory: Any, name: str) -> list[str]:
-    """The keys of this name, oldest first."""
-    keys = [key for key in directory.keys(recursive=False) if key.partition(";")[0] == name]
-    return sorted(keys, key=lambda key: int(key.partition(";")[2]))
+def record_key(tree: str) -> str:
+    """That of a further table. hadd would keep only the last of several under one name."""
+    return f"{DESCRIPTION_KEY}_{tree}"
 
 
 def read_records(directory: Any, tree: str, table: Table) -> Records:
     label, size = table.label, table.n_entries or 0
-    texts, lists = (
+    own_texts, texts, lists = (
         [str(directory[key]) for key in cycles(directory, name)]
-        for name in (DESCRIPTION_KEY, EMPTY_EVENTS_KEY)
+        for name in (record_key(tree), DESCRIPTION_KEY, EMPTY_EVENTS_KEY)
     )
+    if own_texts:
+        texts, lists = own_texts, []
     if len(texts) < 2:
         stored = dict(zip((DESCRIPTION_KEY, EMPTY_EVENTS_KEY), texts + lists[-1:], strict=False))
         return Records(Metadata.decode(stored if texts else {}, label, size))

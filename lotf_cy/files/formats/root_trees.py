@@ -12,8 +12,7 @@ import uproot
 
 from lotf_cy.errors import InputError, InputWarning
 from lotf_cy.files.common.tables import decoding
-from lotf_cy.files.formats.checksums import ROOT_KEY, RootChecksums
-from lotf_cy.files.formats.root_records import cycles
+from lotf_cy.files.formats.checksums import ROOT_KEY, RootChecksums, cycles
 from lotf_cy.text import printable
 
 KIND = "a ROOT file"

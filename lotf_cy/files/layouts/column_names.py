@@ -3,14 +3,12 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
-from lotf_cy.data.hit_columns import HIT_COLUMNS
+from lotf_cy.data.hit_columns import COUNTER, FIELD, HIT_COLUMNS
 from lotf_cy.errors import InputError
-from lotf_cy.files.common.padded import COUNTER
 from lotf_cy.files.common.tables import Table
 
 CENTRE_COLUMNS = ("tube_x", "tube_y", "tube_z")
 MAPPABLE = ("event_id", *HIT_COLUMNS, *CENTRE_COLUMNS)
-FIELD = "field_tesla"  # the same in each row of a CSV file, which has no other place for it
 CHORD_COLUMNS = ("in_x", "in_y", "out_x", "out_y")  # in the frame of the tube
 ADVICE = "; name yours with --column {}=NAME (columns= in Python)"
 

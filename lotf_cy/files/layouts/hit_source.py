@@ -1,24 +1,26 @@
 """Turning the blocks of a table into events: what flat and jagged tables share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from lotf_cy.arrays.events import SAMPLE_HITS, with_field
 from lotf_cy.data.blocks import Block
 from lotf_cy.data.columns import Column, Columns, as_numbers, offsets_from_counts, picked
+from lotf_cy.data.event_rows import EventRows
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
-from lotf_cy.data.hit_columns import HIT_COLUMNS
-from lotf_cy.data.mvd import MvdHits
-from lotf_cy.data.provenance import UNKNOWN, Provenance
+from lotf_cy.data.hit_columns import FIELD, HIT_COLUMNS
+from lotf_cy.data.provenance import UNKNOWN
+from lotf_cy.data.tables import MVD
 from lotf_cy.errors import InputError, InputWarning
-from lotf_cy.files.layouts.column_names import CENTRE_COLUMNS, CHORD_COLUMNS, FIELD, Naming
-from lotf_cy.files.layouts.mvd import MvdTable, mvd_among
+from lotf_cy.files.layouts.beside import TableBeside
+from lotf_cy.files.layouts.column_names import CENTRE_COLUMNS, CHORD_COLUMNS, Naming
+from lotf_cy.files.layouts.mvd import mvd_among
 
-SAMPLE_HITS = 1 << 14
 NEAR = 40  # event ids
 CENTRE_SAMPLE = 4096  # hits per chunk whose tube position is kept for the geometry check
 
@@ -28,14 +30,14 @@ class HitSource(ABC):
 
     done = 0.0  # the share that has been read
     has_times_and_isochrones = False  # whether they are read or not
-    reads_mvd = False  # from among the rows of other detectors
-    mvd_table: MvdTable | None = None
+    own_tables: Collection[str] = ()  # to be read from among the rows of other detectors
     row_shift = 0  # what the `source_row` of later spans lacks, after this one has been read
 
     def __init__(self, label: str, layout: Naming) -> None:
         self.label, self.layout = label, layout
         self.metadata: Mapping[str, Any] = UNKNOWN  # for all its events
         self.alarms: list[Warning] = []
+        self.beside: list[TableBeside] = []
         self.other_hits = 0  # of other detectors
 
     @abstractmethod
@@ -74,59 +76,42 @@ class HitSource(ABC):
     def closing_alarms(self, hits: int) -> list[Warning]:
         """Once all its straw `hits` are read."""
         alarms = no_hits_alarms(self.label, hits, self.other_hits)
-        table = self.mvd_table
-        return [*alarms, *([] if table is None else table.pairing.alarms(table.label))]
+        return [*alarms, *(alarm for it in self.beside for alarm in it.pairing.alarms(it.label))]
 
     def events_of(
         self,
         ids: Column,
         offsets: Column,
         rows: Columns,
-        mvd: MvdHits | None = None,
         centres: Column | None = None,
+        **tables: EventRows | None,
     ) -> Events:
         """From checked and grouped rows, without those of other detectors."""
-        if self.mvd_table is not None:
-            mvd = self.mvd_table.read(ids)
+        tables |= {table.kind.name: table.read(ids) for table in self.beside}
         if "detector" in rows:
             ours = rows["detector"] == self.layout.stt_code
-            if self.reads_mvd and CENTRE_COLUMNS[0] in rows:
-                mvd = mvd_among(rows, ~ours, offsets, ids)
+            if MVD.name in self.own_tables and CENTRE_COLUMNS[0] in rows:
+                tables[MVD.name] = mvd_among(rows, ~ours, offsets, ids)
             self.other_hits += int((~ours).sum())
             offsets = offsets_from_counts(ours)[offsets]
             rows = picked(rows, ours)
         check_sizes(self.label, ids, np.diff(offsets))
         if CENTRE_COLUMNS[0] in rows:
             centres = sampled_centres(rows)
-        columns = {name: rows[name] for name in (*HIT_COLUMNS, "source_row") if name in rows}
+        columns: dict[str, Any] = {n: rows[n] for n in (*HIT_COLUMNS, "source_row") if n in rows}
         if all(name in rows for name in CHORD_COLUMNS):
             columns["isochrone"] = _distance_of_chord(*(rows[name] for name in CHORD_COLUMNS))
         if len(fields := rows.get(FIELD, np.empty(0))):
             self.metadata = with_field(self.label, fields, self.metadata)
+        columns |= tables
         return Events(
-            offsets=offsets,
-            event_id=ids,
-            tube_centres=centres,
-            metadata=self.metadata,
-            mvd=mvd,
-            **columns,
+            offsets=offsets, event_id=ids, tube_centres=centres, metadata=self.metadata, **columns
         )
 
 
 def sampled_centres(rows: Columns) -> Column:
     sample = slice(None, None, 1 + len(rows["tube_id"]) // CENTRE_SAMPLE)
     return np.column_stack([rows[name][sample] for name in ("tube_id", *CENTRE_COLUMNS)])
-
-
-def with_field(label: str, fields: Column, metadata: Mapping[str, Any]) -> Provenance:
-    """The metadata with the field that each row repeats."""
-    known = Provenance({"field": float(fields[0]), **metadata})
-    if (other := fields != known["field"]).any():
-        raise InputError(
-            f"{label}: {FIELD} is {known['field']:g} and {fields[other][0]:g};"
-            " it must be one number, so give runs with other fields files of their own"
-        )
-    return known
 
 
 def no_hits_alarms(label: str, hits: int, other_hits: int) -> list[Warning]:

@@ -7,8 +7,9 @@ import numpy as np
 
 from lotf_cy.data.blocks import Block, event_ids, hit_rows, no_rows
 from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.event_rows import EventRows
 from lotf_cy.data.events import Events
-from lotf_cy.data.mvd import MvdHits
+from lotf_cy.data.tables import TableKind
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.tables import Table
 from lotf_cy.files.layouts.column_names import CENTRE_COLUMNS, PANDAROOT, SORTED_HITS, Naming
@@ -19,7 +20,6 @@ from lotf_cy.files.layouts.hit_source import (
     check_hits,
     sampled_centres,
 )
-from lotf_cy.files.layouts.mvd import MvdBranches
 from lotf_cy.files.streaming.id_ledger import IdLedger
 
 PROBE_ENTRIES = 64
@@ -35,6 +35,14 @@ class Companion(Protocol):
     def join(self, hits: Block, other: Block) -> Columns: ...
 
 
+class Branches(Protocol):
+    """Those that hold a table beside the straws. Its events are numbered by entry."""
+
+    kind: TableKind
+
+    def read(self, entries: range) -> EventRows: ...
+
+
 class JaggedSource(HitSource):
     """`source_row` counts hits through all entries, from the start of the span being read."""
 
@@ -44,9 +52,9 @@ class JaggedSource(HitSource):
         layout: Naming,
         wanted: dict[str, str],
         companions: Sequence[Companion],
-        mvd: MvdBranches | None,
+        branches: Sequence[Branches],
     ) -> None:
-        self._table, self._wanted, self._mvd = table, wanted, mvd
+        self._table, self._wanted, self._branches = table, wanted, branches
         self._centres: dict[str, str] = {}
         if layout in (PANDAROOT, SORTED_HITS) and CENTRE_COLUMNS[0] in wanted:
             self._centres = {name: wanted[name] for name in ("tube_id", *CENTRE_COLUMNS)}
@@ -60,7 +68,8 @@ class JaggedSource(HitSource):
         if not span:
             names = [*self._wanted, *(name for c in self._companions for name in c.wanted)]
             nothing = np.zeros(1, np.int64)
-            yield self.events_of(nothing[:0], nothing, no_rows(names), self._read_mvd(span))
+            tables = {it.kind.name: it.read(span) for it in self._branches}
+            yield self.events_of(nothing[:0], nothing, no_rows(names), None, **tables)
         step = min(self._entries_for(hits), MAX_ENTRIES)
         ledger, first_row = IdLedger(), 0
         for unchecked in self._table.blocks(self._wanted, step, span):
@@ -76,10 +85,12 @@ class JaggedSource(HitSource):
             ledger.add(ids)
             self.row_shift = first_row = first_row + len(block)
             self.done = (entries.stop - span.start) / len(span)
-            if (mvd := self._read_mvd(entries)) is not None:
-                mvd = mvd.regrouped(block.offsets, offsets, ids)
+            own = {
+                it.kind.name: it.read(entries).regrouped(block.offsets, offsets, ids)
+                for it in self._branches
+            }
             centres = self._read_centres(entries, block.offsets)
-            yield self.events_of(ids, offsets, rows, mvd, centres)
+            yield self.events_of(ids, offsets, rows, centres, **own)
         if (repeated := ledger.repeated()) is not None:
             raise InputError(
                 f"{self.label}: two entries have the event id {repeated}; to number events"
@@ -116,9 +127,6 @@ class JaggedSource(HitSource):
         ends = (entries[:head], entries[tail:]) if head < tail else (entries,)
         blocks = [it for end in ends for it in self._table.blocks(self._centres, len(end), end)]
         return np.vstack([sampled_centres(hit_rows(block.checked())) for block in blocks])
-
-    def _read_mvd(self, entries: range) -> MvdHits | None:
-        return None if self._mvd is None else self._mvd.read(entries)
 
     def _entries_for(self, hits: int) -> int:
         probe = self._all[:PROBE_ENTRIES]

@@ -1,26 +1,23 @@
 """Tracks with an entry for each event, as PandaRoot's PndTrackImport reads them."""
 
 from collections.abc import Mapping
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lotf_cy.data.columns import Columns, owners, rows_of_groups
+from lotf_cy.data.columns import Columns, owners, picked, rows_of_groups
 from lotf_cy.data.events import Events
+from lotf_cy.data.parameters import HIT_VALUES
 from lotf_cy.data.provenance import UNKNOWN
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputWarning
-from lotf_cy.files.common.atomic import PathLike
-from lotf_cy.files.common.empty_events import EmptyEvents
-from lotf_cy.files.common.metadata import Metadata
+from lotf_cy.files.formats.opening import FormatWriter, OutputFile
 from lotf_cy.files.streaming.writer import GROUP_ROWS, TableWriter
 from lotf_cy.text import counted
 
 TREE = "TrackML"
 IMPORT_HITS = 1000  # the size of the arrays that PndTrackImport reads an entry into, unchecked
-BRANCHES = {name: f"ml_{name}" for name in ("track_id", "tube_id", "x", "y", "z")}
+BRANCHES = {name: f"ml_{name}" for name in ("track_id", "tube_id", *HIT_VALUES)}
 
 
 def with_every_row(events: Events, tracks: Tracks, window: float) -> Tracks:
@@ -45,21 +42,15 @@ def with_every_row(events: Events, tracks: Tracks, window: float) -> Tracks:
     firing = (opens.cumsum() - 1)[np.argsort(order)][tracks.row]
     places, before = rows_of_groups(starts, firing)
     rows, hit = order[places], owners(before)
-    return tracks.replace(
-        offsets=before[tracks.offsets],
-        row=rows - events.offsets[event[rows]],
-        **{name: getattr(tracks, name)[hit] for name in ("tube_id", "x", "y", "z")},
-    )
+    hits = picked(tracks.hit_columns(), hit) | {"row": rows - events.offsets[event[rows]]}
+    return tracks.replace(offsets=before[tracks.offsets], **hits | {"source_row": None})
 
 
 class EntryWriter(TableWriter):
     """Takes the tables of `with_every_row`, after `note_events`."""
 
-    def __init__(self, path: PathLike, temporary: Path, table: str) -> None:
-        import uproot
-
-        super().__init__(path, temporary, table)
-        self._directory = uproot.recreate(self._file, compression=uproot.LZ4(1))
+    def __init__(self, file: OutputFile, table: str) -> None:
+        super().__init__(file, table)
         self._waiting: list[Any] = []
         self._entries: Columns = {}
         self._overlong, self._first_overlong = 0, ""
@@ -88,44 +79,22 @@ class EntryWriter(TableWriter):
         import awkward as ak
 
         self._note_origin(origin, len(columns["row"]))
-        hits = {"hit_id": (columns["row"] + 1).astype(np.int32)} | {n: columns[n] for n in BRANCHES}
-        self._waiting.append(
-            ak.zip({**self._entries, "ml": ak.unflatten(ak.zip(hits), self._counts)}, 1)
-        )
-        self._rows, self._filled = (
-            self._rows + len(self._counts),
-            self._filled + len(columns["row"]) + len(self._counts),
-        )
-        if self._filled >= GROUP_ROWS:
-            self._extend()
-
-    def finish(self, details: Mapping[str, Any]) -> None:
-        from lotf_cy.files.formats.root_format import write_record
-
-        self._extend()
+        hits = {"hit_id": (columns["row"] + 1).astype(np.int32)}
+        hits |= {name: columns[name] for name in BRANCHES if name in columns}
+        entries = ak.zip({**self._entries, "ml": ak.unflatten(ak.zip(hits), self._counts)}, 1)
+        self._waiting.append(entries)
+        self._rows += len(entries)
+        self._filled += len(columns["row"]) + len(entries)
         with self._naming_errors():
-            record = Metadata.describe(
-                self._table, self._rows, self._origin, details, EmptyEvents()
-            )
-            write_record(self._directory, self._file, record)
-            self._directory.close()
-            self._file.close()
+            if self._writer is None:
+                types = {name: entries[name].type.content for name in entries.fields}
+                self._writer = self._file.root.tree(TREE, types)
+            if self._filled >= GROUP_ROWS:
+                self._flush(self._writer)
 
-    def release(self) -> None:
-        with suppress(Exception):
-            self._directory.close()
-        super().release()
-
-    def _extend(self) -> None:
+    def _flush(self, writer: FormatWriter) -> None:
         import awkward as ak
 
-        if not self._waiting:
-            return
-        entries, self._waiting, self._filled = ak.concatenate(self._waiting), [], 0
-        with self._naming_errors():
-            if not hasattr(self, "_tree"):
-                self._tree = self._directory.mktree(
-                    TREE, {n: entries[n].type.content for n in entries.fields}
-                )
-            if len(entries):
-                self._tree.extend({name: entries[name] for name in entries.fields})
+        if self._filled:
+            entries, self._waiting, self._filled = ak.concatenate(self._waiting), [], 0
+            writer.write({name: entries[name] for name in entries.fields})

@@ -1,29 +1,25 @@
 """The rows of given events from a table in any order, in bounded memory."""
 
-import tempfile
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from itertools import pairwise
-from typing import IO
 
 import numpy as np
 
 from lotf_cy.data.blocks import Block, join_rows, no_rows
-from lotf_cy.data.columns import Column, Columns, offsets_from_counts, picked, run_offsets
+from lotf_cy.data.columns import Column, Columns, picked, run_offsets
 from lotf_cy.files.common.tables import Table
 from lotf_cy.files.streaming.ordering import (
+    BLOCK_ROWS,
     Key,
-    as_records,
+    SortedRows,
     count_rows,
     event_keys,
     is_in_order,
     key_at,
     rows_before,
-    sort_through_file,
 )
 
-BLOCK_ROWS = 1 << 16
 PROBES = 24  # rows, beside those of a bisection, that must be in order
 EVENT_KEYS = ("file_index", "event_id")
 
@@ -123,30 +119,6 @@ class RowsById:
 
     def _rows(self, entry: int) -> Iterator[Columns]:
         return row_blocks(self._table, self._wanted, self._check, entry)
-
-
-class SortedRows:
-    """A temporary file of a table's rows, in order of event."""
-
-    def __init__(self, blocks: Iterator[Columns], keys: Column, counts: Column) -> None:
-        self.file: IO[bytes] = tempfile.TemporaryFile(prefix="lotf-")  # noqa: SIM115
-        self._keys, self._offsets = keys, offsets_from_counts(counts)
-        for rows in sort_through_file(blocks, keys, counts, BLOCK_ROWS):
-            records = as_records(rows)
-            self._record = records.dtype
-            self.file.write(records.tobytes())
-
-    def take(self, keys: Column) -> Columns:
-        """For sorted keys; empty if none has a row."""
-        at = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
-        at = at[self._keys[at] == keys]
-        parts, size = [], self._record.itemsize
-        for low, high in pairwise(run_offsets(at - np.arange(len(at)))):
-            start, stop = self._offsets[at[low]], self._offsets[at[high - 1] + 1]
-            self.file.seek(start * size)
-            parts.append(self.file.read((stop - start) * size))
-        records = np.frombuffer(b"".join(parts), self._record)
-        return {name: records[name] for name in self._record.names or () if parts}
 
 
 def row_blocks(

@@ -13,6 +13,8 @@ class IdLedger:
 
     def add(self, ids: Column, file_index: Column | None = None) -> None:
         files = np.zeros(len(ids), np.int64) if file_index is None else file_index
+        order = np.lexsort((ids, files))
+        ids, files = ids[order], files[order]
         edges = run_offsets(ids - np.arange(len(ids)), ids < 0, files)
         first, last = edges[:-1], edges[1:] - 1
         self._ranges.append(np.array([files[first], ids[first], ids[last]]))

@@ -3,12 +3,14 @@
 import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
+from typing import IO
 
 import numpy as np
 
 from lotf_cy.data.blocks import join_rows
 from lotf_cy.data.columns import Column, Columns, offsets_from_counts, picked, run_offsets
 
+BLOCK_ROWS = 1 << 16
 MAX_STRETCHES = 1024
 
 Key = tuple[int, int]  # of an event: its file_index and its id
@@ -76,6 +78,30 @@ def sort_through_file(
         for low, high in pairwise(edges):
             records = np.frombuffer(spill.read((high - low) * record.itemsize), record)
             yield by_event({name: records[name] for name in record.names or ()})
+
+
+class SortedRows:
+    """A temporary file of a table's rows, in order of event."""
+
+    def __init__(self, blocks: Iterator[Columns], keys: Column, counts: Column) -> None:
+        self.file: IO[bytes] = tempfile.TemporaryFile(prefix="lotf-")  # noqa: SIM115
+        self._keys, self._offsets = keys, offsets_from_counts(counts)
+        for rows in sort_through_file(blocks, keys, counts, BLOCK_ROWS):
+            records = as_records(rows)
+            self._record = records.dtype
+            self.file.write(records.tobytes())
+
+    def take(self, keys: Column) -> Columns:
+        """For sorted keys; empty if none has a row."""
+        at = np.searchsorted(self._keys, keys).clip(max=len(self._keys) - 1)
+        at = at[self._keys[at] == keys]
+        parts, size = [], self._record.itemsize
+        for low, high in pairwise(run_offsets(at - np.arange(len(at)))):
+            start, stop = self._offsets[at[low]], self._offsets[at[high - 1] + 1]
+            self.file.seek(start * size)
+            parts.append(self.file.read((stop - start) * size))
+        records = np.frombuffer(b"".join(parts), self._record)
+        return {name: records[name] for name in self._record.names or () if parts}
 
 
 def in_event_order(

@@ -7,8 +7,7 @@ import numpy as np
 
 from lotf_cy.data.clock import is_timed, time_bins
 from lotf_cy.data.columns import Column, Columns, picked
-from lotf_cy.files.streaming.external_sort import SortedRows
-from lotf_cy.files.streaming.ordering import count_rows
+from lotf_cy.files.streaming.ordering import SortedRows, count_rows
 
 
 class RowsByTime:

@@ -1,10 +1,10 @@
 """Writing tables a chunk at a time."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
-from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from lotf_cy.data.provenance import UNKNOWN, agreed, as_provenance
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike, atomic_output, check_outputs
 from lotf_cy.files.common.empty_events import EmptyEventPacker
-from lotf_cy.files.common.metadata import Metadata
-from lotf_cy.files.formats.opening import FormatWriter, open_writer, output_format
+from lotf_cy.files.common.metadata import FURTHER, Metadata
+from lotf_cy.files.formats.opening import FormatWriter, OutputFile, output_format, path_beside
 from lotf_cy.files.streaming.id_ledger import IdLedger
 
 # Row groups and baskets have this size whatever the chunks were, so the file is the same too.
@@ -26,16 +26,15 @@ Chunk = TypeVar("Chunk")
 
 
 class TableWriter:
-    def __init__(self, path: PathLike, temporary: Path, table: str) -> None:
-        self._path, self._table = path, table
-        self._file: IO[bytes] = temporary.open("w+b")
+    def __init__(self, file: OutputFile, table: str) -> None:
+        self._file, self._path, self.table = file, file.path, table
         self._writer: FormatWriter | None = None
         self._group: Columns = {}
         self._no_rows: Columns = {}
         self._group_rows = GROUP_ROWS // (1 if table in ("hits", "tracks") else HITS_PER_TRACK)
         self._filled = self._rows = 0
         self._ids = IdLedger()
-        self._origin, self._has_origin = UNKNOWN, False
+        self.origin, self._has_origin = UNKNOWN, False
         self._empty_events = EmptyEventPacker()
 
     def write(self, columns: Columns, origin: Mapping[str, Any] = UNKNOWN) -> None:
@@ -68,7 +67,7 @@ class TableWriter:
         files = np.zeros_like(empty) if file_index is None else file_index[empty]
         self._empty_events.add(np.array([self._rows + offsets[empty], ids[empty], files]))
 
-    def finish(self, details: Mapping[str, Any]) -> None:
+    def finish(self, origin: Mapping[str, Any], details: Mapping[str, Any]) -> None:
         if (repeated := self._ids.repeated()) is not None:
             raise InputError(
                 f"{self._path}: two events have the id {repeated} and would read back as one;"
@@ -80,11 +79,12 @@ class TableWriter:
             writer = self._writer or self._open(self._no_rows)
             self._flush(writer)
             writer.annotate(
-                Metadata.describe(self._table, self._rows, self._origin, details, empty_events)
+                Metadata.describe(self.table, self._rows, origin, details, empty_events)
             )
             self._writer = None
             writer.close()
-            self._file.close()
+            if self.table == self._file.main:
+                self._file.stream.close()
 
     def alarms(self) -> list[Warning]:
         """About what has been written."""
@@ -96,11 +96,11 @@ class TableWriter:
             if self._writer is not None:
                 self._writer.close()
         with suppress(OSError):
-            self._file.close()
+            self._file.stream.close()
 
     def _open(self, columns: Columns) -> FormatWriter:
         self._group = {name: np.empty(self._group_rows, v.dtype) for name, v in columns.items()}
-        self._writer = open_writer(self._file, self._path, self._table, self._group)
+        self._writer = self._file.writer(self.table, self._group)
         return self._writer
 
     def _with_fine_times(self, columns: Columns) -> Columns:
@@ -117,7 +117,7 @@ class TableWriter:
     def _note_origin(self, origin: Mapping[str, Any], rows: int) -> None:
         """Keeps what holds for all rows. A chunk without any may know less."""
         if rows or not self._has_origin:
-            self._origin = agreed([self._origin, origin] if self._has_origin else [origin])
+            self.origin = agreed([self.origin, origin] if self._has_origin else [origin])
             self._has_origin = rows > 0
 
     def _flush(self, writer: FormatWriter) -> None:
@@ -138,23 +138,38 @@ class TableWriter:
 def table_writers(
     paths: Mapping[str, PathLike | None],
     details: Mapping[str, Any] | None,
-    kinds: Mapping[str, type[TableWriter]] | None = None,
-) -> Iterator[dict[str, TableWriter]]:
-    """A writer for each table that has a path. No file appears until all are complete."""
-    given = {table: path for table, path in paths.items() if path is not None}
-    check_outputs(given.values(), [])
-    for path in given.values():
+    further: Sequence[str] = (),
+    first: type[TableWriter] = TableWriter,
+) -> Iterator[list[TableWriter]]:
+    """A writer for each table that has a path. No file appears until all are complete.
+
+    The `further` tables go with the first, into its ROOT file or beside any other. They share its
+    record and its time stamp, by which a reader knows that they belong to it.
+    """
+    named = [(table, path) for table, path in paths.items() if path is not None]
+    main = named[0][1] if further else ""
+    inside = further if further and output_format(main) == "root" else ()
+    apart = [(table, path_beside(main, table)) for table in further if not inside]
+    check_outputs([path for _, path in (*named, *apart)], [])
+    for _, path in named:
         output_format(path)
     as_provenance(details)  # fail now rather than after the last chunk
     with ExitStack() as stack:
-        writers = {}
-        for table, path in given.items():
-            kind = (kinds or {}).get(table, TableWriter)
-            writers[table] = kind(path, stack.enter_context(atomic_output(path)), table)
-            stack.callback(writers[table].release)
+        files, writers = [], list[TableWriter]()
+        for table, path in (*named, *apart):
+            files.append(OutputFile(path, stack.enter_context(atomic_output(path)), table))
+            writers.append((TableWriter if writers else first)(files[-1], table))
+            stack.callback(writers[-1].release)
+        writers += [TableWriter(files[0], table) for table in inside]
         yield writers
-        for writer in writers.values():
-            writer.finish(details or {})
+        listed = {FURTHER: [*further]} if further else {}
+        for at, writer in reversed(list(enumerate(writers))):
+            origin = writer.origin if 0 < at < len(named) else {**writers[0].origin, **listed}
+            writer.finish(origin, details or {})
+        now = time.time_ns()
+        for file in files:
+            with suppress(PermissionError):  # then a reader may doubt the tables, and say so
+                os.utime(file.stream.name, ns=(now, now))
 
 
 def at_least_one(chunks: Iterable[Chunk], empty: Chunk) -> Iterator[Chunk]:

@@ -14,7 +14,16 @@ from lotf_cy.data.columns import (
 )
 from lotf_cy.data.foreign import as_table, foreign_table, is_instance
 from lotf_cy.data.parameters import PARAMETER_COLUMNS
-from lotf_cy.data.tracks import ATTRIBUTE, AWKWARD_NAMES, TRACK_COLUMNS, TRACK_KEYS, Tracks
+from lotf_cy.data.tables import HELD
+from lotf_cy.data.tracks import (
+    ATTRIBUTE,
+    AWKWARD_NAMES,
+    HIT_TYPES,
+    STORED_COLUMNS,
+    TRACK_COLUMNS,
+    TRACK_KEYS,
+    Tracks,
+)
 from lotf_cy.errors import InputError
 
 SELECTION = "selection"  # in the metadata: events whose tracks were all cut away may be missing
@@ -55,8 +64,7 @@ def _converted(tracks: Any) -> Tracks:
 
 def _of_table(tracks: Any) -> Tracks:
     """Parameters that were merged into the hits are taken too."""
-    names = (*TRACK_COLUMNS, "row", "file_index")
-    table = as_table(tracks, (*names, *PARAMETER_COLUMNS), "the tracks")
+    table = as_table(tracks, (*STORED_COLUMNS, *PARAMETER_COLUMNS), "the tracks")
     if "track_id" in table and "tube_id" not in table:
         raise InputError(
             "this table of tracks has no hits; tracks[table] picks its tracks with them"
@@ -93,14 +101,13 @@ def _of_awkward(array: Any) -> Tracks:
     if missing := [name for name in TRACK_COLUMNS[2:] if name not in hits.fields]:
         raise InputError(f"the hits of the Awkward tracks have no field {missing[0]!r}")
     ours = {theirs: name for name, theirs in AWKWARD_NAMES.items()}
-    of_hits: dict[str, Any] = columns(ak.flatten(hits))
+    lists: dict[str, Any] = {n: v for n, v in columns(ak.flatten(hits)).items() if n in HIT_TYPES}
+    lists |= {name: columns(ak.flatten(tracks[name])) for name in HELD if name in tracks.fields}
     return Tracks(
-        **events,
-        **{name: of_hits[name] for name in (*TRACK_COLUMNS[2:], "row") if name in of_hits},
+        **events | lists,
         offsets=offsets_from_counts(ak.num(hits)),
         track_id=table["track_id"],
         parameters={
             ours.get(n, n): v for n, v in table.items() if n not in (*TRACK_KEYS, "n_hits")
         },
-        mvd=columns(ak.flatten(tracks["mvd"])) if "mvd" in tracks.fields else None,
     )

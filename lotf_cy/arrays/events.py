@@ -1,7 +1,7 @@
 """Events from what people hold in memory: lists, arrays and other libraries' tables."""
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeGuard
 
@@ -9,18 +9,19 @@ import numpy as np
 
 from lotf_cy.data.alarms import ignored_columns
 from lotf_cy.data.blocks import Block, awkward_block, event_ids, hit_rows
-from lotf_cy.data.columns import offsets_from_counts, picked
+from lotf_cy.data.columns import Column, offsets_from_counts, picked
 from lotf_cy.data.events import Events
 from lotf_cy.data.foreign import ForeignTable, as_awkward, foreign_table, holds_lists, is_instance
-from lotf_cy.data.hit_columns import HIT_COLUMNS
+from lotf_cy.data.hit_columns import FIELD, HIT_COLUMNS
 from lotf_cy.data.names import find_column
+from lotf_cy.data.provenance import Provenance
 from lotf_cy.errors import InputError, warn_of
-from lotf_cy.files.common.tables import BLOCK_ROWS, Table
-from lotf_cy.files.hit_file import events_in
-from lotf_cy.files.layouts import column_names
-from lotf_cy.files.layouts.hit_source import SAMPLE_HITS, with_field
 from lotf_cy.geometry.recognition import fitting_drift
 from lotf_cy.text import listed
+
+SAMPLE_HITS = 1 << 14  # the first of an input, which tell its drift relation
+# For tables with other programs' names. Each gives None for a layout that it does not know.
+LAYOUT_READERS: list[Callable[[ForeignTable], Events | None]] = []
 
 
 def as_events(events: object) -> Events:
@@ -57,12 +58,14 @@ def _converted(events: object) -> Events:
             "events must be Events, lists of tube ids, or a table of Awkward, NumPy, Arrow, pandas"
             f" or polars, not {type(events).__name__}; read_events(path) reads files"
         )
-    if column_names.recognise(held := HeldTable(table), {}) is not column_names.OWN:
-        return events_in(held)
+    if not find_column("tube_id", table.names, table.label):
+        for read in LAYOUT_READERS:
+            if (hits := read(table)) is not None:
+                return hits
     hits = _of_own_table(table, is_frame=is_instance(events, "pandas", "DataFrame"))
-    if hits.n_hits and (own := held.find(column_names.FIELD)):
-        (block,) = held.blocks({column_names.FIELD: own}, held.n_entries)
-        fields = block.checked().flat_columns()[column_names.FIELD]
+    if hits.n_hits and (own := find_column(FIELD, table.names, table.label)):
+        block = awkward_block(table.label, 0, {FIELD: as_awkward(table.read(own), own)})
+        fields = block.checked().columns[FIELD]
         return hits.replace(metadata=with_field(table.label, fields, {}))
     return hits
 
@@ -76,27 +79,15 @@ def _of_own_table(table: ForeignTable, is_frame: bool) -> Events:
     return Events.from_table(arrays)
 
 
-class HeldTable(Table):
-    """One in memory, read as that of a file is."""
-
-    def __init__(self, table: ForeignTable) -> None:
-        self.label, self.names, self._read = table.label, table.names, table.read
-
-    @property
-    def n_entries(self) -> int:  # type: ignore[override]
-        return len(self._read(self.names[0]))
-
-    def holds_lists(self, name: str) -> bool:
-        return name in self.names and holds_lists(self._read(name))
-
-    def blocks(
-        self, wanted: Mapping[str, str], entries: int = BLOCK_ROWS, span: range | None = None
-    ) -> Iterator[Block]:
-        span = range(self.n_entries) if span is None else span
-        arrays = {name: as_awkward(self._read(own), own) for name, own in wanted.items()}
-        for start in span[::entries]:
-            rows = slice(start, min(start + entries, span.stop))
-            yield awkward_block(self.label, start, {n: array[rows] for n, array in arrays.items()})
+def with_field(label: str, fields: Column, metadata: Mapping[str, Any]) -> Provenance:
+    """The metadata with the field that each row repeats."""
+    known = Provenance({"field": float(fields[0]), **metadata})
+    if (other := fields != known["field"]).any():
+        raise InputError(
+            f"{label}: {FIELD} is {known['field']:g} and {fields[other][0]:g};"
+            " it must be one number, so give runs with other fields files of their own"
+        )
+    return known
 
 
 def _are_paths(values: Any) -> bool:

@@ -1,0 +1,1 @@
+"""Events and tracks from what people hold in memory: lists, arrays and tables."""

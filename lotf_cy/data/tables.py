@@ -1,0 +1,143 @@
+"""The tables that come in beside the straw hits, and those that go out beside the tracks.
+
+Each is declared here once. Events and Tracks, files, streams and Dask follow the declaration.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lotf_cy.data.columns import Column, Columns, as_column, as_flags
+from lotf_cy.data.hit_columns import HIT_COLUMNS, fine_times, hit_column
+from lotf_cy.data.parameters import PARAMETER_COLUMNS, PARAMETER_UNITS
+from lotf_cy.errors import InputError
+
+
+class ColumnSpec(NamedTuple):
+    type: type[np.generic]
+    unit: str = ""
+    absent: float = np.nan  # stands in for an optional column that a table lacks
+
+
+def alike(names: str, *kind: Any) -> dict[str, ColumnSpec]:
+    return dict.fromkeys(names.split(), ColumnSpec(*kind))
+
+
+@dataclass(frozen=True)
+class TableKind:
+    """Its columns beside the ids of events and tracks. One that is added later must be optional.
+
+    Tracks hold the rows of an output with a `count`, which is the parameter that says how many
+    each track has, under the attribute `held_as`. Their method of its name makes any other.
+    """
+
+    name: str
+    label: str  # in messages
+    required: Mapping[str, ColumnSpec] = field(compare=False)
+    optional: Mapping[str, ColumnSpec] = field(default_factory=dict, compare=False)
+    count: str = ""
+    held_as: str = ""
+    needs: "TableKind | None" = None  # an input that the finder must use
+
+    @cached_property
+    def columns(self) -> dict[str, ColumnSpec]:
+        return {**self.required, **self.optional}
+
+    def checked(self, table: Mapping[str, Any]) -> Columns:
+        """Those of its columns that the table has, in their types."""
+        if missing := [name for name in self.required if name not in table]:
+            raise InputError(f"the {self.label} have no column {missing[0]!r}")
+        columns: Columns = {}
+        size = None
+        for name in (name for name in self.columns if name in table):
+            if name in HIT_COLUMNS and name in self.optional and size is not None:
+                columns[name] = hit_column(name, table[name], size)
+            else:
+                kind = self.columns[name].type
+                columns[name] = as_column(name, as_flags(table[name], kind), kind, size)
+            size = len(columns[name])
+        given = columns.pop("time_fine", None)
+        if "time" in columns and (fine := fine_times(table["time"], given, size or 0)).any():
+            columns["time_fine"] = fine
+        return columns
+
+    def column(self, table: Columns, name: str) -> Column:
+        """Also one that the table lacks."""
+        if name in table:
+            return table[name]
+        kind, _, absent = self.columns[name]
+        return np.full(len(next(iter(table.values()))), absent, kind)
+
+    def no_rows(self) -> Columns:
+        return {name: np.empty(0, column.type) for name, column in self.required.items()}
+
+    def joined(self, tables: list[Columns]) -> Columns:
+        names = [name for name in self.columns if any(name in table for table in tables)]
+        return {name: np.concatenate([self.column(it, name) for it in tables]) for name in names}
+
+
+PLACE = alike("x y z", np.float32, "cm")
+
+MVD = TableKind(
+    "mvd",
+    "MVD hits",
+    PLACE,
+    {
+        "sensor_id": ColumnSpec(np.int32, absent=-1),
+        "deposit": ColumnSpec(np.float32),
+        "is_pixel": ColumnSpec(np.int8, absent=1),
+        "time": ColumnSpec(np.float64, "ns"),
+        "time_fine": ColumnSpec(np.float32, "ns", absent=0),
+        "particle_id": ColumnSpec(np.int64, absent=-1),
+    },
+)
+PARTICLES = TableKind(
+    "particles",
+    "particles",
+    alike("event_id particle_id pdg", np.int64)
+    | alike("charge", np.float64, "e")
+    | alike("x y z", np.float64, "cm")
+    | alike("px py pz", np.float64, "GeV/c"),
+    alike("file_index", np.int32),
+)
+PARAMETERS = TableKind(
+    "parameters",
+    "parameters",
+    alike("n_hits", np.int64),
+    {n: ColumnSpec(kind, PARAMETER_UNITS.get(n, "")) for n, kind in PARAMETER_COLUMNS.items()},
+)
+MVD_TRACKS = TableKind("mvd_tracks", "MVD hits", PLACE, count="n_mvd", held_as="mvd", needs=MVD)
+VERTICES = TableKind(
+    "vertices",
+    "vertices",
+    alike("t0_group", np.int32)
+    | alike("n_tracks", np.int64)
+    | alike("x y z x_error y_error z_error", np.float32, "cm")
+    | alike("cov_x_y cov_x_z cov_y_z", np.float32, "cm²")
+    | alike("chi2", np.float32)
+    | alike("ndf", np.int64)
+    | alike("origin_chi2", np.float32),
+    needs=MVD,
+)
+
+# What a finder reads beside the straws. Events hold each under its name, in their own order.
+INPUTS = {kind.name: kind for kind in (MVD,)}
+OUTPUTS = {kind.name: kind for kind in (PARAMETERS, MVD_TRACKS, VERTICES)}
+HELD = {kind.held_as: kind for kind in OUTPUTS.values() if kind.count}
+READ_BACK = (PARAMETERS, *HELD.values())  # the other outputs follow from these
+
+
+def output_kind(name: str) -> TableKind:
+    if name not in OUTPUTS:
+        raise InputError(f"there is no table {name!r}; the tables are {', '.join(OUTPUTS)}")
+    return OUTPUTS[name]
+
+
+def output_names(tables: str | Iterable[str]) -> tuple[str, ...]:
+    """From a list of them, or from text with commas."""
+    texts = tables if isinstance(tables, Iterable) and not isinstance(tables, str) else [tables]
+    names = (name.strip() for text in texts for name in str(text).split(","))
+    return tuple({output_kind(name).name: None for name in names if name})
