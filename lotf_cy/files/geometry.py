@@ -1,6 +1,5 @@
 """Reading and writing tables of tubes."""
 
-import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -13,7 +12,7 @@ from lotf_cy.data.provenance import UNKNOWN
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike
-from lotf_cy.files.formats.opening import open_table, require_file
+from lotf_cy.files.formats.opening import is_built_in, open_table
 from lotf_cy.files.streaming.writer import table_writers
 from lotf_cy.geometry import BUILT_IN, COLUMNS, MAX_TUBES, Geometry, GeometryLike
 from lotf_cy.geometry.recognition import built_in_for, built_in_recorded
@@ -28,13 +27,8 @@ def load_geometry(geometry: GeometryLike = "panda-stt1") -> Geometry:
     """The built-in geometry of that name, or the table at that path. A `Geometry` passes."""
     if isinstance(geometry, Geometry):
         return geometry
-    if not isinstance(geometry, str | os.PathLike):
-        raise InputError(
-            f"geometry must be a name, a path or a Geometry, not {type(geometry).__name__}"
-        )
-    if isinstance(geometry, str) and geometry in BUILT_IN:
-        return BUILT_IN[geometry]()
-    require_file("geometry", geometry, BUILT_IN)
+    if is_built_in("geometry", geometry, BUILT_IN, Geometry):
+        return BUILT_IN[str(geometry)]()
     return read_geometry(geometry)
 
 

@@ -4,7 +4,7 @@ import gc
 import os
 import re
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import cached_property
 from pathlib import Path
@@ -68,23 +68,21 @@ def input_format(path: PathLike) -> str:
 def parquet_parts(path: Path) -> list[Path]:
     """The Parquet files in a folder, but for those hidden by a first letter of . or _."""
     files = (file for file in path.rglob("*") if file.suffix.lower() in (".parquet", ".pq"))
-    return (
-        [
-            f
-            for f in files
-            if f.is_file() and all(p[0] not in "._" for p in f.relative_to(path).parts)
-        ]
-        if path.is_dir()
-        else []
-    )
+    shown = (f for f in files if all(p[0] not in "._" for p in f.relative_to(path).parts))
+    return [file for file in shown if file.is_file()] if path.is_dir() else []
 
 
-def require_file(kind: str, path: PathLike, built_in: Iterable[str]) -> None:
-    _refuse_url(path)
-    if not os.fspath(path) or not Path(path).exists():
-        raise InputError(
-            f"{kind} {os.fspath(path)!r} is neither a file nor built in ({', '.join(built_in)})"
-        )
+def is_built_in(what: str, given: Any, built_in: Collection[str], own: type) -> bool:
+    """Otherwise it names a file. `own` is the class that the caller would have taken too."""
+    if not isinstance(given, str | os.PathLike):
+        kinds = f"a name, a path or a {own.__name__}"
+        raise InputError(f"{what} must be {kinds}, not {type(given).__name__}")
+    if isinstance(given, str) and given in built_in:
+        return True
+    _refuse_url(given)
+    if not (name := os.fspath(given)) or not Path(name).exists():
+        raise InputError(f"{what} {name!r} is neither a file nor built in ({', '.join(built_in)})")
+    return False
 
 
 def output_format(path: PathLike) -> str:
