@@ -19,6 +19,7 @@ from lotf_cy.data.columns import (
     lie_apart,
     picked,
     private,
+    read_only,
     rows_of_groups,
     run_offsets,
     same_columns,
@@ -34,6 +35,7 @@ from lotf_cy.text import counted
 
 MAX_HITS_PER_EVENT = 1_000_000
 OPTIONAL_COLUMNS = [n for n in (*HIT_COLUMNS, "source_row") if n not in ("tube_id", "time_fine")]
+ABSENT = dict.fromkeys((*OPTIONAL_COLUMNS, *INPUTS))
 
 
 class Events(Frozen):
@@ -105,28 +107,27 @@ class Events(Frozen):
         tubes = as_column("tube_id", tube_id, np.int32)
         checked = as_offsets("offsets", offsets, len(tubes), "hits")
         n_events = len(checked) - 1
-        ids = np.arange(n_events) if event_id is None else event_id
+        if event_id is None:
+            ids = read_only(np.arange(n_events, dtype=np.int64))
+        else:
+            ids = as_column("event_id", event_id, np.int64, n_events)
         fields = vars(self)
-        fields.update(
-            tube_id=tubes, offsets=checked, event_id=as_column("event_id", ids, np.int64, n_events)
-        )
+        fields.update(ABSENT, tube_id=tubes, offsets=checked, event_id=ids)
         if file_index is not None:
             file_index = as_column("file_index", file_index, np.int32, n_events)
         fields["file_index"] = file_index
         for name in OPTIONAL_COLUMNS:
-            values = given[name]
-            fields[name] = None if values is None else hit_column(name, values, len(tubes))
+            if given[name] is not None:
+                column = hit_column(name, given[name], len(tubes))
+                fields[name] = private(column) if name in FINITE_COLUMNS else column
         fine = None if time is None else fine_times(time, time_fine, len(tubes))
-        fields["time_fine"] = fine if fine is not None and fine.any() else None
+        fields["time_fine"] = private(fine) if fine is not None and fine.any() else None
         fields["metadata"] = as_provenance(metadata)
         fields["particles"] = None if particles is None else as_particles(particles)
         for name, kind in INPUTS.items():
             if (table := given[name]) is not None:
                 stream = (self.time, checked) if self.metadata.get("stream") else None
-                table = as_event_rows(kind, table, self.event_id, stream)
-            fields[name] = table
-        for name in FINITE_COLUMNS:
-            fields[name] = None if fields[name] is None else private(fields[name])
+                fields[name] = as_event_rows(kind, table, self.event_id, stream)
         fields["source"] = None if source is None else os.fspath(source)
         fields["tube_centres"] = None if tube_centres is None else _distinct_centres(tube_centres)
 
