@@ -21,7 +21,7 @@ NO_VALUE = ("", "nan", "NaN", "NAN", "-nan", "NA", "N/A", "n/a", "#N/A", "<NA>",
 PADDINGS = ("", " ", "\t")  # of those words; Arrow strips only numbers
 COMMENT_MARKS = "#%/`"
 MAY_BE_COMMENT = re.compile(rf'\n[ \t"]*[{COMMENT_MARKS}]')
-ARROW_BLOCK = 1 << 20  # bytes; it stays in the cache
+FEW_ROWS = 2048  # that NumPy reads before Arrow has woken its threads
 NUMPY_IS_STRICT = np.lib.NumpyVersion(np.__version__) >= "2.3.0"  # before, 93.5 was the integer 93
 LINE_END, QUOTE = b'\n"'
 
@@ -50,7 +50,9 @@ class TidyReader(NamedTuple):
         if n_cells == self.width or '"' in lines:
             return self.read(lines, n_rows, is_whole)
         starts, repeats = first_cells(lines, n_cells, ord(self.separator))
-        found = self._replace(width=n_cells + 1).read(starts, len(repeats), is_whole)
+        is_short = self.is_short or len(repeats) < FEW_ROWS
+        reader = self._replace(width=n_cells + 1, is_short=is_short)
+        found = reader.read(starts, len(repeats), is_whole)
         return found and {at: column.repeat(repeats) for at, column in found.items()}
 
     def _by_numpy(self, lines: str, n_rows: int, is_whole: Mapping[int, bool]) -> Found:
@@ -83,8 +85,8 @@ class TidyReader(NamedTuple):
         try:
             table = csv.read_csv(
                 pa.py_buffer(data),
-                csv.ReadOptions(column_names=names, use_threads=False, block_size=ARROW_BLOCK),
-                csv.ParseOptions(delimiter=self.separator, newlines_in_values=QUOTE in data),
+                csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+                csv.ParseOptions(delimiter=self.separator),
                 csv.ConvertOptions(
                     column_types=kinds,
                     include_columns=list(kinds),
@@ -97,7 +99,6 @@ class TidyReader(NamedTuple):
             return None
         if len(table) != n_rows:  # a blank line, or a line end within quotes
             return None
-        table = table.combine_chunks(pa.system_memory_pool())
         columns = {at: to_numpy(table[str(at)]) for at in is_whole}
         gaps = {at: getattr(column, "mask", False) for at, column in columns.items()}
         if np.any(reduce(np.logical_and, gaps.values())):  # it may be a row of bare separators
