@@ -166,7 +166,7 @@ def test_what_is_taken_for_tidy_reads_the_same_the_slow_way(is_short, cells, sep
 
 
 def test_quotes_padding_and_remarks_are_tidy():
-    lines = '"1","a ""b"", ü"," 2,5 "\n 2 ,,nan\n'
+    lines = '"1", "a ""b"", ü",\t" 2,5 "\n 2 ,,nan\n'
     columns = TidyReader(3, ",", ",", False).read(lines, 2, {0: True, 2: False})
     np.testing.assert_array_equal([columns[0], columns[2]], [[1, 2], [2.5, np.nan]])
 

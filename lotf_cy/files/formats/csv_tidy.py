@@ -71,12 +71,13 @@ class TidyReader(NamedTuple):
         from lotf_cy.files.formats.arrow import to_numpy
 
         may_be_hex = any(x in data and b"0" + x in data for x in (b"x", b"X"))
-        if (
-            data.startswith("\ufeff".encode())
-            or (may_be_hex and any(is_whole.values()))
-            or (QUOTE in data and not self._are_cells_quoted_whole(data))
-        ):
+        if data.startswith("\ufeff".encode()) or (may_be_hex and any(is_whole.values())):
             return None
+        if QUOTE in data and not self._are_cells_quoted_whole(data):
+            padding = " \t".replace(self.separator, "")
+            data = re.sub(f'(?<![^\n{self.separator}])[{padding}]+"'.encode(), b'"', data)
+            if not self._are_cells_quoted_whole(data):
+                return None
         if b"+" in data and any(is_whole.values()):  # Arrow refuses it before an integer
             before = re.escape("" if self.separator == self.mark else self.separator)
             data = re.sub(rf'\+(?<![^\s"{before}]\+)(?=[0-9])'.encode(), b"", data)
