@@ -54,13 +54,11 @@ cdef Step take_step(Helix* helix, const FitModel* model, double mass, double pat
 
 
 cdef void propagate(HelixState* state, const Step* step) noexcept nogil:
-    """The covariance, over the step that the helix has taken."""
+    """The covariance, over the step that the helix has taken.
+
+    The material is spread evenly over the step. A change of slope changes pT, and the curvature.
+    """
     carry_covariance(&step.jacobian, state)
-    add_noise(state, step)
-
-
-cdef inline void add_noise(HelixState* state, const Step* step) noexcept nogil:
-    """Of material spread evenly over the step. A change of slope changes pT, and the curvature."""
     cdef const Helix* helix = &state.helix
     cdef double stretch = 1 + helix.slope * helix.slope
     cdef double path = step.jacobian.path, half = path / 2, third = path * path / 3

@@ -8,8 +8,8 @@ from lotf_cy.core.time_slice cimport (
     NONE, Chain, Node, TimeSlice, Track, neighbours_of, new_chain, new_mark, start_parameters,
     widen,
 )
+from lotf_cy.finding.scoring cimport event_time
 from lotf_cy.finding.straw_map cimport StrawMap, straw_of
-from lotf_cy.finding.time_scoring cimport event_time
 from lotf_cy.finding.workspace cimport Candidate, HitOnTrack, Workspace
 from lotf_cy.fit.helix cimport Helix, RoughFit, move, place_of, reverse
 from lotf_cy.fit.wires cimport Straw

@@ -4,3 +4,4 @@ from lotf_cy.resolving.resolution cimport Resolution
 
 cdef void join_loopers(TimeSlice slice, Workspace work, Resolution choice) noexcept nogil
 cdef void put_first(Resolution choice, int first) noexcept nogil
+cdef void fill_looper_bands(TimeSlice slice, Workspace work, Resolution choice) noexcept nogil

@@ -148,5 +148,5 @@ FAULTS = [
     ),
     *in_module("fit/material", ("a fifth more loss", "= 1.535e-4", "= 1.842e-4")),
     *in_module("fitter/trajectory", ("no scattering", "+= noise[i][j]", "+= 0")),
-    *in_module("fitter/mvd_claims", ("clusters are shared", "[at]] = True", "[at]] = False")),
+    *in_module("fitter/batch", ("clusters are shared", "[at]] = True", "[at]] = False")),
 ]

@@ -1,5 +1,0 @@
-from lotf_cy.core.time_slice cimport TimeSlice
-from lotf_cy.finding.workspace cimport Workspace
-from lotf_cy.resolving.resolution cimport Resolution
-
-cdef void fill_looper_bands(TimeSlice slice, Workspace work, Resolution choice) noexcept nogil
