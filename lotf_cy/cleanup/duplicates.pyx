@@ -1,7 +1,7 @@
 """Tracks that repeat another."""
 from libc.stdint cimport int32_t
 
-from lotf_cy.core.time_slice cimport NONE, Chain, Node, TimeSlice
+from lotf_cy.core.time_slice cimport NONE, Chain, Node
 
 
 cdef void drop_duplicates(TimeSlice slice) noexcept nogil:

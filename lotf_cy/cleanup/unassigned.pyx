@@ -2,7 +2,7 @@
 from libc.stdint cimport int32_t
 
 from lotf_cy.core.time_slice cimport (
-    NONE, Chain, Node, TimeSlice, append, fits_window, neighbours_of, new_chain, new_mark, widen,
+    NONE, Chain, Node, append, fits_window, neighbours_of, new_chain, new_mark, widen,
 )
 
 

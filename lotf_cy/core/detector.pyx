@@ -5,9 +5,7 @@ from lotf_cy.errors import InputError
 from lotf_cy.geometry.runs import pack_runs
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t
-
-from lotf_cy.core.memory cimport Memory
+from libc.stdint cimport int64_t
 
 LARGEST_TABLED_ID = 1 << 22
 MAX_VIRTUAL_NODE_SLOTS = 1 << 25

@@ -1,7 +1,6 @@
 """The columns of a batch of events that reconstruction may read: no truth is among them."""
 cimport cython
 from libc.math cimport isfinite
-from libc.stdint cimport int64_t
 
 
 @cython.final

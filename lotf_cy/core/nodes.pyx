@@ -1,12 +1,11 @@
 """Makes a slice's nodes from the rows of an event."""
 from libc.math cimport INFINITY, NAN
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memset
 
 from lotf_cy.core.bits cimport lowest_bit, prefetch
-from lotf_cy.core.detector cimport Detector, Tube, tube_with_id
-from lotf_cy.core.hits cimport Hits
-from lotf_cy.core.time_slice cimport NONE, Node, TimeSlice
+from lotf_cy.core.detector cimport Tube, tube_with_id
+from lotf_cy.core.time_slice cimport NONE, Node
 
 
 cdef int64_t list_event(

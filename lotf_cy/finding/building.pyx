@@ -1,14 +1,13 @@
 """Grows a seed, a row of hits, into a candidate: a helix with all the hits that lie on it."""
 from libc.math cimport INFINITY, fabs, fabsf, sqrt
-from libc.stdint cimport int32_t
 
 from lotf_cy.core.time_slice cimport (
-    MAX_DEGREE, NONE, USUAL_DEGREE, Node, TimeSlice, fits_window, neighbours_of, widen,
+    MAX_DEGREE, NONE, USUAL_DEGREE, Node, fits_window, neighbours_of, widen,
 )
 from lotf_cy.finding.following cimport follow
 from lotf_cy.finding.scoring cimport score_candidate
 from lotf_cy.finding.workspace cimport (
-    Candidate, ProtoTrack, Workspace, add_hit, centre_proto, clear_proto, has_room,
+    Candidate, ProtoTrack, add_hit, centre_proto, clear_proto, has_room,
 )
 from lotf_cy.fit.helix cimport Helix
 from lotf_cy.fit.least_squares cimport fit_helix

@@ -5,11 +5,11 @@ from libc.stdint cimport int32_t, uint32_t
 from lotf_cy.core.bits cimport lowest_bit
 from lotf_cy.core.detector cimport Run
 from lotf_cy.core.time_slice cimport (
-    MAX_DEGREE, USUAL_DEGREE, Node, TimeSlice, fired_members, fits_window, neighbours_of, widen,
+    MAX_DEGREE, USUAL_DEGREE, Node, fired_members, fits_window, neighbours_of, widen,
 )
 from lotf_cy.finding.holes cimport is_hole
 from lotf_cy.finding.straw_map cimport OUTSIDE, cell_at, cell_run, straw_of
-from lotf_cy.finding.workspace cimport TAKEN, ProtoTrack, Workspace, add_hit, centre_proto
+from lotf_cy.finding.workspace cimport TAKEN, ProtoTrack, add_hit, centre_proto
 from lotf_cy.fit.helix cimport N_PARAMETERS, Arc, Helix, HelixState, arc_of, correct, move, travel
 from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS
 from lotf_cy.fit.quad cimport (

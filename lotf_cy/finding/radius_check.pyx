@@ -1,14 +1,13 @@
 """Lets drift radii choose the hits: makes of a candidate those that they confirm."""
 from libc.math cimport INFINITY, fabsf, isnan
 
-from lotf_cy.core.time_slice cimport NONE, TimeSlice, empty_span, widen
+from lotf_cy.core.time_slice cimport NONE, empty_span, widen
 from lotf_cy.finding.building cimport gather
 from lotf_cy.finding.following cimport follow
 from lotf_cy.finding.radius_fit cimport MIN_RADII, fit_radii
 from lotf_cy.finding.scoring cimport keep_candidate
 from lotf_cy.finding.workspace cimport (
-    CONFIRMED, DOUBTED, OFF_HELIX, Candidate, ProtoTrack, Workspace, centre_proto, has_room,
-    load_proto,
+    CONFIRMED, DOUBTED, OFF_HELIX, ProtoTrack, centre_proto, has_room, load_proto,
 )
 from lotf_cy.fit.helix cimport HelixState
 from lotf_cy.fit.least_squares cimport fit_helix

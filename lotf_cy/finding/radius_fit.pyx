@@ -1,8 +1,7 @@
 """Fits the proto-track to its drift radii: isochrones, or those from the times and a fitted t0."""
 from libc.math cimport INFINITY, NAN, fabs, fabsf, isnan, sqrt
 
-from lotf_cy.core.time_slice cimport TimeSlice
-from lotf_cy.finding.workspace cimport ProtoTrack, Workspace
+from lotf_cy.finding.workspace cimport ProtoTrack
 from lotf_cy.fit.drift cimport Drift, measure_drift
 from lotf_cy.fit.helix cimport Helix
 from lotf_cy.fit.kalman cimport inflate

@@ -7,11 +7,9 @@ A stretch of holes costs.
 from libc.math cimport NAN, fabs, fabsf
 from libc.stdint cimport int32_t
 
-from lotf_cy.core.time_slice cimport NONE, TimeSlice, empty_span, fits_window, widen
+from lotf_cy.core.time_slice cimport NONE, empty_span, fits_window, widen
 from lotf_cy.finding.holes cimport is_hole
-from lotf_cy.finding.workspace cimport (
-    OFF_HELIX, TAKEN, UNCHECKED, Candidate, HitOnTrack, ProtoTrack, Workspace, keep_fit,
-)
+from lotf_cy.finding.workspace cimport OFF_HELIX, TAKEN, UNCHECKED, HitOnTrack, ProtoTrack, keep_fit
 from lotf_cy.fit.helix cimport Helix, move
 from lotf_cy.fit.measurements cimport LANES
 from lotf_cy.fit.model cimport FitModel, flight_time

@@ -4,14 +4,13 @@ Last come two pieces in line across the bore, as a cosmic ray leaves them.
 """
 
 from libc.math cimport fabs, sqrt
-from libc.stdint cimport int32_t
 from libc.string cimport memset
 
 from lotf_cy.core.time_slice cimport (
-    NONE, Chain, Span, TimeSlice, empty_span, fits_window, neighbours_of, share_window, widen,
+    NONE, Chain, Span, empty_span, fits_window, neighbours_of, share_window, widen,
 )
 from lotf_cy.finding.building cimport try_seed
-from lotf_cy.finding.workspace cimport CONFIRMED, TRIED, UNTOUCHED, Candidate, Workspace
+from lotf_cy.finding.workspace cimport CONFIRMED, TRIED, UNTOUCHED, Candidate
 from lotf_cy.fit.helix cimport Place, RoughFit, place_of
 from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS
 from lotf_cy.tuning.constants cimport Constants

@@ -3,11 +3,7 @@ import numpy as np
 
 cimport cython
 
-from lotf_cy.core.memory cimport Memory, separate
-from lotf_cy.finding.straw_map cimport StrawMap
-from lotf_cy.fit.left_right cimport DriftRadii
-from lotf_cy.fit.measurements cimport LANES
-from lotf_cy.fit.model cimport DetectorModel
+from lotf_cy.core.memory cimport separate
 from lotf_cy.fit.wires cimport measure_wires
 
 

@@ -1,10 +1,9 @@
 """The least-squares helix through a set of measurements."""
 from libc.math cimport copysign
 
-from lotf_cy.fit.helix cimport N_PARAMETERS, Helix, HelixState, correct
-from lotf_cy.fit.measurements cimport Measurements, linearise
+from lotf_cy.fit.helix cimport N_PARAMETERS, Helix, correct
+from lotf_cy.fit.measurements cimport linearise
 from lotf_cy.fit.quad cimport Quad, if_less, load, quad_abs, splat, total
-from lotf_cy.tuning.constants cimport Constants
 
 
 cdef inline void sum_products(

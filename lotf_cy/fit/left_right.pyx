@@ -7,8 +7,7 @@ from libc.math cimport INFINITY, NAN
 from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
-from lotf_cy.fit.helix cimport N_PARAMETERS, HelixState, correct
-from lotf_cy.fit.measurements cimport Measurements
+from lotf_cy.fit.helix cimport N_PARAMETERS, correct
 from lotf_cy.fit.quad cimport (
     Quad, if_less, lane, lanes_below, least_of, load, quad_min, quad_of, splat, store, total,
     transpose,

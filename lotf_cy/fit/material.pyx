@@ -1,8 +1,7 @@
 """The thickness that a step crosses, and the energy loss and scattering in it."""
-from libc.math cimport fabs, sqrt
+from libc.math cimport fabs
 
-from lotf_cy.fit.helix cimport Helix
-from lotf_cy.fit.quad cimport Quad, quad_max, quad_min, splat, total
+from lotf_cy.fit.quad cimport quad_max, quad_min, splat, total
 
 cdef const double BETHE_FACTOR = 1.535e-4  # GeV cm2/g, where Z/A is a half
 cdef const double BETHE_LOGARITHM = 9.232  # of twice the electron's mass over 100 eV

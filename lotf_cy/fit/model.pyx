@@ -3,7 +3,7 @@ import numpy as np
 
 cimport cython
 
-from lotf_cy.fit.material cimport FourVolumes, Volumes
+from lotf_cy.fit.material cimport FourVolumes
 from lotf_cy.fit.measurements cimport LANES
 
 cdef const double GEV_PER_TESLA_CM = 0.00299792458

@@ -1,10 +1,8 @@
 """The vertex constraint: the interaction point as a measurement."""
 from libc.math cimport INFINITY, M_PI, fabs
 
-from lotf_cy.fit.helix cimport HEIGHT, N_PARAMETERS, HelixState, Place, place_of
+from lotf_cy.fit.helix cimport HEIGHT, N_PARAMETERS, Place, place_of
 from lotf_cy.fit.kalman cimport Innovation, kalman_update, project
-from lotf_cy.fit.least_squares cimport Fit
-from lotf_cy.fit.model cimport FitModel
 from lotf_cy.tuning.constants cimport Constants
 
 

@@ -2,7 +2,6 @@
 from libc.math cimport INFINITY
 
 from lotf_cy.fit.drift cimport rough_radii_after
-from lotf_cy.fit.model cimport FitModel
 from lotf_cy.fit.quad cimport Quad, if_less, load, quad_min, splat, store, total
 from lotf_cy.tuning.constants cimport Constants
 

@@ -2,7 +2,6 @@
 from libc.math cimport INFINITY, M_PI, fabs
 
 from lotf_cy.fit.helix cimport Helix
-from lotf_cy.fit.measurements cimport Measurements
 from lotf_cy.fit.quad cimport (
     Quad, if_less, load, quad_abs, quad_max, quad_min, quad_sqrt, splat, store, total,
 )

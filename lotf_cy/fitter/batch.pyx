@@ -8,9 +8,7 @@ from libc.stdint cimport int32_t
 
 from lotf_cy.fit.helix cimport RoughFit
 from lotf_cy.fitter.flights cimport fit_flights
-from lotf_cy.fitter.lists cimport (
-    NOT_FITTED, FittedTrack, Fitter, Flight, HitList, MvdMatch, flight_of,
-)
+from lotf_cy.fitter.lists cimport NOT_FITTED, FittedTrack, Flight, HitList, MvdMatch, flight_of
 from lotf_cy.fitter.mvd_following cimport follow_into_mvd
 from lotf_cy.fitter.perigee cimport forget_direction, set_estimate
 from lotf_cy.fitter.track_fit cimport knows_z

@@ -3,8 +3,7 @@ from libc.math cimport INFINITY, NAN, sqrt
 
 from lotf_cy.fit.material cimport ionisation, logarithm, pion_mass
 from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS
-from lotf_cy.fit.model cimport FitModel
-from lotf_cy.fitter.trajectory cimport OFF_TRACK, StrawHit, Trajectory
+from lotf_cy.fitter.trajectory cimport OFF_TRACK, StrawHit
 
 cdef const double KEPT_SHARE = 0.7  # the rest is the Landau tail
 cdef const double GRAZING = 0.96  # tube radii; further out the chord is too uncertain

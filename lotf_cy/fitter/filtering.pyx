@@ -7,14 +7,13 @@ from libc.math cimport NAN, fabs, isnan, sqrt
 from libc.string cimport memset
 
 from lotf_cy.fit.drift cimport Drift, measure_drift
-from lotf_cy.fit.helix cimport N_PARAMETERS, SLOPE, Helix, HelixState, Place, correct, place_of
+from lotf_cy.fit.helix cimport N_PARAMETERS, SLOPE, Helix, Place, correct, place_of
 from lotf_cy.fit.kalman cimport Innovation, absorb, carry, kalman_update, project, transport
 from lotf_cy.fit.material cimport logarithm
-from lotf_cy.fit.measurements cimport SpacePoint
-from lotf_cy.fit.model cimport FitModel, light_speed, momentum_of
+from lotf_cy.fit.model cimport light_speed, momentum_of
 from lotf_cy.fit.wires cimport Straw
 from lotf_cy.fitter.trajectory cimport (
-    OFF_TRACK, UNKNOWN_SIDE, Step, StrawHit, Trajectory, propagate, step_length, take_step,
+    OFF_TRACK, UNKNOWN_SIDE, Step, StrawHit, propagate, step_length, take_step,
 )
 from lotf_cy.tuning.constants cimport Constants
 

@@ -6,7 +6,7 @@ from lotf_cy.fit.helix cimport Helix, radius_at, reverse
 from lotf_cy.fit.model cimport FitModel, flight_time, light_speed
 from lotf_cy.fitter.dedx cimport truncated_dedx
 from lotf_cy.fitter.filtering cimport Estimate
-from lotf_cy.fitter.lists cimport Fitter, Flight, HitList, likely_sense
+from lotf_cy.fitter.lists cimport Flight, likely_sense
 from lotf_cy.fitter.mvd_following cimport follow_into_mvd
 from lotf_cy.fitter.perigee cimport set_estimate
 from lotf_cy.fitter.strays cimport is_stray

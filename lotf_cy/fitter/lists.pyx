@@ -3,11 +3,6 @@ import numpy as np
 
 cimport cython
 
-from lotf_cy.core.memory cimport Memory
-from lotf_cy.fit.measurements cimport SpacePoint
-from lotf_cy.fit.model cimport DetectorModel
-from lotf_cy.fitter.trajectory cimport StrawHit
-
 
 @cython.final
 cdef class Fitter(Memory):

@@ -6,7 +6,7 @@ from lotf_cy.fit.material cimport logarithm
 from lotf_cy.fit.measurements cimport SpacePoint
 from lotf_cy.fit.model cimport FitModel
 from lotf_cy.fitter.filtering cimport Estimate, add_origin, add_point, carry_to_perigee, step_back
-from lotf_cy.fitter.lists cimport MAX_MVD_HITS, Fitter, Flight, MvdMatch
+from lotf_cy.fitter.lists cimport MAX_MVD_HITS, MvdMatch
 from lotf_cy.fitter.track_fit cimport is_sound
 from lotf_cy.tuning.constants cimport Constants
 

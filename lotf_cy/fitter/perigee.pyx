@@ -1,10 +1,8 @@
 """A track's parameters from its helix at the perigee, in cm. What is not known stays NaN."""
 from libc.math cimport NAN, atan2, fabs, isnan, sqrt
 
-from lotf_cy.core.parameters cimport N_COLUMNS, Parameters
-from lotf_cy.fit.helix cimport N_PARAMETERS, Helix, HelixState
-from lotf_cy.fit.model cimport FitModel
-from lotf_cy.fitter.filtering cimport Estimate
+from lotf_cy.core.parameters cimport N_COLUMNS
+from lotf_cy.fit.helix cimport N_PARAMETERS, HelixState
 
 cdef const double SIGNIFICANCE = 2  # standard deviations of curvature that make a momentum
 cdef const double STRAIGHTEST = 1e-6  # 1/cm

@@ -1,12 +1,9 @@
 """The parameters of a plain helix, with the material put in afterwards, as for a pion."""
 from libc.math cimport INFINITY, fabs, sqrt
 
-from lotf_cy.core.parameters cimport Parameters
-from lotf_cy.fit.helix cimport (
-    N_PARAMETERS, Arc, Helix, RoughFit, correct, move, place_of, radius_at, reverse,
-)
+from lotf_cy.fit.helix cimport N_PARAMETERS, Arc, Helix, correct, move, place_of, radius_at, reverse
 from lotf_cy.fit.material cimport Effects, Thickness, effects_of, pion_mass, thickness_between
-from lotf_cy.fit.model cimport FitModel, momentum_of
+from lotf_cy.fit.model cimport momentum_of
 from lotf_cy.fitter.perigee cimport Spreads, forget_direction, set_perigee
 from lotf_cy.fitter.strays cimport is_stray
 from lotf_cy.tuning.constants cimport Constants

@@ -3,10 +3,9 @@ from libc.math cimport NAN, fabs, isnan, sqrt
 
 from lotf_cy.fit.helix cimport N_PARAMETERS, Helix
 from lotf_cy.fit.material cimport pion_mass
-from lotf_cy.fit.model cimport FitModel, momentum_of
+from lotf_cy.fit.model cimport momentum_of
 from lotf_cy.fitter.dedx cimport likeliest_mass, truncated_dedx
-from lotf_cy.fitter.filtering cimport Estimate, add_origin, carry_to_perigee, filter_straws
-from lotf_cy.fitter.trajectory cimport Trajectory
+from lotf_cy.fitter.filtering cimport add_origin, carry_to_perigee, filter_straws
 
 cdef const int ROUNDS = 3  # at most
 cdef const double SLOPE_SETTLED = 0.12  # changes of the secant of the dip, and of the curvature,

@@ -1,10 +1,10 @@
 """Carries a helix through the material, step by step, and its covariance with it."""
 from libc.math cimport fabs, sqrt
 
-from lotf_cy.fit.helix cimport N_PARAMETERS, Arc, Helix, HelixState, correct, move
-from lotf_cy.fit.kalman cimport Jacobian, carry_covariance
-from lotf_cy.fit.material cimport Effects, Thickness, effects_in, effects_of, thickness_between
-from lotf_cy.fit.model cimport FitModel, light_speed, momentum_of
+from lotf_cy.fit.helix cimport N_PARAMETERS, Arc, correct, move
+from lotf_cy.fit.kalman cimport carry_covariance
+from lotf_cy.fit.material cimport Thickness, effects_in, effects_of, thickness_between
+from lotf_cy.fit.model cimport light_speed, momentum_of
 
 cdef const double LAYER = 15.0  # cm of path over which scattering adds up
 cdef const double MOST_LOSS = 0.18  # of the momentum in one step

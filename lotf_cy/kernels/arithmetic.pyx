@@ -8,10 +8,7 @@ from fixedpoint import FixedPointError
 from fixedpoint.signatures import RECORDS, REGISTERS
 from lotf_cy.errors import InputError
 
-from fixedpoint.kernels cimport IntegerKernels
-
 from lotf_cy.kernels.fixed cimport choose_copy, make_model
-from lotf_cy.kernels.recorder cimport Recorder
 
 TIE_MARGIN = 0.0625  # cm^2
 WIRE_SIGNALS = tuple(RECORDS["Wire"].values())

@@ -1,14 +1,10 @@
 """Keeps the raw words of every fixed-point kernel call, for test vectors and range scans."""
 import numpy as np
 
-
 from fixedpoint import KERNELS, ports
 
-from libc.stdint cimport int32_t
 from libc.stdlib cimport free, realloc
 from libc.string cimport memcpy, memset
-
-from fixedpoint.declared cimport N_KERNELS, Kernel, word
 
 cdef enum:
     EVENT

@@ -2,8 +2,7 @@
 from libc.stdint cimport int32_t, int64_t
 
 from lotf_cy.core.time_slice cimport (
-    NONE, Chain, Node, Span, TimeSlice, Tracklet, empty_span, fits_window, neighbours_of, new_mark,
-    widen,
+    NONE, Chain, Node, Span, Tracklet, empty_span, fits_window, neighbours_of, new_mark, widen,
 )
 
 cdef enum:

@@ -3,8 +3,8 @@ from libc.math cimport fabsf
 from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 from lotf_cy.core.bits cimport lowest_bit, opaque, prefetch
-from lotf_cy.core.detector cimport Detector, Run, Tube, run_at, virtual_node, wire_of
-from lotf_cy.core.time_slice cimport PADDED_DEGREE, Edge, Node, TimeSlice, fired_among
+from lotf_cy.core.detector cimport Run, Tube, run_at, virtual_node, wire_of
+from lotf_cy.core.time_slice cimport PADDED_DEGREE, Edge, Node, fired_among
 from lotf_cy.kernels.records cimport Wire
 cdef struct Links:  # the slice's views as plain pointers, which stay in registers
     Node* nodes

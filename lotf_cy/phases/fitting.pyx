@@ -3,12 +3,11 @@ from libc.stdint cimport int32_t
 
 from fixedpoint.declared cimport MAX_ANCHOR_TUBES
 
-from lotf_cy.core.detector cimport Detector
 from lotf_cy.core.time_slice cimport (
-    MAX_DEGREE, MAX_USERS, NONE, USUAL_DEGREE, Chain, Node, TimeSlice, Tracklet, append,
-    fits_window, neighbours_of, new_mark, node_from_end, share_window,
+    MAX_DEGREE, MAX_USERS, NONE, USUAL_DEGREE, Chain, Node, Tracklet, append, fits_window,
+    neighbours_of, new_mark, node_from_end, share_window,
 )
-from lotf_cy.kernels.dispatch cimport Kernels, merge_test, predict
+from lotf_cy.kernels.dispatch cimport merge_test, predict
 from lotf_cy.kernels.shortlist cimport Shortlist, decide, offer
 from lotf_cy.phases.anchors cimport (
     Anchors, add_to_anchors, extract_anchors, oldest_of, tip_of, tube_position, z_on_reaching,

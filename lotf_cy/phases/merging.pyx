@@ -2,12 +2,11 @@
 from libc.math cimport fabsf
 from libc.stdint cimport int32_t
 
-from lotf_cy.core.detector cimport CellRange, Detector, Footprint, footprint_of
+from lotf_cy.core.detector cimport CellRange, Footprint, footprint_of
 from lotf_cy.core.time_slice cimport (
-    NONE, Chain, EndShape, Node, TimeSlice, Tracklet, append, new_chain, new_mark, node_from_end,
-    share_window,
+    NONE, Chain, EndShape, Node, Tracklet, append, new_chain, new_mark, node_from_end, share_window,
 )
-from lotf_cy.kernels.dispatch cimport Kernels, merge_test
+from lotf_cy.kernels.dispatch cimport merge_test
 from lotf_cy.kernels.shortlist cimport Shortlist, decide, offer
 from lotf_cy.phases.anchors cimport Anchors, extract_anchors, oldest_of, tip_of
 

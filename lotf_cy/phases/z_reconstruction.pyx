@@ -4,10 +4,10 @@ from libc.stdint cimport int32_t
 
 from fixedpoint.declared cimport CHORD_TUBES, MAX_Z_POINTS
 
-from lotf_cy.core.detector cimport Detector, VirtualNode, virtual_node, wire_of
+from lotf_cy.core.detector cimport VirtualNode, virtual_node, wire_of
 from lotf_cy.core.parameters cimport HitValues, hit_at
-from lotf_cy.core.time_slice cimport Chain, Node, PlacedHit, TimeSlice
-from lotf_cy.kernels.dispatch cimport Kernels, intersect, path_length, wire_point, z_at, z_line
+from lotf_cy.core.time_slice cimport Chain, Node, PlacedHit
+from lotf_cy.kernels.dispatch cimport intersect, path_length, wire_point, z_at, z_line
 from lotf_cy.kernels.records cimport Point, Sample, Wire, ZLine
 
 cdef struct LaidOutTrack:

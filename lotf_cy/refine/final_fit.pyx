@@ -2,13 +2,13 @@
 
 from libc.math cimport INFINITY, NAN, fabsf, isnan
 
-from lotf_cy.core.time_slice cimport NONE, Node, TimeSlice
+from lotf_cy.core.time_slice cimport NONE, Node
 from lotf_cy.finding.holes cimport is_hole
 from lotf_cy.finding.radius_fit cimport fit_radii
 from lotf_cy.finding.scoring cimport event_time
 from lotf_cy.finding.straw_map cimport straw_of
 from lotf_cy.finding.workspace cimport (
-    CONFIRMED, Candidate, HitOnTrack, ProtoTrack, Workspace, centre_proto, keep_fit, load_proto,
+    CONFIRMED, HitOnTrack, ProtoTrack, centre_proto, keep_fit, load_proto,
 )
 from lotf_cy.fit.drift cimport usable_isochrone
 from lotf_cy.fit.helix cimport Helix, move
@@ -19,9 +19,7 @@ from lotf_cy.fitter.batch cimport fit_batch
 from lotf_cy.fitter.lists cimport (
     NOT_FITTED, FittedTrack, Fitter, HitList, add_list, begin_batch, begin_track,
 )
-from lotf_cy.fitter.plain cimport PlainFit
 from lotf_cy.fitter.trajectory cimport LEFT, OFF_TRACK, RIGHT, UNKNOWN_SIDE, StrawHit
-from lotf_cy.refine.scratch cimport HelixStage
 from lotf_cy.resolving.interactions cimport shared_t0
 from lotf_cy.resolving.loopers cimport put_first
 from lotf_cy.resolving.resolution cimport Piece

@@ -3,13 +3,8 @@ import numpy as np
 
 cimport cython
 
-from lotf_cy.core.memory cimport Memory
-from lotf_cy.core.mvd cimport MvdClusters
 from lotf_cy.finding.straw_map cimport StrawMap
-from lotf_cy.finding.workspace cimport Workspace
 from lotf_cy.fit.model cimport DetectorModel
-from lotf_cy.fitter.lists cimport Fitter
-from lotf_cy.resolving.resolution cimport Resolution
 
 
 @cython.final

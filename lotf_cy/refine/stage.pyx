@@ -1,13 +1,12 @@
 """The helix stage: replaces LOTF's tracks by the helices that best explain the slice."""
 from libc.math cimport NAN
 
-from lotf_cy.core.time_slice cimport TimeSlice
 from lotf_cy.finding.radius_check cimport check_radii
 from lotf_cy.finding.seeding cimport seed_across_bore, seed_from_tracks, seed_from_uncovered
 from lotf_cy.finding.workspace cimport UNCHECKED, Workspace
 from lotf_cy.fitter.plain cimport PlainFit
 from lotf_cy.refine.final_fit cimport fit_isochrones, fit_with_material
-from lotf_cy.refine.scratch cimport HelixStage, Outcome
+from lotf_cy.refine.scratch cimport Outcome
 from lotf_cy.refine.track_making cimport make_tracks
 from lotf_cy.resolving.ambiguity cimport cover_assigned, drop_strangers, resolve_ambiguities
 from lotf_cy.resolving.loopers cimport fill_looper_bands, join_loopers

@@ -5,8 +5,7 @@ from libc.stdint cimport int32_t
 from lotf_cy.cleanup.unassigned cimport group_unassigned
 from lotf_cy.core.parameters cimport HitValues, hit_at
 from lotf_cy.core.time_slice cimport (
-    NONE, Chain, Node, TimeSlice, Track, neighbours_of, new_chain, new_mark, start_parameters,
-    widen,
+    NONE, Chain, Node, Track, neighbours_of, new_chain, new_mark, start_parameters, widen,
 )
 from lotf_cy.finding.scoring cimport event_time
 from lotf_cy.finding.straw_map cimport StrawMap, straw_of
@@ -16,7 +15,6 @@ from lotf_cy.fit.wires cimport Straw
 from lotf_cy.fitter.lists cimport FittedTrack, likely_sense
 from lotf_cy.fitter.perigee cimport forget_direction
 from lotf_cy.fitter.plain cimport PlainFit, set_plain_parameters
-from lotf_cy.refine.scratch cimport HelixStage
 from lotf_cy.resolving.resolution cimport Assignment, Piece
 from lotf_cy.tuning.constants cimport Constants
 

@@ -4,11 +4,9 @@ from libc.stdint cimport int32_t
 from libc.string cimport memset
 
 from lotf_cy.core.bits cimport opaque
-from lotf_cy.core.time_slice cimport HITS_PER_FREE_HIT, NONE, TimeSlice
-from lotf_cy.finding.workspace cimport (
-    CONFIRMED, DOUBTED, TAKEN, UNTOUCHED, Candidate, HitOnTrack, Workspace,
-)
-from lotf_cy.resolving.resolution cimport Assignment, Piece, Resolution, Rival
+from lotf_cy.core.time_slice cimport HITS_PER_FREE_HIT, NONE
+from lotf_cy.finding.workspace cimport CONFIRMED, DOUBTED, TAKEN, UNTOUCHED, Candidate, HitOnTrack
+from lotf_cy.resolving.resolution cimport Assignment, Piece, Rival
 from lotf_cy.tuning.constants cimport Constants
 
 

@@ -6,14 +6,12 @@ Hits that lie on no helix go to the looper beside them, whose turns blur into a 
 from libc.math cimport INFINITY, M_PI, fabs, sqrt
 from libc.stdint cimport int32_t
 
-from lotf_cy.core.time_slice cimport (
-    NONE, Span, TimeSlice, fits_window, neighbours_of, share_window, widen,
-)
+from lotf_cy.core.time_slice cimport NONE, Span, fits_window, neighbours_of, share_window, widen
 from lotf_cy.finding.straw_map cimport straw_of
-from lotf_cy.finding.workspace cimport CONFIRMED, Candidate, Workspace
+from lotf_cy.finding.workspace cimport CONFIRMED, Candidate
 from lotf_cy.fit.helix cimport Helix, Place, move, place_of
 from lotf_cy.fit.wires cimport Straw
-from lotf_cy.resolving.resolution cimport Assignment, Piece, Resolution
+from lotf_cy.resolving.resolution cimport Assignment, Piece
 from lotf_cy.tuning.constants cimport Constants
 
 

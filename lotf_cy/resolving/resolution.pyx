@@ -3,7 +3,7 @@ import numpy as np
 
 cimport cython
 
-from lotf_cy.core.memory cimport Memory, separate
+from lotf_cy.core.memory cimport separate
 
 
 @cython.final

@@ -11,22 +11,8 @@ from lotf_cy.simulation.species import DECAY_LENGTH, MASS
 from libc.math cimport INFINITY, exp, log, sqrt
 
 from lotf_cy.simulation.particles cimport (
-    LIGHT_SPEED,
-    STACK_SIZE,
-    NextDouble,
-    Particle,
-    Vector,
-    deflected,
-    dot,
-    energy_of,
-    exponential,
-    isotropic,
-    momentum_at,
-    moved,
-    poisson,
-    random_sign,
-    scaled,
-    uniform,
+    LIGHT_SPEED, NextDouble, deflected, dot, energy_of, exponential, isotropic, momentum_at, moved,
+    poisson, random_sign, scaled, uniform,
 )
 
 cdef int NEUTRINO = -1

@@ -1,8 +1,7 @@
 """Binary floating point to the shortest decimal that reads back equal, by Giulietti's Schubfach."""
 
-from libc.stdint cimport uint32_t, uint64_t
+from libc.stdint cimport uint32_t
 from libc.string cimport memcpy
-
 
 cdef extern from *:
     ctypedef unsigned long long uint128 "unsigned __int128"
