@@ -2,7 +2,8 @@
 
 import importlib
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 
@@ -30,6 +31,15 @@ def import_extra(module: str, extra: str) -> Any:
             f"this needs the extra '{extra}', but {module} cannot be imported;"
             f' in a clone of lotf, run: pip install ".[{extra}]"'
         ) from error
+
+
+@contextmanager
+def naming(place: object) -> Iterator[None]:
+    """Puts the place, such as a file, before the message of an InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 Warn = Callable[[Iterable[Warning]], object]

@@ -8,7 +8,7 @@ from typing import Any
 from lotf_cy.cli import options
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputError, warn_of
+from lotf_cy.errors import InputError, naming, warn_of
 from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.files.hit_file import HitFile, hit_files
 from lotf_cy.files.inputs import input_paths
@@ -80,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
         file = _chosen_file(paths, args)
         events, title = _events_near(file, args.event), Path(file.path).name
         tracks = None if tracks_path is None else _tracks_of(tracks_path, args)
-        try:
+        with naming(file.path):
             if args.phases:
                 figure = plot_phases(events, finder, event_id=args.event, title=title)
             else:
@@ -93,8 +93,6 @@ def run(args: argparse.Namespace) -> int:
                     time=args.time,
                     interaction=args.interaction,
                 )
-        except InputError as error:
-            raise InputError(f"{file.path}: {error}") from None
         save_figure(figure, args.output)
     return 0
 

@@ -69,11 +69,13 @@ class Block:
         return f"{self.label}, entry {self.first_entry + entry}, item {row - self.offsets[entry]}"
 
     @contextmanager
-    def placing_faults(self) -> Iterator[None]:
+    def placing_faults(self, by_entry: bool = False) -> Iterator[None]:
         try:
             yield
         except BadValueError as error:
-            raise InputError(f"{self.place(error.index)}: {error.column} {error.cause}") from None
+            entry = f"{self.label}, entry {self.first_entry + error.index}"
+            place = entry if by_entry else self.place(error.index)
+            raise InputError(f"{place}: {error.column} {error.cause}") from None
 
     def checked(self) -> "Block":
         """The block with every column in its proper type."""
@@ -82,11 +84,8 @@ class Block:
             if "time" in columns:
                 given = self.columns.get("time_fine")
                 columns["time_fine"] = fine_times(self.columns["time"], given, len(self))
-        try:
+        with self.placing_faults(by_entry=True):
             per_entry = {name: _typed(name, values) for name, values in self.per_entry.items()}
-        except BadValueError as error:
-            place = f"{self.label}, entry {self.first_entry + error.index}"
-            raise InputError(f"{place}: {error.column} {error.cause}") from None
         return replace(self, columns=columns, per_entry=per_entry)
 
     def flat_columns(self) -> Columns:

@@ -12,7 +12,7 @@ from lotf_cy.data.blocks import join_rows, no_rows
 from lotf_cy.data.columns import Column, Columns, owners, picked
 from lotf_cy.data.particles import STATE, as_particles
 from lotf_cy.data.tables import PARTICLES
-from lotf_cy.errors import InputError
+from lotf_cy.errors import InputError, naming
 from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.files.common.parts import NumberedParts
 from lotf_cy.files.common.tables import Table
@@ -73,10 +73,8 @@ def _joined(
     path: PathLike, parts: Callable[[Column | None], Iterable[Columns]], ids: Column | None
 ) -> Columns:
     rows = join_rows([*parts(ids)] or [no_rows(PARTICLES.required)])
-    try:
+    with naming(path):
         return as_particles(rows)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _of_table(table: Table, rows: RowsById, ids: Column | None) -> list[Columns]:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike, NDArray
 
-from lotf_cy.errors import InputError
+from lotf_cy.errors import InputError, naming
 
 TUBE_RADIUS = 0.5  # cm, in PANDA
 ISOCHRONE_ERROR_AT_WIRE = 0.019  # cm
@@ -28,10 +28,8 @@ class DriftRelation:
     name: str
 
     def __init__(self, radius: ArrayLike, time: ArrayLike, *, name: str = "custom") -> None:
-        try:
+        with naming(f"drift relation {name}"):
             radii, times = _checked(radius, time)
-        except InputError as error:
-            raise InputError(f"drift relation {name}: {error}") from None
         vars(self).update(radius=tuple(radii.tolist()), time=tuple(times.tolist()), name=str(name))
 
     def time_at(self, radius: ArrayLike) -> NDArray[np.float64]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lotf_cy.errors import InputError
+from lotf_cy.errors import InputError, naming
 from lotf_cy.geometry.cells import tube_radii
 from lotf_cy.geometry.table import Geometry
 
@@ -30,10 +30,8 @@ class Material:
     name: str
 
     def __init__(self, table: Mapping[str, ArrayLike], *, name: str = "custom") -> None:
-        try:
+        with naming(f"material {name}"):
             rows = _checked(table).tolist()
-        except InputError as error:
-            raise InputError(f"material {name}: {error}") from None
         vars(self).update(volumes=tuple(map(tuple, rows)), name=str(name))
 
     def to_array(self) -> NDArray[np.float64]:

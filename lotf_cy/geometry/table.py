@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lotf_cy.errors import InputError
+from lotf_cy.errors import InputError, naming
 
 LABELS = ("tube_id", "layer", "sector")
 COLUMNS = (*LABELS, "x", "y", "z", "dir_x", "dir_y", "dir_z", "half_length")
@@ -61,10 +61,8 @@ class Geometry:
         path: str | None = None,
     ) -> None:
         given = (tube_id, layer, sector, x, y, z, dir_x, dir_y, dir_z, half_length)
-        try:
+        with naming(f"geometry {name}"):
             columns = _validated(dict(zip(COLUMNS, given, strict=True)))
-        except InputError as error:
-            raise InputError(f"geometry {name}: {error}") from None
         digest = hashlib.sha256()
         for column, values in columns.items():
             values.flags.writeable = False

@@ -19,7 +19,7 @@ from typing import Any
 
 from lotf_cy.data.tables import INPUTS
 from lotf_cy.errors import InputError, import_extra, warn_of
-from lotf_cy.files.common.atomic import PathLike, atomic_output
+from lotf_cy.files.common.atomic import PathLike, atomic_output, failing_as
 from lotf_cy.files.common.parts import absolute
 from lotf_cy.files.formats.opening import ending_of
 from lotf_cy.files.layouts.hit_source import no_hits_alarms
@@ -184,10 +184,8 @@ def _check_installation(client: Any) -> None:
 @contextmanager
 def _scratch_beside(output: PathLike) -> Iterator[Path]:
     folder = Path(output).resolve().with_name(f".lotf-parts-{os.urandom(6).hex()}")
-    try:
+    with failing_as(output):
         folder.mkdir()
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, os.fspath(output)) from error
     try:
         yield folder
     finally:

@@ -12,7 +12,7 @@ import numpy as np
 
 from lotf_cy.data.columns import Column, owners, picked
 from lotf_cy.data.events import Events
-from lotf_cy.errors import InputError
+from lotf_cy.errors import InputError, naming
 from lotf_cy.files.streaming.time_bins import RowsByTime
 from lotf_cy.finder.segments import STRAWS, Segments, Timed, join_timed, timed_rows
 
@@ -93,19 +93,13 @@ def in_order(
 
 def _entry_times(events: Events, label: str = "") -> tuple[Column, Column]:
     """Of each entry's earliest hit, and of its latest straw hit, which may own a track; or NaN."""
-    tables = _timed_rows(label, events)
+    with naming(label):
+        tables = timed_rows(events)
     earliest, latest = np.full((2, len(events)), np.nan)
     for rows in tables.values():
         np.fmin.at(earliest, rows["entry"], rows["time"])
     np.fmax.at(latest, owners(events.offsets), tables[STRAWS]["time"])
     return earliest, latest
-
-
-def _timed_rows(label: str, events: Events) -> Timed:
-    try:
-        return timed_rows(events)
-    except InputError as error:
-        raise InputError(f"{label}: {error}") from None
 
 
 def _size(events: Events) -> int:
@@ -127,7 +121,8 @@ def _from_files(
 ) -> Iterator[tuple[Events, Timed]]:
     def rows_of(table: str) -> Iterator[dict[str, Column]]:
         for chunk, _ in again():
-            rows = _timed_rows(label, chunk)[table]
+            with naming(label):
+                rows = timed_rows(chunk)[table]
             yield rows | {"entry": chunk.event_id[rows["entry"]]}
 
     with ExitStack() as stack:

@@ -18,10 +18,8 @@ def atomic_output(path: PathLike) -> Iterator[Path]:
     target = _writable_target(path)
     ending = "".join(Path(path).suffixes[-2:])[-32:]
     temporary = target.with_name(f".lotf-partial-{os.urandom(6).hex()}{ending}")
-    try:
+    with failing_as(path):
         temporary.touch(exist_ok=False)
-    except OSError as error:
-        raise _naming(path, error) from error
     try:
         yield temporary
         with temporary.open("rb+") as file:
@@ -31,10 +29,20 @@ def atomic_output(path: PathLike) -> Iterator[Path]:
         temporary.replace(target)
     except OSError as error:
         if error.errno and error.filename in (None, temporary, str(temporary)):
-            raise _naming(path, error) from error
+            raise OSError(error.errno, os.strerror(error.errno), os.fspath(path)) from error
         raise
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def failing_as(path: PathLike) -> Iterator[None]:
+    """Gives a failure of the system the name that the user knows."""
+    try:
+        yield
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else str(error)
+        raise OSError(error.errno, cause, os.fspath(path)) from error
 
 
 def file_name(path: object) -> str:
@@ -73,8 +81,3 @@ def _identity(path: PathLike) -> object:
     except OSError:
         return os.path.realpath(path)
     return status.st_dev, status.st_ino
-
-
-def _naming(path: PathLike, error: OSError) -> OSError:
-    """The same failure, under the name that the user knows."""
-    return OSError(error.errno, os.strerror(error.errno or 0), os.fspath(path))

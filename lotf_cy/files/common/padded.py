@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from lotf_cy.data.blocks import Block
-from lotf_cy.data.columns import BadValueError, Column, as_column, offsets_from_counts, refuse_where
+from lotf_cy.data.columns import Column, as_column, offsets_from_counts, refuse_where
 from lotf_cy.data.hit_columns import COUNTER
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError, InputWarning
@@ -112,14 +112,11 @@ class FilledArrays(TableView):
     def _filled(self, block: Block, name: str) -> tuple[Column, Column]:
         """The values that count, and how many each entry has."""
         assert block.offsets is not None
-        counter, sizes = printable(self._counter), np.diff(block.offsets)
-        try:
+        counter, sizes = f"the counter {printable(self._counter)}", np.diff(block.offsets)
+        with block.placing_faults(by_entry=True):
             counts = as_column(counter, block.per_entry[COUNTER], np.int64)
             cause = f"is {{}}, but the array of {name} holds from 0 to {sizes.max(initial=0)}"
             refuse_where((counts < 0) | (counts > sizes), counter, counts, cause)
-        except BadValueError as error:
-            place = f"{self.label}, entry {block.first_entry + error.index}"
-            raise InputError(f"{place}: the counter {counter} {error.cause}") from None
         is_filled = np.arange(len(block)) < np.repeat(block.offsets[:-1] + counts, sizes)
         return block.columns[name][is_filled], counts
 

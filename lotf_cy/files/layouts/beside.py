@@ -1,7 +1,7 @@
 """A table beside the straw hits, from a file of its own."""
 
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from lotf_cy.data.event_rows import (
 )
 from lotf_cy.data.events import Events
 from lotf_cy.data.tables import TableKind
-from lotf_cy.errors import InputError
+from lotf_cy.errors import naming
 from lotf_cy.files.common.tables import Table
 from lotf_cy.files.streaming.external_sort import RowsById, row_blocks
 from lotf_cy.files.streaming.time_bins import RowsByTime
@@ -48,7 +48,7 @@ class TableBeside:
             self._stack.enter_context(closing(by_id))
             self.pairing = Pairing(by_id.events, by_id.first, by_id.last, remarks=self._remarks)
         rows = self._by_id.take(ids)
-        with self._naming_faults():
+        with naming(self.label):
             taken = grouped(self.kind, checked_rows(self.kind, rows), rows["event_id"], ids)
         self.pairing = self.pairing.having_met(ids, taken)
         return taken
@@ -90,16 +90,9 @@ class TableBeside:
     def _placed(self, entries: Events, starts: Column, since: float, until: float) -> Events:
         rows = self.beside(entries, np.array([since]), np.array([until]))
         rows = picked(rows, (rows["time"] >= since) & (rows["time"] < until))
-        with self._naming_faults():
+        with naming(self.label):
             placed = in_entries(self.kind, checked_rows(self.kind, rows), starts, entries.event_id)
         return entries.replace(**{self.kind.name: placed})
-
-    @contextmanager
-    def _naming_faults(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise InputError(f"{self.label}: {error}") from None
 
     def _checked(self, unchecked: Block) -> Block:
         block = unchecked.checked()

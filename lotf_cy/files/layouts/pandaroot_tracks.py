@@ -11,6 +11,7 @@ from lotf_cy.data.parameters import HIT_VALUES
 from lotf_cy.data.provenance import UNKNOWN
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputWarning
+from lotf_cy.files.common.atomic import failing_as
 from lotf_cy.files.formats.opening import FormatWriter, OutputFile
 from lotf_cy.files.streaming.writer import GROUP_ROWS, TableWriter
 from lotf_cy.text import counted
@@ -85,7 +86,7 @@ class EntryWriter(TableWriter):
         self._waiting.append(entries)
         self._rows += len(entries)
         self._filled += len(columns["row"]) + len(entries)
-        with self._naming_errors():
+        with failing_as(self._path):
             if self._writer is None:
                 types = {name: entries[name].type.content for name in entries.fields}
                 self._writer = self._file.root.tree(TREE, types)

@@ -9,6 +9,7 @@ import numpy as np
 
 from lotf_cy.data.blocks import join_rows
 from lotf_cy.data.columns import Column, Columns, offsets_from_counts, picked, run_offsets
+from lotf_cy.files.common.atomic import failing_as
 
 BLOCK_ROWS = 1 << 16
 MAX_STRETCHES = 1024
@@ -67,12 +68,10 @@ def sort_through_file(
             record = records.dtype
             for low, high in pairwise(run_offsets(stretch[order])):
                 target = stretch[order[low]]
-                try:
+                with failing_as(tempfile.gettempdir()):
                     spill.seek(filled[target] * record.itemsize)
                     spill.write(records[low:high].tobytes())
                     spill.flush()
-                except OSError as error:
-                    raise OSError(error.errno, error.strerror, tempfile.gettempdir()) from None
                 filled[target] += high - low
         spill.seek(0)
         for low, high in pairwise(edges):

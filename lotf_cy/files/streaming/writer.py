@@ -12,7 +12,7 @@ from lotf_cy.data.columns import Column, Columns
 from lotf_cy.data.hit_columns import EXACT_UNTIL, FINE_COLUMNS
 from lotf_cy.data.provenance import UNKNOWN, agreed, as_provenance
 from lotf_cy.errors import InputError
-from lotf_cy.files.common.atomic import PathLike, atomic_output, check_outputs
+from lotf_cy.files.common.atomic import PathLike, atomic_output, check_outputs, failing_as
 from lotf_cy.files.common.empty_events import EmptyEventPacker
 from lotf_cy.files.common.metadata import FURTHER, Metadata
 from lotf_cy.files.formats.opening import FormatWriter, OutputFile, output_format, path_beside
@@ -44,7 +44,7 @@ class TableWriter:
             self._no_rows = self._no_rows or columns
             return
         columns = self._with_fine_times(columns)
-        with self._naming_errors():
+        with failing_as(self._path):
             writer = self._writer or self._open(columns)
             if columns.keys() != self._group.keys():
                 raise InputError(
@@ -75,7 +75,7 @@ class TableWriter:
             )
         assert self._writer or self._no_rows, "an empty chunk must be written to define the columns"
         empty_events = self._empty_events.finish()
-        with self._naming_errors():
+        with failing_as(self._path):
             writer = self._writer or self._open(self._no_rows)
             self._flush(writer)
             writer.annotate(
@@ -124,14 +124,6 @@ class TableWriter:
         if self._filled:
             writer.write({name: column[: self._filled] for name, column in self._group.items()})
             self._filled = 0
-
-    @contextmanager
-    def _naming_errors(self) -> Iterator[None]:
-        try:
-            yield
-        except OSError as error:
-            cause = os.strerror(error.errno) if error.errno else str(error)
-            raise OSError(error.errno, cause, os.fspath(self._path)) from error
 
 
 @contextmanager
