@@ -25,9 +25,8 @@ from lotf_cy.files.layouts import column_names, trackml
 from lotf_cy.files.layouts.beside import TableBeside
 from lotf_cy.files.layouts.flat import FlatSource, NumberedRows
 from lotf_cy.files.layouts.hit_source import HitSource
-from lotf_cy.files.layouts.jagged import Companion, JaggedSource
+from lotf_cy.files.layouts.jagged import Companion, JaggedSource, SimulatedPoints
 from lotf_cy.files.layouts.mvd import MvdBranches
-from lotf_cy.files.layouts.pandaroot_truth import SimulatedPoints
 from lotf_cy.files.layouts.recorded import recorded_by_lotf
 from lotf_cy.geometry.recognition import built_in_around, fitting_drift
 

@@ -1,5 +1,6 @@
-"""Ranks, z errors and efficiency."""
+"""Ranks, z errors and efficiency, and the errors of the parameters."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,14 +8,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
 
+from lotf_cy.data.parameters import PERIGEE
 from lotf_cy.errors import InputError
 from lotf_cy.plots.images import given_axes, new_figure
-from lotf_cy.plots.parameters import PANELS, draw_parameters
 from lotf_cy.scoring import Score
 from lotf_cy.scoring.report import RANK_COUNTS, shown_share
 from lotf_cy.text import drawable
 
 Z_RANGE = 30.0  # cm
+# For the particles from the target: the axis, the ideal value, and the figure of each curve.
+PANELS = (
+    ("pT error (%)", 0, {"median": "pt_bias_pct", "p68": "pt_p68_pct"}),
+    ("p68 (mrad)", 0, {name: f"{name}_p68_mrad" for name in ("phi", "theta")}),
+    ("pull width", 1, {name: f"{name}_pull_width" for name in ("pt", *PERIGEE)}),
+    ("wrong charge (%)", 0, {"": "charge_wrong_pct"}),
+)
+AGAINST = {"pt": ("true pT (GeV/c)", 1.0), "theta": ("true theta (degrees)", 180 / np.pi)}
 
 
 def plot_score(score: Score, *, title: str | None = None, ax: Any = None) -> Figure:
@@ -40,7 +49,7 @@ def plot_score(score: Score, *, title: str | None = None, ax: Any = None) -> Fig
     for draw, axes in zip(drawings, _panels(figure, grid[0], len(drawings)), strict=True):
         draw(axes, score)
     for row, name in enumerate(("pt", "theta")[: rows - 1], start=1):
-        draw_parameters(_panels(figure, grid[row], len(PANELS)), figures, name)
+        _draw_parameters(_panels(figure, grid[row], len(PANELS)), figures, name)
     if title is not None:
         figure.suptitle(drawable(title), parse_math=False)
     return figure
@@ -103,3 +112,18 @@ def _draw_efficiency(axes: Axes, score: Score) -> None:
 
 def _explain(axes: Axes, why: str) -> None:
     axes.text(0.5, 0.5, why, transform=axes.transAxes, ha="center", color="grey")
+
+
+def _draw_parameters(panels: Iterable[Axes], figures: dict[str, Any], against: str) -> None:
+    bins, (label, scale) = figures[f"fit_by_{against}"], AGAINST[against]
+    low = np.array([row[f"{against}_from"] for row in bins])
+    high = np.array([row[f"{against}_to"] or 1.5 * row[f"{against}_from"] for row in bins])
+    for axes, (quantity, ideal, curves) in zip(panels, PANELS, strict=True):
+        for name, key in curves.items():
+            values = np.array([row[key] for row in bins], float)
+            if np.isfinite(values).any():
+                axes.plot(scale * (low + high) / 2, values, "o-", ms=4, lw=1, label=name)
+        axes.axhline(ideal, color="grey", lw=0.8)
+        axes.set(xlabel=label, ylabel=quantity)
+        if axes.get_legend_handles_labels()[0]:
+            axes.legend(fontsize="small", ncols=2, frameon=False)

@@ -13,7 +13,7 @@ import numpy as np
 from lotf_cy.data.columns import Column, owners, picked
 from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError, naming
-from lotf_cy.files.streaming.time_bins import RowsByTime
+from lotf_cy.files.streaming.external_sort import RowsByTime
 from lotf_cy.finder.segments import STRAWS, Segments, Timed, join_timed, timed_rows
 
 DISORDER = 2  # segments by which a hit may precede the start of an earlier entry

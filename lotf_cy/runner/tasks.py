@@ -18,7 +18,7 @@ from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import atomic_output
 from lotf_cy.files.hits import chunks
 from lotf_cy.files.layouts.hit_source import HitSource
-from lotf_cy.files.streaming.time_bins import bins_between
+from lotf_cy.files.streaming.external_sort import bins_between
 from lotf_cy.files.track_writing import TrackFiles
 from lotf_cy.finder.segments import timed_rows
 from lotf_cy.runner.job import Job

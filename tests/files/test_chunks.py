@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import lotf_cy
 from lotf_cy import Events, Tracks
 from lotf_cy.files.layouts import flat
-from lotf_cy.files.streaming.id_ledger import IdLedger
+from lotf_cy.files.streaming.ordering import IdLedger
 
 
 @pytest.mark.parametrize("ending", ["csv", "parquet", "root"])

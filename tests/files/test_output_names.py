@@ -7,7 +7,7 @@ import pytest
 
 import lotf_cy
 from lotf_cy import InputError, reconstruct_files
-from lotf_cy.files.output_names import names_for_each
+from lotf_cy.files.track_writing import names_for_each
 
 
 @pytest.fixture

@@ -20,8 +20,7 @@ from lotf_cy.data.events import Events
 from lotf_cy.data.tables import TableKind
 from lotf_cy.errors import naming
 from lotf_cy.files.common.tables import Table
-from lotf_cy.files.streaming.external_sort import RowsById, row_blocks
-from lotf_cy.files.streaming.time_bins import RowsByTime
+from lotf_cy.files.streaming.external_sort import RowsById, RowsByTime, row_blocks
 
 
 class TableBeside:

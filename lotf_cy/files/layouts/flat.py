@@ -23,8 +23,7 @@ from lotf_cy.files.common.tables import BLOCK_ROWS, Table
 from lotf_cy.files.layouts.column_names import Naming
 from lotf_cy.files.layouts.hit_source import NEAR, HitSource, check_hits, check_sizes
 from lotf_cy.files.streaming.external_sort import rows_near
-from lotf_cy.files.streaming.id_ledger import IdLedger
-from lotf_cy.files.streaming.ordering import by_event, count_rows, sort_through_file
+from lotf_cy.files.streaming.ordering import IdLedger, by_event, count_rows, sort_through_file
 
 ENTRY_ROWS = 4096
 

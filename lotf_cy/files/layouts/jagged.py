@@ -1,4 +1,4 @@
-"""Hits from a table with one entry per event."""
+"""Hits from a table with one entry per event, and their truth from PandaRoot's simulation."""
 
 from collections.abc import Iterator, Sequence
 from typing import Protocol
@@ -12,15 +12,22 @@ from lotf_cy.data.events import Events
 from lotf_cy.data.tables import TableKind
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.tables import Table
-from lotf_cy.files.layouts.column_names import CENTRE_COLUMNS, PANDAROOT, SORTED_HITS, Naming
+from lotf_cy.files.layouts.column_names import (
+    CENTRE_COLUMNS,
+    PANDAROOT,
+    PANDAROOT_TRUTH,
+    SORTED_HITS,
+    Naming,
+)
 from lotf_cy.files.layouts.hit_source import (
     CENTRE_SAMPLE,
     NEAR,
     HitSource,
     check_hits,
     sampled_centres,
+    take_or_unknown,
 )
-from lotf_cy.files.streaming.id_ledger import IdLedger
+from lotf_cy.files.streaming.ordering import IdLedger
 
 PROBE_ENTRIES = 64
 MAX_ENTRIES = 1 << 16  # per block, in case the first events are far smaller than the rest
@@ -132,3 +139,34 @@ class JaggedSource(HitSource):
         probe = self._all[:PROBE_ENTRIES]
         blocks = self._table.blocks({"tube_id": self._wanted["tube_id"]}, PROBE_ENTRIES, probe)
         return max(1, hits * len(probe) // max(sum(map(len, blocks)), len(probe), 1))
+
+
+class SimulatedPoints:
+    def __init__(self, table: Table, hits: Table) -> None:
+        self.table, self.wanted = table, PANDAROOT_TRUTH
+        if not all(map(table.holds_lists, PANDAROOT_TRUTH.values())):
+            raise InputError(
+                f"{table.label}: there is no STTPoint in it; truth comes from PandaRoot's _sim.root"
+            )
+        # Digitisation may stop early, so more entries are no fault.
+        if (table.n_entries or 0) < (hits.n_entries or 0):
+            raise self._other_run(
+                f"it has {table.n_entries} events, but {hits.label} has {hits.n_entries}"
+            )
+
+    def join(self, hits: Block, other: Block) -> Columns:
+        assert hits.offsets is not None and other.offsets is not None
+        counts, point = np.diff(hits.offsets), hits.columns["point"]
+        noise = point < 0
+        exists = ~noise & (point < np.repeat(np.diff(other.offsets), counts))
+        rows = np.where(exists, np.repeat(other.offsets[:-1], counts) + point, -1)
+        truth = {name: take_or_unknown(column, rows) for name, column in other.columns.items()}
+        if (wrong := ~noise & (truth.pop("tube_id") != hits.columns["tube_id"])).any():
+            row = int(wrong.argmax())
+            raise self._other_run(
+                f"it has no point in tube {hits.columns['tube_id'][row]} for {hits.place(row)}"
+            )
+        return truth
+
+    def _other_run(self, evidence: str) -> InputError:
+        return InputError(f"{self.table.label}: this truth is from another run: {evidence}")

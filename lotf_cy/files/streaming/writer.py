@@ -16,7 +16,7 @@ from lotf_cy.files.common.atomic import PathLike, atomic_output, check_outputs, 
 from lotf_cy.files.common.empty_events import EmptyEventPacker
 from lotf_cy.files.common.metadata import FURTHER, Metadata
 from lotf_cy.files.formats.opening import FormatWriter, OutputFile, output_format, path_beside
-from lotf_cy.files.streaming.id_ledger import IdLedger
+from lotf_cy.files.streaming.ordering import IdLedger
 
 # Row groups and baskets have this size whatever the chunks were, so the file is the same too.
 GROUP_ROWS = 1 << 18
