@@ -34,10 +34,12 @@ def ignored_columns(names: Iterable[str], absent: Collection[str]) -> Iterator[I
 class IdRuns:
     """Watches the event ids of a table whose events' rows lie apart, for runs that were joined."""
 
-    def __init__(self) -> None:
+    def __init__(self, ids: Column | None = None) -> None:
         self._rows = self._runs = self._falls = 0
         self._last: Column = np.empty(0, np.int64)
         self._first_fall = ""
+        if ids is not None:
+            self.add(ids)
 
     def add(self, ids: Column) -> None:
         joined = np.concatenate([self._last, ids])
@@ -47,11 +49,9 @@ class IdRuns:
             row = self._rows - len(self._last) + falls[0] + 1
             self._first_fall = f"{after} follows {before} in row {row}"
         self._runs += int((joined[1:] != joined[:-1]).sum()) + (not self._rows)
-        self._rows, self._falls, self._last = (
-            self._rows + len(ids),
-            self._falls + len(falls),
-            joined[-1:],
-        )
+        self._rows += len(ids)
+        self._falls += len(falls)
+        self._last = joined[-1:]
 
     def alarms(self) -> Iterator[InputWarning]:
         """Shuffled rows make short runs, half of which fall."""

@@ -12,7 +12,6 @@ from lotf_cy.data.columns import (
     Column,
     Columns,
     as_column,
-    as_flags,
     offsets_from_counts,
 )
 from lotf_cy.data.hit_columns import HIT_COLUMNS, fine_times, hit_column
@@ -170,5 +169,4 @@ def event_ids(block: Block) -> tuple[Column, Column]:
 def _typed(name: str, values: Any) -> Column:
     if name in HIT_COLUMNS:
         return hit_column(name, values, len(values))
-    kind = INTEGER_COLUMNS.get(name, np.float64)
-    return as_column(name, as_flags(values, kind), kind)
+    return as_column(name, values, INTEGER_COLUMNS.get(name, np.float64))

@@ -72,6 +72,8 @@ def refuse_where(bad: NDArray[np.bool_], name: str, values: Column, cause: str) 
 def as_column(name: str, values: ArrayLike, dtype: DTypeLike, length: int | None = None) -> Column:
     """A contiguous read-only column, copied only if it must be. Integers are never altered."""
     target = np.dtype(dtype)
+    if dtype is np.int8 and np.asarray(values).dtype.kind == "b":  # True and False, in single bytes
+        values = np.asarray(values, np.int8)
     array = as_numbers(name, values)
     if length is not None and len(array) != length:
         raise InputError(f"{name} has {len(array)} values where {length} are needed")
@@ -83,12 +85,6 @@ def as_column(name: str, values: ArrayLike, dtype: DTypeLike, length: int | None
     elif not (array.flags.c_contiguous and array.flags.aligned):
         array = array.copy()
     return read_only(array)
-
-
-def as_flags(values: Any, dtype: DTypeLike) -> Any:
-    """True and False as 1 and 0, for a column of single bytes."""
-    is_flag = dtype is np.int8 and np.asarray(values).dtype.kind == "b"
-    return np.asarray(values, np.int8) if is_flag else values
 
 
 def as_offsets(name: str, values: ArrayLike, total: int, items: str) -> Column:

@@ -150,9 +150,7 @@ class Events(Frozen):
             keys["file_index"] = as_column("file_index", table["file_index"], np.int32, len(ids))
         warn_of(ignored_columns(map(str, table), HIT_COLUMNS.keys() - columns.keys()))
         if lie_apart(list(keys.values())):
-            runs = IdRuns()
-            runs.add(ids)
-            warn_of(runs.alarms())
+            warn_of(IdRuns(ids).alarms())
             order = np.lexsort(list(keys.values()))
             columns, keys = picked(columns, order), picked(keys, order)
             columns.setdefault("source_row", order)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotf_cy.data.columns import Column, Columns, as_column, as_flags
+from lotf_cy.data.columns import Column, Columns, as_column
 from lotf_cy.data.hit_columns import HIT_COLUMNS, fine_times, hit_column
 from lotf_cy.data.parameters import PARAMETER_COLUMNS, PARAMETER_UNITS
 from lotf_cy.errors import InputError
@@ -56,8 +56,7 @@ class TableKind:
             if name in HIT_COLUMNS and name in self.optional and size is not None:
                 columns[name] = hit_column(name, table[name], size)
             else:
-                kind = self.columns[name].type
-                columns[name] = as_column(name, as_flags(table[name], kind), kind, size)
+                columns[name] = as_column(name, table[name], self.columns[name].type, size)
             size = len(columns[name])
         given = columns.pop("time_fine", None)
         if "time" in columns and (fine := fine_times(table["time"], given, size or 0)).any():

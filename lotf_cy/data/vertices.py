@@ -12,10 +12,8 @@ from lotf_cy.settings import Settings
 MOST_CHI2 = 12.0  # of a track against the vertex of the others
 REACH = 3.0  # cm from the axis; tracks are taken as straight between there and their perigees
 ANYWHERE = 100.0  # cm; it keeps the fit defined along two tracks that lie back to back
-NEAR_TARGET, SIGMAS = (
-    1.0,
-    4.0,
-)  # cm and standard deviations; two tracks that meet beyond are a decay
+NEAR_TARGET = 1.0  # cm; two tracks that meet beyond it are a decay,
+SIGMAS = 4.0  # if they do so by this many standard deviations
 AXES = "xyz"
 
 

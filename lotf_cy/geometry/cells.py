@@ -50,12 +50,8 @@ def _width(geometry: Geometry, in_layer: NDArray[np.bool_]) -> float:
     dy = along * (geometry.dir_y / geometry.dir_z) + (geometry.y - geometry.y[rows])
     squared = dx * dx + dy * dy
     squared[squared < 1e-10] = np.inf  # itself, and wires that are listed twice
-    beside, across = (
+    nearer, further = sorted(
         float(np.sqrt(np.sort(squared.min(axis=1, initial=np.inf, where=wires))[TUBES_TRIED // 2]))
         for wires in (in_layer, ~in_layer)
     )
-    return (
-        max(beside, across)
-        if max(beside, across) < 2 * min(beside, across)
-        else min(beside, across)
-    )
+    return further if further < 2 * nearer else nearer

@@ -64,13 +64,10 @@ class Geometry:
         with naming(f"geometry {name}"):
             columns = _validated(dict(zip(COLUMNS, given, strict=True)))
         digest = hashlib.sha256()
-        for column, values in columns.items():
+        for values in columns.values():
             values.flags.writeable = False
-            object.__setattr__(self, column, values)
             digest.update(values.astype("<f8").tobytes())
-        object.__setattr__(self, "name", str(name))
-        object.__setattr__(self, "path", path)
-        object.__setattr__(self, "digest", digest.hexdigest())
+        vars(self).update(columns, name=str(name), path=path, digest=digest.hexdigest())
 
     @property
     def columns(self) -> dict[str, NDArray[Any]]:

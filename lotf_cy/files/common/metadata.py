@@ -76,3 +76,12 @@ def joined_description(records: Sequence[Mapping[str, Any]], rows: int) -> dict[
         users = {name for record in records for name in record.get(USERS_KEYS, ())}
         common[USERS_KEYS] = [name for name in common if name in users]
     return common
+
+
+def joined_metadata(
+    parts: Sequence[tuple[Metadata | None, int, int]], rows: int
+) -> Metadata | None:
+    """Of a table whose parts each come with their first row and their first `file_index`."""
+    record = joined_description([own.description if own else {} for own, _, _ in parts], rows)
+    empty = (batch for own, row, file in parts if own for batch in own.empty.shifted(row, file))
+    return Metadata(record, EmptyEvents.of(empty)) if "table" in record else None

@@ -11,8 +11,7 @@ from lotf_cy.data.blocks import Block
 from lotf_cy.data.columns import offsets_from_counts
 from lotf_cy.errors import InputError, InputWarning
 from lotf_cy.files.common.atomic import PathLike
-from lotf_cy.files.common.empty_events import EmptyEvents
-from lotf_cy.files.common.metadata import PARTS, Metadata, joined_description
+from lotf_cy.files.common.metadata import PARTS, Metadata, joined_metadata
 from lotf_cy.files.common.tables import BLOCK_ROWS, Table, TablePart, TableView
 
 FILE_INDEX = "file_index"
@@ -98,16 +97,11 @@ class NumberedParts(TableView):
         return max(count, 1)
 
     def _joined_metadata(self) -> Metadata | None:
-        parts = self._table.parts
-        records = [part.metadata.description if part.metadata else {} for part in parts]
-        if "table" not in (record := joined_description(records, self._ends[-1])):
-            return None
-        if all(isinstance(own.get("inputs"), list) for own in records):
-            record["inputs"] = [name for own in records for name in own["inputs"]]
-        empty = (
-            batch
-            for (entries, metadata), first in zip(parts, self._first_files, strict=False)
-            if metadata
-            for batch in metadata.empty.shifted(entries.start, first)
-        )
-        return Metadata(record | {PARTS: records}, EmptyEvents.of(empty))
+        numbered = zip(self._table.parts, self._first_files, strict=False)
+        parts = [(part.metadata, part.entries.start, first) for part, first in numbered]
+        if joined := joined_metadata(parts, self._ends[-1]):
+            records = [own.description if own else {} for own, _, _ in parts]
+            if all(isinstance(own.get("inputs"), list) for own in records):
+                joined.description["inputs"] = [name for own in records for name in own["inputs"]]
+            joined.description[PARTS] = records
+        return joined

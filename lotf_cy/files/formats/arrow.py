@@ -10,13 +10,13 @@ from lotf_cy.data.columns import Column, Columns
 
 
 def to_arrow(columns: Columns) -> pa.Table:
-    arrays = []
-    for column in columns.values():
-        buffers = [None, pa.py_buffer(np.ascontiguousarray(column))]
-        arrays.append(
-            pa.Array.from_buffers(pa.from_numpy_dtype(column.dtype), len(column), buffers)
-        )
-    return pa.Table.from_arrays(arrays, names=list(columns))
+    """Its columns are declared free of nulls, which makes them faster to write and to read."""
+    fields, arrays = [], []
+    for name, column in columns.items():
+        kind, data = pa.from_numpy_dtype(column.dtype), pa.py_buffer(np.ascontiguousarray(column))
+        fields.append(pa.field(name, kind, nullable=False))
+        arrays.append(pa.Array.from_buffers(kind, len(column), [None, data]))
+    return pa.Table.from_arrays(arrays, schema=pa.schema(fields))
 
 
 def to_numpy(array: pa.Array | pa.ChunkedArray) -> Column:

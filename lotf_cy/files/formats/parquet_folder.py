@@ -14,8 +14,7 @@ import numpy as np
 from lotf_cy.data.blocks import Block
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError, InputWarning
-from lotf_cy.files.common.empty_events import EmptyEvents
-from lotf_cy.files.common.metadata import Metadata, joined_description
+from lotf_cy.files.common.metadata import Metadata, joined_metadata
 from lotf_cy.files.common.tables import BLOCK_ROWS, Table, TablePart
 from lotf_cy.files.formats.parquet_format import ParquetTable, open_parquet
 from lotf_cy.text import printable
@@ -175,16 +174,8 @@ def _overlap(groups: Sequence[Sequence[FolderFile]]) -> bool:
 
 def _joined(files: Sequence[FolderFile]) -> TablePart:
     rows = range(files[0].rows.start, files[-1].rows.stop)
-    records = [file.metadata.description if file.metadata else {} for file in files]
-    if "table" not in (record := joined_description(records, len(rows))):
-        return TablePart(rows, None)
-    empty = (
-        batch
-        for file in files
-        if file.metadata
-        for batch in file.metadata.empty.shifted(file.rows.start - rows.start)
-    )
-    return TablePart(rows, Metadata(record, EmptyEvents.of(empty)))
+    parts = [(file.metadata, file.rows.start - rows.start, 0) for file in files]
+    return TablePart(rows, joined_metadata(parts, len(rows)))
 
 
 def _by_number(name: str) -> list[int | str]:

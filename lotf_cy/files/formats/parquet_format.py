@@ -133,7 +133,7 @@ class ParquetWriter:
         self._file, self._is_annotated = file, False
         self._writer = pq.ParquetWriter(
             file,
-            _required(to_arrow(columns)).schema,
+            to_arrow(columns).schema,
             compression="snappy",
             use_dictionary=False,
             column_encoding={name: "DELTA_BINARY_PACKED" for name in columns if name in STEPPING},
@@ -142,7 +142,7 @@ class ParquetWriter:
         )
 
     def write(self, columns: Columns) -> None:
-        self._writer.write_table(_required(to_arrow(columns)))
+        self._writer.write_table(to_arrow(columns))
 
     def annotate(self, metadata: Metadata) -> None:
         self._writer.add_key_value_metadata(metadata.encode() | {PARQUET_KEY: BLANK_SEAL})
@@ -155,9 +155,3 @@ class ParquetWriter:
             self._writer.is_open = False  # or a failed writer tries again when it is collected
         if self._is_annotated:
             seal_footer(self._file)
-
-
-def _required(table: pa.Table) -> pa.Table:
-    """Columns declared free of nulls are faster to write and to read."""
-    schema = pa.schema([column.with_nullable(False) for column in table.schema])
-    return pa.Table.from_arrays(table.columns, schema=schema)

@@ -19,7 +19,7 @@ from lotf_cy.files.common.empty_events import (
     insert_empty_events,
     no_empty_events,
 )
-from lotf_cy.files.common.tables import BLOCK_ROWS, Table
+from lotf_cy.files.common.tables import BLOCK_ROWS, Table, TableView
 from lotf_cy.files.layouts.column_names import Naming
 from lotf_cy.files.layouts.hit_source import NEAR, HitSource, check_hits, check_sizes
 from lotf_cy.files.streaming.external_sort import rows_near
@@ -40,12 +40,8 @@ class Survey:
 _SURVEYS: WeakKeyDictionary[Table, dict[tuple[str, int], Survey | None]] = WeakKeyDictionary()
 
 
-class NumberedRows(Table):
+class NumberedRows(TableView):
     """A stream without event ids, cut into entries of ENTRY_ROWS."""
-
-    def __init__(self, table: Table) -> None:
-        self._table = table
-        self.label, self.names, self.n_entries = table.label, table.names, table.n_entries
 
     def blocks(
         self, wanted: Mapping[str, str], entries: int = BLOCK_ROWS, span: range | None = None
@@ -66,11 +62,8 @@ class FlatSource(HitSource):
 
     def whole(self) -> Events:
         rows = join_rows([self._no_rows(), *self._rows(BLOCK_ROWS)])
-        ids = rows["event_id"]
-        if lie_apart([ids]):
-            runs = IdRuns()
-            runs.add(ids)
-            self._heed(runs)
+        if lie_apart([rows["event_id"]]):
+            self._heed(IdRuns(rows["event_id"]))
             return self._events(by_event(rows), no_empty_events())
         return self._events(rows, self._empty.unpacked())
 
@@ -127,14 +120,11 @@ class FlatSource(HitSource):
         for block in self._rows(hits, span):
             rows = join_rows([held, block])
             cut = int(run_offsets(rows["event_id"])[-2])  # the last event may go on
-            held = {name: column[cut:] for name, column in rows.items()}
+            held = rows
             if cut and start + len(rows["event_id"]) < span.stop:
                 self.done = (start + cut - span.start) / len(span)
-                complete = {name: column[:cut] for name, column in rows.items()}
-                yield from self._among_empty(complete, start, queue, start + cut)
-                start += cut
-            else:
-                held = rows
+                yield from self._among_empty(picked(rows, slice(cut)), start, queue, start + cut)
+                held, start = picked(rows, slice(cut, None)), start + cut
         self.done = 1.0
         yield from self._among_empty(held, start, queue, span.stop + is_last)
 
