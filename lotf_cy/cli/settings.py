@@ -5,7 +5,7 @@ from typing import Any
 
 from lotf_cy.cli import options
 from lotf_cy.files.hit_file import HitFile
-from lotf_cy.finder.assumptions import origins_in_words
+from lotf_cy.finder.assumptions import decisions_of
 
 DESCRIPTION = """\
 Print the settings that `lotf reconstruct` would use with these options, and for these hits, as a
@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     if args.hits is not None:
         with HitFile(args.hits, None, options.columns_from(args), args.tree).open() as source:
             finder = finder.suited_to(source.sample())
-    for words in origins_in_words(finder.provenance).values():
-        print(f"# {words}")
+    for decision in decisions_of(finder.provenance):
+        print(f"# {decision}")
     print((finder.tuning if args.constants else finder.settings).to_toml(), end="")
     return 0

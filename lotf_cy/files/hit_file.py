@@ -162,11 +162,9 @@ class HitFile:
         for name in ("tube_id",) if is_jagged else ("tube_id", "event_id"):
             if name not in wanted:
                 raise table.lacks([name], column_names.ADVICE.format(name))
-        truth = (
-            None
-            if layout is column_names.IDEAL_HITS and _same_file(self.path, self.truth)
-            else self.truth
-        )
+        truth = self.truth
+        if layout is column_names.IDEAL_HITS and truth is not None and Path(truth).exists():
+            truth = None if Path(self.path).samefile(truth) else truth
         if truth is None:
             wanted.pop("point", None)
         elif "point" not in wanted or not is_jagged:
@@ -235,10 +233,6 @@ def events_in(held: ForeignTable) -> Events | None:
         events = source.whole()
     warn_of([*source.alarms, *source.closing_alarms(events.n_hits)])
     return events
-
-
-def _same_file(path: PathLike, other: PathLike | None) -> bool:
-    return other is not None and Path(other).exists() and Path(path).samefile(other)
 
 
 def _has_running_times(table: Table) -> bool:

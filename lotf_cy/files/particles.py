@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
-from itertools import starmap
 from pathlib import Path
 
 import numpy as np
@@ -85,7 +84,11 @@ def _of_table(table: Table, rows: RowsById, ids: Column | None) -> list[Columns]
 
 
 def _of_trackml(source: trackml.TrackMlSource, ids: Column | None) -> Iterator[Columns]:
-    return starmap(_of_event, source.particle_tables(ids))
+    for event, table in source.particle_tables(ids):
+        found = table.match([own for own in TRACKML.values() if own != "pdgcode"], ["pdgcode"])
+        rows = table.read({name: found[own] for name, own in TRACKML.items() if own in found})
+        size = len(rows["particle_id"])
+        yield {"event_id": np.full(size, event), "pdg": np.zeros(size, np.int64), **rows}
 
 
 def charge_of(pdg: Column) -> Column:
@@ -124,10 +127,3 @@ def _of_mc_track(table: Table, ids: Column | None) -> Iterator[Columns]:
             "charge": charge_of(rows["pdg"][chosen]),
             **picked(rows, chosen),
         }
-
-
-def _of_event(event: int, table: Table) -> Columns:
-    found = table.match([own for own in TRACKML.values() if own != "pdgcode"], ["pdgcode"])
-    rows = table.read({name: found[own] for name, own in TRACKML.items() if own in found})
-    size = len(rows["particle_id"])
-    return {"event_id": np.full(size, event), "pdg": np.zeros(size, np.int64), **rows}

@@ -76,11 +76,6 @@ def decisions_of(provenance: Mapping[str, Any]) -> list[Decision]:
     ]
 
 
-def origins_in_words(provenance: Mapping[str, Any]) -> dict[str, str]:
-    """What a finder's `provenance` says of the detector, each with its origin."""
-    return {decision.name: str(decision) for decision in decisions_of(provenance)}
-
-
 def _in_words(name: str, value: Any) -> str:
     if name == "field" and isinstance(value, int | float):
         return f"{value:g} T"

@@ -168,10 +168,10 @@ class Tally:
 
 def _number_events(first: Tracks, second: Tracks) -> tuple[Column, list[Column]]:
     """The (file, id) of each event of either side, and where each side's events are in that."""
-    keys = [
-        event_keys({"event_id": t.event_id, "file_index": np.zeros(t.n_events) + _files(t)})
-        for t in (first, second)
-    ]
+    keys = []
+    for tracks in (first, second):
+        files = np.zeros(tracks.n_events) if tracks.file_index is None else tracks.file_index
+        keys.append(event_keys({"event_id": tracks.event_id, "file_index": files}))
     if np.array_equal(keys[0], keys[1]):  # ids may then repeat, as in batches that were joined
         return keys[0], [np.arange(first.n_events)] * 2
     distinct, numbers = np.unique(np.concatenate(keys), return_inverse=True)
@@ -183,10 +183,6 @@ def _number_events(first: Tracks, second: Tracks) -> tuple[Column, list[Column]]
                 " side has other events; give each its own event_id"
             )
     return distinct, sides
-
-
-def _files(tracks: Tracks) -> Column | int:
-    return 0 if tracks.file_index is None else tracks.file_index
 
 
 def _gap(a: Column, b: Column, period: float | None = None) -> Column:

@@ -113,7 +113,11 @@ class RootTable(Table):
         file, tree, branch, member = leaf = self._leaves[name]
         with reading(self.label, [leaf]):
             if member is not None:
-                return any(map(_is_array, _leaves_called(branch, member)))
+                return any(
+                    it.member("fLen") > 1 or it.member("fLeafCount") is not None
+                    for it in branch.member("fLeaves")
+                    if it.member("fName") == member
+                )
             if isinstance(branch, uproot.TBranch):
                 return any(sign in branch.typename for sign in "[<")
             return bool(file.tree(tree).to_akform(filter_name=name)[0].minmax_depth[1] > 1)
@@ -159,14 +163,6 @@ class RootTable(Table):
             leaf = self._leaves[name]
             self._readers[name] = BranchReader(leaf.branch, leaf.file.stream)
         return self._readers[name]
-
-
-def _leaves_called(branch: Any, member: str) -> list[Any]:
-    return [leaf for leaf in branch.member("fLeaves") if leaf.member("fName") == member]
-
-
-def _is_array(leaf: Any) -> bool:
-    return bool(leaf.member("fLen") > 1 or leaf.member("fLeafCount") is not None)
 
 
 def _check_baskets(leaf: Leaf, entries: range) -> None:
@@ -283,10 +279,8 @@ def _choose_tree(file: RootFile, choice: TreeChoice) -> tuple[str, TreeColumns]:
     fitting = [name for name in fitting if name in USUAL_TREES] or fitting
     friends = [friend for name in fitting for friend in columns[name].friends]
     fitting = [name for name in fitting if (file.path.resolve(), name) not in friends] or fitting
-    if len(fitting) > 1 and choice.option is None:
-        raise InputError(
-            f"{label}: the trees {listed(fitting)} all fit; keep one in a file of its own"
-        )
-    if len(fitting) > 1:
+    if len(fitting) == 1:
+        return fitting[0], columns[fitting[0]]
+    if choice.option is not None:
         raise InputError(f"{label}: choose one of the trees {listed(fitting)} with {choice.option}")
-    return fitting[0], columns[fitting[0]]
+    raise InputError(f"{label}: the trees {listed(fitting)} all fit; keep one in a file of its own")

@@ -8,7 +8,6 @@ import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO, NamedTuple, TypeAlias
 
 from lotf_cy.data.names import plain_name
@@ -42,10 +41,6 @@ class Header:
     line: int  # counted from 1
     separator: str
     names: list[str]
-
-
-def open_bytes(path: Path) -> IO[bytes]:
-    return path.open("rb")
 
 
 @contextmanager

@@ -7,11 +7,7 @@ import numpy as np
 
 from lotf_cy.data.blocks import Block, join_rows, no_rows
 from lotf_cy.data.columns import Column, Columns, offsets_from_counts, owners, picked
-from lotf_cy.data.event_rows import (
-    EventRows,
-    checked_rows,
-    grouped,
-)
+from lotf_cy.data.event_rows import EventRows, checked_rows, grouped
 from lotf_cy.data.tables import MVD
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.tables import Table

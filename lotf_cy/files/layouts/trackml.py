@@ -17,7 +17,7 @@ from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.names import plain_name
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.tables import Table, decoding
-from lotf_cy.files.formats.text import Opener, open_bytes
+from lotf_cy.files.formats.text import Opener
 from lotf_cy.files.layouts.column_names import TRACKML, known_names, select
 from lotf_cy.files.layouts.hit_source import (
     NEAR,
@@ -69,7 +69,7 @@ def open_trackml(
 ) -> Iterator["TrackMlSource"]:
     """A folder, a zip, or one event's -hits.csv with the files beside it."""
     if path.is_dir() or MEMBER.fullmatch(path.name):
-        files = {str(file): partial(open_bytes, file) for file in member_files(path)}
+        files = {str(file): partial(file.open, "rb") for file in member_files(path)}
         yield TrackMlSource(str(path), _index(str(path), files), mapping, skipped)
         return
     with decoding(str(path), "a zip file"):

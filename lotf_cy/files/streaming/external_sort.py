@@ -62,8 +62,8 @@ class RowsById:
             keys = event_keys({name: asked[name] for name in self._keys})
             return self._sorted.take(keys) or self._nothing
         if self._reading is None:
-            earlier = [entry for key, entry in self._starts if key < start]
-            self._reading = self._rows(earlier[-1] if earlier else 0)
+            first = max((entry for key, entry in self._starts if key < start), default=0)
+            self._reading = row_blocks(self._table, self._wanted, self._check, first)
         parts, self._served = [self._nothing], stop
         while True:
             before = rows_before(self._held, stop)
@@ -106,7 +106,8 @@ class RowsById:
         if not self._starts and next(self._key_blocks(), None) is None:
             return
         keys, counts = count_rows(rows for _, rows in self._key_blocks())
-        self._sorted, self._reading = SortedRows(self._rows(0), keys, counts), None
+        blocks = row_blocks(self._table, self._wanted, self._check)
+        self._sorted, self._reading = SortedRows(blocks, keys, counts), None
         ids = keys["event_id"] if keys.dtype.names else keys
         self.events, self.first, self.last = len(keys), int(ids.min()), int(ids.max())
         self.last_file = int(keys["file_index"][-1]) if keys.dtype.names else 0
@@ -118,9 +119,6 @@ class RowsById:
             if len(block):
                 rows = block.checked().flat_columns()
                 yield block.first_entry, {name: rows[name] for name in self._keys}
-
-    def _rows(self, entry: int) -> Iterator[Columns]:
-        return row_blocks(self._table, self._wanted, self._check, entry)
 
 
 def row_blocks(
