@@ -49,7 +49,10 @@ def are_events(parts: object) -> TypeGuard[Sequence[Events]]:
 
 def _converted(events: object) -> Events:
     is_plain = isinstance(events, np.ndarray) and not events.dtype.names
-    if (is_plain or isinstance(events, list | tuple)) and not _are_paths(events):
+    if is_plain or (
+        isinstance(events, list | tuple)
+        and not any(isinstance(e, str | os.PathLike) for e in events)
+    ):
         events = as_awkward(events, "the list")
     if is_instance(events, "awkward", "Array") and not getattr(events, "fields", None):
         return _of_lists("the Awkward array", {"tube_id": events})
@@ -88,12 +91,6 @@ def with_field(label: str, fields: Column, metadata: Mapping[str, Any]) -> Prove
             " it must be one number, so give runs with other fields files of their own"
         )
     return known
-
-
-def _are_paths(values: Any) -> bool:
-    return isinstance(values, list | tuple) and any(
-        isinstance(v, str | os.PathLike) for v in values
-    )
 
 
 def _of_lists(label: str, arrays: dict[str, Any]) -> Events:

@@ -79,8 +79,9 @@ def build_parser(commands: Sequence[str] = COMMANDS) -> Parser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
     words = sys.argv[1:] if argv is None else argv
-    if argv is None:
-        _spare_the_collector()
+    if argv is None:  # a process of our own need not search its modules for garbage as it ends
+        gc.freeze()
+        atexit.register(gc.freeze)
     try:
         with _plain_warnings(), _clean_termination():
             # A command need not wait for the imports of the others.
@@ -101,12 +102,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except MemoryError:
         return _fail("out of memory")
-
-
-def _spare_the_collector() -> None:
-    """In a process of our own, it need not search the modules for garbage as it ends."""
-    gc.freeze()
-    atexit.register(gc.freeze)
 
 
 def _fail(message: str) -> int:

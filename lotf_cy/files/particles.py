@@ -51,7 +51,7 @@ def open_particles(path: PathLike, *, is_table: bool) -> Iterator[ParticleReader
         parts: Callable[[Column | None], Iterable[Columns]] | None = None
         if kind in ("folder", "zip") or trackml.MEMBER.fullmatch(file.name):
             source = stack.enter_context(trackml.open_trackml(file, {}, ()))
-            if source.has_particles:
+            if "particles" in source.kinds:
                 parts = partial(_of_trackml, source)
         else:
             table = stack.enter_context(

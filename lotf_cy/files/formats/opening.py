@@ -113,7 +113,25 @@ def open_table(
     A table that was joined from several inputs has a `file_index`, unless `path` is of one part.
     """
     required = list(required)
-    with _open_whole(path, known, tree, required, tree_option, further) as whole:
+    file, kind = Path(file_name(path)), input_format(path)
+    names, needed = set(map(plain_name, known)), set(map(plain_name, required))
+    opened: AbstractContextManager[Table]
+    if kind == "root":
+        with _without_collections():
+            from lotf_cy.files.formats.root_format import TreeChoice, open_root
+
+        opened = open_root(file, TreeChoice(tree, names, needed, tree_option, further))
+    elif tree is not None:
+        raise InputError(f"{path}: only ROOT files have trees")
+    elif kind == "parquet":
+        opened = _open_parquet(file, further)
+    elif kind == "csv":
+        from lotf_cy.files.formats.csv_format import CsvTable
+
+        opened = nullcontext(CsvTable(lambda: file.open("rb"), str(path), names))
+    else:
+        raise InputError(f"{path}: a CSV, Parquet or ROOT file is needed here, not a {kind}")
+    with opened as whole:
         table = whole
         if isinstance(path, FilePart):
             table = OnePart(whole, path)
@@ -135,7 +153,7 @@ def parts_of(path: PathLike) -> list[PathLike]:
 
             count = count_parts(Path(path))
         elif not isinstance(path, FilePart) and kind == "parquet" and Path(path).is_dir():
-            with _open_whole(path) as table:
+            with _open_parquet(Path(path)) as table:
                 count = 0 if all(map(table.find, TRACK_COLUMNS)) else len(table.parts)
     return [FilePart(path, index) for index in range(count)] or [path]
 
@@ -153,38 +171,15 @@ def files_within(path: PathLike) -> list[Path]:
     return parquet_parts(Path(path))
 
 
-def _open_whole(
-    path: PathLike,
-    known: Iterable[str] = (),
-    tree: str | None = None,
-    required: Iterable[str] = (),
-    tree_option: str | None = None,
-    further: str | None = None,
-) -> AbstractContextManager[Table]:
-    file, names = Path(file_name(path)), {plain_name(name) for name in known}
-    kind = input_format(path)
-    if tree is not None and kind != "root":
-        raise InputError(f"{path}: only ROOT files have trees")
-    if kind == "root":
-        with _without_collections():
-            from lotf_cy.files.formats.root_format import TreeChoice, open_root
+def _open_parquet(file: Path, further: str | None = None) -> AbstractContextManager[Table]:
+    from lotf_cy.files.formats.parquet_folder import ParquetFolder
+    from lotf_cy.files.formats.parquet_format import open_parquet
 
-        needed = set(map(plain_name, required))
-        return open_root(file, TreeChoice(tree, names, needed, tree_option, further))
-    if kind == "parquet":
-        from lotf_cy.files.formats.parquet_folder import ParquetFolder
-        from lotf_cy.files.formats.parquet_format import open_parquet
-
-        parts = parquet_parts(file)
-        tables = {Path(path_beside(part, name)): name for part in parts for name in OUTPUTS}
-        wanted = further if further in map(tables.get, parts) else None
-        parts = [part for part in parts if tables.get(part) == wanted]
-        return nullcontext(ParquetFolder(file, parts)) if parts else open_parquet(file)
-    if kind == "csv":
-        from lotf_cy.files.formats.csv_format import CsvTable
-
-        return nullcontext(CsvTable(lambda: file.open("rb"), str(path), names))
-    raise InputError(f"{path}: a CSV, Parquet or ROOT file is needed here, not a {kind}")
+    parts = parquet_parts(file)
+    tables = {Path(path_beside(part, name)): name for part in parts for name in OUTPUTS}
+    wanted = further if further in map(tables.get, parts) else None
+    parts = [part for part in parts if tables.get(part) == wanted]
+    return nullcontext(ParquetFolder(file, parts)) if parts else open_parquet(file)
 
 
 def read_metadata(path: PathLike) -> dict[str, Any]:

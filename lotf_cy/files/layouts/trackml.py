@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -69,7 +70,7 @@ def open_trackml(
 ) -> Iterator["TrackMlSource"]:
     """A folder, a zip, or one event's -hits.csv with the files beside it."""
     if path.is_dir() or MEMBER.fullmatch(path.name):
-        files = {str(file): partial(file.open, "rb") for file in member_files(path)}
+        files: dict[str, Any] = {str(file): partial(file.open, "rb") for file in member_files(path)}
         yield TrackMlSource(str(path), _index(str(path), files), mapping, skipped)
         return
     with decoding(str(path), "a zip file"):
@@ -103,7 +104,7 @@ class TrackMlSource(HitSource):
         self._skipped = {*skipped, "event_id"}
         self._known = {plain_name(name) for name in known_names(mapping)}
         self._ids = sorted({event for event, kind in members if kind != "particles"})
-        self._kinds = {kind for _, kind in members}
+        self.kinds = {kind for _, kind in members}
 
     def pieces(self, hits: int, span: range | None = None) -> Iterator[Events]:
         ids = self._ids if span is None else self._ids[span.start : span.stop]
@@ -135,10 +136,6 @@ class TrackMlSource(HitSource):
             if (event_id, "particles") in self._members:
                 yield event_id, self._table(event_id, "particles")
 
-    @property
-    def has_particles(self) -> bool:
-        return "particles" in self._kinds
-
     def _rows(self, event_id: int) -> Columns:
         table = self._table(event_id, "hits")
         wanted = select(table, TRACKML, self._mapping, self._skipped)
@@ -146,7 +143,7 @@ class TrackMlSource(HitSource):
             raise table.lacks(["module_id"])
         hits = self._read(table, wanted, event_id)
         rows = dict(hits.columns)
-        for kind in self._kinds.intersection(needed_supplements(wanted, self._skipped)):
+        for kind in self.kinds.intersection(needed_supplements(wanted, self._skipped)):
             other = Supplement(self._table(event_id, kind), kind, self._skipped)
             rows |= other.join(hits, self._read(other.table, other.wanted, event_id))
         return rows
