@@ -84,6 +84,10 @@ class Settings:
             if not isinstance(value, AssumedNumber):
                 object.__setattr__(self, setting.name, plain(value))
 
+    def __setstate__(self, values: dict[str, Any]) -> None:
+        """A pickle from an earlier release lacks the settings that came later."""
+        Settings.__init__(self, **values)
+
     def __eq__(self, other: object) -> bool:
         """A value that is set differs from the same one assumed, which may give way."""
         if not isinstance(other, Settings):

@@ -10,6 +10,7 @@ import importlib.util
 import inspect
 import io
 import json
+import pickle
 import sys
 from contextlib import chdir, redirect_stdout
 from pathlib import Path
@@ -186,6 +187,20 @@ def write_precise_files(folder):
     }
 
 
+def objects_to_pickle():
+    events = lotf_cy.simulate(2, seed=3, rate=2e7, mvd=True)
+    finder = lotf_cy.TrackFinder(preset="precise")
+    whole, settings = lotf_cy.load_geometry(), lotf_cy.Settings(field=1.0)
+    return {
+        "events": events,
+        "finder": finder,
+        "tracks": finder.reconstruct(events),
+        "fixed": lotf_cy.TrackFinder(preset="paper", arithmetic="fixed", settings=settings),
+        "settings": settings,
+        "geometry": lotf_cy.Geometry(**{name: v[:9] for name, v in whole.columns.items()}),
+    }
+
+
 def dump(content, path):
     """A line for each entry, so that two releases can be compared by eye."""
     parts = []
@@ -205,5 +220,6 @@ if __name__ == "__main__":
     target.mkdir()
     dump(write_files(target), target / "contents.json")
     dump(write_precise_files(target), target / "precise" / "contents.json")
+    (target / "precise" / "objects.pickle").write_bytes(pickle.dumps(objects_to_pickle()))
     interface = {"python": python_interface(), "commands": command_interface()}
     dump(interface | {"json": json_keys(target)}, target / "interface.json")

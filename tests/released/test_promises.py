@@ -1,6 +1,7 @@
 """A program written against a release keeps working, and a file written by one still opens."""
 
 import json
+import pickle
 from dataclasses import asdict
 from pathlib import Path
 
@@ -152,6 +153,19 @@ def test_the_tables_of_precise_open_whole(precise, ending):
     if ending != "csv":
         for table in ("tracks", "parameters", "mvd_tracks", "vertices"):
             assert lotf_cy.read_metadata(paths[table]).items() >= contents["description"].items()
+
+
+def test_pickles_load_whole(precise):
+    contents, new = recorded(precise, "precise/contents"), record.objects_to_pickle()
+    old = pickle.loads((precise / "precise/objects.pickle").read_bytes())
+    events, tracks = old["events"], old["tracks"]
+    tables = {"hits": events.to_table(), "mvd": events.mvd, "particles": events.particles}
+    tables |= {"parameters": tracks.parameter_table(), "mvd_tracks": tracks.mvd_table()}
+    assert_hold(tables | {"tracks": tracks.replace(row=None).to_table()}, contents)
+    assert (old["settings"], old["geometry"]) == (new["settings"], new["geometry"])
+    for name in ("finder", "fixed"):
+        assert old[name].describe() == new[name].describe()
+        assert old[name].reconstruct(events) == new[name].reconstruct(events)
 
 
 def test_tracks_by_event_open_whole(precise):
