@@ -155,11 +155,14 @@ def neighbour_table(ids: NDArray[np.int32], pairs: NDArray[np.int32]) -> NDArray
 
 
 def _layers_from_inside(geometry: Geometry) -> NDArray[np.int64]:
-    """Layers renumbered 0, 1, 2... outwards, whichever way the table counts them."""
+    """Layers renumbered 0, 1, 2... outwards, whichever way the table counts them.
+
+    It goes by their mean radii: rows that a bore cuts short all begin at about the same one.
+    """
     _, layer = np.unique(geometry.layer, return_inverse=True)
-    innermost = np.full(layer.max() + 1, np.inf)
-    np.minimum.at(innermost, layer, np.hypot(geometry.x, geometry.y))
-    return np.argsort(np.argsort(innermost, kind="stable"))[layer].astype(np.int64)
+    radii = np.rint(np.hypot(geometry.x, geometry.y) * 2**20)  # whole, so any order adds up alike
+    means = np.bincount(layer, radii) / np.bincount(layer)
+    return np.argsort(np.argsort(means, kind="stable"))[layer].astype(np.int64)
 
 
 def _wires(geometry: Geometry) -> NDArray[np.float64]:

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from lotf_cy import Geometry, InputError, load_geometry
+from lotf_cy import Geometry, InputError, TrackFinder, load_geometry
 from lotf_cy.geometry import COLUMNS, MAX_TUBES
 
 
@@ -95,3 +95,11 @@ def test_rows_of(first):
 def test_unknown_geometry_is_refused(wrong):
     with pytest.raises(InputError, match="geometry"):
         load_geometry(wrong)
+
+
+@pytest.mark.parametrize("name", ["panda-stt1", "panda-stt2"])
+def test_the_graph_counts_the_layers_as_they_lie(name):
+    """The first three of the newer geometry all begin at the bore."""
+    finder = TrackFinder(name, "paper")
+    layers = finder.geometry.layer[finder.geometry.rows_of(finder.graph.tube_id)]
+    assert np.array_equal(finder.graph.layer, layers)
