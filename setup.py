@@ -20,6 +20,8 @@ if MODE not in ("release", "checked", "sanitize", "none"):
     raise SystemExit(f"LOTF_BUILD must be release, checked, sanitize or none, not {MODE!r}")
 
 PACKAGES = ("fixedpoint", "lotf_cy")
+# A template with LANES in its name gives a file for each of these, with so many hits at once.
+LANES = {"floating": 4, "packed": 8, "wide": 1}
 # No fused multiply-add, so that every machine rounds alike.
 COMPILE_FLAGS = [
     "-O3" if MODE == "release" else "-O1",
@@ -41,16 +43,19 @@ def render_templates() -> None:
         package.__path__ = [name]  # without its __init__.py, which needs the compiled modules
     with mock.patch.dict(sys.modules, packages):
         for template in (path for name in PACKAGES for path in Path(name).rglob("*.tp")):
-            text = f"# Made from {template.name} by setup.py.\n{Tempita.sub(template.read_text())}"
-            target = template.with_suffix("")
-            if not target.exists() or target.read_text() != text:
-                target.write_text(text)
+            for lanes in LANES if "LANES" in template.name else [""]:
+                text = Tempita.sub(template.read_text(), lanes=lanes, WIDTH=LANES.get(lanes))
+                text = f"# Made from {template.name} by setup.py.\n{text}"
+                target = template.with_name(template.stem.replace("LANES", lanes))
+                if not target.exists() or target.read_text() != text:
+                    target.write_text(text)
 
 
 def extension(source: Path) -> Extension:
     return Extension(
         ".".join(source.with_suffix("").parts),
         [source.as_posix()],
+        include_dirs=["."],
         extra_compile_args=[*COMPILE_FLAGS, "-g1" if MODE_FLAGS else "-g0", *MODE_FLAGS],
         extra_link_args=MODE_FLAGS,
     )

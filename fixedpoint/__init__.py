@@ -10,6 +10,8 @@ from fixedpoint.formats import Formats
 from fixedpoint.kernels import IntegerKernels
 from fixedpoint.layout import KERNELS, TOPS, ports, top_ports
 from fixedpoint.signals import OVERFLOW_MODES, ROUNDING_MODES, FixedPointError, Signal
+from fixedpoint.trigger.constants import TriggerStatus
+from fixedpoint.trigger.formats import TriggerFormats
 
 __all__ = [
     "KERNELS",
@@ -21,6 +23,8 @@ __all__ = [
     "IntegerKernels",
     "Signal",
     "Status",
+    "TriggerFormats",
+    "TriggerStatus",
     "multipliers",
     "ports",
     "top_ports",

@@ -12,10 +12,10 @@ from typing import Any
 
 from fixedpoint.constants import MIN_CROSSING_LOG2
 from fixedpoint.datapath import intermediates
-from fixedpoint.signals import FixedPointError, Signal, require_int
+from fixedpoint.signals import MAX_EXACT_BITS, FixedPointError, Signal, require_int
+from fixedpoint.trigger.formats import TriggerFormats
 
 FORMAT_VERSION = 1
-MAX_EXACT_BITS = 53  # what fxpmath, and a double, can hold
 MAX_TABLE_BITS = 12
 
 
@@ -44,11 +44,14 @@ class Formats:
     intercept: Signal = Signal(25, 16)  # z at path 0
     table: Signal = Signal(18, 2)  # entries of the reciprocal and square-root tables
     table_bits: int = 7  # each table has 2**table_bits intervals per octave
+    trigger: TriggerFormats = TriggerFormats()  # the signals of that preset
 
     def __post_init__(self) -> None:
         for name, signal in self.signals().items():
             if not isinstance(signal, Signal):
                 raise FixedPointError(f"{name} must be a Signal, not {signal!r}")
+        if not isinstance(self.trigger, TriggerFormats):
+            raise FixedPointError(f"trigger must be a TriggerFormats, not {self.trigger!r}")
         require_int("table_bits", self.table_bits, 1, MAX_TABLE_BITS)
         self._check_constants_fit()
         for step, exact in intermediates(self.signals()).items():
@@ -74,13 +77,16 @@ class Formats:
             )
 
     def signals(self) -> dict[str, Signal]:
-        """The signals by name."""
+        """The signals of the nine kernels, by name."""
         return {f.name: getattr(self, f.name) for f in fields(self) if f.type is Signal}
 
     @property
     def fingerprint(self) -> str:
         """A short digest that differs between specifications."""
-        return hashlib.sha256(json.dumps(self.to_dict(), sort_keys=True).encode()).hexdigest()[:16]
+        content = self.to_dict()
+        if self.trigger == TriggerFormats():  # so that vectors from before that preset keep theirs
+            del content["trigger"]
+        return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:16]
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the TOML file."""
@@ -96,15 +102,12 @@ class Formats:
                 f"format_version is {version!r}, and this release reads {FORMAT_VERSION}"
             )
         _refuse_unknown(changes, cls, "")
-        for name, default in cls().signals().items():
-            given = changes.get(name, {})
-            if not isinstance(given, Mapping):
-                raise FixedPointError(f"{name} must be a table, such as [{name}] width = 18")
-            _refuse_unknown(given, Signal, f"[{name}] ")
-            try:
-                changes[name] = replace(default, **given)
-            except FixedPointError as error:
-                raise FixedPointError(f"[{name}] {error}") from None
+        trigger = changes.get("trigger", {})
+        if not isinstance(trigger, Mapping):
+            raise FixedPointError("trigger must hold tables, such as [trigger.place] width = 18")
+        _refuse_unknown(trigger, TriggerFormats, "[trigger] ")
+        signals = _changed(TriggerFormats().signals(), trigger, "trigger.")
+        changes |= _changed(cls().signals(), changes, "") | {"trigger": TriggerFormats(**signals)}
         return cls(**changes)
 
     @classmethod
@@ -125,6 +128,20 @@ class Formats:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Writes a TOML file that names every value."""
         Path(path).write_text(self.to_toml(), encoding="utf-8")
+
+
+def _changed(defaults: dict[str, Signal], tables: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    signals = {}
+    for name, default in defaults.items():
+        given, title = tables.get(name, {}), prefix + name
+        if not isinstance(given, Mapping):
+            raise FixedPointError(f"{title} must be a table, such as [{title}] width = 18")
+        _refuse_unknown(given, Signal, f"[{title}] ")
+        try:
+            signals[name] = replace(default, **given)
+        except FixedPointError as error:
+            raise FixedPointError(f"[{title}] {error}") from None
+    return signals
 
 
 def _refuse_unknown(given: Mapping[str, Any], kind: type, place: str) -> None:

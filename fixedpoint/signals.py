@@ -19,6 +19,7 @@ ROUNDING_MODES = (
 OVERFLOW_MODES = ("AP_SAT", "AP_WRAP")
 MIN_WIDTH, MAX_WIDTH = 2, 32
 MAX_FRACTION = 32
+MAX_EXACT_BITS = 53  # what fxpmath, and a double, can hold
 
 
 class FixedPointError(ValueError):

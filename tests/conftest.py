@@ -70,7 +70,11 @@ def probe(tmp_path_factory):
         "-Xcdivision=True",
         "probe.pyx",
     ]
-    variables = {"PYTHONPATH": str(tests.parent), "CFLAGS": "-O0 -g0", "LD_PRELOAD": ""}
+    variables = {
+        "PYTHONPATH": str(tests.parent),
+        "CFLAGS": f"-O0 -g0 -I{tests.parent}",
+        "LD_PRELOAD": "",
+    }
     subprocess.run(command, cwd=folder, env=os.environ | variables, check=True)
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(folder)

@@ -47,7 +47,7 @@ cdef class MvdClusters(Memory):
         for row in range(hits.mvd_offsets[event], hits.mvd_offsets[event + 1]):
             hit = &self.hits[self.n_hits]
             memset(hit, 0, sizeof(MvdHit))
-            hit.time = on_clock(hits.mvd_time[row]) if timed else INFINITY
+            hit.time = on_clock(hits.mvd_time[row], 1.0 / 2048) if timed else INFINITY
             hit.point = SpacePoint(hits.mvd_x[row], hits.mvd_y[row], hits.mvd_z[row], NAN)
             hit.sweep = 0.64 * hit.point.x + 0.48 * hit.point.y + 0.6 * hit.point.z
             hit.deposit = hits.mvd_deposit[row] if 0 < hits.mvd_deposit[row] < MOST_DEPOSIT else 0

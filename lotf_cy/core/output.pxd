@@ -8,7 +8,9 @@ from lotf_cy.fit.measurements cimport SpacePoint
 
 @cython.final
 cdef class OutputBuffer:
-    cdef tuple names  # of the first so many parameters
+    cdef tuple names  # of its parameters,
+    cdef const int32_t[::1] members  # and the place of each in the struct
+    cdef readonly list overfull  # the event of each frame that exceeded a limit
     cdef dict hit_columns
     cdef dict track_columns
     cdef Py_ssize_t n_hits

@@ -1,8 +1,10 @@
 """Collects tracks into the columns of the result."""
+from functools import cache
+
 import numpy as np
 
 from lotf_cy.data.columns import FrozenColumns
-from lotf_cy.data.parameters import HIT_VALUES
+from lotf_cy.data.parameters import ALL, HIT_VALUES
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t
@@ -13,6 +15,11 @@ from lotf_cy.core.detector cimport Detector, Tube
 from lotf_cy.core.parameters cimport N_HIT_VALUES, HitValues
 from lotf_cy.core.time_slice cimport Chain, Node, TimeSlice, Track, is_deferred
 from lotf_cy.fit.measurements cimport SpacePoint
+
+
+@cache
+def _members(names):
+    return np.array([ALL.index(name) for name in names], np.int32)
 
 
 def _resized(columns, used, size):
@@ -26,7 +33,7 @@ def _resized(columns, used, size):
 @cython.final
 cdef class OutputBuffer:
     def __init__(self, Py_ssize_t n_events, Py_ssize_t n_rows, tuple names):
-        self.names = names
+        self.names, self.members = names, _members(names)
         self.hit_columns = {
             "tube_id": np.empty(0, np.int32),
             "row": np.empty(0, np.int64),
@@ -45,6 +52,7 @@ cdef class OutputBuffer:
     def restart(self, Py_ssize_t n_events, Py_ssize_t n_rows):
         """Empties it for other events. It keeps its memory, so no result may be using that."""
         self.n_hits = self.n_mvd = self.n_tracks = self.n_events = 0
+        self.overfull = []
         if n_events >= self.event_offsets.shape[0]:
             self.event_offsets = np.zeros(2 * n_events, np.int64)
         self.make_room(n_rows + n_rows // 8 + 64, n_rows // 16 + 16)
@@ -68,6 +76,7 @@ cdef class OutputBuffer:
         cdef Py_ssize_t column, hit = self.n_hits, needed = 0
         cdef int index
         cdef const Track* track
+        cdef const float* values
         for index in range(slice.n_tracks):
             needed += slice.tracks[index].chain.count
         if hit + needed > self.row.shape[0] or self.n_tracks + slice.n_tracks >= self.t0.shape[0]:
@@ -82,8 +91,9 @@ cdef class OutputBuffer:
             self.track_id[self.n_tracks] = self.next_track_id()
             self.offsets[self.n_tracks + 1] = hit
             self.t0[self.n_tracks] = slice.start_time + track.t0
+            values = <const float*>&track.parameters
             for column in range(self.parameters.shape[0]):
-                self.parameters[column, self.n_tracks] = (<const float*>&track.parameters)[column]
+                self.parameters[column, self.n_tracks] = values[self.members[column]]
             if track.parameters.n_mvd > 0:
                 self.copy_mvd(slice.mvd_hits + track.first_mvd, <int>track.parameters.n_mvd)
             self.n_tracks += 1
@@ -144,6 +154,7 @@ cdef class OutputBuffer:
             raise ValueError("the buffer is for fewer events")
         self.make_room(other.n_hits, other.n_tracks)
         self.make_mvd_room(other.n_mvd)
+        self.overfull += other.overfull
         with nogil:
             self.copy_from(other)
 
@@ -173,7 +184,7 @@ cdef class OutputBuffer:
         cdef Py_ssize_t hits = self.n_hits, tracks = self.n_tracks
         values = _finished(values[:, :hits], copy)
         columns = {name: values[at] for at, name in enumerate(HIT_VALUES)}
-        columns["mvd"] = None
+        columns["mvd"], columns["overfull"] = None, self.overfull
         columns["tube_id"] = _finished(tube_id[:hits], copy)
         columns["row"] = _finished(row[:hits], copy)
         columns["offsets"] = _finished(offsets[:tracks + 1], copy)

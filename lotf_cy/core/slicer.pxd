@@ -8,7 +8,7 @@ from lotf_cy.core.memory cimport Memory
 from lotf_cy.core.time_slice cimport TimeSlice
 
 cdef enum:
-    SLICE_WINDOWS = 8  # drift windows in a slice; the last overlaps the next slice
+    SLICE_WINDOWS = 8  # the most drift windows in a slice
     MAX_NODES_PER_TUBE = SLICE_WINDOWS + 1
     UNTIMED_PER_TIMED = 32  # hits in a slice, beyond which it looks for no more without a time
 
@@ -46,8 +46,8 @@ cdef class Slicer(Memory):
     cdef void use_up_firings(self, TimeSlice slice) noexcept nogil
 
 
-cdef inline double on_clock(double time) noexcept nogil:
-    """Rounded as a double rounds it an hour into the run, so that a shift changes nothing."""
+cdef inline double on_clock(double time, double clock) noexcept nogil:
+    """A double holds 1/2048 ns an hour into a run. On that clock a shift changes nothing."""
     if not isfinite(time):
         return INFINITY
-    return rint(time * 2048) / 2048 if fabs(time) < 1e15 else time
+    return rint(time * (1 / clock)) * clock if fabs(time) < 1e15 else time

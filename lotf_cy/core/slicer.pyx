@@ -29,12 +29,13 @@ cdef class Slicer(Memory):
         cdef int64_t first = hits.offsets[event]
         cdef int row, tube, count = hits.offsets[event + 1] - first
         cdef bint in_order = True
+        cdef double clock = slice.cuts.clock
         for row in range(count):
             tube = tube_with_id(detector, hits.tube_id[first + row])
             if tube < 0:
                 return first + row
             self.firings[row] = Firing(
-                on_clock(hits.time[first + row]),
+                on_clock(hits.time[first + row], clock),
                 tube,
                 row,
                 hits.isochrone[first + row] if slice.has_isochrones else NAN,
@@ -113,8 +114,8 @@ cdef class Slicer(Memory):
         stop = first
         while stop < self.n_timed and not self.firings[stop].time - previous > window:
             previous = self.firings[stop].time
-            if previous - slice.start_time > SLICE_WINDOWS * window:
-                slice.deferred_from = (SLICE_WINDOWS - 1) * window
+            if previous - slice.start_time > slice.cuts.slice_windows * window:
+                slice.deferred_from = (slice.cuts.slice_windows - 1) * window
                 break
             stop += 1
         at = first

@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from lotf_cy.core.detector cimport CellRange, Run, Traits
 from lotf_cy.core.memory cimport Memory
-from lotf_cy.core.parameters cimport HitValues, Parameters
+from lotf_cy.core.parameters cimport N_COLUMNS, HitValues, Parameters
 from lotf_cy.fit.measurements cimport SpacePoint
 from lotf_cy.geometry.approach cimport MAX_NEIGHBOURS
 from lotf_cy.kernels.records cimport Point
@@ -31,7 +31,8 @@ cdef struct Cuts:
     bint use_origin
     float max_distance
     float drift_window
-    int n_columns  # of the parameters, that the preset gives
+    int slice_windows  # drift windows in a slice of a burst; the last overlaps the next slice
+    double clock  # ns, to which times are rounded; a power of two
     float lead  # by which an event precedes a track's earliest hit, typically
 
 cdef struct Node:
@@ -172,7 +173,7 @@ cdef inline void append(TimeSlice slice, Chain* chain, int node) noexcept nogil:
 cdef inline void start_parameters(TimeSlice slice, Track* track) noexcept nogil:
     """All unknown but the event time."""
     cdef int column
-    for column in range(slice.cuts.n_columns):
+    for column in range(N_COLUMNS):
         (<float*>&track.parameters)[column] = NAN
     track.parameters.n_mvd = 0
     cdef float earliest = track.chain.span.earliest

@@ -11,14 +11,17 @@ FITTED = (*BASIC, "theta", "pt_mean", "phi_error", "theta_error", "origin_constr
 PERIGEE = ("d0", "z0", "phi", "theta", "qop")
 COVARIANCE = tuple(f"cov_{a}_{b}" for a, b in combinations_with_replacement(PERIGEE, 2))
 PRECISE = (*FITTED, "dedx", "d0", "qop", "origin_chi2", "n_mvd", *COVARIANCE)  # of that preset
-OPTIONAL = frozenset(PRECISE) - set(BASIC)  # tracks of another preset or release may lack them
+TRIGGER = (*FITTED, "is_good", "trigger_status")
+OF_PRESET = {"paper": FITTED, "trigger": TRIGGER, "refined": FITTED, "precise": PRECISE}
+ALL = tuple(dict.fromkeys((*PRECISE, *TRIGGER)))
+OPTIONAL = frozenset(ALL) - set(BASIC)  # tracks of another preset or release may lack them
 
 PARAMETER_COLUMNS: dict[str, type[np.generic]] = {
     **dict.fromkeys(BASIC, np.float32),
     "t0": np.float64,
     "t0_fine": np.float32,
     "t0_group": np.int32,
-    **dict.fromkeys(PRECISE, np.float32),  # last, so that the columns of a file keep their places
+    **dict.fromkeys(ALL, np.float32),  # last, so that the columns of a file keep their places
 }
 PARAMETER_UNITS = {
     **dict.fromkeys(("x0", "y0", "z0", "d0"), "cm"),

@@ -8,17 +8,18 @@ from lotf_cy.arrays.events import are_events, as_events
 from lotf_cy.core.hits import Hits
 from lotf_cy.core.output import OutputBuffer
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
-from lotf_cy.data.parameters import FITTED, PRECISE
+from lotf_cy.data.parameters import OF_PRESET
 from lotf_cy.errors import InputError
 
 MVD_READ = ("sensor_id", "x", "y", "z", "deposit", "is_pixel")
+WITH_RADII = ("trigger", "precise")  # the presets that take radii unasked
 
 
 class Batch:
     """Events checked against the limits, with the columns that the phases may read."""
 
     def __init__(
-        self, given: object, *, times: bool, isochrones: bool, precise: bool, mvd: bool
+        self, given: object, *, times: bool, isochrones: bool, preset: str, mvd: bool
     ) -> None:
         events: Events = as_events(given)
         # The `source_row` of a converted table counts the rows given.
@@ -31,13 +32,13 @@ class Batch:
             time = None
         if time is not None:
             time = events.exact_time()
-        self.parameters = PRECISE if precise else FITTED
+        self.parameters = OF_PRESET[preset]
         self.hits = Hits(
             events.tube_id,
             events.offsets,
             time,
-            events.isochrone if isochrones or precise else None,
-            events.deposit if precise else None,
+            events.isochrone if isochrones or preset in WITH_RADII else None,
+            events.deposit if preset == "precise" else None,
         )
         self.largest = self.hits.largest_event()
         if self.largest > MAX_HITS_PER_EVENT:

@@ -11,18 +11,25 @@ from lotf_cy.core.detector import Detector
 from lotf_cy.core.output import OutputBuffer
 from lotf_cy.errors import InputError
 from lotf_cy.finder.batch import Batch
-from lotf_cy.finder.pipeline import STAGES, Pipeline
+from lotf_cy.finder.pipeline import Pipeline
 from lotf_cy.finder.threads import in_turns
 from lotf_cy.finding.straw_map import StrawMap
 from lotf_cy.fit.model import DetectorModel
 from lotf_cy.geometry.cells import cell_scales
 from lotf_cy.geometry.graph import Graph
 from lotf_cy.kernels.arithmetic import Arithmetic
+from lotf_cy.trigger.search import Search
 
 CHUNK_ROWS = 30_000  # a few milliseconds: Ctrl-C is heard, and a chunk's tracks stay in cache
 SMALLEST_CHUNK = 4000  # threads get smaller ones, so that they finish together:
 CHUNKS_PER_THREAD = 16
 SMALLEST_SCRATCH = 8192
+CLOCK = 1 / 2048  # ns
+_LOTF = ("fill", "connect", "fitting", "merging", "z")
+STAGES_OF = {
+    **dict.fromkeys(("refined", "precise"), (*_LOTF, "refine")),
+    **{"paper": _LOTF, "trigger": ("fill", "connect", "trigger")},
+}
 FLIGHT = 1.4  # ns to the tracker,
 NEAREST_HIT = 0.04  # and tube radii from its wire, for a track's earliest hit
 _straw_map = lru_cache(maxsize=4)(StrawMap)  # a finder that learns its field needs the same again
@@ -37,12 +44,25 @@ class Engine:
         self._lead = round(FLIGHT + float(drift.time_at(NEAREST_HIT * settings.tube_radius)))
         self._graph, self._settings, self._formats = graph, settings, options["formats"]
         self._isochrones, self._precise = options["isochrones"], options["preset"] == "precise"
-        self._detector = Detector(graph, self.new_arithmetic())
-        self._straws, self._model = None, None
+        self._stages, self._clock = STAGES_OF[options["preset"]], CLOCK
+        self._straws, self._model, self.trigger = None, None, None
         if options["preset"] != "paper":
             tuning = options["tuning"].in_cm(float(cell_scales(options["geometry"]).max()))
-            self._straws = _straw_map(graph, settings.tube_radius)
             self._model = DetectorModel(settings, tuning, graph.z_range, drift, options["material"])
+        if "refine" in self._stages:
+            self._straws = _straw_map(graph, settings.tube_radius)
+        if "trigger" in self._stages and self._model is not None:
+            from lotf_cy.trigger.arithmetic import Trigger
+            from lotf_cy.trigger.design import make_design
+
+            design = make_design(graph, settings, tuning, drift, self._model)
+            formats, self._formats = (
+                self._formats and self._formats.trigger,
+                None,
+            )  # it uses no other
+            self.trigger = Trigger(design, settings, formats, int(graph.layer.max()) + 1)
+            self._clock = self.trigger.clock
+        self._detector = Detector(graph, self.new_arithmetic())
         self._idle: dict[bool, deque[Pipeline]] = {False: deque(), True: deque()}
         self._emptied: deque[OutputBuffer] = deque(maxlen=64)  # fresh ones cost page faults
 
@@ -58,12 +78,15 @@ class Engine:
     def run(
         self,
         batch: Batch,
-        arithmetic: Arithmetic | None = None,
+        arithmetic: Arithmetic | Search | None = None,
         snapshots: dict[str, OutputBuffer] | None = None,
     ) -> dict[str, Any]:
         """The columns of the tracks, on this thread."""
         output = batch.new_output()
-        pipeline = self._new_pipeline(batch, arithmetic) if arithmetic else self._borrow(batch)
+        if isinstance(arithmetic, Search):
+            pipeline = self._new_pipeline(batch, self.new_arithmetic(), arithmetic)
+        else:
+            pipeline = self._new_pipeline(batch, arithmetic) if arithmetic else self._borrow(batch)
         for first, stop in batch.chunks(CHUNK_ROWS):
             self._require_known(batch, pipeline.run(batch.hits, first, stop, output, snapshots))
         if not arithmetic:
@@ -72,7 +95,7 @@ class Engine:
 
     def trace(self, batch: Batch) -> dict[str, dict[str, Any]]:
         """The columns after each stage from connect on."""
-        *earlier, last = STAGES[1 : STAGES.index("z" if self._straws is None else "refine") + 1]
+        _, *earlier, last = self._stages
         snapshots = {stage: batch.new_output() for stage in earlier}
         result = self.run(batch, snapshots=snapshots)
         return {stage: output.columns() for stage, output in snapshots.items()} | {last: result}
@@ -104,7 +127,9 @@ class Engine:
         pipeline = self._borrow(batch)
         row = pipeline.run(batch.hits, 0, len(batch.events), batch.new_output(), profiling=True)
         self._require_known(batch, row)
-        figures = pipeline.stage_seconds(), pipeline.nodes_worked
+        stages = [name for name in self._stages if name != "z" or self._straws is None]
+        seconds = pipeline.stage_seconds()
+        figures = {name: seconds[name] for name in (*stages, "output")}, pipeline.nodes_worked
         self._give_back(pipeline)
         return figures
 
@@ -146,15 +171,19 @@ class Engine:
     def _give_back(self, pipeline: Pipeline) -> None:
         self._idle[pipeline.burst_rows > 0].append(pipeline)
 
-    def _new_pipeline(self, batch: Batch, arithmetic: Arithmetic) -> Pipeline:
+    def _new_pipeline(
+        self, batch: Batch, arithmetic: Arithmetic, search: Search | None = None
+    ) -> Pipeline:
         rows = max(2 * batch.largest, SMALLEST_SCRATCH) if batch.hits.has_times else 0
         return Pipeline(
             self._detector,
             self._straws,
             self._model,
+            search or (self.trigger and self.trigger.new_search()),
             arithmetic,
             self._settings,
             self._lead,
+            self._clock,
             self._isochrones,
             self._precise,
             rows,

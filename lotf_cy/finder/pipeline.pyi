@@ -7,6 +7,7 @@ from lotf_cy.finding.straw_map import StrawMap
 from lotf_cy.fit.model import DetectorModel
 from lotf_cy.kernels.arithmetic import Arithmetic
 from lotf_cy.settings import Settings
+from lotf_cy.trigger.search import Search
 
 STAGES: tuple[str, ...]
 
@@ -20,9 +21,11 @@ class Pipeline:
         detector: Detector,
         straws: StrawMap | None,
         model: DetectorModel | None,
+        search: Search | None,
         arithmetic: Arithmetic,
         settings: Settings,
         lead: float,
+        clock: float,
         isochrones: bool,
         precise: bool,
         burst_rows: int,

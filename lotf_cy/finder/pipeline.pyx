@@ -1,12 +1,12 @@
 """Runs the stages over a range of events, without the GIL."""
 import numpy as np
 
-from lotf_cy.data.parameters import FITTED, PRECISE
-
 cimport cython
 from libc.math cimport NAN
 from libc.stdint cimport int32_t, int64_t
 from posix.time cimport CLOCK_MONOTONIC, clock_gettime, timespec
+
+from fixedpoint.trigger.declared cimport FRAME_WINDOWS, MAX_FRAME_HITS
 
 from lotf_cy.cleanup.duplicates cimport drop_duplicates
 from lotf_cy.cleanup.unassigned cimport place_unassigned
@@ -15,7 +15,7 @@ from lotf_cy.core.hits cimport Hits
 from lotf_cy.core.nodes cimport clear_fired, list_event
 from lotf_cy.core.output cimport OutputBuffer
 from lotf_cy.core.parameters cimport hit_at
-from lotf_cy.core.slicer cimport MAX_NODES_PER_TUBE, Slicer
+from lotf_cy.core.slicer cimport MAX_NODES_PER_TUBE, SLICE_WINDOWS, Slicer
 from lotf_cy.core.time_slice cimport NONE, Chain, TimeSlice, is_deferred, start_parameters
 from lotf_cy.finding.straw_map cimport StrawMap
 from lotf_cy.fit.model cimport DetectorModel
@@ -30,22 +30,25 @@ from lotf_cy.phases.merging cimport merge_tracklets
 from lotf_cy.phases.z_reconstruction cimport reconstruct_z
 from lotf_cy.refine.scratch cimport HelixStage
 from lotf_cy.refine.stage cimport refine
+from lotf_cy.trigger.search cimport Search
 
-STAGES = ("fill", "connect", "fitting", "merging", "z", "refine", "output")
+STAGES = ("fill", "connect", "fitting", "merging", "z", "refine", "trigger", "output")
 
 cdef enum Stage:
-    FILL, CONNECT, FITTING, MERGING, Z, REFINE, OUTPUT, N_STAGES
+    FILL, CONNECT, FITTING, MERGING, Z, REFINE, TRIGGER, OUTPUT, N_STAGES
 
 
 @cython.final
 cdef class Pipeline:
-    """One thread's scratch and kernels. `straws` and `model` are None without the helix stage."""
+    """One thread's scratch and kernels. It ends with `helices`, with `search` or with z."""
 
     cdef Detector detector
     cdef Arithmetic arithmetic
     cdef TimeSlice slice
     cdef Slicer slicer
     cdef HelixStage helices
+    cdef Search search
+    cdef bint prefers_isochrones
     cdef readonly int burst_rows  # the most in an event with times; 0 if there may be none
     cdef readonly int mvd_rows  # likewise, of the vertex detector
     cdef readonly int64_t nodes_worked  # by the last run
@@ -55,15 +58,18 @@ cdef class Pipeline:
     cdef double seconds[<int>N_STAGES]
 
     def __init__(
-        self, Detector detector, StrawMap straws, DetectorModel model, Arithmetic arithmetic,
-        settings, float lead, bint isochrones, bint precise, int burst_rows, int mvd_rows,
+        self, Detector detector, StrawMap straws, DetectorModel model, Search search,
+        Arithmetic arithmetic, settings, float lead, double clock, bint isochrones, bint precise,
+        int burst_rows, int mvd_rows,
     ):
         cdef int nodes = detector.n_tubes
         self.detector, self.arithmetic, self.burst_rows = detector, arithmetic, burst_rows
         if burst_rows:
             self.slicer = Slicer(detector, burst_rows)
             nodes = min(burst_rows, nodes * MAX_NODES_PER_TUBE)
-        cuts = vars(settings) | {"lead": lead, "n_columns": len(PRECISE if precise else FITTED)}
+        self.search, self.prefers_isochrones = search, isochrones
+        windows = <int>SLICE_WINDOWS if search is None else <int>FRAME_WINDOWS
+        cuts = vars(settings) | {"lead": lead, "clock": clock, "slice_windows": windows}
         self.slice = TimeSlice(detector, cuts, nodes, burst_rows > 0)
         if straws is not None:
             self.helices = HelixStage(straws, model, settings, isochrones, precise, nodes, mvd_rows)
@@ -98,8 +104,7 @@ cdef class Pipeline:
 
     def stage_seconds(self):
         """What the last run spent on each stage, if it was profiled."""
-        absent = "refine" if self.helices is None else "z"
-        return {name: time for name, time in zip(STAGES, self.seconds) if name != absent}
+        return dict(zip(STAGES, self.seconds))
 
     cdef int64_t run_event(self, Hits hits, int64_t event, OutputBuffer output) except -2 nogil:
         cdef int64_t unknown
@@ -108,7 +113,7 @@ cdef class Pipeline:
         self.slice.deposits = &hits.deposit[0] + hits.offsets[event] if hits.has_deposits else NULL
         self.slice.timed = hits.is_timed(event)
         self.slice.has_isochrones = hits.has_isochrones and (
-            self.helices.isochrones or not self.slice.timed
+            self.prefers_isochrones or not self.slice.timed
         )
         if self.mvd_rows:
             self.helices.mvd.load(hits, event, self.slice.timed)
@@ -123,12 +128,32 @@ cdef class Pipeline:
         return unknown
 
     cdef int run_slice(self, OutputBuffer output) except -1 nogil:
-        cdef Kernels* kernels = &self.arithmetic.kernels
         self.nodes_worked += self.slice.n_nodes
+        if self.search is not None and self.slice.n_nodes > MAX_FRAME_HITS:
+            clear_fired(self.slice)
+            with gil:
+                output.overfull.append(self.arithmetic.kernels.event)
+            return 0
         fill_graph(self.detector, self.slice)
         self.finish(FILL)
         find_tracklets(self.slice)
         self.finish(CONNECT)
+        if self.search is None:
+            self.run_later_phases()
+        else:
+            self.search.event = self.arithmetic.kernels.event
+            self.search.track_id = output.next_track_id()
+            self.search.run(self.slice)
+            self.lap(TRIGGER)
+        clear_fired(self.slice)
+        if self.arithmetic.log != NULL:
+            name_tracklets(self.arithmetic.log, track_ids(self.slice, output.next_track_id()))
+        output.write(self.detector, self.slice)
+        self.lap(OUTPUT)
+        return 0
+
+    cdef int run_later_phases(self) except -1 nogil:
+        cdef Kernels* kernels = &self.arithmetic.kernels
         fit_next_hits(self.detector, self.slice, kernels)
         self.finish(FITTING)
         merge_tracklets(self.detector, self.slice, kernels)
@@ -143,11 +168,6 @@ cdef class Pipeline:
             self.finish(Z)
             refine(self.slice, self.helices)
             self.lap(REFINE)
-        clear_fired(self.slice)
-        if self.arithmetic.log != NULL:
-            name_tracklets(self.arithmetic.log, track_ids(self.slice, output.next_track_id()))
-        output.write(self.detector, self.slice)
-        self.lap(OUTPUT)
         return 0
 
     cdef inline int finish(self, Stage stage) except -1 nogil:

@@ -52,8 +52,10 @@ from lotf_cy.version import __version__
 
 if TYPE_CHECKING:
     from fixedpoint import Formats
+    from lotf_cy.trigger.arithmetic import Trigger
+    from lotf_cy.trigger.search import Search
 
-PRESETS = ("paper", "refined", "precise")
+PRESETS = ("paper", "trigger", "refined", "precise")
 ARITHMETICS = ("float", "fixed")
 WHOLE_NUMBERS = (int, numbers.Integral)  # the first is far quicker to test
 
@@ -167,6 +169,11 @@ class TrackFinder(Frozen):
         """Internal: the names of those that it reads beside the straw hits."""
         return frozenset([MVD.name] * self.uses_mvd)
 
+    @property
+    def trigger(self) -> "Trigger | None":
+        """Internal: the design and the kernels of that preset, for the firmware tools."""
+        return self._engine.trigger
+
     def reconstruct(self, events: object, threads: int = 1) -> Tracks:
         """The tracks in Events, or in what `as_events` takes, whatever the `threads`."""
         tracks, alarms = self.reconstruct_quietly(events, threads)
@@ -225,7 +232,7 @@ class TrackFinder(Frozen):
         """Kernels for `reconstruct_with`. Internal: the firmware tools record through them."""
         return self._engine.new_arithmetic()
 
-    def reconstruct_with(self, events: object, arithmetic: Arithmetic) -> Tracks:
+    def reconstruct_with(self, events: object, arithmetic: "Arithmetic | Search") -> Tracks:
         """`reconstruct` on one thread with these kernels. Internal, like `new_arithmetic`."""
         given = self._batch(events)
         batch, cut = self._segmented(given)
@@ -263,7 +270,7 @@ class TrackFinder(Frozen):
             events,
             times=not self.ignore_time,
             isochrones=self.isochrones,
-            precise=self.preset == "precise",
+            preset=self.preset,
             mvd=self.uses_mvd,
         )
 
@@ -292,6 +299,7 @@ class TrackFinder(Frozen):
 
     def _tracks(self, batch: Batch, columns: dict[str, Any]) -> Tracks:
         events, parameters = batch.events, columns["parameters"]
+        columns.pop("overfull")
         t0, by_event = parameters["t0"], columns["event_offsets"]
         if batch.hits.has_times:
             groups = group_by_time(t0, by_event, self.settings.group_gap)

@@ -24,7 +24,7 @@ def place_hits(
         or offsets[0] != 0 or offsets[len(sizes)] != len(tube_id)
     ):
         raise ValueError("the offsets must cut the hits into tracks, one for each use_origin")
-    cuts = vars(settings) | {"lead": 0, "n_columns": 0}
+    cuts = vars(settings) | {"lead": 0, "slice_windows": 0, "clock": 1}
     cdef TimeSlice slice = TimeSlice(detector, cuts, sizes.max(initial=1), False)
     rows, points = np.empty(len(tube_id), np.int64), np.empty((len(tube_id), 2))
     cdef int64_t[::1] row = rows

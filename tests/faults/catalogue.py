@@ -96,7 +96,7 @@ FAULTS = [
     *in_module(
         "core/slicer",
         ("times are not sorted", "self.sort(count)", "pass"),
-        ("slices do not overlap", "(SLICE_WINDOWS - 1) * window", "SLICE_WINDOWS * window"),
+        ("slices do not overlap", "slice_windows - 1) * window", "slice_windows) * window"),
         (
             "a shorter dead time",
             "count, slice.cuts.drift_window)",

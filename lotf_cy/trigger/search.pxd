@@ -1,0 +1,23 @@
+from libc.stdint cimport int64_t
+
+from lotf_cy.core.time_slice cimport TimeSlice
+
+cdef struct Units:  # what one of the search's words is worth
+    float place  # in cm
+    float height
+    float distance
+    float time  # in ns
+    double angle  # in radians
+    double bend  # in e/(GeV/c); 0 without a field
+    double cot
+    float largest_isochrone  # in cm
+
+
+cdef class Search:
+    cdef Units units
+    cdef bint use_drift
+    cdef public list calls  # or None; only the wide search records
+    cdef int64_t event  # that is in hand,
+    cdef int track_id  # and what its next track will be called
+
+    cdef int run(self, TimeSlice slice) except -1 nogil

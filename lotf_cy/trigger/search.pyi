@@ -1,0 +1,7 @@
+from typing import Any
+
+from typing_extensions import disjoint_base
+
+@disjoint_base
+class Search:
+    calls: list[list[Any]] | None
