@@ -99,8 +99,8 @@ def add_finder_options(parser: argparse.ArgumentParser, *, arithmetic: bool = Tr
         "--preset",
         choices=PRESETS,
         default="refined",
-        help="LOTF itself, followed by helix fits, or by a fit with material too (default:"
-        " %(default)s)",
+        help="paper: LOTF itself; trigger: fast momenta, only for tracks from the target; refined:"
+        " helix fits; precise: a fit with material too (default: %(default)s)",
     )
     if arithmetic:
         group.add_argument(
@@ -113,7 +113,7 @@ def add_finder_options(parser: argparse.ArgumentParser, *, arithmetic: bool = Tr
     group.add_argument(
         "--isochrones",
         action="store_true",
-        help="use them in 'refined', and before the times in 'precise'",
+        help="use them in 'refined', and before the times in 'trigger' and 'precise'",
     )
     group.add_argument(
         "--no-mvd", action="store_true", help="'precise' leaves out the vertex detector's hits"

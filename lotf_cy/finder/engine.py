@@ -56,10 +56,8 @@ class Engine:
             from lotf_cy.trigger.design import make_design
 
             design = make_design(graph, settings, tuning, drift, self._model)
-            formats, self._formats = (
-                self._formats and self._formats.trigger,
-                None,
-            )  # it uses no other
+            formats = self._formats and self._formats.trigger
+            self._formats = None  # it calls none of LOTF's kernels
             self.trigger = Trigger(design, settings, formats, int(graph.layer.max()) + 1)
             self._clock = self.trigger.clock
         self._detector = Detector(graph, self.new_arithmetic())

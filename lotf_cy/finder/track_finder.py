@@ -19,7 +19,7 @@ from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.files.material import load_material
 from lotf_cy.finder.assumptions import lost_in_joining, origin_of, suited_settings, told_by
-from lotf_cy.finder.batch import Batch
+from lotf_cy.finder.batch import WITH_RADII, Batch
 from lotf_cy.finder.engine import Engine
 from lotf_cy.finder.grouping import group_by_time
 from lotf_cy.finder.mvd_checks import (
@@ -28,7 +28,12 @@ from lotf_cy.finder.mvd_checks import (
     mvd_clock_alarms,
     untimed_mvd_alarms,
 )
-from lotf_cy.finder.plausibility import are_mostly_tracks, geometry_alarms, trackless_alarms
+from lotf_cy.finder.plausibility import (
+    are_mostly_tracks,
+    geometry_alarms,
+    overfull_alarms,
+    trackless_alarms,
+)
 from lotf_cy.finder.segments import CutStream, Timed, shifted_t0
 from lotf_cy.finder.units import deposit_alarms, drift_alarms, isochrone_alarms, raised, time_alarms
 from lotf_cy.geometry import Geometry, GeometryLike
@@ -65,10 +70,12 @@ class TrackFinder(Frozen):
 
     `preset` is "paper" for LOTF itself, "refined" for LOTF followed by helix fits, or
     "precise", which ends in a fit with scattering and energy loss, on all that the hits carry.
-    `arithmetic="fixed"` runs the fit and the z-projection in the integers of `formats`.
-    `isochrones` lets "refined" use drift radii, and "precise" prefer them to those from times.
+    "trigger" gives momenta at the speed of "paper", but looks only for tracks from the target.
+    `arithmetic="fixed"` runs LOTF's fit and z-projection, or all of "trigger", in the integers of
+    `formats`.
+    `isochrones` lets "refined" use drift radii; "trigger" and "precise" then prefer them to times.
     `settings` is a Settings, a dict of changes, or the path of such a file.
-    `tuning` is likewise a Tuning, a dict or a path: it replaces constants of the helix stage.
+    `tuning` is likewise a Tuning, a dict or a path: it replaces the tuned constants.
     `ignore_time` sets time stamps aside.
     `drift` is the r-t relation: a built-in name, a table's path or a DriftRelation.
     `material` is likewise a name, a path or a Material.
@@ -119,6 +126,11 @@ class TrackFinder(Frozen):
         settings, tuning = as_settings(settings), as_tuning(tuning)
         if tuning.changes and preset == "paper":
             raise InputError("the preset 'paper' has no tuned constants; 'refined' does")
+        if preset == "trigger" and (settings.fly_downwards or not settings.use_origin):
+            raise InputError(
+                "the preset 'trigger' looks only for tracks from the target;"
+                " with use_origin=false or fly_downwards=true, use 'refined' or 'precise'"
+            )
         formats = _formats_for(arithmetic, formats)
         tubes, relation = load_geometry(geometry), load_drift(drift)
         given = {
@@ -190,9 +202,12 @@ class TrackFinder(Frozen):
         finder = self.suited_to(given.events)
         check_positions(given.events, finder.geometry)
         batch, cut = finder._segmented(given, others)
-        found = finder._tracks(batch, finder._engine.run_threaded(batch, threads))
+        columns = finder._engine.run_threaded(batch, threads)
+        overfull, found = columns["overfull"], finder._tracks(batch, columns)
         tracks = _as_given(found, given, cut)
         alarms = finder._checked(batch, found, tracks, cut) if checks else []
+        if overfull:
+            alarms += overfull_alarms(None if cut else batch.events.event_id[overfull])
         if DIFFERING in given.events.metadata:
             alarms[:0] = lost_in_joining(given.events, finder.provenance["origins"])
         return tracks, alarms
@@ -292,7 +307,7 @@ class TrackFinder(Frozen):
         self, batch: Batch, found: Tracks, tracks: Tracks, cut: CutStream | None
     ) -> list[Warning]:
         """`found` are the tracks in the rows of `batch`, and `tracks` the caller's."""
-        reads_more = self.isochrones or self.preset == "precise" or batch.hits.has_times
+        reads_more = self.isochrones or self.preset in WITH_RADII or batch.hits.has_times
         if not reads_more and are_mostly_tracks(batch.events, found):
             return []
         return raised(self._alarms(batch, found, tracks, cut))
@@ -322,10 +337,9 @@ class TrackFinder(Frozen):
         self, batch: Batch, found: Tracks, tracks: Tracks, cut: CutStream | None
     ) -> Iterator[Warning]:
         events, settings, timed = batch.events, self.settings, batch.hits.has_times
-        precise = self.preset == "precise"
-        if self.isochrones or (precise and not timed):
+        if self.isochrones or (self.preset in WITH_RADII and not timed):
             yield from isochrone_alarms(events, settings.tube_radius)
-        if precise:
+        if self.preset == "precise":
             yield from deposit_alarms(events, settings)
         # Segments hide times that are too coarse or too far apart.
         of_times = [] if cut is None else list(time_alarms(cut.own, self.graph, settings))

@@ -16,6 +16,7 @@ from lotf_cy.files.hit_file import HitFile
 from lotf_cy.files.hits import chunks
 from lotf_cy.files.layouts.hit_source import HitSource
 from lotf_cy.files.layouts.pandaroot_tracks import with_every_row
+from lotf_cy.finder.batch import WITH_RADII
 from lotf_cy.finder.segments import Segments, Timed, timed
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.runner.checks import CHECKED_HITS, Pool
@@ -114,8 +115,8 @@ class Job:
 
 def unused_columns(finder: TrackFinder) -> frozenset[str]:
     """Columns that this finder never reads, so that neither their time nor their faults count."""
-    precise = finder.preset == "precise"
-    used = {"tube_id": True, "isochrone": finder.isochrones or precise, "deposit": precise}
+    radii = finder.isochrones or finder.preset in WITH_RADII
+    used = {"tube_id": True, "isochrone": radii, "deposit": finder.preset == "precise"}
     used |= dict.fromkeys(("time", "time_fine"), not finder.ignore_time)
     return frozenset(name for name in HIT_COLUMNS if not used.get(name))
 

@@ -37,6 +37,8 @@ class Summary:
         notes = [note for name, note in NOTES.items() if events.metadata.get(name)]
         if tracks.mvd is not None and len(tracks.mvd["x"]):
             notes.append("the vertex detector's hits are used; --no-mvd leaves them out")
+        if tracks.metadata.get("preset") == "trigger":
+            notes.append("the preset 'trigger' looks only for tracks from the target")
         fields = [str(decision) for decision in decisions if decision.name == "field"]
         notes += [
             str(decision)
