@@ -66,12 +66,31 @@ def select(condition: ArrayLike, if_true: Fxp, if_false: Fxp) -> Fxp:
 
 def total(terms: Fxp, used: Mask) -> Fxp:
     """The sum of each row's used terms."""
-    sums = np.where(used, value(terms), 0).sum(axis=1, keepdims=True)
-    return holding(sums, terms, growth=(used.shape[1] - 1).bit_length())
+    sums = np.where(used, value(terms), 0).sum(axis=-1, keepdims=True)
+    return holding(sums, terms, growth=(used.shape[-1] - 1).bit_length())
 
 
 def negated(number: Fxp) -> Fxp:
     return holding(-value(number), number, growth=1)
+
+
+def from_words(words: ArrayLike, signal: Signal) -> Fxp:
+    return exact(np.asarray(words) * signal.lsb, signal.integer, signal.fraction)
+
+
+def narrowed(number: Fxp, signal: Signal) -> tuple[Fxp, Mask]:
+    """The cast to a signal, and where it overflows."""
+    integer = max(number.n_word - number.n_frac, 1) + 1
+    fraction = min(number.n_frac, signal.fraction)
+    rounded = value(exact(value(number), integer, fraction, ROUNDING[signal.rounding]))
+    held, turn = rounded.copy(), 2.0**signal.integer
+    if (is_large := abs(rounded) >= turn / 2).any():  # fxpmath saturates one value at a time
+        # It goes through int64, so first drop the whole turns that no mode can see.
+        large = rounded[is_large]
+        near = np.where(abs(large) > turn, np.fmod(large, turn) + np.sign(large) * turn, large)
+        mode = OVERFLOW[signal.overflow]
+        held[is_large] = value(Fxp(near, True, signal.width, signal.fraction, overflow=mode))
+    return exact(held, signal.integer, signal.fraction), held != rounded
 
 
 class OracleCalls:
@@ -87,13 +106,10 @@ class OracleCalls:
 
     def read(self, *names: str) -> Fxp:
         signal = getattr(self.formats, self.fields[names[0]].signal)
-        return self.constant(np.hstack([self.raw[name] for name in names]), signal)
+        return from_words(np.hstack([self.raw[name] for name in names]), signal)
 
     def point(self, *names: str) -> FxpVector:
         return FxpVector(*(self.read(*(f"{name}_{axis}" for name in names)) for axis in "xy"))
-
-    def constant(self, words: ArrayLike, signal: Signal) -> Fxp:
-        return exact(np.asarray(words) * signal.lsb, signal.integer, signal.fraction)
 
     def flag(self, bit: Status, where: Mask) -> None:
         self.status |= int(bit) * (where & self.running).any(axis=1, keepdims=True)
@@ -109,20 +125,12 @@ class OracleCalls:
         return np.minimum(self.raw["count"], capacity)
 
     def inverse(self, count: Words) -> Fxp:
-        return self.constant(np.array(self.tables.inverse)[count], self.formats.coefficient)
+        return from_words(np.array(self.tables.inverse)[count], self.formats.coefficient)
 
     def cast(self, number: Fxp, signal: Signal, used: Any = True) -> Fxp:
-        integer = max(number.n_word - number.n_frac, 1) + 1
-        fraction = min(number.n_frac, signal.fraction)
-        rounded = value(exact(value(number), integer, fraction, ROUNDING[signal.rounding]))
-        # fxpmath goes through int64, so first drop the whole turns that no mode can see.
-        turn = 2.0**signal.integer
-        near = np.where(
-            abs(rounded) > turn, np.fmod(rounded, turn) + np.sign(rounded) * turn, rounded
-        )
-        result = Fxp(near, True, signal.width, signal.fraction, overflow=OVERFLOW[signal.overflow])
-        self.flag(Status.OVERFLOW, (value(result) != rounded) & used)
-        return self.constant(result.val, signal)
+        result, overflows = narrowed(number, signal)
+        self.flag(Status.OVERFLOW, overflows & used)
+        return result
 
     def clamp(self, number: Fxp, lowest: Fxp, highest: Fxp) -> Fxp:
         held = select(value(number) < value(lowest), lowest, number)
@@ -140,7 +148,7 @@ class OracleCalls:
         place = value(exact(mantissa - 1, 1, signal.fraction)) * 2**bits
         index = np.floor(place).astype(np.int64)
         remainder = exact(place - index, 1, signal.fraction - bits)
-        left, right = (self.constant(np.take(table, first + index + i), signal) for i in (0, 1))
+        left, right = (from_words(np.take(table, first + index + i), signal) for i in (0, 1))
         return self.cast(left + (right - left) * remainder, signal)
 
     def divide(self, dividend: Fxp, divisor: Fxp, min_log2: int) -> Fxp:
