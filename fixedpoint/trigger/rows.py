@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from fixedpoint import layout
 from fixedpoint.signals import FixedPointError, Words
 from fixedpoint.trigger.formats import TriggerFormats
-from fixedpoint.trigger.signatures import KERNELS, UNSIGNED_BITS, Side
+from fixedpoint.trigger.signatures import KERNELS, UNSIGNED_BITS, RowFields
 
 
-def _lay_out(formats: TriggerFormats, side: Side, capacity: int) -> layout.Layout:
+def _lay_out(formats: TriggerFormats, side: RowFields, capacity: int) -> layout.Layout:
     hits = {f"{name}{at}": kind for name, kind in side.columns.items() for at in range(capacity)}
     signals, fields, offset = formats.signals(), [], 0
     for name, kind in (side.scalars | hits).items():

@@ -71,7 +71,7 @@ TABLES = {
 }
 
 
-class Side(NamedTuple):
+class RowFields(NamedTuple):
     """A row of raw words has the `scalars`, and then each of the `columns` in full."""
 
     scalars: dict[str, str]
@@ -80,8 +80,8 @@ class Side(NamedTuple):
 
 class TriggerKernel(NamedTuple):
     capacity: int
-    inputs: Side
-    outputs: Side
+    inputs: RowFields
+    outputs: RowFields
 
 
 _CIRCLE = {"angle": "angle", "bend": "bend"}
@@ -89,24 +89,24 @@ _CIRCLE = {"angle": "angle", "bend": "bend"}
 KERNELS = {
     "circle": TriggerKernel(
         MAX_SEED_HITS,
-        Side({"count": "count", "azimuth": "angle"}, {"x": "place", "y": "place"}),
-        Side({**_CIRCLE, "status": "status"}, {}),
+        RowFields({"count": "count", "azimuth": "angle"}, {"x": "place", "y": "place"}),
+        RowFields({**_CIRCLE, "status": "status"}, {}),
     ),
     "road": TriggerKernel(
         ROAD_BLOCK,
-        Side(
+        RowFields(
             {"count": "count", **_CIRCLE},
             {"x": "place", "y": "place", "square": "square", "reach": "place"},
         ),
-        Side({"status": "status"}, {"is_on": "flag"}),
+        RowFields({"status": "status"}, {"is_on": "flag"}),
     ),
     "helix": TriggerKernel(
         MAX_ROAD_HITS,
-        Side(
+        RowFields(
             {"count": "count", "source": "source", **_CIRCLE},
             {**WIRE, "radius": "distance", "time": "time", "is_own": "flag", "is_measured": "flag"},
         ),
-        Side(
+        RowFields(
             {
                 **_CIRCLE,
                 **{"true_angle": "angle", "true_bend": "bend", "cot": "cot", "t0": "time"},

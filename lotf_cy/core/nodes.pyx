@@ -19,6 +19,10 @@ cdef int64_t list_event(
     cdef const Tube* tubes = &detector.tubes[0]
     cdef int32_t* row_of_tube = &slice.node_of_tube[0]
     slice.start_time, slice.deferred_from = NAN, INFINITY
+    for row in range(0, n_rows, 16):  # the next event's ids, and the radii that are read last
+        prefetch(ids + n_rows + row)
+        if hits.has_isochrones:
+            prefetch(&hits.isochrone[first + row])
     for row in range(n_rows - 1, -1, -1):  # backwards, so that a tube keeps its first row
         tube = tube_with_id(detector, ids[row])
         if tube < 0:
