@@ -50,12 +50,12 @@ def kernel_inputs(formats: Formats, kernel: str, *, per_kind: int = 40) -> st.Se
         rng = np.random.default_rng(seed)
         return np.vstack([chosen, *(random_inputs(formats, kernel, k, count, rng) for k in KINDS)])
 
-    anything = st.tuples(*map(_any_word, ports(formats, kernel).inputs))
+    anything = st.tuples(*map(any_word, ports(formats, kernel).inputs))
     rows = st.lists(anything | physical_rows(formats, kernel), min_size=1, max_size=3)
     return st.builds(batch, rows, st.integers(0, 2**32), st.just(per_kind))
 
 
-def _any_word(field: Field) -> st.SearchStrategy[int]:
+def any_word(field: Field) -> st.SearchStrategy[int]:
     limits = [field.lowest, field.lowest + 1, 0, 1, field.highest - 1, field.highest]
     return st.integers(field.lowest, field.highest) | st.sampled_from(limits)
 

@@ -13,9 +13,10 @@ from fixedpoint.trigger.tables import Setup
 
 __all__ = ["KINDS", "corner_cases", "random_inputs"]
 
-# Hits along a helix; those with some words replaced by wild ones; and wild words of several kinds.
+# Hits along a helix; those with some words replaced by wild ones; wild words of several kinds; and
+# hits on wires with so little skew that rounding decides the vote.
 WILD = ("anywhere", "any_size", "limits", "powers_of_two", "lattice")
-KINDS = ("physical", "spoiled", *WILD)
+KINDS = ("physical", "spoiled", *WILD, "close_votes")
 
 # A tracker like PANDA's, in the design's unit of length
 INNER, OUTER, HALF_LENGTH, TUBE_RADIUS, SKEW = 16.0, 41.0, 75.0, 0.5, 0.05
@@ -24,7 +25,9 @@ SKEWED_RADII = (23.0, 31.0)
 Values = dict[str, NDArray[np.float64]]
 
 
-def _tracks(formats: TriggerFormats, setup: Setup, counts: Words, size: int, seed: int) -> Values:
+def _tracks(
+    formats: TriggerFormats, setup: Setup, counts: Words, size: int, skew: float, seed: int
+) -> Values:
     """Every input of the kernels: a row for each helix from the target, a column for each hit."""
     rng, one, each = np.random.default_rng(seed), (len(counts), 1), (len(counts), size)
     angle, cot = rng.uniform(-0.5, 0.5, one), rng.uniform(-1, 3, one)
@@ -41,7 +44,7 @@ def _tracks(formats: TriggerFormats, setup: Setup, counts: Words, size: int, see
     at, heading = 2 * np.pi * angle - chord, 2 * np.pi * angle - 2 * chord
     is_skewed = (reached > SKEWED_RADII[0]) & (reached < SKEWED_RADII[1])
     is_skewed &= rng.random(each) < rng.choice([0, 0.2, 1, 1, 1], one)
-    tilt = 1j * np.exp(1j * at) * is_skewed * rng.choice([-SKEW, SKEW], each)
+    tilt = 1j * np.exp(1j * at) * is_skewed * rng.choice([-skew, skew], each)
     wire = reached * np.exp(1j * at) + 1j * aside * np.exp(1j * heading) - tilt * rise
 
     radius = abs(gap) + rng.normal(0, 0.03 * TUBE_RADIUS, each)
@@ -65,10 +68,15 @@ def _tracks(formats: TriggerFormats, setup: Setup, counts: Words, size: int, see
 
 
 def _physical(
-    formats: TriggerFormats, setup: Setup, kernel: str, counts: Words, rng: np.random.Generator
+    formats: TriggerFormats,
+    setup: Setup,
+    kernel: str,
+    counts: Words,
+    rng: np.random.Generator,
+    skew: float = SKEW,
 ) -> Words:
     capacity, side, _ = KERNELS[kernel]
-    values = _tracks(formats, setup, counts, capacity, int(rng.integers(2**32)))
+    values = _tracks(formats, setup, counts, capacity, skew, int(rng.integers(2**32)))
     values["count"] = counts[:, None].astype(float)
     layout = trigger_ports(formats, kernel).inputs
     rows = np.hstack([values[name] for name in (*side.scalars, *side.columns)])
@@ -104,8 +112,10 @@ def random_inputs(
         return _wild(formats, kernel, kind, n, rng)
     most = KERNELS[kernel].capacity // rng.choice([1, 2], n)
     counts = rng.integers(MIN_FIT_HITS, most, endpoint=True)
-    rows = _physical(formats, setup, kernel, counts, rng)
-    if kind == "physical":
+    rows = _physical(
+        formats, setup, kernel, counts, rng, SKEW / 256 if kind == "close_votes" else SKEW
+    )
+    if kind != "spoiled":
         return rows
     wild = np.stack([_wild(formats, kernel, wild, n, rng) for wild in WILD])
     is_spoiled = rng.random((n, len(layout))) < rng.choice([0.005, 0.03, 0.2], (n, 1))
