@@ -15,7 +15,8 @@ from lotf_cy.scoring.tables import write_score_tables
 DESCRIPTION = """\
 Score tracks against the truth in the hits: found and whole particles, the ranks of the LOTF
 paper, and the errors of z, pT and t0. The last two need the parameters. With those and
-the particles, it also scores the state at the vertex: bias, resolution, pulls and charge.
+the particles, it also scores the state at the vertex: bias, resolution, pulls, charge, and
+the share of the particles from the target that are measured.
 The files may be larger than memory."""
 
 EXAMPLES = """\

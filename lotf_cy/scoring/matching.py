@@ -15,7 +15,7 @@ from lotf_cy.geometry.recognition import check_positions
 from lotf_cy.scoring.consistency import true_field
 from lotf_cy.scoring.figures import as_decimal
 from lotf_cy.scoring.mvd import mvd_counts
-from lotf_cy.scoring.parameters import vertex_table
+from lotf_cy.scoring.parameters import measured_flags, vertex_table
 from lotf_cy.scoring.score import (
     FORMER_NAMES,
     MIN_PARTICLE_TUBES,
@@ -111,6 +111,7 @@ def match_tracks(
     vertices = None
     if truth is not None and "pt" in tracks.parameters and tracks.metadata.get("preset") != "paper":
         vertices = vertex_table(truth, table, tracks)
+        table |= measured_flags(truth, table, vertices)
         if events.mvd is not None and "particle_id" in events.mvd and tracks.mvd is not None:
             ids = events.mvd.column("sensor_id")  # a hit without one is a sensor of its own
             sensors = {"sensor_id": np.where(ids < 0, ~np.arange(len(ids), dtype=np.int32), ids)}

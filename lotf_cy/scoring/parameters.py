@@ -16,6 +16,7 @@ from lotf_cy.scoring.figures import as_decimal, percent, percentile
 from lotf_cy.scoring.mvd import mvd_shares
 
 TARGET_REACH, LEAST_PT = 0.5, 0.1  # cm and GeV/c, of a particle from the target
+MEASURED_PT, MEASURED_ANGLE = 0.1, 0.05  # relative, and in radians
 AXIS_REACH, DISPLACED_Z, DISPLACED_TUBES, RIGHT_THETA = 15.0, 10.0, 15, 0.15
 TAGGED_BELOW, HEAVY = 0.8, 0.7  # GeV/c, and GeV
 ELECTRON, PION, PROTON = 11, 211, 2212
@@ -58,7 +59,7 @@ def vertex_table(truth: Columns, particles: Columns, tracks: Tracks) -> Columns:
         "theta": theta,
         "n_tubes": particles["n_tubes"][chosen],
         "track": track,
-        "from_target": (_length(true, "xyz") < TARGET_REACH) & (pt >= LEAST_PT),
+        "from_target": _is_from_target(true),
         **{f"{name}_residual": error for name, error in errors.items()},
         **{f"{name}_pull": pull for name, pull in pulls.items()},
         # From the axis, and from the vertex, for tracks that were not tied to the target.
@@ -68,6 +69,26 @@ def vertex_table(truth: Columns, particles: Columns, tracks: Tracks) -> Columns:
         "fitted_charge": fit["charge"],
         "fitted_mass": fit["mass"],
     }
+
+
+def measured_flags(truth: Columns, particles: Columns, vertices: Columns) -> Columns:
+    """For each of `particles`: whether it counts as from the target, and was measured."""
+    rows = rows_of_particles(truth, particles["event_id"], particles["particle_id"])
+    from_target = particles["simulated"] & np.append(_is_from_target(truth), False)[rows]
+    is_right = vertices["from_target"] & (vertices["fitted_charge"] == vertices["charge"])
+    is_right &= abs(vertices["pt_residual"]) < MEASURED_PT
+    is_right &= abs(vertices["phi_residual"]) < MEASURED_ANGLE
+    with_theta = is_right & (abs(vertices["theta_residual"]) < MEASURED_ANGLE)
+    return {
+        "from_target": from_target,
+        "measured": np.isin(particles["track"], vertices["track"][is_right]),
+        "measured_with_theta": np.isin(particles["track"], vertices["track"][with_theta]),
+    }
+
+
+def _is_from_target(true: Mapping[str, Column]) -> Column:
+    is_near = _length(true, "xyz") < TARGET_REACH
+    return np.asarray(is_near & (np.hypot(true["px"], true["py"]) >= LEAST_PT))
 
 
 def vertex_figures(table: Mapping[str, Column]) -> dict[str, Any]:

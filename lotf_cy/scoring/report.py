@@ -16,6 +16,7 @@ RANK_COUNTS = (
     "clones",
 )
 COUNTED_AMONG = {"found": "simulated", "whole": "simulated"} | dict.fromkeys(RANK_COUNTS, "found")
+MEASURED = {"measured": "measured", "measured_with_theta": "with theta too"}
 FIT_COLUMNS = {
     "pt_bias_pct": ("pT %", "bias", 1),
     "pt_p68_pct": ("", "p68", 1),
@@ -170,6 +171,12 @@ def _precision_lines(figures: dict[str, Any]) -> list[str]:
     if (error := figures["pt_error_p68_pct"]) is not None:
         text = f"68 % are within {error:.1f} %" if error < NO_PT else "unknown, or over 100 %"
         lines.append(f"{'pT error':18}{text}")
+    for name, label in MEASURED.items():
+        if (share := figures.get(f"{name}_pct")) is not None:
+            lines.append(
+                f"{label:18}{share:.1f} +- {figures['errors'][f'{name}_pct']:.1f} %"
+                f" of {figures['simulated_from_target']:,} from the target"
+            )
     return lines
 
 

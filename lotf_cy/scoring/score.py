@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from lotf_cy.data.columns import Column, offsets_from_counts, run_offsets
 from lotf_cy.scoring.figures import percent, percentile
 from lotf_cy.scoring.parameters import vertex_figures
-from lotf_cy.scoring.report import html_report, report
+from lotf_cy.scoring.report import MEASURED, html_report, report
 from lotf_cy.scoring.spool import Spool, pieces
 from lotf_cy.scoring.z_errors import ZErrors
 
@@ -72,11 +72,12 @@ class Score:
         """The standard figures; None where there is nothing to count.
 
         `full` adds `t0_within_10ns_pct`, `true_field_tesla`, the statistical `errors`, `by_pt` and
-        `worst_events`; and with `vertices`, the figures of the parameters.
+        `worst_events`; and with `vertices`, `measured_pct` and the figures of the parameters.
         """
         figures: dict[str, Any] = {**self._counts()}
         shares = {name: percent(*pair) for name, pair in self._shares().items()}
         t0_share = shares.pop("t0_within_10ns_pct")
+        measured = {f"{n}_pct": shares.pop(f"{n}_pct") for n in MEASURED if n in self.particles}
         figures |= shares
         figures |= self.z_summary.percentiles
         figures["pt_error_p68_pct"] = _pt_resolution(self.particles["pt_residual"])
@@ -88,6 +89,7 @@ class Score:
                 "by_pt": self.by_pt(),
                 "worst_events": self.worst_events(),
             }
+            figures |= self._measured_counts() | measured
             figures |= {} if self.vertices is None else vertex_figures(self.vertices)
         return figures
 
@@ -158,9 +160,17 @@ class Score:
             "clones": int((rank == Rank.CLONE).sum()),
         }
 
+    def _measured_counts(self) -> dict[str, int]:
+        if "from_target" not in self.particles:
+            return {}
+        columns = {"simulated_from_target": "from_target"} | {name: name for name in MEASURED}
+        return {name: int(self.particles[column].sum()) for name, column in columns.items()}
+
     def _shares(self) -> dict[str, tuple[int, int]]:
         """Numerator and denominator of each percentage."""
         counts, z, t0_residual = self._counts(), self.z_summary, self.particles["t0_residual"]
+        measured = self._measured_counts()
+        from_target = measured.pop("simulated_from_target", 0)
         return {
             **{f"{n}_pct": (counts[n], counts["simulated"]) for n in ("found", "whole")},
             **{
@@ -171,6 +181,7 @@ class Score:
                 int((abs(t0_residual) <= T0_WINDOW).sum()),
                 int((~np.isnan(t0_residual)).sum()),
             ),
+            **{f"{name}_pct": (count, from_target) for name, count in measured.items()},
         }
 
     def __repr__(self) -> str:
