@@ -19,6 +19,7 @@ from lotf_cy import (
     read_events,
     simulate,
 )
+from lotf_cy.finder.track_finder import PRESETS
 from lotf_cy.plots import plot_event
 from lotf_cy.testing import pick_rows
 
@@ -105,7 +106,7 @@ def test_the_command_warns_once_and_names_the_file(data, lotf, tmp_path, name, o
         (lambda time: time // 50 * 50, "too coarse"),
     ],
 )
-@pytest.mark.parametrize("preset", ["paper", "refined", "precise"])
+@pytest.mark.parametrize("preset", PRESETS)
 def test_times_in_other_units_or_too_coarse(bursts, preset, spoil, cause):
     with pytest.warns(InputWarning, match=cause):
         TrackFinder(preset=preset).reconstruct(bursts.replace(time=spoil(bursts.time)))

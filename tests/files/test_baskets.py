@@ -8,6 +8,7 @@ import uproot
 import lotf_cy
 from lotf_cy import InputError, TrackFinder, load_geometry, read_events, simulate
 from lotf_cy.files.formats.root_baskets import BranchReader, is_plain
+from lotf_cy.finder.track_finder import PRESETS
 
 ENTRIES = 600
 
@@ -61,7 +62,7 @@ def test_a_damaged_basket_is_refused(place, tmp_path):
         lotf_cy.read_events(path)
 
 
-@pytest.mark.parametrize("preset", ["paper", "refined", "precise"])
+@pytest.mark.parametrize("preset", PRESETS)
 def test_only_precise_reads_the_mvd_and_each_basket_once(data, preset, monkeypatch):
     read, original = [], BranchReader._basket
 

@@ -6,6 +6,7 @@ import pytest
 import lotf_cy
 from lotf_cy import Events, GeometryWarning, InputError, TrackFinder
 from lotf_cy.finder.plausibility import is_implausible
+from lotf_cy.finder.track_finder import PRESETS
 from lotf_cy.geometry.recognition import check_positions
 
 SAMPLES = ["stt1_1.5gev", "stt1_1.5gev_mix4", "stt1_20mhz_bursts", "stt2_15gev", "stt2_15gev_mix4"]
@@ -75,7 +76,7 @@ def test_a_shifted_geometry_is_refused(column, shift, finder):
         check_positions(events, shifted)
 
 
-@pytest.mark.parametrize("preset", ["paper", "refined", "precise"])
+@pytest.mark.parametrize("preset", PRESETS)
 def test_many_hits_without_a_track_give_one_warning(events, preset):
     """Whatever the cause: hits that are each an event, a single layer, or noise."""
     finder, size = TrackFinder(preset=preset), 150

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import lotf_cy
 from lotf_cy import Events, TrackFinder, Tracks, compare, evaluate
 from lotf_cy.files.hit_file import HitFile
+from lotf_cy.finder.track_finder import PRESETS
 from lotf_cy.runner import tasks
 from lotf_cy.runner.job import Job, unused_columns
 from lotf_cy.testing import CleanTrack, assert_same
@@ -92,7 +93,7 @@ def test_cutting_into_segments_costs_no_particles(burst, stream_file):
 @given(
     chunk=st.integers(200, 20_000),
     threads=st.integers(1, 3),
-    preset=st.sampled_from(["paper", "refined", "precise"]),
+    preset=st.sampled_from(PRESETS),
 )
 def test_chunks_and_threads_do_not_matter(stream_file, chunk, threads, preset):
     finder = TrackFinder(preset=preset)

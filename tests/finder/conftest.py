@@ -1,9 +1,10 @@
 import pytest
 
 from lotf_cy import TrackFinder
+from lotf_cy.finder.track_finder import PRESETS
 
 
-@pytest.fixture(params=["paper", "refined", "precise"])
+@pytest.fixture(params=PRESETS)
 def preset(request):
     return request.param
 

@@ -36,10 +36,13 @@ class Case(NamedTuple):
     def finder(self, preset, **options):
         options = {"geometry": self.geometry, "arithmetic": self.arithmetic, **options}
         options["isochrones"] = self.isochrones and preset != "paper"
+        settings = dict(self.settings)
+        if preset == "trigger":  # which refuses to look elsewhere than at the target
+            settings |= {"use_origin": True, "fly_downwards": False}
         if not self.settings and options["geometry"] is self.geometry:
             return cached_finder(preset=preset, **options)
         try:
-            return TrackFinder(preset=preset, settings=Settings(**self.settings), **options)
+            return TrackFinder(preset=preset, settings=Settings(**settings), **options)
         except InputError as error:
             if "neighbour_distance" not in str(error):  # a graph that is too dense
                 raise

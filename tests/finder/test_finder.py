@@ -110,8 +110,9 @@ def test_a_finder_cannot_be_changed(name):
 
 def test_profile_times_each_phase(finder, simulated):
     seconds = finder.profile(simulated[0][:50])
-    assert {"fill", "connect", "fitting", "merging", "output"} < seconds.keys()
-    assert ("refine" in seconds) == (finder.preset != "paper")
+    own = {"paper": ["fitting", "merging", "z"], "trigger": ["trigger"]}
+    later = own.get(finder.preset, ["fitting", "merging", "refine"])
+    assert list(seconds) == ["fill", "connect", *later, "output"]
     assert all(time > 0 for time in seconds.values())
 
 
@@ -158,7 +159,10 @@ def test_infinite_values_never_reach_the_finder(column, value):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"preset": "best"}, "preset must be 'paper', 'refined' or 'precise', not 'best'"),
+        (
+            {"preset": "best"},
+            "must be 'paper', 'trigger', 'refined' or 'precise', not 'best'",
+        ),
         ({"arithmetic": None}, "arithmetic must be 'float' or 'fixed', not None"),
         ({"preset": "paper", "isochrones": True}, "does not use isochrones"),
         ({"settings": [1]}, "settings must be .* not .*list"),

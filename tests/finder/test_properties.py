@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from fixedpoint import OVERFLOW_MODES, Formats, Signal
 from lotf_cy import Events, InputError, TrackFinder, Tracks, testing
 from lotf_cy.data.hit_columns import HIT_COLUMNS
+from lotf_cy.finder.batch import WITH_RADII
 from lotf_cy.testing import assert_same, pick_rows
 from lotf_cy.testing.checks import assert_hits_are_the_events
 from lotf_cy.testing.odd_geometries import DISTINCT, OVERSIZED, SMALL, STT, relabelled
@@ -111,7 +112,7 @@ def test_truth_and_unused_isochrones_do_not_matter(preset, case, seed):
         for name in HIT_COLUMNS
         if name.startswith("true_") or name == "particle_id"
     }
-    used = finder.isochrones or (preset == "precise" and not is_all_timed(events))
+    used = finder.isochrones or (preset in WITH_RADII and not is_all_timed(events))
     bare = events if used else events.replace(isochrone=None)
     assert_same(finder.reconstruct(events.replace(**truth)), finder.reconstruct(bare))
 
@@ -132,10 +133,9 @@ def test_ids_rows_and_layer_numbers_of_the_geometry_do_not_matter(preset, case, 
 def test_trace_holds_fired_tubes_and_ends_in_the_result(preset, case):
     finder, events = case.build(preset)
     states = finder.trace(events)
-    assert (
-        list(states)
-        == ["connect", "fitting", "merging", "z", "refine"][: 4 if preset == "paper" else 5]
-    )
+    lotf = ["connect", "fitting", "merging", "z"]
+    expected = {"paper": lotf, "trigger": ["connect", "trigger"]}
+    assert list(states) == expected.get(preset, [*lotf, "refine"])
     for tracks in states.values():
         assert_hits_are_the_events(tracks, events)
     assert_same(tracks, finder.reconstruct(events))

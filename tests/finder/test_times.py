@@ -113,7 +113,9 @@ def test_the_same_tubes_make_a_track_each_time_they_fire(finder, period):
     tracks = finder.reconstruct(events)
     assert_sound(tracks, events, finder)
     if period < 2 * finder.settings.drift_window:  # one firing's late hits fit the next's window
-        assert len(np.unique(tracks.row)) > 0.9 * events.n_hits
+        # Such hits are too crowded for connect, and the trigger has no later phase to join them.
+        share = 0.3 if finder.preset == "trigger" else 0.9
+        assert len(np.unique(tracks.row)) > share * events.n_hits
         return
     firing = tracks.row // len(ROWS)
     assert [set(firing[hits]) for hits in hits_of_tracks(tracks)] == [{n} for n in range(60)]
@@ -146,7 +148,8 @@ def test_hits_without_a_time_are_not_worked_again_and_again(preset, untimed, pau
     time = np.append(pause * np.arange(timed), np.full(untimed, np.nan))
     finder = TrackFinder(preset=preset)
     _, work = finder._engine.profile(finder._batch(Events(tubes, [0, len(time)], time=time)))
-    assert work <= untimed + timed * (2.5 if untimed <= 300 else 100)
+    usual = 3.5 if preset == "trigger" else 2.5  # its frames are shorter, and overlap more
+    assert work <= untimed + timed * (usual if untimed <= 300 else 100)
 
 
 @given(missing=st.sets(st.integers(0, len(ROWS) - 1), max_size=len(ROWS) - 1))
@@ -167,4 +170,5 @@ def test_the_drift_window_decides_whether_halves_are_joined(preset):
     tracks = TrackFinder(STT, preset).reconstruct(events)
     assert [set(late[tracks.row[hits]]) for hits in hits_of_tracks(tracks)] == [{False}, {True}]
     wide = TrackFinder(STT, preset, settings=Settings(drift_window=1000))
-    assert list(wide.trace(events)["merging"].n_hits) == [len(ROWS)]
+    phase = "trigger" if preset == "trigger" else "merging"
+    assert list(wide.trace(events)[phase].n_hits) == [len(ROWS)]

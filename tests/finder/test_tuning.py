@@ -16,7 +16,9 @@ from lotf_cy.cli import main
 from lotf_cy.testing import assert_sound
 from lotf_cy.tuning.values import CELL_POWERS, DEFAULTS, LISTING, UNITS, limits
 
-FINDERS = [{"preset": "precise"}, {"isochrones": True}, {}]
+FINDERS = [{"preset": "precise"}, {"isochrones": True}, {}, {"preset": "trigger"}]
+FINDERS += [{"preset": "trigger", "arithmetic": "fixed"}]
+OF_TRIGGER = [name for name in DEFAULTS if name.startswith("trigger_")]  # which become registers
 
 
 @cache
@@ -28,9 +30,21 @@ def test_the_compiled_code_reads_every_constant():
     source = "".join(
         path.read_text() for path in Path(lotf_cy.__file__).parent.rglob("*.p[xy][dx]")
     )
-    assert set(re.findall(r"tuning\.(?!constants|values)(\w+)", source)) == {*DEFAULTS, "cell"}
+    read = set(re.findall(r"tuning\.(?!constants|values)(\w+)", source))
+    assert read == {*DEFAULTS, "cell"} - {*OF_TRIGGER}
     assert len(DEFAULTS) == len(re.findall(r"^\w", LISTING, re.MULTILINE))
     assert {unit for unit in UNITS.values() if "cell" in unit} == CELL_POWERS.keys()
+
+
+def test_each_constant_of_the_trigger_moves_its_tracks():
+    batches = [*samples(), samples()[0].replace(isochrone=None)]
+
+    def tracks_with(**tuning):
+        finder = TrackFinder(preset="trigger", tuning=tuning)
+        return [finder.reconstruct_quietly(events, 1)[0] for events in batches]
+
+    usual = tracks_with()
+    assert [name for name in OF_TRIGGER if tracks_with(**{name: limits(name)[1]}) == usual] == []
 
 
 @given(ends=st.randoms(use_true_random=True), share=st.sampled_from([0.02, 0.2, 1]), data=st.data())
@@ -38,7 +52,11 @@ def test_any_constants_within_their_limits_give_sound_tracks(ends, share, data):
     tuning = {name: ends.choice(limits(name)) for name in DEFAULTS if ends.random() < share}
     options = data.draw(st.sampled_from(FINDERS))
     events = samples()[data.draw(st.integers(0, 1)) * ("isochrones" not in options)][:8]
-    finder = TrackFinder(**options, tuning=tuning)
+    try:
+        finder = TrackFinder(**options, tuning=tuning)
+    except InputError as error:
+        assert "arithmetic" in options and re.match(r"the signal 'trigger.\w+' cannot", str(error))
+        return
     assert_sound(finder.reconstruct_quietly(events, 1)[0], events, finder.geometry, finder.settings)
 
 

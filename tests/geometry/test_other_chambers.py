@@ -16,6 +16,7 @@ from lotf_cy import (
     read_events,
 )
 from lotf_cy.cli import main
+from lotf_cy.finder.track_finder import PRESETS
 from lotf_cy.testing import CleanTrack
 from lotf_cy.testing.odd_geometries import hexagonal
 
@@ -50,7 +51,7 @@ def test_pandas_values_stay(name):
     assert TrackFinder(name).settings == Settings()
 
 
-@pytest.mark.parametrize("preset", ["paper", "refined", "precise"])
+@pytest.mark.parametrize("preset", PRESETS)
 def test_wide_cells_are_found_whole(data, preset):
     finder = TrackFinder(data / "faults/wide_cells_geometry.csv", preset)
     events = read_events(data / "faults/wide_cells.csv")
@@ -129,7 +130,7 @@ def test_tube_tables_take_a_tree_and_column_names(data, tmp_path, capsys):
     assert lotf_cy.read_geometry(tmp_path / "tubes.csv") == load_geometry()
 
 
-@pytest.mark.parametrize("preset", ["paper", "refined", "precise"])
+@pytest.mark.parametrize("preset", PRESETS)
 def test_a_chamber_of_skewed_layers_alone(data, preset):
     folder = data / "faults" / "physics"
     events = read_events(folder / "all_stereo_hits.csv")

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import lotf_cy
+from lotf_cy.finder.track_finder import PRESETS
 
 FOLDER = Path(__file__).parent
 
@@ -44,7 +45,7 @@ GOLDEN = [
     Golden(hits, preset, arithmetic, isochrones)
     for hits, (preset, isochrones), arithmetic in product(
         ("events", "bursts"),
-        [("paper", False), ("refined", False), ("refined", True), ("precise", False)],
+        [*((preset, False) for preset in PRESETS), ("refined", True)],
         ("float", "fixed"),
     )
 ]

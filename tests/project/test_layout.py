@@ -26,6 +26,11 @@ def module_of(path):
     return ".".join([*path.parent.parts, path.name.partition(".")[0]]).removesuffix(".__init__")
 
 
+def template_of(module):
+    """The same for all modules that one template makes."""
+    return re.sub(r"_(floating|packed|wide)$", "_LANES", module)
+
+
 MODULES = set(map(module_of, SOURCES))
 
 
@@ -128,7 +133,7 @@ def test_no_two_types_share_a_name():
     homes = defaultdict(set)
     for path in SOURCES:
         for name in DEFINITION.findall((ROOT / path).read_text()):
-            homes[name].add(module_of(path))
+            homes[name].add(template_of(module_of(path)))
     assert len(homes) > 100
     assert {name: modules for name, modules in homes.items() if len(modules) > 1} == {}
 
