@@ -1,7 +1,8 @@
 """The files of a self-contained Vitis HLS project, except its vectors."""
 
 import re
-from importlib import metadata, resources
+from collections.abc import Mapping, Sequence
+from importlib import metadata
 
 from fixedpoint import Formats
 from hls_reference.errors import HlsError
@@ -14,6 +15,7 @@ DEFAULT_PART = "xcku15p-ffve1517-2-e"
 DEFAULT_CLOCK = 4.0  # ns
 DEFAULT_TOP = "z_line"
 MIN_PERIOD, MAX_PERIOD = 0.5, 100.0
+SCRIPTS = ("Makefile", "hls_config.cfg", "run_hls.tcl")
 
 
 def clock_period(clock: float | str) -> float:
@@ -42,25 +44,43 @@ def _xilinx_headers() -> dict[str, bytes]:
     return files
 
 
-def project_files(
-    formats: Formats, roms: EngineRoms | None, part: str, clock: float | str, top: str
+def project_around(
+    sources: Mapping[str, bytes],
+    formats: Formats,
+    tops: Sequence[str],
+    part: str,
+    clock: float | str,
+    top: str,
+    readme: str,
+    details: Mapping[str, str],
 ) -> dict[str, bytes]:
-    """Contents by relative path. `top` is the one that hls_config.cfg synthesises."""
+    """Any design with its scripts. `readme` is a template, and `details` its own values."""
     if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]*", part):
         raise HlsError(f"{part!r} is not the name of a part, such as {DEFAULT_PART}")
-    if top not in (tops := tops_with(roms)):
+    if top not in tops:
         raise HlsError(f"unknown top {top!r}; the tops are {', '.join(tops)}")
     values = {
         "PART": part,
         "PERIOD": f"{clock_period(clock):g}",
         "TOP": top,
         "KERNELS": " ".join(tops),
-        "GEOMETRY": geometry_label(roms),
         "FINGERPRINT": formats.fingerprint,
+        **details,
+    }
+    files = {f"src/{name}": content for name, content in sources.items()}
+    files |= {name: filled(f"templates/{name}.in", values) for name in SCRIPTS}
+    files["README.md"] = filled(f"templates/{readme}", values)
+    return files | {"formats.toml": formats.to_toml().encode()} | _xilinx_headers()
+
+
+def project_files(
+    formats: Formats, roms: EngineRoms | None, part: str, clock: float | str, top: str
+) -> dict[str, bytes]:
+    """Contents by relative path. `top` is the one that hls_config.cfg synthesises."""
+    sources, tops = design_sources(formats, roms), tops_with(roms)
+    details = {
+        "EXAMPLE": "anchor z_line",
+        "GEOMETRY": geometry_label(roms),
         "WIDTHS": "\n".join(width_row(formats, name, "lotf_") for name in tops),
     }
-    files = {f"src/{name}": content for name, content in design_sources(formats, roms).items()}
-    for template in (resources.files("hls_reference") / "templates").iterdir():
-        if template.name.endswith(".in"):
-            files[template.name.removesuffix(".in")] = filled(f"templates/{template.name}", values)
-    return files | {"formats.toml": formats.to_toml().encode()} | _xilinx_headers()
+    return project_around(sources, formats, tops, part, clock, top, "README.md.in", details)

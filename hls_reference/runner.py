@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fixedpoint import Formats, top_ports
-from fixedpoint.layout import checked_inputs
+from fixedpoint.layout import Ports, checked_inputs
 from fixedpoint.signals import Words
 from fixedpoint.signatures import ENGINE
 from hls_reference.cache import cached, write_files
@@ -81,6 +81,30 @@ def build(sources: Mapping[str, bytes]) -> Path:
     return cached("bench", key, make)
 
 
+def respond(
+    bench: Path,
+    formats: Formats,
+    kernel: str,
+    layout: Ports,
+    rows: Words,
+    roms: str | None,
+    standard_input: str = "",
+) -> Words:
+    """What a compiled bench answers to these rows. `roms` is the digest that it may ask for."""
+    if len(rows) == 0:
+        return np.empty((0, len(layout.outputs)), dtype=np.int64)
+    with tempfile.TemporaryDirectory() as folder:
+        asked, answered = Path(folder, "inputs.hex"), Path(folder, "response.hex")
+        asked.write_bytes(to_hex(header_line(formats, kernel, rows, roms), layout.inputs, rows))
+        command = [str(bench), "--respond", kernel, str(asked), str(answered)]
+        done = subprocess.run(
+            command, input=standard_input, capture_output=True, text=True, check=False
+        )
+        if done.returncode:
+            raise HlsError(done.stderr.strip() or f"the bench ended with status {done.returncode}")
+        return read_dump(answered, layout.outputs, "hex").rows
+
+
 class CSimulation:
     """The compiled design for one specification, with the interface of IntegerKernels.
 
@@ -99,22 +123,9 @@ class CSimulation:
         self.roms = None if roms is None else require_roms(self.formats, roms)
         self.executable = executable or build(design_sources(self.formats, roms))
 
-    def _respond(self, kernel: str, inputs: Path, response: Path) -> None:
-        command = [str(self.executable), "--respond", kernel, str(inputs), str(response)]
-        done = subprocess.run(command, capture_output=True, text=True, check=False)
-        if done.returncode:
-            raise HlsError(done.stderr.strip() or f"the bench ended with status {done.returncode}")
-
     def run(self, kernel: str, inputs: ArrayLike) -> Words:
         """One row of raw outputs for each row of raw inputs. `ports` names the columns."""
         layout = top_ports(self.formats, kernel)
         rows = checked_inputs(self.formats, kernel, inputs)
         roms = require_roms(self.formats, self.roms).digest if kernel == ENGINE else None
-        if len(rows) == 0:
-            return np.empty((0, len(layout.outputs)), dtype=np.int64)
-        with tempfile.TemporaryDirectory() as folder:
-            asked, answered = Path(folder, "inputs.hex"), Path(folder, "response.hex")
-            header = header_line(self.formats, kernel, rows, roms)
-            asked.write_bytes(to_hex(header, layout.inputs, rows))
-            self._respond(kernel, asked, answered)
-            return read_dump(answered, layout.outputs, "hex").rows
+        return respond(self.executable, self.formats, kernel, layout, rows, roms)

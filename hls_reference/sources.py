@@ -2,23 +2,33 @@
 
 import hashlib
 import os
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from importlib import resources
 from pathlib import Path
 
 from fixedpoint import Formats
 from hls_reference.header import HEADER_NAME, ROMS_HEADER, formats_header, roms_header
-from hls_reference.roms import EngineRoms
+from hls_reference.roms import EngineRoms, tops_with
+from hls_reference.templating import filled
 from hls_reference.tops import ENGINE_HEADER, bench_calls, top_sources
 
 BENCH_SOURCE = "lotf_bench.cpp"
 
 
+def written_sources(folder: str, tops: Iterable[str]) -> dict[str, str]:
+    """The headers in this folder of the package, and the one bench with that folder's parts."""
+    own = resources.files("hls_reference").joinpath(folder)
+    texts = {f.name: f.read_text("utf-8") for f in own.iterdir() if f.name.endswith(".h")}
+    _, *pieces = re.split(r"\n@(\w+)@\n", (own / "bench_parts.in").read_text("utf-8"))
+    parts = dict(zip(pieces[::2], map(str.rstrip, pieces[1::2]), strict=True))
+    bench = filled(f"design/{BENCH_SOURCE}", parts | {"CALLS": bench_calls(tops)})
+    return texts | {BENCH_SOURCE: bench.decode()}
+
+
 def design_sources(formats: Formats, roms: EngineRoms | None = None) -> dict[str, bytes]:
     """Every C++ file of the built-in design by name, the generated ones among them."""
-    files = (resources.files("hls_reference") / "design").iterdir()
-    texts = {f.name: f.read_text("utf-8") for f in files if f.name.endswith((".h", ".cpp"))}
-    texts[BENCH_SOURCE] = texts[BENCH_SOURCE].replace("@CALLS@", bench_calls(roms))
+    texts = written_sources("design", tops_with(roms))
     texts |= {**top_sources(formats, roms), HEADER_NAME: formats_header(formats)}
     if roms is None:
         del texts[ENGINE_HEADER]

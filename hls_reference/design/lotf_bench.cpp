@@ -54,10 +54,7 @@ HexFile read_hex(const std::string& path, const std::string& kernel, int width) 
   require_in_header(path, file.header, "version=" LOTF_VECTORS_VERSION, "not a vector file");
   require_in_header(path, file.header, "kernel=" + kernel, "made for another kernel");
   require_in_header(path, file.header, "formats=" LOTF_FORMATS, "made for another specification");
-#ifdef LOTF_ROMS
-  if (kernel == ENGINE)
-    require_in_header(path, file.header, "roms=" LOTF_ROMS, "made for another geometry");
-#endif
+@ROMS_CHECK@
 
   const std::size_t length = digits_for(width), top_limit = 1u << ((width - 1) % 4 + 1);
   for (std::string line; std::getline(stream, line);) {
@@ -128,21 +125,7 @@ std::string print(const ap_uint<W>& word) {
 // Co-simulation redirects a top by a macro on its name, so each is called in so many words.
 @CALLS@
 
-// With TRACKS, a call needs all the words up to one whose top bit, `last`, is set.
-template <class In, class Out, void (&call)(hls::stream<In>&, hls::stream<Out>&), bool TRACKS>
-Words respond(const Words& inputs) {
-  hls::stream<In> in("in");
-  hls::stream<Out> out("out");
-  Words outputs;
-  for (const std::string& word : inputs) {
-    const In parsed = parse<In::width>(word);
-    in.write(parsed);
-    if (TRACKS && !parsed[In::width - 1]) continue;
-    for (std::size_t calls = in.size(); calls > 0 && !in.empty(); --calls) call(in, out);
-    while (!out.empty()) outputs.push_back(print(out.read()));
-  }
-  return outputs;
-}
+@RESPOND@
 
 struct Kernel {
   std::string name;
@@ -150,16 +133,7 @@ struct Kernel {
   Words (*respond)(const Words&);
 };
 
-#define TOP(name, tracks)                                  \
-  {#name, lotf::name##_in::width, lotf::name##_out::width, \
-   respond<lotf::name##_in, lotf::name##_out, call_##name, tracks>},
-#define KERNEL(name) TOP(name, false)
-const Kernel KERNELS[] = {
-    LOTF_FOR_EACH_KERNEL(KERNEL)
-#ifdef LOTF_ROMS
-    TOP(z_engine, true)
-#endif
-};
+@KERNELS@
 
 bool passes(const Kernel& kernel, const std::string& vectors, const std::string& response) {
   const std::string file = "/" + kernel.name + ".hex";
