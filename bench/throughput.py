@@ -37,7 +37,7 @@ def rates(
 def headline(source: str, single: Events, mixed: Events, effort: Effort) -> str:
     finders = {
         (preset, kind): TrackFinder(preset=preset, arithmetic=kind)
-        for preset in ("paper", "refined")
+        for preset in ("paper", "trigger", "refined")
         for kind in ("float", "fixed")
     }
     finders["refined", "float, isochrones"] = TrackFinder(isochrones=True)

@@ -222,7 +222,7 @@ def recipes(draw):
         "table": table,
         "fault": fault,
         "is_shuffled": is_shuffled,
-        "preset": draw(st.sampled_from(["precise", *["refined", "paper"] * for_all])),
+        "preset": draw(st.sampled_from(["precise", *["trigger", "refined", "paper"] * for_all])),
         "seed": draw(st.integers(0, 1000)),
         "chunk": draw(st.integers(150, 900)),
         "output": draw(st.sampled_from(["parquet", "root"])),
