@@ -39,7 +39,7 @@ def figures_by_variant(events: Events) -> dict[str, dict[str, Any]]:
     finders = {
         name: TrackFinder(preset=preset, isochrones=isochrones, mvd=False)
         for name, (preset, isochrones) in VARIANTS.items()
-        if preset != "paper"
+        if preset in ("refined", "precise")
     } | {WITH_MVD: TrackFinder(preset="precise")}
     return {
         name: evaluate(events, finder.reconstruct(events)).as_dict(full=True)

@@ -25,6 +25,7 @@ Scores = dict[tuple[str, ...], Score]
 SEED = 2023  # not the default, so that this is no sample that anyone tuned on
 VARIANTS = {
     "paper": ("paper", False),
+    "trigger": ("trigger", False),
     "refined": ("refined", False),
     "refined, isochrones": ("refined", True),
     "precise": ("precise", False),
