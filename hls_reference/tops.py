@@ -25,7 +25,7 @@ def top_header(tops: Iterable[str], definition: str | None) -> str:
 
 
 def top_sources(formats: Formats, roms: EngineRoms | None) -> dict[str, str]:
-    header = top_header(tops_with(roms), roms and f'#define LOTF_ROMS "{roms.digest}"')
+    header = top_header(tops_with(roms), f'#define LOTF_ROMS "{roms.digest}"' if roms else None)
     included = ["lotf_fit.h", "lotf_z_projection.h", *([ENGINE_HEADER] if roms else [])]
     source = [
         *(NOTICE, f'#include "{TOP_HEADER}"', ""),

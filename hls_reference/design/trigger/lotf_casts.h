@@ -33,31 +33,27 @@ ap_fixed<T::width, T::iwidth + EXPONENT> scaled(const T& value) {
   return from_bits<ap_fixed<T::width, T::iwidth + EXPONENT>>(bits_of(value));
 }
 
-// In the signal's rounding mode, with room for any result.
-template <class Signal, class Exact>
-auto rounded(const Exact& exact) {
-#pragma HLS inline
-  constexpr int GIVEN = Exact::width - Exact::iwidth, WANTED = Signal::width - Signal::iwidth;
-  // ap_fixed cannot round away more bits than a word has, so the sign must reach the point.
-  constexpr int WHOLE = Exact::iwidth > 0 ? Exact::iwidth + 1 : 2;
-  const ap_fixed<WHOLE + GIVEN, WHOLE> extended = exact;
-  return ap_fixed<WHOLE + (GIVEN < WANTED ? GIVEN : WANTED), WHOLE, Signal::qmode>(extended);
-}
+// ap_fixed cannot round away more bits than a word has, so its sign must reach the point.
+template <class T>
+using up_to_point = sum_of<T, (T::iwidth > 0 ? 0 : 1 - T::iwidth)>;
 
 // For a value of one hit, whose overflow is not reported.
 template <class Signal, class Exact>
 Signal cast(const Exact& exact) {
 #pragma HLS inline
-  return rounded<Signal>(exact);
+  const up_to_point<Exact> extended = exact;
+  return extended;
 }
 
 // For a value of the whole track. Reports saturation and wrapping alike.
 template <class Signal, class Exact>
 Signal cast(const Exact& exact, status_t& status) {
 #pragma HLS inline
-  const auto unbounded = rounded<Signal>(exact);
-  const Signal result = unbounded;
-  if (result != unbounded) status |= STATUS_OVERFLOW;
+  constexpr int FRACTION = Signal::width - Signal::iwidth;
+  constexpr int ENOUGH = up_to_point<Exact>::iwidth + 1;
+  const auto rounded = cast<ap_fixed<ENOUGH + FRACTION, ENOUGH, Signal::qmode>>(exact);
+  const Signal result = rounded;
+  if (result != rounded) status |= STATUS_OVERFLOW;
   return result;
 }
 
