@@ -1,7 +1,7 @@
 """The trigger's kernels again, slowly, in fxpmath: the model that the fast ones must equal.
 
 It shares the formats, the registers and the tables with them, and no arithmetic. Sums and products
-grow, so bits are lost only in a cast and in the mantissa of `Batch.inverse_root`.
+grow, so bits are lost only in a cast and in the mantissa of `FxpBatch.inverse_root`.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fixedpoint.signals import Words
 from fixedpoint.trigger.formats import TriggerFormats
-from fixedpoint.trigger.oracle_batch import Batch
+from fixedpoint.trigger.oracle_batch import FxpBatch
 from fixedpoint.trigger.oracle_circle import circle, road
 from fixedpoint.trigger.oracle_helix import helix
 from fixedpoint.trigger.rows import checked_rows, trigger_ports
@@ -42,7 +42,7 @@ class TriggerOracle:
 
     def _run_batch(self, kernel: str, rows: Words) -> Words:
         capacity, _, side = KERNELS[kernel]
-        batch = Batch(self.formats, self.setup, kernel, rows)
+        batch = FxpBatch(self.formats, self.setup, kernel, rows)
         words = {
             name: np.where(batch.running, result.val if isinstance(result, Fxp) else result, 0)
             for name, result in _MODELS[kernel](batch).items()

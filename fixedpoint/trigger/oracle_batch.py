@@ -57,7 +57,7 @@ def step_of(values: ArrayLike, bits: int, steps: int) -> Words:
     return np.asarray(np.clip(np.floor(np.ldexp(values, bits)), 0, steps - 1), np.int64)
 
 
-class Batch:
+class FxpBatch:
     """Calls of one kernel. An array has a row for each call and a column for each hit, or just one.
 
     `batch[name]` is an input or a register. Alternatives that are tried at once, such as the trials
@@ -85,7 +85,7 @@ class Batch:
             self._numbers[name] = from_words(self.raw[name], self.signals[self.kinds[name]])
         return self._numbers[name]
 
-    def entry(self, table: str, index: ArrayLike) -> Fxp:
+    def entry(self, table: str, index: Words) -> Fxp:
         return from_words(np.take(self.tables[table], index), self.signals[TABLES[table][0]])
 
     def flag(self, bit: TriggerStatus, where: Mask) -> None:
@@ -152,10 +152,10 @@ class Batch:
         )
 
 
-class Basis:
+class FxpBasis:
     """The columns of a linear fit, made orthonormal by Gram and Schmidt's method."""
 
-    def __init__(self, batch: Batch, is_used: Mask) -> None:
+    def __init__(self, batch: FxpBatch, is_used: Mask) -> None:
         self.batch, self.is_used = batch, is_used
         self.columns: list[Fxp] = []
         self.overlaps: list[list[Fxp]] = []  # what was added to a column of each earlier one

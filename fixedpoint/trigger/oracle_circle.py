@@ -10,8 +10,8 @@ from fixedpoint.trigger.constants import MIN_SEED_HITS, TriggerStatus
 from fixedpoint.trigger.oracle_batch import (
     PLACE_SCALE,
     SQUARE_SCALE,
-    Basis,
-    Batch,
+    FxpBasis,
+    FxpBatch,
     count,
     scaled,
     size,
@@ -22,10 +22,10 @@ ON_CIRCLE = 11 / 16  # the share of a seed's hits that must lie near its circle
 Outputs = dict[str, Fxp | Mask]
 
 
-def circle(batch: Batch) -> Outputs:
+def circle(batch: FxpBatch) -> Outputs:
     """Fits left = tangent * ahead - curve * r^2, as seen along `azimuth`."""
     batch.check_count(MIN_SEED_HITS)
-    wires, basis = FxpVector(batch["x"], batch["y"]), Basis(batch, batch.is_hit)
+    wires, basis = FxpVector(batch["x"], batch["y"]), FxpBasis(batch, batch.is_hit)
     ahead, left = batch.turned(batch.heading(batch["azimuth"]), wires)
     square = batch.cast("square", wires.dot(wires))
     batch.give_up(TriggerStatus.DEGENERATE, ~basis.add(ahead, PLACE_SCALE))
@@ -48,7 +48,7 @@ def circle(batch: Batch) -> Outputs:
     return {"angle": angle, "bend": bend}
 
 
-def road(batch: Batch) -> Outputs:
+def road(batch: FxpBatch) -> Outputs:
     """The wires that the circle's first half turn passes within their reach."""
     batch.check_count(1)
     ahead, left = batch.turned(batch.heading(batch["angle"]), FxpVector(batch["x"], batch["y"]))

@@ -12,8 +12,8 @@ from fixedpoint.trigger.oracle_batch import (
     LEVER_SCALE,
     PLACE_SCALE,
     SQUARE_SCALE,
-    Basis,
-    Batch,
+    FxpBasis,
+    FxpBatch,
     clipped,
     count,
     only,
@@ -26,7 +26,7 @@ from fixedpoint.trigger.oracle_circle import Outputs
 TETRAHEDRON = ((1, -1, -1), (-1, 1, -1), (-1, -1, 1), (1, 1, 1))
 
 
-class View(NamedTuple):
+class FxpView(NamedTuple):
     """The wires, as seen from the given circle."""
 
     ahead: Fxp
@@ -36,7 +36,7 @@ class View(NamedTuple):
     lean: Fxp  # how the gap grows with z
 
 
-def helix(batch: Batch) -> Outputs:
+def helix(batch: FxpBatch) -> Outputs:
     batch.check_count(constants.MIN_FIT_HITS)
     heading = batch.heading(batch["angle"])
     is_skewed = batch.is_hit & np.any([batch.raw[f"tilt_{axis}"] for axis in "xyr"], axis=0)
@@ -46,11 +46,11 @@ def helix(batch: Batch) -> Outputs:
     batch.give_up(TriggerStatus.TOO_FEW, count(is_used) < constants.MIN_FIT_HITS)
 
     # A gap is linear in small changes of the angle, the bend and cot theta.
-    basis = Basis(batch, is_used)
+    basis = FxpBasis(batch, is_used)
     batch.give_up(TriggerStatus.DEGENERATE, ~basis.add(view.ahead, PLACE_SCALE))
     batch.give_up(TriggerStatus.DEGENERATE, ~basis.add(view.square, SQUARE_SCALE))
     has_z = basis.add(view.lean * view.path, LEVER_SCALE)
-    fit = Fit(batch, basis, view.gap)
+    fit = FxpFit(batch, basis, view.gap)
     batch.flag(TriggerStatus.NO_RADII, fit.is_bare)
 
     per_ahead, per_square, per_lever, _ = basis.solve(fit.weights)
@@ -74,16 +74,16 @@ def helix(batch: Batch) -> Outputs:
     }
 
 
-def wires_at(batch: Batch, rise: Fxp, axes: str) -> list[Fxp]:
+def wires_at(batch: FxpBatch, rise: Fxp, axes: str) -> list[Fxp]:
     return [batch.cast("place", batch[axis] + batch[f"tilt_{axis}"] * rise) for axis in axes]
 
 
-def rise_at(batch: Batch, path: Fxp, cot: Fxp) -> Fxp:
+def rise_at(batch: FxpBatch, path: Fxp, cot: Fxp) -> Fxp:
     """The track's z, from the middle height."""
     return batch.cast("height", path * cot - batch["middle"])
 
 
-def view_of(batch: Batch, heading: FxpVector, x: Fxp, y: Fxp, r: Fxp) -> View:
+def view_of(batch: FxpBatch, heading: FxpVector, x: Fxp, y: Fxp, r: Fxp) -> FxpView:
     """The path is Huygens's estimate of the arc."""
     wires, bend = FxpVector(x, y), batch["bend"]
     ahead, left = batch.turned(heading, wires)
@@ -93,10 +93,10 @@ def view_of(batch: Batch, heading: FxpVector, x: Fxp, y: Fxp, r: Fxp) -> View:
     tilt_left = batch.cast("tilt", heading.cross(FxpVector(batch["tilt_x"], batch["tilt_y"])))
     gap_per_r = batch.cast("ratio", scaled(bend * r, 1))
     lean = batch.cast("tilt", tilt_left + batch["tilt_r"] * gap_per_r)
-    return View(ahead, square, path, gap, lean)
+    return FxpView(ahead, square, path, gap, lean)
 
 
-def vote(batch: Batch, middle: View, is_skewed: Mask) -> Fxp:
+def vote(batch: FxpBatch, middle: FxpView, is_skewed: Mask) -> Fxp:
     """The first of the trials of cot theta that the skewed hits lie nearest; 0 without any."""
     trials = batch.entry("trials", np.arange(constants.TRIALS)[:, None, None])
     at_target = batch.cast("distance", middle.gap - middle.lean * batch["middle"])
@@ -111,8 +111,8 @@ def vote(batch: Batch, middle: View, is_skewed: Mask) -> Fxp:
 
 
 def choose_hits(
-    batch: Batch, heading: FxpVector, middle: View, cot: Fxp, is_skewed: Mask
-) -> tuple[View, Mask]:
+    batch: FxpBatch, heading: FxpVector, middle: FxpView, cot: Fxp, is_skewed: Mask
+) -> tuple[FxpView, Mask]:
     """The wires at the voted heights. All axial ones are used, and the skewed if enough agree."""
     first = rise_at(batch, middle.path, cot)
     view = view_of(batch, heading, *wires_at(batch, first, "xyr"))
@@ -126,13 +126,13 @@ def choose_hits(
     return view._replace(gap=gap), is_used
 
 
-class Fit:
+class FxpFit:
     """The weights of the basis that bring the helix to the wires, and then to the radii or tubes.
 
     It adds a fourth column, the track's offset from the origin, which is 0 unless that is free.
     """
 
-    def __init__(self, batch: Batch, basis: Basis, gap: Fxp) -> None:
+    def __init__(self, batch: FxpBatch, basis: FxpBasis, gap: Fxp) -> None:
         self.batch, self.basis, self.voted_gap = batch, basis, gap
         self.has_radius = basis.is_used & (batch.raw["is_measured"] == 1)
         self.has_radius &= batch.raw["source"] != constants.BARE
@@ -207,7 +207,7 @@ def choose(condition: Mask, if_true: list[Fxp], if_false: list[Fxp]) -> list[Fxp
     return [select(condition, *pair) for pair in zip(if_true, if_false, strict=True)]
 
 
-def through_end_cap(batch: Batch, paths: Fxp) -> Fxp:
+def through_end_cap(batch: FxpBatch, paths: Fxp) -> Fxp:
     """Cot theta of a track that ends before the skewed layers; 0 for one that goes further."""
     last = holding(value(paths).max(axis=-1, keepdims=True, initial=0), paths)
     to_cap = batch.cast("place", last + batch["end_step"])
@@ -219,7 +219,7 @@ def through_end_cap(batch: Batch, paths: Fxp) -> Fxp:
     return batch.checked("cot", only(is_short, batch["end_cap"] * per_path))
 
 
-def before_losses(batch: Batch, angle: Fxp, bend: Fxp, cot: Fxp) -> Outputs:
+def before_losses(batch: FxpBatch, angle: Fxp, bend: Fxp, cot: Fxp) -> Outputs:
     """The angle and the bend that the particle had at the target."""
     row = step_of(size(bend), constants.LOSS_BEND_BITS, constants.LOSS_BENDS)
     column = step_of(size(cot), constants.LOSS_COT_BITS, constants.LOSS_COTS)
@@ -231,7 +231,7 @@ def before_losses(batch: Batch, angle: Fxp, bend: Fxp, cot: Fxp) -> Outputs:
     }
 
 
-def judge_hits(batch: Batch, fit: Fit, gap: Fxp) -> tuple[Mask, Mask]:
+def judge_hits(batch: FxpBatch, fit: FxpFit, gap: Fxp) -> tuple[Mask, Mask]:
     """The hits to keep, and whether two thirds match. Another tracklet's must meet their radii."""
     is_near = fit.basis.is_used & (size(gap) < value(batch["keep_width"]))
     is_judged = np.where(fit.is_bare, fit.basis.is_used, fit.has_radius)
@@ -244,7 +244,9 @@ def judge_hits(batch: Batch, fit: Fit, gap: Fxp) -> tuple[Mask, Mask]:
     return is_kept, 3 * count(is_near & is_judged & matches) >= 2 * count(is_judged)
 
 
-def place_hits(batch: Batch, heading: FxpVector, path: Fxp, cot: Fxp, gap: Fxp) -> dict[str, Fxp]:
+def place_hits(
+    batch: FxpBatch, heading: FxpVector, path: Fxp, cot: Fxp, gap: Fxp
+) -> dict[str, Fxp]:
     """Where the track passes each wire: from the wire at its height, back along the normal."""
     rise = rise_at(batch, path, cot)
     rise = holding(np.clip(value(rise), value(batch["back"]), value(batch["front"])), rise)
