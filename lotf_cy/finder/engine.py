@@ -173,11 +173,13 @@ class Engine:
         self, batch: Batch, arithmetic: Arithmetic, search: Search | None = None
     ) -> Pipeline:
         rows = max(2 * batch.largest, SMALLEST_SCRATCH) if batch.hits.has_times else 0
+        if search is None and self.trigger is not None:
+            search = self.trigger.new_search()
         return Pipeline(
             self._detector,
             self._straws,
             self._model,
-            search or (self.trigger and self.trigger.new_search()),
+            search,
             arithmetic,
             self._settings,
             self._lead,

@@ -1,6 +1,6 @@
 """Records the calls that the preset `trigger` makes to its kernels."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,8 @@ def record_trigger(finder: TrackFinder, events: Events) -> tuple[Tracks, dict[st
     if finder.trigger is None or finder.trigger.kernels is None:
         raise InputError("only the preset 'trigger' in fixed arithmetic makes these calls")
     search = finder.trigger.new_search(wide=True)
-    search.calls = log = []
+    log: list[list[Any]] = []
+    search.calls = log
     tracks, calls = finder.reconstruct_with(events, search), {}
     for name, (capacity, side, _) in KERNELS.items():
         own = [call for call in log if call[0] == name]

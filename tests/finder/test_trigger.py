@@ -41,7 +41,7 @@ def has(tracks, flag):
 def test_helices_give_their_momenta_in_any_chamber_and_field(arithmetic, geometry, field, pt):
     geometry, random = geometry(), np.random.default_rng(1)
     charge, phi = random.choice([-1, 1], 30), random.uniform(-0.9, 0.9, 30)
-    truth = [CleanTrack(q, pt, 0.3 * pt, p, field, length=150) for q, p in zip(charge, phi)]
+    truth = [CleanTrack(charge[n], pt, 0.3 * pt, phi[n], field, length=150) for n in range(30)]
     events = Events.concatenate(track.event(geometry) for track in truth).replace(event_id=None)
     tracks = trigger(geometry, arithmetic, settings={"field": field}).reconstruct(events)
     first = tracks.event_offsets[:-1]
