@@ -90,8 +90,9 @@ def plot_phases(
     final = Scene.of(event, result, finder.geometry)
     scenes = {name: final.unscored(tracks) for name, tracks in earlier} | {last: final}
     if ax is None:
-        figure = new_figure(15, 10.8)
-        panels = list(figure.subplots(2, 3).flat)
+        columns = min(len(scenes), 3)
+        figure = new_figure(5 * columns, 10.8)
+        panels = list(figure.subplots(2, columns).flat)
     else:
         figure, panels = given_axes(ax, 6)
     for axes, (name, scene) in zip(panels, list(scenes.items())[-len(panels) :], strict=False):

@@ -40,6 +40,9 @@ def test_an_event_shows_its_own_truth_and_tracks(events, finder):
 def test_each_phase_gets_a_panel(events, finder):
     titles = [axes.get_title() for axes in plot_phases(events, finder, event_id=10).axes]
     assert [title.split()[1] for title in titles[:4]] == ["connect:", "fitting:", "merging:", "z:"]
+    fewer = plot_phases(events, TrackFinder(preset="trigger"), event_id=10).axes
+    assert [axes.get_title().split()[1] for axes in fewer[:2]] == ["connect:", "trigger:"]
+    assert all(axes.has_data() for axes in fewer)
 
 
 def test_the_bars_are_the_scores(events, finder):
