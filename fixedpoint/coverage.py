@@ -10,11 +10,12 @@ from fixedpoint.formats import Formats
 from fixedpoint.probe import WRONG_COMPARISONS, Plant, Probe
 from fixedpoint.signals import Words
 
-SIGNAL, CAST, COMPARISON = "signal", "cast", "comparison"
+SIGNAL, CAST, COMPARISON, REGISTER = "signal", "cast", "comparison", "register"
 MEANINGS = {
     SIGNAL: "changes of a signal's rounding or overflow mode in a kernel",
     CAST: "such changes in a single cast",
     COMPARISON: "thresholds moved by one LSB, or < made <=",
+    REGISTER: "registers moved by one LSB",
 }
 
 
@@ -34,6 +35,10 @@ class Coverage(NamedTuple):
 
     planted: dict[str, int]
     missed: dict[str, list[str]]
+
+    @classmethod
+    def empty(cls, *kinds: str) -> "Coverage":
+        return cls(dict.fromkeys(kinds, 0), {kind: [] for kind in kinds})
 
     def caught(self, kind: str) -> int:
         return self.planted[kind] - len(self.missed[kind])
@@ -69,7 +74,7 @@ def faulty_outputs(formats: Formats, fault: DesignFault, rows: Words) -> Words:
 
 def measure_coverage(formats: Formats, inputs: Mapping[str, Words]) -> Coverage:
     """Plants each fault in turn, and looks for an output that differs. `inputs` is by kernel."""
-    result = Coverage(dict.fromkeys(MEANINGS, 0), {kind: [] for kind in MEANINGS})
+    result = Coverage.empty(SIGNAL, CAST, COMPARISON)
     for kernel, rows in inputs.items():
         right = Probe(formats, kernel, rows)
         for fault in faults_of(right, kernel):

@@ -95,6 +95,11 @@ def top_ports(formats: Formats, top: str) -> Ports:
     return Ports(_lay_out(ENGINE_INPUTS, formats), _lay_out((*ENGINE_OUTPUTS, _STATUS), formats))
 
 
+@lru_cache(maxsize=64)
+def _limits(layout: Layout) -> Words:
+    return np.array([[field.lowest for field in layout], [field.highest for field in layout]])
+
+
 def checked_rows(layout: Layout, rows: ArrayLike) -> Words:
     """`rows` as C-contiguous raw words, a column per field, each within its field's range."""
     words = np.asarray(rows)
@@ -102,9 +107,8 @@ def checked_rows(layout: Layout, rows: ArrayLike) -> Words:
         raise FixedPointError(
             f"expected raw integers of shape (n, {len(layout)}), not {words.dtype} {words.shape}"
         )
-    lowest, highest = np.array([(field.lowest, field.highest) for field in layout]).T
-    outside = (words < lowest) | (words > highest)
-    if outside.any():
+    lowest, highest = _limits(layout)
+    if (outside := (words < lowest) | (words > highest)).any():
         row, column = np.argwhere(outside)[0]
         field = layout[column]
         raise FixedPointError(
