@@ -12,7 +12,8 @@ from lotf_cy.cli import options
 from lotf_cy.data.events import Events
 from lotf_cy.errors import InputError
 from lotf_cy.files.hits import iter_events
-from lotf_cy.finder.track_finder import TrackFinder
+from lotf_cy.finder.track_finder import PRESETS, TrackFinder
+from lotf_cy.settings import AssumedName
 
 EXAMPLES = """\
 examples:
@@ -20,6 +21,7 @@ examples:
   lotf firmware scan other_hits.csv --confirm --formats scan/narrowest.toml
   lotf firmware scan hits.csv -o scan --area
   lotf firmware vectors hits.csv -o vectors --formats scan/narrowest.toml
+  lotf firmware vectors hits.csv -o trigger_vectors --preset trigger
   lotf firmware csim vectors
   lotf firmware sim vectors
   lotf firmware check vectors
@@ -27,6 +29,7 @@ examples:
   lotf firmware sim vectors --design verilog --kernel z_engine --simulator icarus
   lotf firmware synth -o synthesis --vectors vectors --kernel z_engine --route
   lotf firmware export -o project --vectors vectors --clock 250MHz
+  lotf firmware export -o trigger_project --preset trigger
   lotf firmware check vectors --response rtl_dump --kernel z_line
   lotf firmware check vectors --response sim.log --kernel z_at --radix dec"""
 
@@ -43,7 +46,7 @@ SUMMARIES = {
 SOURCES = "the design's sources (default: the project around the vectors, or the built-in ones)"
 MISMATCH = 1
 # As in hls_reference.project, which every lotf command would otherwise have to import.
-DEFAULT_PART, DEFAULT_CLOCK, DEFAULT_TOP = "xcku15p-ffve1517-2-e", 4.0, "z_line"
+DEFAULT_PART, DEFAULT_CLOCK, DEFAULT_TOP = "xcku15p-ffve1517-2-e", 4.0, AssumedName("z_line")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -98,6 +101,15 @@ def _add_hits(parser: argparse.ArgumentParser, *, scanning: bool) -> None:
     parser.set_defaults(preset="paper")
 
 
+def _add_preset(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--preset",
+        choices=PRESETS,
+        help="whose kernels; 'trigger' has its own, in C++ only (default: those of the vectors, or"
+        " else 'paper')",
+    )
+
+
 def _add_vectors(parser: argparse.ArgumentParser, response: str, design: str = SOURCES) -> None:
     parser.add_argument("folder", metavar="DIR", help="a folder of vectors")
     parser.add_argument("--response", metavar="DIR", help=f"{response} (default: DIR/response)")
@@ -105,6 +117,7 @@ def _add_vectors(parser: argparse.ArgumentParser, response: str, design: str = S
         "--formats", metavar="FILE.toml", help="refuse vectors made for any other specification"
     )
     parser.add_argument("--design", metavar="DIR", help=design)
+    _add_preset(parser)
 
 
 def _add_kernel(parser: argparse.ArgumentParser) -> None:
@@ -116,6 +129,7 @@ def _add_kernel(parser: argparse.ArgumentParser) -> None:
 def _add_target(parser: argparse.ArgumentParser, vectors: str) -> None:
     _add_output(parser)
     parser.add_argument("--vectors", metavar="DIR", help=vectors)
+    _add_preset(parser)
     options.add_geometry_option(parser)
 
 
@@ -183,7 +197,7 @@ def _export_options(parser: argparse.ArgumentParser) -> None:
         "--top",
         default=DEFAULT_TOP,
         metavar="KERNEL",
-        help="the top in hls_config.cfg; the Tcl script does all (default: %(default)s)",
+        help="the top in hls_config.cfg; the Tcl script does all (default: %(default)s, or helix)",
     )
 
 
@@ -254,12 +268,22 @@ def _vectors(args: argparse.Namespace) -> int:
 def _csim(args: argparse.Namespace) -> int:
     from lotf_cy.firmware import csim
 
-    return _respond(args, csim)
+    return _respond(args, partial(csim, preset=args.preset))
+
+
+def _require_rtl(args: argparse.Namespace, vectors: str | None) -> None:
+    from lotf_cy.firmware.vector_set import NO_RTL, VectorSet, design_of_preset
+
+    if args.preset and not design_of_preset(args.preset).has_rtl:
+        raise InputError(NO_RTL.format(args.preset))
+    if args.preset and vectors:
+        VectorSet.open(vectors, preset=args.preset)
 
 
 def _sim(args: argparse.Namespace) -> int:
     from lotf_cy.firmware import sim
 
+    _require_rtl(args, args.folder)
     settings = {"kernels": args.kernel, "simulator": args.simulator, "seed": args.seed}
     return _respond(args, partial(sim, **settings, stalls=not args.no_stalls))
 
@@ -286,6 +310,7 @@ def _check(args: argparse.Namespace) -> int:
         show=args.show,
         radix=args.radix,
         design=args.design,
+        preset=args.preset,
     )
     print(comparison)
     return 0 if comparison.passed else MISMATCH
@@ -331,7 +356,7 @@ def _export(args: argparse.Namespace) -> int:
     from lotf_cy.firmware.provenance import PROJECT
 
     replaced = PROJECT.marks(args.output)
-    settings = {name: getattr(args, name) for name in ("vectors", "part", "clock", "top")}
+    settings = {name: getattr(args, name) for name in ("vectors", "part", "clock", "top", "preset")}
     export(args.output, args.formats, **settings, geometry=options.geometry_from(args))
     _report("a Vitis HLS project; `make` there runs its bench", args.output, replaced)
     return 0
@@ -341,6 +366,7 @@ def _rtl(args: argparse.Namespace) -> int:
     from lotf_cy.firmware import rtl
     from lotf_cy.firmware.provenance import RTL_FOLDER
 
+    _require_rtl(args, args.vectors)
     replaced = RTL_FOLDER.marks(args.output)
     rtl(args.output, args.formats, vectors=args.vectors, geometry=options.geometry_from(args))
     _report("Verilog, ROM images and a bench", args.output, replaced)
@@ -352,6 +378,7 @@ def _synth(args: argparse.Namespace) -> int:
 
     from lotf_cy.firmware.synthesis import SYNTHESIS, synth
 
+    _require_rtl(args, args.vectors)
     replaced = SYNTHESIS.marks(args.output)
     names = ("vectors", "route", "netlist", "simulator", "seed")
     with tqdm(unit=" tops", leave=False, disable=not sys.stderr.isatty()) as bar:

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from enum import IntFlag
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from fixedpoint import KERNELS, Status, top_ports
+from fixedpoint import Status
 from fixedpoint.constants import MAX_TRACK_HITS
 from fixedpoint.coverage import Coverage
 from fixedpoint.layout import Field, track_offsets
@@ -19,11 +20,10 @@ from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.firmware.alignment import align, as_symbols, protocol_faults
 from lotf_cy.firmware.common import FormatsLike, input_errors
+from lotf_cy.firmware.designs import ChipDesign, PaperChip
 from lotf_cy.firmware.provenance import RTL_MODEL, DesignUnderTest
 from lotf_cy.firmware.vector_set import RESPONSE, VectorSet
 from lotf_cy.text import listed, text_table
-
-PADDING = Field("(bits above status)", "flag", 0, 1, 0, False)
 
 
 class Mismatch(NamedTuple):
@@ -37,17 +37,18 @@ class Mismatch(NamedTuple):
     expected: int
     got: int | None
 
-    def cells(self, *hit: int | None) -> list[object]:
+    def cells(self, *hit: int | None, bits: type[IntFlag] = Status) -> list[object]:
         event = "corner" if self.event_id is None else self.event_id
         place = [self.kernel, self.field.name, self.vector, event, self.track_id, *hit]
+        expected = self._physical(self.expected, bits)
         if self.got is None:
-            return [*place, self.expected, "x/z", self._physical(self.expected), "unknown", None]
-        values = [self._physical(self.expected), self._physical(self.got)]
+            return [*place, self.expected, "x/z", expected, "unknown", None]
+        values = [expected, self._physical(self.got, bits)]
         return [*place, self.expected, self.got, *values, f"{self.got - self.expected:+d}"]
 
-    def _physical(self, raw: int) -> str:
+    def _physical(self, raw: int, bits: type[IntFlag]) -> str:
         if self.field.signal == "status":
-            return "|".join(str(bit.name) for bit in Status if raw & bit) or f"{raw:#04x}"
+            return "|".join(str(bit.name) for bit in bits if raw & bit) or f"{raw:#04x}"
         return f"{raw * 2.0**-self.field.fraction:.11g}"
 
 
@@ -73,6 +74,7 @@ class Comparison:
     kernels: dict[str, KernelComparison]
     coverage: Coverage | None = None  # of the vectors
     notes: tuple[str, ...] = ()
+    kind: type[ChipDesign] = PaperChip  # of the design
 
     @property
     def passed(self) -> bool:
@@ -93,7 +95,11 @@ class Comparison:
                 )
         parts = [text_table(counts, left=2)]
         if any(result.first for result in self.kernels.values()):
-            first = [m.cells(r.hits.get(m.vector)) for r in self.kernels.values() for m in r.first]
+            first = [
+                m.cells(r.hits.get(m.vector), bits=self.kind.status_bits)
+                for r in self.kernels.values()
+                for m in r.first
+            ]
             place = ["kernel", "field", "vector", "event", "track", "hit"]
             values = ["expected raw", "got raw", "expected", "got", "LSBs"]
             parts.append("First mismatches:\n" + text_table([place + values, *first], left=2))
@@ -103,7 +109,7 @@ class Comparison:
         ]
         if designs := sorted({r.design for r in self.kernels.values() if r.design}):
             parts.append(f"The response is from design {', '.join(designs)}.")
-        if self.passed and self.kernels.keys() >= set(KERNELS):
+        if self.passed and self.kernels.keys() >= set(self.kind.kernels):
             parts.append(str(self.coverage or "These vectors have no score; new ones catch more."))
         return "\n\n".join([*parts, "\n".join([*self.notes, *problems, self._verdict()])])
 
@@ -128,8 +134,16 @@ def _describe_inputs(given: VectorSet, kernel: str, vector: int) -> str:
             f"The track of {ENGINE} vector {vector}, from vector {track.start} on, with "
             f"origin={origin[-1]}: tubes {listed(map(str, tube_id), MAX_TRACK_HITS)}"
         )
-    words = zip(top_ports(given.formats, kernel).inputs, given.inputs(kernel)[vector], strict=True)
-    fields = " ".join(f"{port.name}={word}" for port, word in words if word)
+    columns: dict[str, list[int]] = {}
+    for port, word in zip(
+        given.design.ports(kernel).inputs, given.inputs(kernel)[vector], strict=True
+    ):
+        columns.setdefault(given.design.column_of(port), []).append(word)
+    fields = " ".join(
+        f"{name}={','.join(map(str, np.trim_zeros(words, 'b')))}"
+        for name, words in columns.items()
+        if any(words)
+    )
     return f"Raw inputs of {kernel} vector {vector} (others are 0): {fields}"
 
 
@@ -150,8 +164,9 @@ def _compare(
     radix: str | None,
     show: int,
 ) -> KernelComparison:
-    layout, expected = top_ports(given.formats, kernel).outputs, given.expected(kernel)
-    result = KernelComparison(len(expected), {port.name: 0 for port in layout})
+    layout, expected = given.design.ports(kernel).outputs, given.expected(kernel)
+    names = [given.design.column_of(port) for port in layout]
+    result = KernelComparison(len(expected), dict.fromkeys(names, 0))
     if not path.is_file():
         result.missing = result.vectors
         result.problems.append(f"the response is missing: there is no file {path}")
@@ -166,7 +181,8 @@ def _compare(
         result.problems.append(f"the bench saw a fault: {FAULTS.get(fault, fault)}")
     got, unknown = dump.rows, dump.unknown
     if dump.too_wide.any():
-        layout = (*layout, PADDING)
+        names.append(f"(bits above {layout[-1].name})")
+        layout = (*layout, Field(names[-1], "flag", 0, 1, 0, False))
         got = np.column_stack([got, dump.too_wide])
         expected, unknown = np.pad(expected, ((0, 0), (0, 1))), np.pad(unknown, ((0, 0), (0, 1)))
 
@@ -181,7 +197,8 @@ def _compare(
         result.extra += 1
         result.problems.append("the response has extra words: it ends inside one")
     differs = (expected[ours] != got[theirs]) | unknown[theirs]
-    result.differing = {p.name: int(n) for p, n in zip(layout, differs.sum(axis=0), strict=True)}
+    for name in dict.fromkeys(names):
+        result.differing[name] = int(differs[:, np.array(names) == name].any(axis=1).sum())
     if dump.ambiguous and differs.any():
         raise InputError(
             f"{path}: its words could be hex, decimal or binary; say which with --radix "
@@ -215,16 +232,17 @@ def check(
     show: int = 5,
     radix: str | None = None,
     design: PathLike | None = None,
+    preset: str | None = None,
 ) -> Comparison:
     """Compares `response`, by default the one that `csim` or `sim` wrote, with vectors.
 
-    It keeps the first `show` mismatches of each of the `kernels`. Vectors for other `formats`,
-    and a response that says it was made from other vectors, raise InputError.
+    It keeps the first `show` mismatches of each of the `kernels`. Vectors for other `formats` or
+    another `preset`, and a response that says it was made from other vectors, raise InputError.
     `radix` is "hex", "dec" or "bin", for dumps that leave it open. A response fails unless it is
     from the present sources: those in `design`, or else those that its command would take.
     Only a dump that names no design, or a design without this engine, may leave the engine out.
     """
-    given = VectorSet.open(folder, formats)
+    given = VectorSet.open(folder, formats, preset=preset)
     answers = given.folder / RESPONSE if response is None else Path(response)
     chosen = given.chosen(kernels)
     if radix not in (None, *RADIXES):
@@ -241,15 +259,16 @@ def check(
     def design_of(rtl: bool) -> DesignUnderTest:
         return DesignUnderTest.find(given, design, answers, given.folder, rtl=rtl)
 
-    has_engine = design_of(False).has_engine_for(given)
+    built = design_of(False).tops_for(given)
     results: dict[str, KernelComparison] = {}
     notes = []
     for kernel in chosen:
         given.inputs(kernel)  # an edited input would be blamed on the design
         path = answers if answers.is_file() else _dump_in(answers, kernel)
-        is_owed = kernels is not None or (has_engine and any(r.design for r in results.values()))
-        if kernel == ENGINE and not path.is_file() and not is_owed:
-            notes.append(f"{ENGINE} was not checked: there is no file {path}")
+        is_named = any(result.design for result in results.values())
+        is_owed = kernels is not None or (kernel in built and is_named)
+        if kernel in given.design.engines and not path.is_file() and not is_owed:
+            notes.append(f"{kernel} was not checked: there is no file {path}")
         else:
             results[kernel] = _compare(given, design_of, kernel, path, radix, max(show, 0))
-    return Comparison(results, given.coverage, tuple(notes))
+    return Comparison(results, given.coverage, tuple(notes), type(given.design))

@@ -78,6 +78,7 @@ def sim(
     and with `stalls` both its ports stall at random.
     """
     given = VectorSet.open(folder, formats)
+    given.require_rtl()
     target = given.folder / RESPONSE if response is None else Path(response)
     common.require_folder(target)
     inputs = {top: given.inputs(top) for top in given.chosen(kernels)}

@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
-from fixedpoint.signatures import ENGINE
 from hls_reference.header import HEADER_NAME
 from hls_reference.rtl.verilog import recipe
-from hls_reference.sources import design_digest, design_sources, read_sources, source_paths
+from hls_reference.sources import design_digest, read_sources, source_paths
 from hls_reference.tops import TOP_HEADER
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike
@@ -51,23 +50,33 @@ class DesignUnderTest:
                 raise InputError(f"{named}: the design must be a folder of source files")
             return cls(folder, sources, was_named=True)
         if rtl:
+            given.require_rtl()
             return cls(None, recipe(given.formats, given.roms))
         for project in (parent for path in near for parent in path.resolve().parents[:2]):
             # Vectors for another specification may merely lie beside a project.
             own = any(project / "vectors" == path.resolve() for path in near)
             if Marker(PROJECT.name, "" if own else given.formats.fingerprint).marks(project):
-                return cls(project / "src", read_sources(project / "src"))
-        return cls(None, design_sources(given.formats, given.roms))
+                found = cls(project / "src", read_sources(project / "src"))
+                if own or found.has_kernels_for(given):
+                    return found
+        return cls(None, given.design.cpp_sources())
 
     def __str__(self) -> str:
         return "the built-in design" if self.folder is None else f"the design in {self.folder}"
 
-    def has_engine_for(self, given: VectorSet) -> bool:
-        """An exported project may have no engine, or one for another geometry."""
-        if given.roms is None:
-            return False
-        in_cpp = given.roms.digest.encode() in self.sources.get(TOP_HEADER, b"")
-        return self.folder is None or in_cpp or f"{ENGINE}.v" in self.sources
+    def _has(self, given: VectorSet, top: str) -> bool:
+        """In C++ a top is known by its name, and by the digest of its ROMs."""
+        header, digest = self.sources.get(TOP_HEADER), given.design.roms_digest(top)
+        marks = (f"lotf_{top}", digest or "")
+        in_cpp = not digest if header is None else all(mark.encode() in header for mark in marks)
+        return self.folder is None or in_cpp or f"{top}.v" in self.sources
+
+    def tops_for(self, given: VectorSet) -> tuple[str, ...]:
+        """An exported project may have no engine, or be for another preset or detector."""
+        return tuple(top for top in given.tops if self._has(given, top))
+
+    def has_kernels_for(self, given: VectorSet) -> bool:
+        return set(given.design.kernels) <= set(self.tops_for(given))
 
     @cached_property
     def digest(self) -> str:

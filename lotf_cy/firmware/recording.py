@@ -1,16 +1,19 @@
 """Makes test vectors from the kernel calls of a real reconstruction, and from corner cases."""
 
 import warnings
+from collections.abc import Mapping
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from fixedpoint import KERNELS, Formats, IntegerKernels
+from fixedpoint import KERNELS, Formats
 from fixedpoint.coverage import Coverage, measure_coverage
 from fixedpoint.directed import directed_cases
 from fixedpoint.signals import Words
 from fixedpoint.signatures import ENGINE
 from fixedpoint.stimuli import corner_cases
+from fixedpoint.trigger.coverage import trigger_corners
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
@@ -18,9 +21,24 @@ from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.firmware import common
 from lotf_cy.firmware.corner_tracks import corner_tracks
+from lotf_cy.firmware.designs import ChipDesign, PaperChip, TopRunner
+from lotf_cy.firmware.trigger_calls import record_trigger
+from lotf_cy.firmware.trigger_design import TriggerChip
 from lotf_cy.firmware.vector_set import MANIFEST, Calls, VectorSet, vector_files
 from lotf_cy.firmware.z_engine import ZEngine
 from lotf_cy.kernels.recorder import Recorder
+
+
+class Recording(NamedTuple):
+    """What a folder of vectors holds: per top, the recorded calls and then the corners."""
+
+    design: ChipDesign
+    calls: dict[str, Calls]
+    source: dict[str, object]
+    coverage: Coverage | None
+
+    def files(self) -> dict[str, bytes]:
+        return vector_files(*self)
 
 
 def record(finder: TrackFinder, events: Events) -> Recorder:
@@ -53,13 +71,15 @@ def _engine_calls(engine: ZEngine, events: Events) -> Calls:
     return Calls(event, track, inputs, engine.run(inputs))
 
 
-def recorded_files(finder: TrackFinder, events: Events) -> dict[str, bytes]:
-    """The contents of a folder of vectors: per top, the recorded calls and then the corners."""
-    recorder, model = record(finder, events), IntegerKernels(finder.formats)
-    all_corners, coverage = _corners(model.formats)
+def _with_corners(
+    events: Events,
+    recorded: Mapping[str, tuple[Words, Words, Words, Words]],
+    model: TopRunner,
+    all_corners: Mapping[str, Words],
+) -> dict[str, Calls]:
+    """`recorded` has, by kernel, each call's event in the batch, track, inputs and outputs."""
     calls = {}
-    for kernel in KERNELS:
-        event, track, inputs, outputs = recorder.calls(kernel)
+    for kernel, (event, track, inputs, outputs) in recorded.items():
         corners = all_corners[kernel]
         unlabelled = [None] * len(corners)
         calls[kernel] = Calls(
@@ -68,17 +88,47 @@ def recorded_files(finder: TrackFinder, events: Events) -> dict[str, bytes]:
             np.vstack([inputs, corners]),
             np.vstack([outputs, model.run(kernel, corners)]),
         )
+    return calls
+
+
+def _record_paper(finder: TrackFinder, formats: Formats, events: Events) -> Recording:
+    recorder, (corners, coverage) = record(finder, events), _corners(formats)
+    recorded = {kernel: recorder.calls(kernel) for kernel in KERNELS}
+    calls = _with_corners(events, recorded, PaperChip(formats).model(), corners)
     engine = ZEngine(finder=finder)
     try:
         roms = engine.roms
     except InputError as error:
         roms = None
-        warnings.warn(f"there are no vectors for {ENGINE}: {error}", stacklevel=3)
+        warnings.warn(f"there are no vectors for {ENGINE}: {error}", stacklevel=4)
     else:
         calls[ENGINE] = _engine_calls(engine, events)
+    return Recording(PaperChip(formats, roms), calls, {}, coverage)
+
+
+def _record_trigger(finder: TrackFinder, formats: Formats, events: Events) -> Recording:
+    assert finder.trigger is not None and finder.trigger.kernels is not None
+    model, units = finder.trigger.kernels, finder.trigger.design
+    recorded = {
+        kernel: (*calls, model.run(kernel, calls.inputs))
+        for kernel, calls in record_trigger(finder, events)[1].items()
+    }
+    corners, coverage = trigger_corners(model.formats, model.setup)
+    return Recording(
+        TriggerChip(formats, model.setup),
+        _with_corners(events, recorded, model, corners),
+        {"length_unit_cm": units.unit, "time_unit_ns": units.tick},
+        coverage,
+    )
+
+
+def recording_of(finder: TrackFinder, events: Events) -> Recording:
+    """Of a fixed-point finder that is suited to the events."""
+    recorder = _record_paper if finder.trigger is None else _record_trigger
+    recording = recorder(finder, common.formats_for(finder, None), events)
     source = {**finder.describe(), "events": len(events), "hits": events.n_hits}
     del source["formats"]
-    return vector_files(model.formats, calls, source, coverage, roms)
+    return recording._replace(source=source | recording.source)
 
 
 def vectors(
@@ -90,10 +140,11 @@ def vectors(
 ) -> VectorSet:
     """Reconstructs `events` (or a file of hits) in fixed point and writes each call and track.
 
-    `finder` gives the geometry, preset and settings; the default is the preset "paper".
+    `finder` gives the geometry, preset and settings; the default is the preset "paper". The
+    preset "trigger" has kernels of its own, and the others share theirs.
     """
     common.require_folder(folder)
     chosen, hits = common.formats_for(finder, formats), common.hits_of(events)
-    files = recorded_files(common.with_formats(finder, chosen, hits), hits)
+    files = recording_of(common.with_formats(finder, chosen, hits), hits).files()
     common.write_folder(folder, files, MANIFEST, [events, formats])
     return VectorSet.open(folder)

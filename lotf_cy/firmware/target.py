@@ -10,7 +10,8 @@ from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.firmware import common
-from lotf_cy.firmware.vector_set import VectorSet
+from lotf_cy.firmware.designs import PaperChip
+from lotf_cy.firmware.vector_set import VectorSet, design_of_preset
 from lotf_cy.firmware.z_engine import ZEngine
 from lotf_cy.geometry import GeometryLike
 from lotf_cy.settings import AssumedName
@@ -19,26 +20,41 @@ from lotf_cy.simulation import simulate
 
 @dataclass(frozen=True)
 class Target:
-    """Those of `vectors`, if there are any; `geometry` and `engine` then play no part."""
+    """Those of `vectors`, if there are any; `geometry`, `finder` and `engine` then play no part."""
 
     formats: Formats
     vectors: VectorSet | None
     geometry: GeometryLike
+    preset: str
 
     @classmethod
     def of(
-        cls, formats: common.FormatsLike, vectors: PathLike | None, geometry: GeometryLike
+        cls,
+        formats: common.FormatsLike,
+        vectors: PathLike | None,
+        geometry: GeometryLike,
+        preset: str | None = None,
+        *,
+        rtl: bool = True,
     ) -> "Target":
+        """With `rtl`, vectors of a design that has no Verilog are refused."""
         if vectors is None:
-            return cls(common.as_formats(formats), None, geometry)
+            kind = design_of_preset(preset or PaperChip.preset)
+            return cls(common.as_formats(formats), None, geometry, kind.preset)
         if not isinstance(geometry, AssumedName):
             raise InputError("vectors bring their own geometry: give them, or a geometry")
-        given = VectorSet.open(vectors, formats)
-        return cls(given.formats, given, geometry)
+        given = VectorSet.open(vectors, formats, preset=preset)
+        if rtl:
+            given.require_rtl()
+        return cls(given.formats, given, geometry, given.design.preset)
+
+    @cached_property
+    def finder(self) -> TrackFinder:
+        return common.in_formats(TrackFinder(self.geometry, self.preset), self.formats)
 
     @cached_property
     def engine(self) -> ZEngine:
-        return ZEngine(self.formats, finder=TrackFinder(self.geometry, "paper"))
+        return ZEngine(finder=self.finder)
 
     @property
     def roms(self) -> EngineRoms | None:
@@ -47,4 +63,4 @@ class Target:
 
     def simulated(self, events: int) -> Events:
         """Four at a time, so that every kernel has work."""
-        return simulate(events, mix=4, geometry=self.engine.finder.geometry)
+        return simulate(events, mix=4, geometry=self.finder.geometry)

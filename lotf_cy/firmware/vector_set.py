@@ -3,20 +3,21 @@
 import json
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fixedpoint import KERNELS, FixedPointError, Formats, IntegerKernels, Status, top_ports
+from fixedpoint import FixedPointError, Formats
 from fixedpoint.coverage import Coverage
 from fixedpoint.layout import Layout, tdata_width, word_width
 from fixedpoint.signals import Words
 from fixedpoint.signatures import ENGINE
 from hls_reference.dumps import Dump, read_dump
 from hls_reference.hexfile import VECTORS_VERSION, checksum_of, digest_of, header_line, to_hex
-from hls_reference.roms import EngineRoms, tops_with
+from hls_reference.roms import EngineRoms
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike
+from lotf_cy.finder.track_finder import PRESETS
 from lotf_cy.firmware.common import (
     FormatsLike,
     Marker,
@@ -25,14 +26,25 @@ from lotf_cy.firmware.common import (
     input_errors,
     write_folder,
 )
-from lotf_cy.firmware.rom_files import describe_roms, read_roms, rom_files
+from lotf_cy.firmware.designs import ChipDesign, PaperChip
+from lotf_cy.firmware.trigger_design import TriggerChip
 
 KIND = "lotf-vectors"
 MANIFEST = Marker("manifest.json", f'"{KIND}"')
 VERILOG_HEADER = "vectors.vh"
 RESPONSE = "response"
+NO_RTL = (
+    "`rtl`, `sim` and `synth` do not cover the preset {!r}, which has no Verilog; "
+    "`csim` and `export` take its C++"
+)
 
 Labels = list[tuple[int | None, int | None]]
+
+
+def design_of_preset(preset: str) -> type[ChipDesign]:
+    if preset not in PRESETS:
+        raise InputError(f"the preset must be one of {', '.join(PRESETS)}, not {preset!r}")
+    return TriggerChip if preset == TriggerChip.preset else PaperChip
 
 
 class Calls(NamedTuple):
@@ -46,22 +58,21 @@ class Calls(NamedTuple):
 
 def _describe(layout: Layout) -> dict[str, Any]:
     widths = {"width": word_width(layout), "tdata_width": tdata_width(layout)}
-    return {**widths, "fields": [field._asdict() for field in layout]}
+    return {**widths, "fields": [port._asdict() for port in layout]}
 
 
 def _manifest(
-    formats: Formats,
+    design: ChipDesign,
     calls: Mapping[str, Calls],
     source: Mapping[str, Any],
     coverage: Coverage | None,
-    roms: EngineRoms | None,
 ) -> str:
-    kernels = {
+    tops = {
         kernel: {
             "vectors": len(rows.inputs),
             "inputs_digest": digest_of(rows.inputs),
-            "input": _describe(top_ports(formats, kernel).inputs),
-            "output": _describe(top_ports(formats, kernel).outputs),
+            "input": _describe(design.ports(kernel).inputs),
+            "output": _describe(design.ports(kernel).outputs),
             "event_id": rows.event_id,
             "track_id": rows.track_id,
         }
@@ -71,55 +82,54 @@ def _manifest(
         "format": KIND,
         "format_version": VECTORS_VERSION,
         "source": source,
-        "fingerprint": formats.fingerprint,
-        "formats": formats.to_dict(),
-        "status_bits": {bit.name: bit.value for bit in Status},
+        "preset": design.preset,
+        "fingerprint": design.formats.fingerprint,
+        "formats": design.formats.to_dict(),
+        "status_bits": {bit.name: bit.value for bit in design.status_bits},
         "coverage": coverage and coverage._asdict(),
-        "kernels": {kernel: kernels[kernel] for kernel in KERNELS},
+        "kernels": {kernel: tops[kernel] for kernel in design.kernels},
+        **design.describe(),
     }
-    if roms:
-        content[ENGINE] = kernels[ENGINE] | {"roms": describe_roms(roms)}
+    content |= {engine: tops[engine] | content.get(engine, {}) for engine in design.engines}
     # A line for each field and each list of ids. Strings hold no raw line break, so are spared.
     innermost = r"[\[{]\n[^\[\]{}]*\n *[\]}]"
     text = json.dumps(content, indent=1)
     return re.sub(innermost, lambda found: re.sub(r"\n *", " ", found[0]), text) + "\n"
 
 
-def _verilog_header(formats: Formats, calls: Mapping[str, Calls]) -> str:
-    lines = [f"// Counts, widths and bit positions of specification {formats.fingerprint}."]
+def _verilog_header(design: ChipDesign, calls: Mapping[str, Calls]) -> str:
+    lines = [f"// Counts, widths and bit positions of specification {design.formats.fingerprint}."]
+    lines += [f"localparam REGISTER_{n.upper()} = {word};" for n, word in design.registers.items()]
     for kernel, rows in calls.items():
         lines += ["", f"localparam {kernel.upper()}_VECTORS = {len(rows.inputs)};"]
-        for side, layout in zip(("IN", "OUT"), top_ports(formats, kernel), strict=True):
+        for side, layout in zip(("IN", "OUT"), design.ports(kernel), strict=True):
             word = f"{kernel.upper()}_{side}"
             lines.append(f"localparam {word}_WIDTH = {word_width(layout)};")
             lines.append(f"localparam {word}_TDATA_WIDTH = {tdata_width(layout)};")
-            for field in layout:
-                name = f"{word}_{field.name.upper()}"
-                lines.append(
-                    f"localparam {name}_LSB = {field.offset}, {name}_BITS = {field.width};"
-                )
+            for port in layout:
+                name = f"{word}_{port.name.upper()}"
+                lines.append(f"localparam {name}_LSB = {port.offset}, {name}_BITS = {port.width};")
     return "\n".join([*lines, ""])
 
 
-def _header(formats: Formats, top: str, inputs: Words, roms: EngineRoms | None) -> str:
-    return header_line(formats, top, inputs, roms.digest if roms and top == ENGINE else None)
+def _header(design: ChipDesign, top: str, inputs: Words) -> str:
+    return header_line(design.formats, top, inputs, design.roms_digest(top))
 
 
 def vector_files(
-    formats: Formats,
+    design: ChipDesign,
     calls: Mapping[str, Calls],
     source: Mapping[str, Any],
     coverage: Coverage | None,
-    roms: EngineRoms | None,
 ) -> dict[str, bytes]:
     """The contents of a folder of vectors, by relative path."""
     files = {
-        MANIFEST.name: _manifest(formats, calls, source, coverage, roms).encode(),
-        VERILOG_HEADER: _verilog_header(formats, calls).encode(),
-        **(rom_files(roms) if roms else {}),
+        MANIFEST.name: _manifest(design, calls, source, coverage).encode(),
+        VERILOG_HEADER: _verilog_header(design, calls).encode(),
+        **design.rom_files(),
     }
     for kernel, rows in calls.items():
-        header, layout = _header(formats, kernel, rows.inputs, roms), top_ports(formats, kernel)
+        header, layout = _header(design, kernel, rows.inputs), design.ports(kernel)
         files[f"inputs/{kernel}.hex"] = to_hex(header, layout.inputs, rows.inputs)
         header += f" adler32={checksum_of(layout.outputs, rows.outputs)}"
         files[f"expected/{kernel}.hex"] = to_hex(header, layout.outputs, rows.outputs)
@@ -128,6 +138,11 @@ def vector_files(
 
 def _labels(entry: Mapping[str, Any]) -> Labels:
     return list(zip(entry["event_id"], entry["track_id"], strict=True))
+
+
+def _values(formats: Formats) -> dict[str, object]:
+    own = {name: value for name, value in vars(formats).items() if name != "trigger"}
+    return own | {f"trigger.{name}": signal for name, signal in formats.trigger.signals().items()}
 
 
 class EngineVectors(NamedTuple):
@@ -151,10 +166,13 @@ class VectorSet:
     digests: dict[str, str]
     coverage: Coverage | None = None
     engine: EngineVectors | None = None
+    described: ChipDesign | None = field(default=None, compare=False)  # by the manifest
 
     @classmethod
-    def open(cls, folder: PathLike, formats: FormatsLike = None) -> "VectorSet":
-        """Reads the manifest. Vectors for other `formats`, if those are given, are refused."""
+    def open(
+        cls, folder: PathLike, formats: FormatsLike = None, *, preset: str | None = None
+    ) -> "VectorSet":
+        """Reads the manifest. Vectors for other `formats` or another `preset` are refused."""
         path = Path(folder, MANIFEST.name)
         if not path.is_file():
             raise InputError(f"{path}: the vectors are missing; `lotf firmware vectors` makes them")
@@ -164,12 +182,18 @@ class VectorSet:
             raise InputError(f"{path}: {error}") from None
         except (ValueError, KeyError, TypeError) as error:
             raise InputError(f"{path}: damaged, or not a manifest of vectors ({error!r})") from None
+        if preset is not None and not isinstance(found.design, design_of_preset(preset)):
+            raise InputError(
+                f"{folder}: the vectors are for the kernels of the preset "
+                f"{found.design.preset!r}, not for those of {preset!r}"
+            )
         wanted = as_formats(formats, found.formats)
         if wanted != found.formats:
+            theirs = _values(wanted)
             changes = "; ".join(
-                f"{name} is {value} there, not {getattr(wanted, name)}"
-                for name, value in vars(found.formats).items()
-                if value != getattr(wanted, name)
+                f"{name} is {value} there, not {theirs[name]}"
+                for name, value in _values(found.formats).items()
+                if value != theirs[name]
             )
             raise InputError(
                 f"{folder}: the vectors were made for another specification: {changes}"
@@ -183,11 +207,13 @@ class VectorSet:
                 f"this is {manifest['format']} version {manifest['format_version']}, "
                 f"and this release reads {KIND} version {VECTORS_VERSION}"
             )
-        kernels = {kernel: manifest["kernels"][kernel] for kernel in KERNELS}
         formats, engine = Formats.from_dict(manifest["formats"]), None
-        if entry := manifest.get(ENGINE):
-            roms = read_roms(folder, formats, entry["roms"])
-            engine = EngineVectors(_labels(entry), entry["inputs_digest"], roms)
+        kind = design_of_preset(manifest.get("preset", PaperChip.preset))
+        kernels = {kernel: manifest["kernels"][kernel] for kernel in kind.kernels}
+        design = kind.read(folder, formats, manifest)
+        if isinstance(design, PaperChip) and design.roms:
+            entry = manifest[ENGINE]
+            engine = EngineVectors(_labels(entry), entry["inputs_digest"], design.roms)
         return cls(
             folder,
             formats,
@@ -196,7 +222,13 @@ class VectorSet:
             {kernel: entry["inputs_digest"] for kernel, entry in kernels.items()},
             Coverage(**manifest["coverage"]) if manifest.get("coverage") else None,
             engine,
+            design,
         )
+
+    @property
+    def design(self) -> ChipDesign:
+        """What the vectors are for."""
+        return self.described or PaperChip(self.formats, self.roms)
 
     @property
     def roms(self) -> EngineRoms | None:
@@ -205,7 +237,12 @@ class VectorSet:
 
     @property
     def tops(self) -> tuple[str, ...]:
-        return tops_with(self.roms)
+        return self.design.tops
+
+    def require_rtl(self) -> None:
+        """Internal: for the commands that need Verilog."""
+        if not self.design.has_rtl:
+            raise InputError(f"{self.folder}: {NO_RTL.format(self.design.preset)}")
 
     def chosen(self, names: Iterable[str] | None) -> tuple[str, ...]:
         """These of the `tops`, or all."""
@@ -216,7 +253,7 @@ class VectorSet:
 
     def header(self, top: str, inputs: Words) -> str:
         """Internal: the start of a response's first line."""
-        return _header(self.formats, top, inputs, self.roms)
+        return _header(self.design, top, inputs)
 
     def write_response(self, folder: Path, files: Mapping[str, bytes]) -> None:
         """Internal: never over the vectors themselves."""
@@ -228,7 +265,7 @@ class VectorSet:
 
     def inputs(self, kernel: str) -> Words:
         """The raw inputs, a column per field."""
-        rows = self._read("inputs", kernel, top_ports(self.formats, kernel).inputs).rows
+        rows = self._read("inputs", kernel, self.design.ports(kernel).inputs).rows
         if digest_of(rows) != self._digest(kernel):
             raise InputError(
                 f"{self.folder}/inputs/{kernel}.hex: a word differs from what was recorded, "
@@ -238,16 +275,16 @@ class VectorSet:
 
     def expected(self, kernel: str) -> Words:
         """The raw outputs, a column per field."""
-        layout = top_ports(self.formats, kernel).outputs
+        layout = self.design.ports(kernel).outputs
         dump = self._read("expected", kernel, layout)
         if dump.header.get("adler32") != checksum_of(layout, dump.rows):
-            if kernel == ENGINE:
+            if kernel in self.design.engines:
                 raise InputError(
                     f"{self.folder}/expected/{kernel}.hex: the vectors are damaged: a word is "
                     "not what was recorded; make them again"
                 )
             # The checksum may be absent, and does not say where the damage is.
-            right = IntegerKernels(self.formats).run(kernel, self.inputs(kernel))
+            right = self.design.model().run(kernel, self.inputs(kernel))
             if (changed := (right != dump.rows).any(axis=1)).any():
                 raise InputError(
                     f"{self.folder}/expected/{kernel}.hex: the vectors are damaged: vector "
@@ -262,7 +299,7 @@ class VectorSet:
             ("kernel", kernel, "belongs to another kernel"),
             ("formats", self.formats.fingerprint, "was made for another specification"),
             ("inputs", self._digest(kernel), "is stale: it was made from other vectors"),
-            ("roms", self.roms and self.roms.digest, "was made for another geometry"),
+            ("roms", self.design.roms_digest(kernel), "was made for another geometry or setup"),
         ):
             if header.get(key, ours) != ours:
                 raise InputError(

@@ -81,6 +81,12 @@ def answered(events, tmp_path_factory):
     return folder
 
 
+@pytest.fixture(scope="package")
+def trigger_vectors(events, tmp_path_factory):
+    finder = lotf_cy.TrackFinder(preset="trigger", isochrones=True)
+    return firmware.vectors(events[:4], tmp_path_factory.mktemp("trigger"), finder=finder).folder
+
+
 @pytest.fixture
 def folder(answered, tmp_path):
     """Vectors with a right response, for a test to spoil."""

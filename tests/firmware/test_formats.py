@@ -1,11 +1,14 @@
+import json
 import pickle
 import subprocess
 import sys
+from dataclasses import asdict
+from pathlib import Path
 
 import pytest
 from hypothesis import given
 
-from fixedpoint import FixedPointError, Formats, Signal, multipliers, strategies
+from fixedpoint import FixedPointError, Formats, Signal, TriggerFormats, multipliers, strategies
 from tests.firmware.strategies import EVERY_MODE, batches
 
 
@@ -39,6 +42,10 @@ def test_a_file_may_give_only_the_changes(tmp_path):
         ("[crossing]\nwidth = 9", "smallest divisor"),
         ("table_bits = 13", "table_bits must be"),
         ("[table]\nwidth = 9", "needs more than table_bits"),
+        ("trigger = 9", "trigger must hold tables"),
+        ("[trigger.plce]\nwidth = 9", r"\[trigger\] unknown key 'plce'"),
+        ("[trigger.cot]\nwidth = 40", r"\[trigger.cot\] width must be"),
+        ('[trigger.angle]\noverflow = "AP_SAT"', "trigger.angle is in turns"),
         ("[z", "not a TOML file"),
     ],
 )
@@ -50,7 +57,17 @@ def test_a_bad_specification_is_refused_with_the_reason(tmp_path, text, reason):
 
 def test_fingerprints_tell_specifications_apart():
     variants = [Formats(), EVERY_MODE, Formats(table_bits=6), Formats(z=Signal(18, 9, "AP_TRN"))]
+    variants.append(Formats(trigger=TriggerFormats(cot=Signal(15, 5))))
     assert len({formats.fingerprint for formats in variants}) == len(variants)
+
+
+@pytest.mark.parametrize("release", ["bbe35ba", "bcdf3a4"])
+def test_a_released_specification_keeps_its_fingerprint_and_gains_the_default_trigger(release):
+    folder = Path(__file__).parents[1] / "released" / release
+    formats = Formats.load(folder / "formats.toml")
+    manifest = json.loads((folder / "vectors" / "manifest.json").read_text())
+    assert formats.fingerprint == manifest["fingerprint"]
+    assert formats.to_dict() == manifest["formats"] | {"trigger": asdict(TriggerFormats())}
 
 
 def test_every_default_multiplier_fits_one_dsp():

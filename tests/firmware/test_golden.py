@@ -2,6 +2,9 @@
 
 lotf simulate --events 3 --mix 3 --seed 1 -o build/golden.csv
 lotf firmware vectors build/golden.csv -o tests/firmware/golden
+python -m tests.firmware.test_golden
+
+The last writes the trigger's: the calls of two events, and the directed inputs.
 """
 
 from pathlib import Path
@@ -9,10 +12,17 @@ from pathlib import Path
 import pytest
 from numpy.testing import assert_array_equal
 
+import lotf_cy
 from fixedpoint import KERNELS, Formats, IntegerKernels
+from fixedpoint.trigger.coverage import trigger_coverage
+from fixedpoint.trigger.stimuli import corner_cases
 from lotf_cy import firmware
+from lotf_cy.firmware.common import write_folder
+from lotf_cy.firmware.recording import recording_of
+from lotf_cy.firmware.vector_set import MANIFEST, Calls
 
 GOLDEN = Path(__file__).parent / "golden"
+GOLDEN_TRIGGER = GOLDEN.with_name("golden_trigger")
 
 
 @pytest.mark.parametrize("kernel", KERNELS)
@@ -30,6 +40,29 @@ def test_the_z_phase_gives_the_golden_words():
     assert_array_equal(outputs, golden.expected("z_engine"), err_msg=__doc__)
 
 
-def test_the_design_gives_the_golden_words(tmp_path):
-    comparison = firmware.check(GOLDEN, response=firmware.csim(GOLDEN, response=tmp_path))
+def test_the_trigger_gives_the_golden_words():
+    golden = firmware.VectorSet.open(GOLDEN_TRIGGER, Formats(), preset="trigger")
+    for kernel in golden.tops:
+        outputs = golden.design.model().run(kernel, golden.inputs(kernel))
+        assert_array_equal(outputs, golden.expected(kernel), err_msg=__doc__)
+
+
+@pytest.mark.parametrize("folder", [GOLDEN, GOLDEN_TRIGGER], ids=["paper", "trigger"])
+def test_the_design_gives_the_golden_words(folder, tmp_path):
+    comparison = firmware.check(folder, response=firmware.csim(folder, response=tmp_path))
     assert comparison.passed, f"{comparison}\n{__doc__}"
+
+
+def write_golden_trigger():
+    finder = lotf_cy.TrackFinder("panda-stt2", "trigger", "fixed")
+    whole, calls = recording_of(finder, lotf_cy.simulate(2, geometry="panda-stt2", seed=1)), {}
+    model = finder.trigger.kernels
+    for kernel, columns in whole.calls.items():
+        undirected = len(corner_cases(model.formats, model.setup, kernel))
+        calls[kernel] = Calls(*(column[:-undirected] for column in columns))
+    score = trigger_coverage(model.formats, model.setup, {k: c.inputs for k, c in calls.items()})
+    write_folder(GOLDEN_TRIGGER, whole._replace(calls=calls, coverage=score).files(), MANIFEST)
+
+
+if __name__ == "__main__":
+    write_golden_trigger()
