@@ -52,7 +52,6 @@ def _record(name: str, members: dict[str, str]) -> list[str]:
 
 
 def formats_header(formats: Formats) -> str:
-    numbers = NUMBERS | {f"STATUS_{bit.name}": bit.value for bit in TriggerStatus}
     records, beats = [], []
     for kernel in KERNELS:
         for stream, side, layout in sides(formats.trigger, kernel):
@@ -66,10 +65,12 @@ def formats_header(formats: Formats) -> str:
         *header_opening(formats, KERNELS),
         *("", "// For each port, the bits of a call's row and the type of one beat.", *beats),
         *("", "namespace trigger {", ""),
-        *(f"constexpr int {name} = {value};" for name, value in numbers.items()),
+        *(f"constexpr int {name} = {value};" for name, value in NUMBERS.items()),
         "",
         *(f"typedef {signal} {name}_t;" for name, signal in formats.trigger.signals().items()),
         *(f"typedef ap_uint<{bits}> {name}_t;" for name, bits in UNSIGNED_BITS.items()),
+        "",
+        *(f"static const status_t STATUS_{bit.name} = {bit.value};" for bit in TriggerStatus),
         *records,
         *("", "}  // namespace trigger", "}  // namespace lotf", "", "#endif", ""),
     ]

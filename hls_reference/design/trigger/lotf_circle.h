@@ -1,5 +1,5 @@
 // The kernels `circle` and `road`. For a circle through the origin, the gap to a wire is linear:
-// it is what the wire lies to the left of the first heading, plus the bend times its squared radius.
+// how far the wire lies left of the first heading, plus the bend times its squared radius.
 #ifndef LOTF_CIRCLE_H
 #define LOTF_CIRCLE_H
 
@@ -11,7 +11,7 @@ namespace trigger {
 // How many of a call's hits take part. This is the first status of every call.
 inline count_t hits_to_use(count_t given, int fewest, int capacity, status_t& status) {
 #pragma HLS inline
-  status = given < fewest ? STATUS_TOO_FEW : given > capacity ? STATUS_TOO_MANY : 0;
+  status = given < fewest ? STATUS_TOO_FEW : given > capacity ? STATUS_TOO_MANY : status_t(0);
   return given < fewest ? count_t(0) : given > capacity ? count_t(capacity) : given;
 }
 

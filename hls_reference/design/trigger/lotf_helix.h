@@ -22,7 +22,7 @@ find_last_hit:
   const column_t divisor = place_column(path);
   const Scale inverse = inverse_root(cast<norm_t>(divisor * divisor));
   out.cot = cast<cot_t>(scaled<PLACE_EXPONENT>(times(setup::front(), inverse)), out.status);
-  out.status &= ~STATUS_NO_Z;
+  out.status &= status_t(~STATUS_NO_Z);
   out.status |= STATUS_END_CAP;
 }
 
