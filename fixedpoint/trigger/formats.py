@@ -112,6 +112,10 @@ class TriggerFormats:
         for name in ("direction", "ratio"):
             if self.signals()[name].integer < 2:
                 raise FixedPointError(f"trigger.{name} must hold 1, so it needs integer of 2")
+        if self.distance.width > (widest := (63 - _SUM) // 2):
+            raise FixedPointError(
+                f"trigger.distance may have {widest} bits, as its squares are summed"
+            )
         for name, site in CASTS.items():
             if (width := self.exact_width(name)) > MAX_EXACT_BITS:
                 raise FixedPointError(
