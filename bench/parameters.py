@@ -14,7 +14,7 @@ from lotf_cy.data.parameters import PERIGEE
 
 FIGURES = {
     "from_target": ("particles", ","),
-    "pt_bias_pct": ("pT bias (%)", ".1f"),
+    "pt_bias_pct": ("pT bias (%)", "z.1f"),
     "pt_p68_pct": ("pT (%)", ".1f"),
     "phi_p68_mrad": ("phi (mrad)", ".1f"),
     "theta_p68_mrad": ("theta (mrad)", ".1f"),
@@ -66,7 +66,7 @@ def tables(samples: dict[str, Events]) -> Iterator[str]:
         [
             f"{row['pt_from']:g}",
             f"{row['from_target']:,}",
-            *(f"{row[f'{n}_pull_width']:.2f}, {row[f'{n}_pull_median']:+.2f}" for n in PERIGEE),
+            *(f"{row[f'{n}_pull_width']:.2f}, {row[f'{n}_pull_median']:+z.2f}" for n in PERIGEE),
         ]
         for row in figures["simulated"]["precise"]["fit_by_pt"]
     ]

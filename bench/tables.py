@@ -66,4 +66,4 @@ def _cell(figures: dict[str, Any], name: str) -> str:
         return "-"
     if name.endswith("pure"):
         value = shown_share(figures, name)
-    return f"{value:.1f}" if error is None else f"{value:.1f} ± {error:.1f}"
+    return f"{value:z.1f}" if error is None else f"{value:z.1f} ± {error:.1f}"
