@@ -31,6 +31,7 @@ PLACES = {
     "road": ("SINE", "ROTATED", "BENT"),
     "helix": tuple(name for name in (*CASTS, *REGISTERS) if name not in _SEED_ONLY),
 }
+_END_CAP = ("END_COT", "front", "end_step", "end_path")
 NEVER_NEGATIVE = ("SQUARED", "HALF_VOTE", "VOTE_SUM", "COSINE", "ROOT", "END_COT")
 # A sum of two squares is a power of two times 4n + 1, so at a tie the word below it is even.
 _TIES_DOWN = ("AP_RND_ZERO", "AP_RND_MIN_INF", "AP_RND_CONV")
@@ -102,6 +103,13 @@ def _other_modes(formats: TriggerFormats, setup: Setup, kernel: str, cast: str) 
     return modes
 
 
+def _places(formats: TriggerFormats, setup: Setup, kernel: str) -> list[str]:
+    """Without skewed tubes no track is taken to leave through the end cap: no path is so short."""
+    is_idle = setup.registers["end_path"] < setup.registers["end_step"]
+    idle = _END_CAP if is_idle and formats.place.overflow == "AP_SAT" else ()
+    return [name for name in PLACES[kernel] if name not in idle]
+
+
 def moved(kernel: str, register: str, step: int) -> DesignFault:
     return DesignFault(REGISTER, kernel, register, f"{step:+d} LSB", (register,))
 
@@ -109,7 +117,8 @@ def moved(kernel: str, register: str, step: int) -> DesignFault:
 def trigger_faults(formats: TriggerFormats, setup: Setup, kernel: str) -> Iterator[DesignFault]:
     """Leaves out a mode that provably gives the same words, and a word that no register takes."""
     changes: dict[tuple[str, str], None] = {}
-    casts = [name for name in PLACES[kernel] if name in CASTS]
+    places = _places(formats, setup, kernel)
+    casts = [name for name in places if name in CASTS]
     for name in casts:
         for mode in _other_modes(formats, setup, kernel, name):
             changes[CASTS[name].signal, mode] = None
@@ -117,7 +126,7 @@ def trigger_faults(formats: TriggerFormats, setup: Setup, kernel: str) -> Iterat
     for signal, mode in changes:
         sites = tuple(name for name in casts if CASTS[name].signal == signal)
         yield DesignFault(SIGNAL, kernel, signal, mode, sites)
-    steps = (moved(kernel, n, step) for n in PLACES[kernel] if n in REGISTERS for step in (1, -1))
+    steps = (moved(kernel, n, step) for n in places if n in REGISTERS for step in (1, -1))
     yield from (fault for fault in steps if can_plant(formats, setup, fault))
 
 

@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
+import pytest
 
 import lotf_cy
 from fixedpoint import OVERFLOW_MODES, ROUNDING_MODES, Formats, TriggerFormats
@@ -18,6 +19,7 @@ from fixedpoint.trigger.model import TriggerKernels
 from fixedpoint.trigger.signatures import KERNELS, REGISTERS
 from fixedpoint.trigger.stimuli import KINDS, corner_cases, random_inputs
 from lotf_cy.firmware import VectorSet
+from lotf_cy.testing.odd_geometries import BY_NAME
 
 
 def wrong_models(formats, setup):
@@ -73,7 +75,8 @@ def test_the_score_of_weaker_vectors_names_what_they_miss(trigger_vectors):
     assert "helix: register 'stiff', +1 LSB" in str(score)
 
 
-def test_no_fault_that_shows_is_left_out_of_the_count_in_narrow_formats():
+@pytest.mark.parametrize("geometry", ["panda-stt1", "only axial"])
+def test_no_fault_that_shows_is_left_out_of_the_count_in_narrow_formats(geometry):
     """Few bits make ties and overflows common."""
     narrow = {
         name: signal.resized(fraction=max(signal.fraction - 5, 0))
@@ -82,7 +85,7 @@ def test_no_fault_that_shows_is_left_out_of_the_count_in_narrow_formats():
     narrow["weight"] = narrow["weight"].resized(integer=3)
     formats = TriggerFormats(**narrow)
     finder = lotf_cy.TrackFinder(
-        preset="trigger", arithmetic="fixed", formats=Formats(trigger=formats)
+        BY_NAME[geometry], "trigger", "fixed", formats=Formats(trigger=formats)
     )
     setup, rng = finder.trigger.kernels.setup, np.random.default_rng(5)
     inputs = {
