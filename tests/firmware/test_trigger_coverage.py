@@ -30,7 +30,9 @@ def wrong_models(formats, setup):
             yield (CAST, cast, mode), TriggerKernels(formats, setup, casts={cast: wrong})
     for name, step in product(REGISTERS, (1, -1)):
         registers = setup.registers | {name: setup.registers[name] + step}
-        yield (REGISTER, name, step), TriggerKernels(formats, setup._replace(registers=registers))
+        if registers[name] >= 0:
+            wrong = setup._replace(registers=registers)
+            yield (REGISTER, name, step), TriggerKernels(formats, wrong)
 
 
 def shown(formats, setup, inputs, known=()):
