@@ -20,6 +20,7 @@ examples:
   lotf firmware scan hits.csv -o scan
   lotf firmware scan other_hits.csv --confirm --formats scan/narrowest.toml
   lotf firmware scan hits.csv -o scan --area
+  lotf firmware scan hits.csv -o scan --preset trigger --particles particles.csv
   lotf firmware vectors hits.csv -o vectors --formats scan/narrowest.toml
   lotf firmware vectors hits.csv -o trigger_vectors --preset trigger
   lotf firmware csim vectors
@@ -44,6 +45,20 @@ SUMMARIES = {
     "synth": "measure area, latency and clock rate with Yosys and nextpnr",
 }
 SOURCES = "the design's sources (default: the project around the vectors, or the built-in ones)"
+TOLERANCE = {
+    "--same-tubes": (
+        "same_tubes_pct",
+        "PERCENT",
+        "tracks that must keep their tubes (default: 99)",
+    ),
+    "--z-tolerance": ("z_cm", "CM", "how far z may move (default: 0.1)"),
+    "--z-within": ("z_within_pct", "PERCENT", "hits whose z must stay within that (default: 99)"),
+}
+TRIGGER_TOLERANCE = {
+    "--same-momentum": ("same_momentum_pct", "PERCENT", "tracks that must keep it (default: 85)"),
+    "--pt-tolerance": ("pt_pct", "PERCENT", "how far pT may move (default: 2)"),
+    "--angle-tolerance": ("angle_mrad", "MRAD", "how far phi and theta may move (default: 10)"),
+}
 MISMATCH = 1
 # As in hls_reference.project, which every lotf command would otherwise have to import.
 DEFAULT_PART, DEFAULT_CLOCK, DEFAULT_TOP = "xcku15p-ffve1517-2-e", 4.0, AssumedName("z_line")
@@ -171,15 +186,22 @@ def _scan_options(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="also synthesise z_engine in five specifications, which takes some minutes",
     )
-    group = parser.add_argument_group("the tolerance, against floating point")
-    for flag, default, unit, meaning in (
-        ("--same-tubes", 99.0, "PERCENT", "tracks that must keep their tubes"),
-        ("--z-tolerance", 0.1, "CM", "how far z may move"),
-        ("--z-within", 99.0, "PERCENT", "hits whose z must stay within that"),
-        ("--headroom", 1, "BITS", "integer bits to keep beyond the range used"),
-    ):
-        meaning += " (default: %(default)s)"
-        group.add_argument(flag, type=type(default), default=default, metavar=unit, help=meaning)
+    parser.add_argument(
+        "--particles",
+        metavar="FILE",
+        help="at their vertex, to score the momenta of the preset trigger (default: of --truth)",
+    )
+    parser.add_argument(
+        "--headroom",
+        type=int,
+        default=1,
+        metavar="BITS",
+        help="integer bits to keep beyond the range used (default: %(default)s)",
+    )
+    for title, flags in (("", TOLERANCE), (" of the preset trigger", TRIGGER_TOLERANCE)):
+        group = parser.add_argument_group(f"the tolerance{title}, against floating point")
+        for flag, (name, unit, meaning) in flags.items():
+            group.add_argument(flag, dest=name, type=float, metavar=unit, help=meaning)
 
 
 def _export_options(parser: argparse.ArgumentParser) -> None:
@@ -316,20 +338,43 @@ def _check(args: argparse.Namespace) -> int:
     return 0 if comparison.passed else MISMATCH
 
 
+def _scan_settings(args: argparse.Namespace, finder: TrackFinder) -> dict[str, Any]:
+    """The arguments that `scan` and `confirm` share."""
+    from lotf_cy.files.particles import particles_in
+    from lotf_cy.firmware import Tolerance, TriggerTolerance
+
+    is_trigger = finder.preset == "trigger"
+    own = TRIGGER_TOLERANCE if is_trigger else TOLERANCE
+    names = {flag: entry[0] for flag, entry in (TOLERANCE | TRIGGER_TOLERANCE).items()}
+    given = {flag: name for flag, name in names.items() if getattr(args, name) is not None}
+    if foreign := [flag for flag in given if flag not in own]:
+        raise InputError(
+            f"{foreign[0]} is not for the preset {finder.preset!r}, which takes {', '.join(own)}"
+        )
+    if args.particles and not is_trigger:
+        raise InputError("--particles scores the momenta of --preset trigger")
+    kind = TriggerTolerance if is_trigger else Tolerance
+    particles = args.particles
+    if is_trigger and particles is None and args.truth:
+        particles = particles_in(args.truth[0])
+    tolerance = kind(**{name: getattr(args, name) for name in given.values()})
+    return {"finder": finder, "tolerance": tolerance, "particles": particles}
+
+
 def _scan(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
-    from lotf_cy.firmware import Tolerance, confirm, scan
+    from lotf_cy.firmware import confirm, scan
     from lotf_cy.firmware.scanning import NARROWEST, REPORT
 
-    tolerance = Tolerance(args.same_tubes, args.z_tolerance, args.z_within)
     events, finder = _sample(args)
+    settings = _scan_settings(args, finder)
     if args.confirm:
         if args.area:
             raise InputError(
                 "--area goes with -o; for one specification, use `lotf firmware synth`"
             )
-        verdict = confirm(events, args.formats, finder=finder, tolerance=tolerance)
+        verdict = confirm(events, args.formats, **settings)
         print(verdict)
         return 0 if verdict.passed else MISMATCH
     replaced = REPORT.marks(args.output)
@@ -338,8 +383,7 @@ def _scan(args: argparse.Namespace) -> int:
             events,
             args.output,
             args.formats,
-            finder=finder,
-            tolerance=tolerance,
+            **settings,
             headroom=args.headroom,
             progress=bar.update,
             area=args.area,

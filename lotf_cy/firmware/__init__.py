@@ -5,9 +5,10 @@ from lotf_cy.firmware.fidelity import Agreement, agreement
 from lotf_cy.firmware.hardware import rtl, sim
 from lotf_cy.firmware.hls import csim, export
 from lotf_cy.firmware.recording import vectors
-from lotf_cy.firmware.scan_result import Confirmation, Scan, Tolerance
+from lotf_cy.firmware.scan_result import Confirmation, Scan
 from lotf_cy.firmware.scanning import confirm, scan
 from lotf_cy.firmware.synthesis import Synthesis, synth
+from lotf_cy.firmware.tolerances import Tolerance, TriggerTolerance
 from lotf_cy.firmware.vector_set import VectorSet
 from lotf_cy.firmware.z_engine import ZEngine
 
@@ -18,6 +19,7 @@ __all__ = [
     "Scan",
     "Synthesis",
     "Tolerance",
+    "TriggerTolerance",
     "VectorSet",
     "ZEngine",
     "agreement",

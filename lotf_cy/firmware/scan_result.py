@@ -1,40 +1,24 @@
 """What a scan of word widths finds, and its tables."""
 
 import math
-import numbers
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
-from fixedpoint import Formats, multipliers
-from fixedpoint.tables import table_sizes
+from fixedpoint import Formats
 from hls_reference.rtl.synthesis import Area
-from lotf_cy.errors import InputError
+from lotf_cy.firmware.scan_signals import TOGETHER, KernelSignals, TriggerSignals
 from lotf_cy.firmware.synthesis import AREA_HEADINGS, area_cells
+from lotf_cy.firmware.tolerances import (
+    AnyQuality,
+    AnyTolerance,
+    TriggerQuality,
+    TriggerTolerance,
+    headings,
+    misses,
+)
 from lotf_cy.text import counted, text_table
 
 KIND, FORMAT_VERSION = "lotf-scan", 1
-TOGETHER = "all"  # in place of a signal: all narrowed by the same number of bits
-
-
-@dataclass(frozen=True)
-class Tolerance:
-    """How closely fixed point must follow floating point. Nothing may overflow, either."""
-
-    same_tubes_pct: float = 99.0
-    z_cm: float = 0.1
-    z_within_pct: float = 99.0
-
-    def __post_init__(self) -> None:
-        for name, value in asdict(self).items():
-            highest = 1000 if name == "z_cm" else 100
-            if not isinstance(value, numbers.Real) or not 0 < float(value) <= highest:
-                raise InputError(f"{name} must be above 0 and at most {highest}, not {value!r}")
-
-    def __str__(self) -> str:
-        return (
-            f"{self.same_tubes_pct:g} % of tracks with float's tubes, z within {self.z_cm:g} cm "
-            f"for {self.z_within_pct:g} % of their hits, no overflow"
-        )
 
 
 class Range(NamedTuple):
@@ -48,47 +32,21 @@ class Range(NamedTuple):
     def is_empty(self) -> bool:
         return self.lowest == self.highest
 
+    def joined(self, other: "Range") -> "Range":
+        lowest, highest = min(self.lowest, other.lowest), max(self.highest, other.highest)
+        return Range(float(lowest), float(highest), self.overflows + other.overflows)
+
     def integer_bits(self, lsb: float) -> int:
         """The fewest that hold it, the sign included."""
         return math.ceil(math.log2(max(-self.lowest, self.highest + lsb))) + 1
-
-
-class Quality(NamedTuple):
-    """One reconstruction. The last two need truth, and are None without it."""
-
-    same_tubes_pct: float
-    z_within_pct: float
-    z_p99_cm: float
-    found_pct: float | None
-    true_z_within_10cm_pct: float | None
-
-    def keeps(self, tolerance: Tolerance) -> bool:
-        return (
-            self.same_tubes_pct >= tolerance.same_tubes_pct
-            and self.z_within_pct >= tolerance.z_within_pct
-        )
-
-    def cells(self) -> list[object]:
-        digits = (2, 2, 4, 1, 1)
-        return [None if v is None else f"{v:.{d}f}" for v, d in zip(self, digits, strict=True)]
-
-
-QUALITY_HEADINGS = ["same tubes %", "z agrees %", "z error p99 cm", "found %", "true z 10 cm %"]
 
 
 class AreaCost(NamedTuple):
     """What the engine takes in one specification, and what that does to the physics."""
 
     formats: Formats
-    quality: Quality
+    quality: AnyQuality
     area: Area
-
-
-def width_of(formats: Formats, name: str) -> int:
-    """A signal's width, or table_bits; that of `position` stands for TOGETHER."""
-    if name == "table_bits":
-        return formats.table_bits
-    return formats.signals()["position" if name == TOGETHER else name].width
 
 
 @dataclass(frozen=True, repr=False)
@@ -100,13 +58,21 @@ class Scan:
     """
 
     formats: Formats
-    tolerance: Tolerance
+    tolerance: AnyTolerance
     tracks: int
     ranges: dict[str, Range]
-    sweeps: dict[str, dict[int, Quality]]
+    sweeps: dict[str, dict[int, AnyQuality]]
     narrowest: Formats | None
-    qualities: dict[str, Quality]  # of "float", "scanned" and "narrowest"
+    qualities: dict[str, AnyQuality]  # of "float", "scanned" and "narrowest"
     areas: dict[str, AreaCost] = field(default_factory=dict)  # if they were asked for
+    refusal: str | None = None  # of the given formats, which were widened into `formats`
+    refused_widths: dict[str, dict[int, str]] = field(default_factory=dict)  # not in `sweeps`
+    guard_bits: int = 0  # added to the signals of `narrowest`, for a small sample
+
+    @property
+    def signals(self) -> KernelSignals:
+        """The part of the formats that was scanned. Internal."""
+        return TriggerSignals() if isinstance(self.tolerance, TriggerTolerance) else KernelSignals()
 
     def enough(self, name: str) -> int | None:
         """The least width of one sweep from which on, upwards, the tolerance holds."""
@@ -118,7 +84,7 @@ class Scan:
         return least
 
     def as_dict(self) -> dict[str, Any]:
-        def finite(quality: Quality) -> dict[str, float | None]:
+        def finite(quality: AnyQuality) -> dict[str, float | None]:
             return {k: None if v == math.inf else v for k, v in quality._asdict().items()}
 
         return {
@@ -135,6 +101,13 @@ class Scan:
                 for name, sweep in self.sweeps.items()
                 for width, quality in sweep.items()
             ],
+            "refusal": self.refusal,
+            "refused_widths": [
+                {"signal": name, "width": width, "reason": reason}
+                for name, refusals in self.refused_widths.items()
+                for width, reason in refusals.items()
+            ],
+            "guard_bits": self.guard_bits,
             "areas": {
                 name: {
                     **cost.area._asdict(),
@@ -151,56 +124,79 @@ class Scan:
 
     def __str__(self) -> str:
         together = [[w, *q.cells()] for w, q in sorted(self.sweeps[TOGETHER].items(), reverse=True)]
-        verdict = f"Tolerance, on {self.tracks:,} tracks: {self.tolerance}."
-        if self.narrowest is None:
-            verdict += "\nNo specification keeps it."
+        widened = f"The given formats were widened first, because {self.refusal}"
         return "\n\n".join(
             [
+                *([widened] if self.refusal else []),
                 "Signals as <width, integer bits>; 'alone' is the width that is enough while the "
                 "others stay:\n" + self._signal_table(),
                 "All signals narrowed together:\n"
-                + text_table([["position bits", *QUALITY_HEADINGS], *together], left=0),
+                + text_table([[f"{self.signals.leader} bits", *self._headings], *together], left=0),
+                *([self._refused_lines()] if self.refused_widths else []),
                 self._summary_table(),
                 *([self._area_table()] if self.areas else []),
-                verdict,
+                self._verdict(),
             ]
         )
 
+    @property
+    def _headings(self) -> list[str]:
+        return headings(self.qualities["float"])
+
+    def _verdict(self) -> str:
+        lines = [f"Tolerance, on {self.tracks:,} tracks: {self.tolerance}."]
+        if self.narrowest is None:
+            lines.append("No specification keeps it.")
+        elif self.guard_bits:
+            guard = counted(self.guard_bits, "fraction bit")
+            lines.append(
+                f"These are too few to tell the margin, so signals got up to {guard} more."
+            )
+        floating = self.qualities["float"]
+        if isinstance(floating, TriggerQuality) and floating.measured_pct is None:
+            lines.append(
+                "pT p68 and measured need truth and particles from the target (--particles)."
+            )
+        return "\n".join(lines)
+
+    def _refused_lines(self) -> str:
+        widest = {name: max(refusals.items()) for name, refusals in self.refused_widths.items()}
+        lines = (f"{name} at {width} bits: {why}" for name, (width, why) in widest.items())
+        return "\n".join(["The widest that cannot be used:", *lines])
+
     def _signal_table(self) -> str:
-        headings = ["signal", "format", "holds +-", "lowest", "highest", "overflows"]
-        rows: list[list[object]] = [[*headings, "spare integer bits", "alone", "narrowest"]]
-        for name, signal in self.formats.signals().items():
-            used, best = self.ranges[name], self.narrowest and self.narrowest.signals()[name]
+        titles = ["signal", "format", "holds +-", "lowest", "highest", "overflows"]
+        rows: list[list[object]] = [[*titles, "spare integer bits", "alone", "narrowest"]]
+        for name, signal in self.signals.of(self.formats).items():
+            used, best = self.ranges[name], self.narrowest and self.signals.of(self.narrowest)[name]
             rows.append(
                 [
                     name,
                     f"<{signal.width}, {signal.integer}>",
                     *(f"{v:.6g}" for v in (-signal.lowest * signal.lsb, used.lowest, used.highest)),
                     used.overflows,
-                    signal.integer - used.integer_bits(signal.lsb),
-                    self.enough(name),
+                    None if used.is_empty else signal.integer - used.integer_bits(signal.lsb),
+                    None if used.is_empty else self.enough(name),
                     best and f"<{best.width}, {best.integer}>",
                 ]
             )
-        fewest = [self.enough("table_bits"), self.narrowest and self.narrowest.table_bits]
-        return text_table([*rows, ["table_bits", self.formats.table_bits, *[""] * 5, *fewest]])
+        if "table_bits" in self.sweeps:
+            fewest = [self.enough("table_bits"), self.narrowest and self.narrowest.table_bits]
+            rows.append(["table_bits", self.formats.table_bits, *[""] * 5, *fewest])
+        return text_table(rows)
 
     def _area_table(self) -> str:
         rows = [[n, *area_cells(c.area), *c.quality.cells()] for n, c in self.areas.items()]
-        table = text_table([["", *AREA_HEADINGS, *QUALITY_HEADINGS], *rows])
+        table = text_table([["", *AREA_HEADINGS, *self._headings], *rows])
         return f"The area of z_engine, by Yosys for UltraScale+:\n{table}"
 
     def _summary_table(self) -> str:
-        rows: list[list[object]] = [["", *QUALITY_HEADINGS, "signal bits", "DSPs", "table bits"]]
+        titles = list(self.signals.costs(self.formats))
+        rows: list[list[object]] = [["", *self._headings, *titles]]
         for name, quality in self.qualities.items():
-            cost: list[object] = [None] * 3
-            if formats := {"scanned": self.formats, "narrowest": self.narrowest}.get(name):
-                cost = [
-                    sum(signal.width for signal in formats.signals().values()),
-                    sum(multiplier.dsps for multiplier in multipliers(formats)),
-                    sum(table_sizes(formats).values()),
-                ]
-            rows.append([name, *quality.cells(), *cost])
+            formats = {"scanned": self.formats, "narrowest": self.narrowest}.get(name)
+            costs = self.signals.costs(formats) if formats else {}
+            rows.append([name, *quality.cells(), *map(costs.get, titles)])
         return text_table(rows)
 
 
@@ -209,22 +205,21 @@ class Confirmation:
     """The result of `confirm`. It is true if the formats hold; `print` it for the report."""
 
     formats: Formats
-    tolerance: Tolerance
+    tolerance: AnyTolerance
     tracks: int
     ranges: dict[str, Range]
-    qualities: dict[str, Quality]  # of "float" and "fixed"
+    qualities: dict[str, AnyQuality]  # of "float" and "fixed"
+    refusal: str | None = None  # why the formats cannot be used; there is no "fixed" then
 
     @property
     def problems(self) -> list[str]:
         """Each way in which the tolerance is missed."""
-        quality, wanted = self.qualities["fixed"], self.tolerance
-        shares = [
-            (quality.same_tubes_pct, wanted.same_tubes_pct, "tracks keep their tubes"),
-            (quality.z_within_pct, wanted.z_within_pct, f"hits keep z within {wanted.z_cm:g} cm"),
-        ]
-        return [
-            f"{got:.2f} % of {what}, not {least:g} %" for got, least, what in shares if got < least
-        ] + [
+        if self.refusal:
+            return [self.refusal]
+        missed = misses(self.qualities["fixed"], self.tolerance)
+        if isinstance(self.tolerance, TriggerTolerance):  # whose share counts the overflows
+            return missed
+        return missed + [
             f"{name} overflows {counted(used.overflows, 'time')}: "
             f"it reaches from {used.lowest:.6g} to {used.highest:.6g}"
             for name, used in self.ranges.items()
@@ -244,7 +239,8 @@ class Confirmation:
     def __str__(self) -> str:
         rows = [[name, *quality.cells()] for name, quality in self.qualities.items()]
         lines = [f"Tolerance: {self.tolerance}.", *self.problems, self._verdict()]
-        return text_table([["", *QUALITY_HEADINGS], *rows]) + "\n\n" + "\n".join(lines)
+        table = text_table([["", *headings(self.qualities["float"])], *rows])
+        return table + "\n\n" + "\n".join(lines)
 
     def _verdict(self) -> str:
         word, verb = ("PASS", "keeps") if self.passed else ("FAIL", "misses")

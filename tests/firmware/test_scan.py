@@ -8,7 +8,8 @@ from matplotlib.image import imread
 import lotf_cy
 from fixedpoint import Formats, Signal
 from lotf_cy import InputError, TrackFinder, firmware
-from lotf_cy.firmware.scanning import Trials
+from lotf_cy.firmware import scanning
+from lotf_cy.firmware.trials import Trials
 
 
 @pytest.fixture
@@ -21,7 +22,7 @@ def bits(formats):
     return sum(signal.width for signal in formats.signals().values())
 
 
-def test_the_proposal_keeps_the_tolerance_and_has_no_bit_to_spare(scanned, events):
+def test_the_proposal_keeps_the_tolerance_and_spares_only_its_guard_bits(scanned, events):
     result, folder = scanned
     narrowest = Formats.load(folder / "narrowest.toml")
     assert narrowest == result.narrowest
@@ -32,10 +33,31 @@ def test_the_proposal_keeps_the_tolerance_and_has_no_bit_to_spare(scanned, event
     assert min(kept.same_tubes_pct, kept.z_within_pct) >= 99
 
     trials = Trials(events, in_float, firmware.Tolerance(), lambda: None)
+    assert result.guard_bits == 2 and "too few to tell the margin" in str(result)
+    tight = scanning._narrowest(trials, replace(result, guard_bits=0), 1)
+    assert trials.passes(tight) and bits(tight) < bits(narrowest) - 13
     for name in ("position", "step", "area", "wire_slope", "z", "path", "z_slope", "intercept"):
-        signal = getattr(narrowest, name)
-        narrower = signal.resized(fraction=signal.fraction - 1)
-        assert not trials.passes(replace(narrowest, **{name: narrower}))
+        assert not trials.passes(trials.signals.changed(tight, {name: -1}))
+
+
+@pytest.mark.parametrize("seed", [2, 6, 10])
+def test_the_proposal_holds_on_other_events(scanned, seed):
+    """Seed 6 has an unusually steep track, and seed 10 an unusually long one."""
+    verdict = firmware.confirm(lotf_cy.simulate(500, seed=seed), scanned[0].narrowest)
+    assert verdict.problems == []
+
+
+def test_formats_that_only_just_keep_the_tolerance_are_not_proposed():
+    """These keep it on the first sample and miss it on the second."""
+    sizes = {"position": (16, 7), "step": (16, 7), "area": (18, 11), "coefficient": (16, 2)}
+    sizes |= {"wire_slope": (11, -3), "crossing": (15, 2), "z": (13, 8), "path": (15, 9)}
+    sizes |= {"lever": (13, 8), "covariance": (17, 17), "z_slope": (13, 5), "intercept": (14, 10)}
+    signals = {name: Signal(*size) for name, size in sizes.items()}
+    tight = Formats(**signals, table=Signal(13, 2), table_bits=5)
+    first, second = (lotf_cy.simulate(500, seed=seed) for seed in (0, 2))
+    assert firmware.confirm(first, tight) and not firmware.confirm(second, tight)
+    trials = Trials(first, TrackFinder(preset="paper"), None, lambda: None)
+    assert trials.passes(Formats()) and not trials.passes(tight)
 
 
 def test_the_tables_and_plots(scanned):
@@ -91,6 +113,8 @@ def test_formats_are_confirmed_or_refuted_as_they_are(scanned, events, tmp_path,
     assert (status, "PASS" in text) == (0, True)
     status, text = confirm(Formats(position=Signal(11, 7)))
     assert (status, "hits keep z within 0.1 cm, not 99 %" in text) == (1, True)
+    status, text = confirm(Formats(position=Signal(16, 5)))
+    assert (status, "'position' cannot hold the geometry" in text) == (1, True)
     lax = firmware.Tolerance(1, 1000, 1)
     verdict = firmware.confirm(events, Formats(lever=Signal(12, 4)), tolerance=lax)
     assert not verdict
@@ -111,7 +135,7 @@ def test_bad_arguments(events):
 
 
 def test_anothers_files_are_refused_before_the_work(events, tmp_path, monkeypatch):
-    monkeypatch.delattr(Trials, "sweep")
+    monkeypatch.delattr(scanning, "_sweep")
     (tmp_path / "widths.csv").write_text("mine")
     with pytest.raises(InputError, match="there already"):
         firmware.scan(events, tmp_path)
