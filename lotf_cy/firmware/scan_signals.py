@@ -15,9 +15,9 @@ from fixedpoint.trigger.tables import fixed_tables
 from lotf_cy.trigger.arithmetic import FINEST_CLOCK
 
 TOGETHER = "all"  # in place of a signal: all narrowed by the same number of bits
-# The largest value of these differs up to sevenfold between samples of 500 events.
-LONG_TAILED = ("crossing", "path", "lever", "covariance", "z_slope", "intercept")
-TAIL_FACTOR = 3  # of their headroom
+# Multiples of the headroom. Between samples of 500 events the largest `crossing` differs up to
+# threefold, and the largest of the others up to sevenfold.
+LONG_TAILS = {"crossing": 2, "path": 3, "lever": 3, "covariance": 3, "z_slope": 3, "intercept": 3}
 
 
 class KernelSignals:
@@ -43,7 +43,7 @@ class KernelSignals:
             return integer
         if name == "step":  # only a shower has chords that exceed the range of the positions
             return max(integer, min(integer + bits, formats.position.integer))
-        return integer + bits * (TAIL_FACTOR if name in LONG_TAILED else 1)
+        return integer + bits * LONG_TAILS.get(name, 1)
 
     def changed(self, formats: Formats, extra_bits: Mapping[str, int]) -> Formats | None:
         """With more or fewer fraction bits, as far as each signal allows; None if refused."""

@@ -232,7 +232,7 @@ def scan(
     and scores the momenta against `particles` (a table or its file; by default the events' own).
 
     The narrowest specification keeps the modes of `formats`, a margin on the tolerance, and
-    `headroom` integer bits beyond the range that these events used; three times as many where that
+    `headroom` integer bits beyond the range that these events used; a multiple of that where it
     has a long tail. `folder` gets it, the tables and the plots.
     `progress` is called after each reconstruction. With `area`, Yosys synthesises the engine in
     five of the specifications, which takes some minutes.

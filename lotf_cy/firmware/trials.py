@@ -39,7 +39,7 @@ SHOWER_TRACKS = 10  # that may all miss in one event of a kind that the sample h
 Usage = tuple[str, tuple[float, float, int]]  # a signal; its lowest, highest and overflows
 
 
-class Outcome(NamedTuple):
+class Trial(NamedTuple):
     """`shares` has those that the tolerance demands."""
 
     quality: AnyQuality
@@ -64,7 +64,7 @@ class Trials:
             )
         self.reference = finder.reconstruct(events)
         self._finder_in = lru_cache(maxsize=2)(partial(common.in_formats, finder))
-        self._outcomes: dict[tuple[Formats | None, bool], Outcome] = {}
+        self._known: dict[tuple[Formats | None, bool], Trial] = {}
 
     def require_tracks(self) -> None:
         if np.isnan(self.reference.z).all():
@@ -80,14 +80,14 @@ class Trials:
 
     def quality(self, formats: Formats | None) -> AnyQuality:
         """Raises InputError for formats that are refused."""
-        return self._outcome(formats, scored=self.events.particle_id is not None).quality
+        return self._trial(formats, scored=self.events.particle_id is not None).quality
 
     def passes(self, formats: Formats | None) -> bool:
         """Whether they keep the tolerance by a margin that other such events will not use up."""
         if formats is None:
             return False
         try:
-            shares = self._outcome(formats, scored=False).shares
+            shares = self._trial(formats, scored=False).shares
         except InputError:
             return False
         for name, share in shares.items():
@@ -108,27 +108,27 @@ class Trials:
         """The signals that need another integer bit."""
         return [name for name, used in ranges.items() if used.overflows]
 
-    def _outcome(self, formats: Formats | None, *, scored: bool) -> Outcome:
-        known = self._outcomes.get((formats, True)) or self._outcomes.get((formats, scored))
+    def _trial(self, formats: Formats | None, *, scored: bool) -> Trial:
+        known = self._known.get((formats, True)) or self._known.get((formats, scored))
         if known is None:
             with warnings.catch_warnings():
                 if formats is not None:  # the input is not to blame for what few bits lose
                     warnings.simplefilter("ignore", InputWarning)
                 tracks = self._finder_in(formats).reconstruct(self.events)
                 known = self._compared(tracks, self._truth(tracks) if scored else {})
-            self._outcomes[formats, scored] = known
+            self._known[formats, scored] = known
             self.tick()
         return known
 
     def _truth(self, tracks: Tracks) -> dict[str, Any]:
         return evaluate(self.events, tracks, self.finder.geometry).as_dict()
 
-    def _compared(self, tracks: Tracks, truth: dict[str, Any]) -> Outcome:
+    def _compared(self, tracks: Tracks, truth: dict[str, Any]) -> Trial:
         likeness = Likeness(self.reference, tracks)
         same, (within, p99) = likeness.same_tubes(), likeness.z_within(self.tolerance.z_cm)
         scores = truth.get("found_pct"), truth.get("z_within_10cm_pct")
         quality = Quality(same.pct, within.pct, p99, *scores)
-        return Outcome(quality, {"same_tubes_pct": same, "z_within_pct": within})
+        return Trial(quality, {"same_tubes_pct": same, "z_within_pct": within})
 
     def _overflows(self, formats: Formats) -> bool:
         recorder = record(self._finder_in(formats), self.events)
@@ -183,13 +183,13 @@ class TriggerTrials(Trials):
     def _truth(self, tracks: Tracks) -> dict[str, Any]:
         return evaluate(self.events, tracks, self.finder.geometry).as_dict(full=True)
 
-    def _compared(self, tracks: Tracks, truth: dict[str, Any]) -> Outcome:
+    def _compared(self, tracks: Tracks, truth: dict[str, Any]) -> Trial:
         likeness = Likeness(self.reference, tracks)
         same, p68 = likeness.momentum_within(self.tolerance.pt_pct, self.tolerance.angle_mrad)
         tubes, overflowed = likeness.same_tubes(), int(likeness.overflowed().sum())
         scores = map(truth.get, TriggerQuality._field_defaults)
         quality = TriggerQuality(same.pct, p68, tubes.pct, overflowed, *scores)
-        return Outcome(quality, {"same_momentum_pct": same})
+        return Trial(quality, {"same_momentum_pct": same})
 
     def _overflows(self, formats: Formats) -> bool:
         return False
