@@ -1,7 +1,9 @@
-# The operations of lanes_wide.pxd on four floats at once. A cast only applies its power of two.
+# The operations of lanes_wide.pxd on four floats at once. A cast applies its power of two.
 from libc.stdint cimport int64_t, uint64_t
 
-from fixedpoint.trigger.declared cimport CAST_SCALE, FloatDatapath
+from fixedpoint.trigger.declared cimport (
+    BUILT_IN_FRACTION, BUILT_IN_WIDTH, CAST_SCALE, HEIGHT, RATIO, RISE, TURNED, FloatDatapath,
+)
 
 cdef extern from "fixedpoint/quad.h":
     ctypedef float Lanes "lotf_quad"
@@ -68,14 +70,23 @@ cdef inline Lanes minus(const Datapath* d, int cast, Lanes a, Lanes b) noexcept 
     return a - b
 
 
+cdef inline Lanes held(int cast, Lanes a) noexcept nogil:
+    """Events take these two beyond the default formats, where the integers saturate unflagged."""
+    if cast != TURNED and cast != RISE:
+        return a
+    cdef int fraction = BUILT_IN_FRACTION[<int>RATIO if cast == TURNED else <int>HEIGHT]
+    cdef float limit = 1 << BUILT_IN_WIDTH[cast] - 1 - fraction
+    return least(most(a, splat(-limit)), splat(limit))
+
+
 cdef inline Lanes product(const Datapath* d, int cast, Lanes a, Lanes b) noexcept nogil:
-    return convert(d, cast, a * b)
+    return held(cast, convert(d, cast, a * b))
 
 
 cdef inline Lanes add_product(
     const Datapath* d, int cast, Lanes base, Lanes a, Lanes b
 ) noexcept nogil:
-    return base + convert(d, cast, a * b)
+    return held(cast, base + convert(d, cast, a * b))
 
 
 cdef inline Lanes dot(
