@@ -1,6 +1,10 @@
 """Compares the Cython kernels with the compiled HLS design on a million vectors each.
 
 python -m bench.long_crosscheck [--vectors N] [--seed S] [--all-modes] [FORMATS.toml ...]
+
+With --events it judges the integers against floating point on the hits of a file instead.
+
+python -m bench.long_crosscheck --events HITS [--first N] [--mode MODE ...]
 """
 
 import argparse
@@ -11,9 +15,12 @@ from typing import Any
 
 import numpy as np
 
+from bench.cross_check import MODES, VERDICTS, CrossCheck
+from bench.samples import pick
 from fixedpoint import KERNELS, OVERFLOW_MODES, ROUNDING_MODES, Formats, IntegerKernels
 from fixedpoint.stimuli import KINDS, random_inputs
 from hls_reference import CSimulation
+from lotf_cy import Events, read_events
 
 BATCH = 20_000
 
@@ -49,13 +56,43 @@ def count_mismatches(formats: Formats, vectors: int, rng: np.random.Generator) -
     return total
 
 
+def count_wrong_tracks(events: Events, first: int, name: str) -> int:
+    mode = MODES[name]
+    check = CrossCheck(*(finder.suited_to(events) for finder in mode.finders()))
+    report = check.judge(mode.given(pick(events, np.arange(min(first, len(events))))))
+    shares = ", ".join(f"{verdict} {report.share(verdict):.3%}" for verdict in VERDICTS)
+    print(f"{name}: {len(report.integers):,} tracks, {report.runs} runs for witnesses; {shares}")
+    for label, level, verdicts in (
+        ("median", 0.5, VERDICTS),
+        ("99th percentile", 0.99, VERDICTS),
+        ("worst that is the same", 1, ["same"]),
+        ("worst without a status", 1, ["same", "sensitive", "unstable", "wrong"]),
+    ):
+        figures = ", ".join(f"{n} {v:.2f}" for n, v in report.quantiles(level, *verdicts).items())
+        print(f"  difference over its bound, {label}: {figures}", flush=True)
+    for track in report.having("wrong"):
+        print(f"  wrong: {track} {report.deviations.get(track, '')}")
+    return len(report.having("wrong"))
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("formats", nargs="*", help="specifications (default: the built-in one)")
     parser.add_argument("--vectors", type=int, default=1_000_000, help="per kernel")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--all-modes", action="store_true", help="also each mode on all signals")
+    parser.add_argument("--events", metavar="HITS", help="judge whole reconstructions of these")
+    parser.add_argument("--first", type=int, default=5000, help="of those events")
+    parser.add_argument("--mode", action="append", choices=MODES, help="default: all that suit")
     args = parser.parse_args()
+    if args.events:
+        events = read_events(args.events)
+        suitable = [name for name, mode in MODES.items() if {*mode.columns} <= {*events.columns}]
+        if args.first < 1 or not {*(args.mode or ())} <= {*suitable}:
+            parser.error(f"--first must be at least 1, and --mode one of {', '.join(suitable)}")
+        wrong = sum(count_wrong_tracks(events, args.first, name) for name in args.mode or suitable)
+        print(f"{wrong} wrong tracks")
+        return 1 if wrong else 0
     if args.vectors < 1:
         parser.error("--vectors must be at least 1")
     specifications = [Formats.load(path) for path in args.formats] or [Formats()]

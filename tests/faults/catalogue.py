@@ -17,13 +17,35 @@ def in_module(module, *faults, ending=".pyx"):
     ]
 
 
+IN_ONE_ARITHMETIC = [
+    Fault(
+        "arithmetic: the packed search drops a bit of the times",
+        "lotf_cy/trigger/search_LANES.pyx.tp",
+        "(time - seed.earliest) * (1 / search.units.time))",
+        '(time - seed.earliest) * (1 / search.units.time)){{" & ~8" * (lanes == "packed")}}',
+    ),
+    Fault(
+        "arithmetic: a wrong term in the floats' sine",
+        "fixedpoint/trigger/functions_LANES.pxd.tp",
+        "(1.0 / 120 - t",
+        "(1.0 / 124 - t",
+    ),
+    Fault(
+        "arithmetic: the floats of paper leave the origin out of a sum",
+        "lotf_cy/kernels/floating.pxd",
+        "covariance = mean_path * mean_z",
+        "covariance = 0",
+    ),
+]
+
 FAULTS = [
+    *IN_ONE_ARITHMETIC,
     *in_module(
         "finder/pipeline",
         (
             "no track is written",
-            "        clear_fired(self.slice)",
-            "        clear_fired(self.slice); self.slice.n_tracks = 0",
+            "        output.write(self.detector, self.slice)",
+            "        self.slice.n_tracks = 0; output.write(self.detector, self.slice)",
         ),
     ),
     *in_module(

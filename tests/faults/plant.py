@@ -10,7 +10,7 @@ import subprocess
 import sys
 
 from bench.copies import ROOT, compile_in, copy_source
-from tests.faults.catalogue import FAULTS
+from tests.faults.catalogue import FAULTS, IN_ONE_ARITHMETIC
 
 TREE = ROOT / "build" / "faults" / "tree"
 TIME_LIMIT = 180  # s; a fault may make the finder loop for ever
@@ -25,9 +25,11 @@ SUITES = {
     "other accuracy": ["tests/accuracy", "--ignore=tests/accuracy/test_scores.py"],
     "golden tracks": ["tests/golden"],
 }
+# A fault in one arithmetic has to be caught by the comparison with the other.
+CROSS_CHECK = {"cross-check": ["tests/firmware/test_cross_check.py", "-k", "not planted"]}
 
 
-def first_failure():
+def first_failure(suites):
     """Builds the copy. Gives the suite and the test that fail first, or None."""
     compile_in(TREE)
     variables = {
@@ -37,7 +39,7 @@ def first_failure():
     shutil.rmtree(variables["LOTF_STORED_CASES"], ignore_errors=True)
     if (stored := ROOT / "tests" / "stored").exists():
         shutil.copytree(stored, variables["LOTF_STORED_CASES"])
-    for suite, paths in SUITES.items():
+    for suite, paths in suites.items():
         command = [sys.executable, "-m", "pytest", "-qx", "-n", "auto", "--dist=worksteal", *paths]
         with subprocess.Popen(
             command,
@@ -67,13 +69,14 @@ def main(patterns):
     copy_source(TREE)
     if not (link := TREE.with_name("shared")).is_symlink():
         link.symlink_to(ROOT.with_name("shared"))
-    if failure := first_failure():
+    suites_of = {fault: CROSS_CHECK if fault in IN_ONE_ARITHMETIC else SUITES for fault in faults}
+    if failure := first_failure({n: p for own in suites_of.values() for n, p in own.items()}):
         sys.exit(f"the tests fail without any fault: {failure[1]}")
     suites = []
     for fault in faults:
         source = (TREE / fault.path).read_text()
         (TREE / fault.path).write_text(source.replace(fault.right, fault.wrong))
-        suite, test = first_failure() or ("MISSED", "")
+        suite, test = first_failure(suites_of[fault]) or ("MISSED", "")
         (TREE / fault.path).write_text(source)
         suites.append(suite)
         print(f"{fault.name:52} {suite:17} {test}", flush=True)

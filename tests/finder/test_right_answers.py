@@ -7,9 +7,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from fixedpoint import ports
 from lotf_cy import Events, Settings, compare, testing
-from lotf_cy.firmware.recording import record
 from lotf_cy.testing import assert_found_whole, assert_stay, event_of, pick_rows
 from lotf_cy.testing.checks import hits_of_tracks
 from lotf_cy.testing.odd_geometries import STT
@@ -198,50 +196,6 @@ def test_a_half_turn_turns_a_helix(tracks, isochrones):
         assert found and found.same, found
 
     assert_for_nearly_all(tracks, check)
-
-
-def has_a_tie(finder, events, blur=0.004):
-    """Whether a decision of the kernels would change if points moved by `blur` cm."""
-    recorder = record(finder, events)
-
-    def calls(kernel):
-        lsbs = [2.0**-field.fraction for field in ports(finder.formats, kernel).inputs]
-        return recorder.calls(kernel)[2] * lsbs
-
-    for count, to_beat, margin, *points in calls("nearest"):
-        target, *candidates = np.reshape(points, (-1, 2))[: int(count) + 1]
-        for squared in np.square(candidates - target).sum(axis=1):
-            if abs(squared - to_beat) < 4 * blur * (math.sqrt(squared) + blur):
-                return True
-            to_beat = squared - margin if squared < to_beat else to_beat
-    for sine, cosine, *points in calls("merge_test"):
-        a, b = (complex(*end) for end in np.diff(np.reshape(points, (2, 2, 2)), axis=1)[:, 0])
-        product = a.conjugate() * b
-        if abs(product.real * sine - abs(product.imag) * cosine) <= blur * (abs(a) + abs(b)):
-            return True
-    return False
-
-
-@given(recipe=testing.recipes(), track=testing.tracks(), timed=st.booleans())
-def test_fixed_and_float_give_the_same_tracks_away_from_ties(preset, recipe, track, timed):
-    in_float, in_fixed = (cached_finder(preset=preset, arithmetic=a) for a in ("float", "fixed"))
-    clutter = recipe._replace(showers=()).event(STT)
-    events = Events.concatenate([joined(track.event(timed=timed)), clutter])
-    events = events if timed else events.replace(time=None)
-    assume(not has_a_tie(in_fixed, events))
-    found = compare(in_float.reconstruct(events), in_fixed.reconstruct(events), tolerance=np.inf)
-    assert found and found.same, found
-
-
-@handfuls
-@given(tracks=handful())
-def test_fixed_and_float_give_a_clean_track_the_same_z(tracks):
-    events = Events.concatenate(track.event() for track in tracks)
-    results = (
-        cached_finder(preset="paper", arithmetic=a).reconstruct(events) for a in ("float", "fixed")
-    )
-    found = compare(*results, tolerance=0.05, allow=100 * DOUBTFUL / HANDFUL)
-    assert found and found.same, found
 
 
 @given(

@@ -30,25 +30,6 @@ CALLS = {
 }
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["stt1_1.5gev", "stt1_1.5gev_mix4", "stt1_20mhz_bursts", "stt2_15gev", "stt2_15gev_mix4"],
-)
-def test_fixed_follows_float_on_real_events(data, name):
-    geometry = data / "stt2_geometry.csv" if "stt2" in name else "panda-stt1"
-    events = lotf_cy.read_events(data / f"{name}.csv")
-    in_float, in_fixed = (TrackFinder(geometry, "paper", mode) for mode in ("float", "fixed"))
-    result = agreement(in_float.reconstruct(events), in_fixed.reconstruct(events))
-    assert result.same_tubes_pct >= 99
-    assert result.z_within_pct >= 99
-    assert result.z_p99_cm > 0
-    recorder = record(in_fixed, events)
-    for kernel in KERNELS:
-        status = recorder.calls(kernel)[3][:, -1]
-        assert len(status)
-        assert not (status & (Status.OVERFLOW | Status.TOO_FEW | Status.TOO_MANY)).any()
-
-
 def test_coarse_words_change_the_tracks(events):
     coarse = TrackFinder(preset="paper", arithmetic="fixed", formats=Formats(position=Signal(7, 7)))
     in_float = TrackFinder(preset="paper").reconstruct(events)
