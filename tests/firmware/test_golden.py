@@ -15,6 +15,8 @@ from numpy.testing import assert_array_equal
 import lotf_cy
 from fixedpoint import KERNELS, Formats, IntegerKernels
 from fixedpoint.trigger.coverage import trigger_coverage
+from fixedpoint.trigger.model import TriggerKernels
+from fixedpoint.trigger.oracle import TriggerOracle
 from fixedpoint.trigger.stimuli import corner_cases
 from lotf_cy import firmware
 from lotf_cy.firmware.common import write_folder
@@ -40,10 +42,12 @@ def test_the_z_phase_gives_the_golden_words():
     assert_array_equal(outputs, golden.expected("z_engine"), err_msg=__doc__)
 
 
-def test_the_trigger_gives_the_golden_words():
+@pytest.mark.parametrize("kind", [TriggerKernels, TriggerOracle])
+def test_the_trigger_gives_the_golden_words(kind):
     golden = firmware.VectorSet.open(GOLDEN_TRIGGER, Formats(), preset="trigger")
+    model = kind(golden.formats.trigger, golden.design.setup)
     for kernel in golden.tops:
-        outputs = golden.design.model().run(kernel, golden.inputs(kernel))
+        outputs = model.run(kernel, golden.inputs(kernel))
         assert_array_equal(outputs, golden.expected(kernel), err_msg=__doc__)
 
 
