@@ -22,7 +22,6 @@ from lotf_cy import Events, TrackFinder, Tracks
 from lotf_cy.data.columns import owners
 from lotf_cy.firmware.recording import record
 from lotf_cy.firmware.trigger_calls import record_trigger
-from lotf_cy.geometry import GeometryLike
 from lotf_cy.trigger.arithmetic import GEV_PER_TESLA_CM
 
 # In cm, rad and ns. They hold for the default formats in a tracker of PANDA's size.
@@ -45,9 +44,11 @@ class Mode(NamedTuple):
     preset: str
     columns: tuple[str, ...]
 
-    def finders(self, geometry: GeometryLike = "panda-stt1", **options: Any) -> list[TrackFinder]:
+    def finders(self, **options: Any) -> list[TrackFinder]:
         options["isochrones"] = "isochrone" in self.columns
-        return [TrackFinder(geometry, self.preset, a, **options) for a in ("float", "fixed")]
+        return [
+            TrackFinder(preset=self.preset, arithmetic=a, **options) for a in ("float", "fixed")
+        ]
 
     def given(self, events: Events) -> Events:
         return events.replace(**dict.fromkeys({"isochrone", "time"} - {*self.columns}))

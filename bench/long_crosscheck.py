@@ -4,7 +4,7 @@ python -m bench.long_crosscheck [--vectors N] [--seed S] [--all-modes] [FORMATS.
 
 With --events it judges the integers against floating point on the hits of a file instead.
 
-python -m bench.long_crosscheck --events HITS [--first N] [--mode MODE ...]
+python -m bench.long_crosscheck --events HITS [--geometry G] [--drift D] [--first N] [--mode MODE ...]
 """
 
 import argparse
@@ -56,10 +56,11 @@ def count_mismatches(formats: Formats, vectors: int, rng: np.random.Generator) -
     return total
 
 
-def count_wrong_tracks(events: Events, first: int, name: str) -> int:
+def count_wrong_tracks(events: Events, name: str, args: argparse.Namespace) -> int:
     mode = MODES[name]
-    check = CrossCheck(*(finder.suited_to(events) for finder in mode.finders()))
-    report = check.judge(mode.given(pick(events, np.arange(min(first, len(events))))))
+    options = {key: value for key in ("geometry", "drift") if (value := getattr(args, key))}
+    check = CrossCheck(*(finder.suited_to(events) for finder in mode.finders(**options)))
+    report = check.judge(mode.given(pick(events, np.arange(min(args.first, len(events))))))
     shares = ", ".join(f"{verdict} {report.share(verdict):.3%}" for verdict in VERDICTS)
     print(f"{name}: {len(report.integers):,} tracks, {report.runs} runs for witnesses; {shares}")
     for label, level, verdicts in (
@@ -82,6 +83,8 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--all-modes", action="store_true", help="also each mode on all signals")
     parser.add_argument("--events", metavar="HITS", help="judge whole reconstructions of these")
+    parser.add_argument("--geometry", help="of those hits, if the file does not tell")
+    parser.add_argument("--drift", help="likewise")
     parser.add_argument("--first", type=int, default=5000, help="of those events")
     parser.add_argument("--mode", action="append", choices=MODES, help="default: all that suit")
     args = parser.parse_args()
@@ -90,7 +93,7 @@ def main() -> int:
         suitable = [name for name, mode in MODES.items() if {*mode.columns} <= {*events.columns}]
         if args.first < 1 or not {*(args.mode or ())} <= {*suitable}:
             parser.error(f"--first must be at least 1, and --mode one of {', '.join(suitable)}")
-        wrong = sum(count_wrong_tracks(events, args.first, name) for name in args.mode or suitable)
+        wrong = sum(count_wrong_tracks(events, name, args) for name in args.mode or suitable)
         print(f"{wrong} wrong tracks")
         return 1 if wrong else 0
     if args.vectors < 1:

@@ -92,7 +92,9 @@ def test_excuses_are_rare_in_real_events(data, name, modes):
     geometry = data / "stt2_geometry.csv" if "stt2" in name else "panda-stt1"
     events = lotf_cy.read_events(data / f"{name}.csv")
     for mode in map(MODES.get, modes):
-        check = CrossCheck(*(finder.suited_to(events) for finder in mode.finders(geometry)))
+        check = CrossCheck(
+            *(finder.suited_to(events) for finder in mode.finders(geometry=geometry))
+        )
         assert_close(check, mode.given(events))
         if mode.preset == "paper":
             recorder = record(check.in_fixed, mode.given(events))
