@@ -1,5 +1,7 @@
 """Hypothesis strategies for specifications and for the raw inputs of the kernels."""
 
+from typing import Any
+
 import numpy as np
 
 try:
@@ -21,7 +23,7 @@ __all__ = ["formats", "kernel_inputs", "physical_rows"]
 @st.composite
 def formats(draw: st.DrawFn) -> Formats:
     """Valid specifications, from very coarse to finer than the default, in every mode."""
-    signals = {}
+    signals: dict[str, Any] = {}
     for name, default in Formats().signals().items():
         fewest = {"table": 7, "crossing": 6}.get(name, 0)
         integer = default.integer + draw(st.integers(0 if default.integer == 2 else -4, 2))

@@ -69,6 +69,8 @@ TABLES = {
     "loss_scales": ("ratio", LOSS_BENDS * LOSS_COTS),  # from the fitted bend to that at the target
     "loss_turns": ("angle", LOSS_BENDS * LOSS_COTS),  # added to the angle for a positive bend
 }
+# The signal of every table: those, and the two that follow from the formats alone.
+ROMS = {name: kind for name, (kind, _) in TABLES.items()} | {"sines": "direction", "roots": "ratio"}
 
 
 class RowFields(NamedTuple):

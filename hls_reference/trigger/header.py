@@ -7,13 +7,12 @@ from fixedpoint.layout import Layout, word_width
 from fixedpoint.trigger.constants import NUMBERS, TriggerStatus
 from fixedpoint.trigger.formats import TriggerFormats
 from fixedpoint.trigger.rows import trigger_ports
-from fixedpoint.trigger.signatures import KERNELS, REGISTERS, TABLES, UNSIGNED_BITS, RowFields
+from fixedpoint.trigger.signatures import KERNELS, REGISTERS, ROMS, UNSIGNED_BITS, RowFields
 from fixedpoint.trigger.tables import Setup
 from hls_reference.header import const_array, header_opening
 
 SETUP_HEADER = "lotf_setup.h"
 BEAT_BITS = 512
-ROMS = {name: kind for name, (kind, _) in TABLES.items()} | {"sines": "direction", "roots": "ratio"}
 
 _READER = """\
 // For simulation only: the words come from standard input, so that one build serves any detector.

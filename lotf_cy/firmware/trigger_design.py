@@ -13,7 +13,7 @@ from fixedpoint.trigger.constants import TriggerStatus
 from fixedpoint.trigger.digest import setup_digest
 from fixedpoint.trigger.model import TriggerKernels
 from fixedpoint.trigger.rows import trigger_ports
-from fixedpoint.trigger.signatures import KERNELS, TABLES
+from fixedpoint.trigger.signatures import KERNELS, ROMS
 from fixedpoint.trigger.tables import Setup, check_setup
 from hls_reference import trigger as cpp
 from hls_reference.roms import Rom
@@ -21,15 +21,12 @@ from lotf_cy.errors import InputError
 from lotf_cy.firmware.designs import ChipDesign, TopRunner
 from lotf_cy.firmware.rom_files import image_path, image_rows, read_images
 
-TABLE_SIGNALS = {name: signal for name, (signal, _) in TABLES.items()}
-TABLE_SIGNALS |= {"sines": "direction", "roots": "ratio"}
-
 
 def _table_layouts(formats: Formats) -> dict[str, Layout]:
     signals = formats.trigger.signals()
     return {
         name: (Field(name, kind, 0, signals[kind].width, signals[kind].fraction, True),)
-        for name, kind in TABLE_SIGNALS.items()
+        for name, kind in ROMS.items()
     }
 
 
