@@ -31,10 +31,10 @@ IN_ONE_ARITHMETIC = [
         "(1.0 / 124 - t",
     ),
     Fault(
-        "arithmetic: the floats of paper leave the origin out of a sum",
-        "lotf_cy/kernels/floating.pxd",
-        "covariance = mean_path * mean_z",
-        "covariance = 0",
+        "arithmetic: paper's integers drop a bit of each input",
+        "lotf_cy/kernels/fixed.pyx.tp",
+        'm.{signal}.per_unit)"',
+        'm.{signal}.per_unit) & ~1"',
     ),
 ]
 
