@@ -4,7 +4,7 @@ python -m bench.long_crosscheck [--vectors N] [--seed S] [--all-modes] [FORMATS.
 
 With --events it judges the integers against floating point on the hits of a file instead.
 
-python -m bench.long_crosscheck --events HITS [--geometry G] [--drift D] [--first N] [--mode MODE ...]
+python -m bench.long_crosscheck --events HITS [--geometry G] [--drift D] [--first N] [--mode M]
 """
 
 import argparse
@@ -71,8 +71,8 @@ def count_wrong_tracks(events: Events, name: str, args: argparse.Namespace) -> i
     ):
         figures = ", ".join(f"{n} {v:.2f}" for n, v in report.quantiles(level, *verdicts).items())
         print(f"  difference over its bound, {label}: {figures}", flush=True)
-    for track in report.having("wrong"):
-        print(f"  wrong: {track} {report.deviations.get(track, '')}")
+    for track in report.having("unstable", "flagged", "wrong"):
+        print(f"  {report.verdicts[track]}: {track} {report.deviations.get(track, '')}")
     return len(report.having("wrong"))
 
 
