@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from bench.jitter import PaperJitter, TriggerJitter
 from bench.samples import pick
-from fixedpoint import KERNELS, Status
+from fixedpoint import KERNELS, Formats, Status
 from fixedpoint.trigger import signatures
 from fixedpoint.trigger.constants import TriggerStatus
 from lotf_cy import Events, TrackFinder, Tracks
@@ -209,6 +209,10 @@ class CrossCheck:
         if self.in_float.preset == "trigger":
             of_tracks = _parameters(tracks, events, self.in_float.settings.field)
             flags = np.c_[tracks.is_good, tracks.trigger_status].astype(int).tolist()
+        else:
+            path = np.append(0, np.hypot(np.diff(tracks.x), np.diff(tracks.y)).cumsum(dtype=float))
+            lengths = path[tracks.offsets[1:] - 1] - path[tracks.offsets[:-1]]
+            of_tracks = {"z_slack": lengths * Formats().z_slope.lsb / 2}
         listed: dict[Identity, Values] = {}
         for at, (first, stop) in enumerate(pairwise(tracks.offsets.tolist())):
             hits = slice(first, stop)
@@ -230,6 +234,8 @@ class _Doubt:
     def is_settled_by(self, witness: Values | None, bounds: dict[str, float]) -> bool:
         if self.integers is None or witness is None:
             return self.integers is witness
+        # No witness of `paper` rounds the slope of z, which tells on a very long track.
+        bounds = bounds | {"z": bounds["z"] + float(self.integers.get("z_slack", 0))}
         lowest, highest = self.lowest or witness, self.highest or witness
         self.lowest = {name: np.fmin(lowest[name], witness[name]) for name in bounds}
         self.highest = {name: np.fmax(highest[name], witness[name]) for name in bounds}
