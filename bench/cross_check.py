@@ -246,8 +246,10 @@ class _Doubt:
 
     def is_unstable(self, bounds: dict[str, float]) -> bool:
         """Floating point has so many results here that the runs cannot have met them all."""
+        if len(self.versions) >= MANY_VERSIONS:
+            return True
         if self.integers is None or self.lowest is None or self.highest is None:
-            return len(self.versions) >= MANY_VERSIONS
+            return False
         return all(
             _distance(self.integers[name], self.lowest[name], self.highest[name])
             <= bound + _distance(self.highest[name], self.lowest[name], self.lowest[name])
