@@ -27,7 +27,9 @@ def project(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def make(project):
-    return subprocess.run(["make"], cwd=project, capture_output=True, text=True)
+    return subprocess.run(
+        ["make", "--no-print-directory"], cwd=project, capture_output=True, text=True
+    )
 
 
 @pytest.fixture(scope="module")
