@@ -12,6 +12,9 @@ from lotf_cy.core.memory cimport Memory, separate
 from lotf_cy.core.nodes cimport fire, is_closer, is_fired, list_fired_tubes
 from lotf_cy.core.time_slice cimport NONE, TimeSlice, Track, is_deferred
 
+# A time goes to this clock first, so that the digits it loses in a long run decide no coarser tick.
+cdef double FINEST_CLOCK = 1.0 / 2048  # ns
+
 
 @cython.final
 cdef class Slicer(Memory):
@@ -29,13 +32,14 @@ cdef class Slicer(Memory):
         cdef int64_t first = hits.offsets[event]
         cdef int row, tube, count = hits.offsets[event + 1] - first
         cdef bint in_order = True
-        cdef double clock = slice.cuts.clock
+        cdef double time, clock = slice.cuts.clock
         for row in range(count):
             tube = tube_with_id(detector, hits.tube_id[first + row])
             if tube < 0:
                 return first + row
+            time = on_clock(hits.time[first + row], FINEST_CLOCK)
             self.firings[row] = Firing(
-                on_clock(hits.time[first + row], clock),
+                on_clock(time, clock) if clock > FINEST_CLOCK else time,
                 tube,
                 row,
                 hits.isochrone[first + row] if slice.has_isochrones else NAN,

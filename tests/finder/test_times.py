@@ -38,6 +38,8 @@ def assert_same_but_later(tracks, expected, shift):
 @given(case=TIMED_EVENT, shift=st.sampled_from([HOUR, -HOUR]) | st.integers(-HOUR, HOUR))
 def test_shifting_all_times_changes_only_t0(preset, case, shift):
     finder, events = case.build(preset)
+    if finder.trigger is not None:  # in integers, a long drift window makes its clock coarse
+        shift -= shift % max(int(2 * finder.trigger.clock), 1)
     assume(-1 not in events.time + shift)
     shifted = finder.reconstruct(events.replace(time=events.time + shift))
     assert_same_but_later(shifted, finder.reconstruct(events), shift)
