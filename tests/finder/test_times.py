@@ -150,8 +150,8 @@ def test_hits_without_a_time_are_not_worked_again_and_again(preset, untimed, pau
     time = np.append(pause * np.arange(timed), np.full(untimed, np.nan))
     finder = TrackFinder(preset=preset)
     _, work = finder._engine.profile(finder._batch(Events(tubes, [0, len(time)], time=time)))
-    usual = 3.5 if preset == "trigger" else 2.5  # its frames are shorter, and overlap more
-    assert work <= untimed + timed * (usual if untimed <= 300 else 100)
+    few = 30 if preset == "trigger" else 300  # it makes no track of a cluster, which so stays
+    assert work <= untimed + timed * (2.5 if untimed <= few else 100)
 
 
 @given(missing=st.sets(st.integers(0, len(ROWS) - 1), max_size=len(ROWS) - 1))
