@@ -250,6 +250,8 @@ class _Doubt:
             return True
         if self.integers is None or self.lowest is None or self.highest is None:
             return False
+        if self.lowest is self.highest and len(self.versions) > 1:  # no witness kept its hits
+            return True
         return all(
             _distance(self.integers[name], self.lowest[name], self.highest[name])
             <= bound + _distance(self.highest[name], self.lowest[name], self.lowest[name])
