@@ -22,7 +22,7 @@ from lotf_cy import Events, TrackFinder, Tracks
 from lotf_cy.data.columns import owners
 from lotf_cy.firmware.recording import record
 from lotf_cy.firmware.trigger_calls import record_trigger
-from lotf_cy.trigger.arithmetic import GEV_PER_TESLA_CM
+from lotf_cy.testing.helices import GEV_PER_TESLA_CM
 
 # In cm, rad and ns. They hold for the default formats in a tracker of PANDA's size.
 BOUNDS = {

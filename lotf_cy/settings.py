@@ -11,6 +11,8 @@ from typing import Any, TypeAlias
 from lotf_cy.errors import InputError
 
 FORMAT_VERSION = 1
+# Every time is rounded to this. A double holds it an hour into a run, and a float through a slice.
+FINEST_CLOCK = 2.0**-11
 
 
 class AssumedNumber(float):

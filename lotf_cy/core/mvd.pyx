@@ -1,4 +1,6 @@
 """Merges the pixels of one crossing into a cluster, and sets noise aside."""
+from lotf_cy.settings import FINEST_CLOCK
+
 cimport cython
 from libc.math cimport INFINITY, NAN, fabs, isfinite
 from libc.stdint cimport int64_t
@@ -11,6 +13,7 @@ from lotf_cy.core.slicer cimport on_clock
 from lotf_cy.core.time_slice cimport NONE, TimeSlice
 from lotf_cy.fit.measurements cimport SpacePoint
 
+cdef double CLOCK = FINEST_CLOCK
 cdef const int LOOK_BACK = 64  # hits, so that the work stays linear however they lie
 cdef const float FAR = 1e4  # cm
 cdef const float MOST_DEPOSIT = 1e12
@@ -47,7 +50,7 @@ cdef class MvdClusters(Memory):
         for row in range(hits.mvd_offsets[event], hits.mvd_offsets[event + 1]):
             hit = &self.hits[self.n_hits]
             memset(hit, 0, sizeof(MvdHit))
-            hit.time = on_clock(hits.mvd_time[row], 1.0 / 2048) if timed else INFINITY
+            hit.time = on_clock(hits.mvd_time[row], CLOCK) if timed else INFINITY
             hit.point = SpacePoint(hits.mvd_x[row], hits.mvd_y[row], hits.mvd_z[row], NAN)
             hit.sweep = 0.64 * hit.point.x + 0.48 * hit.point.y + 0.6 * hit.point.z
             hit.deposit = hits.mvd_deposit[row] if 0 < hits.mvd_deposit[row] < MOST_DEPOSIT else 0

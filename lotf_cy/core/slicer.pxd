@@ -47,7 +47,7 @@ cdef class Slicer(Memory):
 
 
 cdef inline double on_clock(double time, double clock) noexcept nogil:
-    """A double holds 1/2048 ns an hour into a run. On that clock a shift changes nothing."""
+    """On the finest clock, a shift of all times changes nothing."""
     if not isfinite(time):
         return INFINITY
     return rint(time * (1 / clock)) * clock if fabs(time) < 1e15 else time

@@ -1,6 +1,8 @@
 """Cuts an event with time stamps into overlapping slices, so that work per hit stays level."""
 import numpy as np
 
+from lotf_cy.settings import FINEST_CLOCK
+
 cimport cython
 from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int32_t, int64_t
@@ -13,7 +15,7 @@ from lotf_cy.core.nodes cimport fire, is_closer, is_fired, list_fired_tubes
 from lotf_cy.core.time_slice cimport NONE, TimeSlice, Track, is_deferred
 
 # A time goes to this clock first, so that the digits it loses in a long run decide no coarser tick.
-cdef double FINEST_CLOCK = 1.0 / 2048  # ns
+cdef double FINEST = FINEST_CLOCK
 
 
 @cython.final
@@ -37,9 +39,9 @@ cdef class Slicer(Memory):
             tube = tube_with_id(detector, hits.tube_id[first + row])
             if tube < 0:
                 return first + row
-            time = on_clock(hits.time[first + row], FINEST_CLOCK)
+            time = on_clock(hits.time[first + row], FINEST)
             self.firings[row] = Firing(
-                on_clock(time, clock) if clock > FINEST_CLOCK else time,
+                on_clock(time, clock) if clock > FINEST else time,
                 tube,
                 row,
                 hits.isochrone[first + row] if slice.has_isochrones else NAN,

@@ -18,13 +18,13 @@ from lotf_cy.fit.model import DetectorModel
 from lotf_cy.geometry.cells import cell_scales
 from lotf_cy.geometry.graph import Graph
 from lotf_cy.kernels.arithmetic import Arithmetic
+from lotf_cy.settings import FINEST_CLOCK
 from lotf_cy.trigger.search import Search
 
 CHUNK_ROWS = 30_000  # a few milliseconds: Ctrl-C is heard, and a chunk's tracks stay in cache
 SMALLEST_CHUNK = 4000  # threads get smaller ones, so that they finish together:
 CHUNKS_PER_THREAD = 16
 SMALLEST_SCRATCH = 8192
-CLOCK = 1 / 2048  # ns
 _LOTF = ("fill", "connect", "fitting", "merging", "z")
 STAGES_OF = {
     **dict.fromkeys(("refined", "precise"), (*_LOTF, "refine")),
@@ -44,7 +44,7 @@ class Engine:
         self._lead = round(FLIGHT + float(drift.time_at(NEAREST_HIT * settings.tube_radius)))
         self._graph, self._settings, self._formats = graph, settings, options["formats"]
         self._isochrones, self._precise = options["isochrones"], options["preset"] == "precise"
-        self._stages, self._clock = STAGES_OF[options["preset"]], CLOCK
+        self._stages, self._clock = STAGES_OF[options["preset"]], FINEST_CLOCK
         self._straws, self._model, self.trigger = None, None, None
         if options["preset"] != "paper":
             tuning = options["tuning"].in_cm(float(cell_scales(options["geometry"]).max()))

@@ -12,7 +12,7 @@ from fixedpoint.tables import table_sizes
 from fixedpoint.trigger.constants import ROOT_BITS, SINE_BITS
 from fixedpoint.trigger.signatures import TABLES
 from fixedpoint.trigger.tables import fixed_tables
-from lotf_cy.trigger.arithmetic import FINEST_CLOCK
+from lotf_cy.settings import FINEST_CLOCK
 
 TOGETHER = "all"  # in place of a signal: all narrowed by the same number of bits
 # Multiples of the headroom. Between samples of 500 events the largest `crossing` differs up to

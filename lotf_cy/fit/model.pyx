@@ -50,6 +50,10 @@ cdef class DetectorModel:
             least_drift=&self.least_drift[0],
         )
 
+    @property
+    def bending(self):
+        return self.model.bending
+
 
 def in_fours(volumes):
     """As FourVolumes, whose last column is the density over the radiation length."""

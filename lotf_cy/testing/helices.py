@@ -11,10 +11,11 @@ from lotf_cy.files.geometry import load_geometry
 from lotf_cy.geometry import Geometry, GeometryLike
 from lotf_cy.geometry.cells import tube_radii
 from lotf_cy.geometry.drift_relation import DEFAULT_DRIFT
+from lotf_cy.settings import FINEST_CLOCK
 
 GEV_PER_TESLA_CM = 0.00299792458
 FLIGHT = 2.0  # ns, typically
-TICKS_PER_NS = 2048  # the finder's clock
+TICKS_PER_NS = 1 / FINEST_CLOCK
 
 
 class Crossings(NamedTuple):

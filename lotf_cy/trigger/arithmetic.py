@@ -10,16 +10,12 @@ from fixedpoint.trigger.model import TriggerKernels
 from fixedpoint.trigger.signatures import TUBE, WIRE
 from fixedpoint.trigger.tables import make_setup, quantised
 from lotf_cy.errors import InputError
-from lotf_cy.settings import Settings
+from lotf_cy.settings import FINEST_CLOCK, Settings
 from lotf_cy.trigger.design import TriggerDesign
 from lotf_cy.trigger.search import Search
 from lotf_cy.trigger.search_floating import FloatingSearch
 from lotf_cy.trigger.search_packed import PackedSearch
 from lotf_cy.trigger.search_wide import WideSearch
-
-GEV_PER_TESLA_CM = 0.00299792458
-NO_FIELD = 1e-4  # tesla
-FINEST_CLOCK = 2.0**-11  # ns; a frame's times are exact in single precision on no finer grid
 
 
 class Trigger:
@@ -34,13 +30,10 @@ class Trigger:
     ) -> None:
         signals = TriggerFormats().signals() if formats is None else formats.signals()
         lsb = {name: 1 if formats is None else signal.lsb for name, signal in signals.items()}
-        bending = GEV_PER_TESLA_CM * settings.field
         units = {
             **{name: lsb[name] * design.unit for name in ("place", "height", "distance")},
             **{"time": lsb["time"] * design.tick, "angle": lsb["angle"] * math.tau},
-            "bend": 2 * lsb["bend"] / design.unit / bending
-            if abs(settings.field) > NO_FIELD
-            else 0,
+            "bend": 2 * lsb["bend"] / design.unit / design.bending if design.bending else 0,
             "cot": lsb["cot"],
             "largest_isochrone": 2 * settings.tube_radius,
         }

@@ -30,6 +30,7 @@ class TriggerDesign(NamedTuple):
 
     unit: float
     tick: float
+    bending: float  # GeV/c for each cm of a track's radius; 0 without a field
     values: dict[str, Any]  # of the registers and the tables
     tubes: dict[str, NDArray[Any]]  # the columns of WIRE and TUBE, in the graph's order
 
@@ -71,7 +72,7 @@ def make_design(
         **_times(settings, drift, own["early"], unit, tick, TYPICAL_STRETCH * outer * 0.7),
         **_losses(detector, graph, unit, own["loss_turn"]),
     }
-    return TriggerDesign(unit, tick, values, tubes)
+    return TriggerDesign(unit, tick, detector.bending, values, tubes)
 
 
 def _power_of_two(least: float) -> float:
