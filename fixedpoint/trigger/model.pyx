@@ -59,6 +59,8 @@ cdef void run_helix(const IntegerDatapath* d, const HelixIn* i, int64_t* row) no
 
 
 cdef run_batch(const IntegerDatapath* d, formats, kernel, inputs):
+    if kernel not in KERNELS:
+        raise FixedPointError(f"unknown kernel {kernel!r}; the trigger's are {', '.join(KERNELS)}")
     cdef const int64_t[:, ::1] rows = checked_rows(formats, kernel, inputs)
     outputs = np.zeros((rows.shape[0], len(trigger_ports(formats, kernel).outputs)), np.int64)
     cdef int64_t[:, ::1] results = outputs

@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from fixedpoint import layout
 from fixedpoint.signals import FixedPointError, Words
+from fixedpoint.trigger.engine import TRIGGER_ENGINE, engine_ports
 from fixedpoint.trigger.formats import TriggerFormats
 from fixedpoint.trigger.signatures import KERNELS, UNSIGNED_BITS, RowFields
 
@@ -23,6 +24,8 @@ def _lay_out(formats: TriggerFormats, side: RowFields, capacity: int) -> layout.
 
 @lru_cache(maxsize=64)
 def trigger_ports(formats: TriggerFormats, kernel: str) -> layout.Ports:
+    if kernel == TRIGGER_ENGINE:
+        return engine_ports(formats)
     if kernel not in KERNELS:
         raise FixedPointError(f"unknown kernel {kernel!r}; the trigger's are {', '.join(KERNELS)}")
     capacity, inputs, outputs = KERNELS[kernel]
@@ -30,4 +33,7 @@ def trigger_ports(formats: TriggerFormats, kernel: str) -> layout.Ports:
 
 
 def checked_rows(formats: TriggerFormats, kernel: str, rows: ArrayLike) -> Words:
-    return layout.checked_rows(trigger_ports(formats, kernel).inputs, rows)
+    words = layout.checked_rows(trigger_ports(formats, kernel).inputs, rows)
+    if kernel == TRIGGER_ENGINE and len(words) and not words[-1, -1]:
+        raise FixedPointError("the final word must have `last` set, or its frame would never end")
+    return words

@@ -40,6 +40,9 @@ cdef class Slicer(Memory):
     cdef void sort(self, int count) noexcept nogil
     cdef void merge_repeats(self, int count, float window) noexcept nogil
     cdef bint fill_next_slice(self, Detector detector, TimeSlice slice) noexcept nogil
+    cdef void fill_slice(
+        self, Detector detector, TimeSlice slice, int first, int stop
+    ) noexcept nogil
     cdef int add_untimed_nearby(
         self, Detector detector, TimeSlice slice, int32_t* chosen, int count
     ) noexcept nogil

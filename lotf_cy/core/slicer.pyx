@@ -103,12 +103,9 @@ cdef class Slicer(Memory):
             self.untimed_firing_of_tube[self.firings[at].tube] = at
 
     cdef bint fill_next_slice(self, Detector detector, TimeSlice slice) noexcept nogil:
-        """Makes the nodes of the next slice; False if there is none.
-
-        Firings without a time take part in the slices that they touch, and in the last.
-        """
+        """Makes the nodes of the next slice; False if there is none."""
         cdef float window = slice.cuts.drift_window
-        cdef int first = self.first_waiting, stop, at, tube, node, count = 0
+        cdef int first = self.first_waiting, stop, at
         cdef double previous
         while first < self.n_timed and self.firings[first].tube == NONE:
             first += 1
@@ -128,7 +125,14 @@ cdef class Slicer(Memory):
         while at < stop and <float>(self.firings[at].time - slice.start_time) < slice.deferred_from:
             at += 1
         self.first_waiting = at
+        self.fill_slice(detector, slice, first, stop)
+        return True
 
+    cdef void fill_slice(
+        self, Detector detector, TimeSlice slice, int first, int stop
+    ) noexcept nogil:
+        """Firings without a time take part in the slices that they touch, and in the last."""
+        cdef int at, tube, node, count = 0
         cdef int32_t* chosen = &self.chosen[0]
         for at in range(first, stop):
             tube = self.firings[at].tube
@@ -161,7 +165,6 @@ cdef class Slicer(Memory):
             slice.nodes[node].row = firing.row
             slice.isochrones[node] = firing.isochrone
             self.firing_of_node[node] = chosen[at]
-        return True
 
     cdef int add_untimed_nearby(
         self, Detector detector, TimeSlice slice, int32_t* chosen, int count

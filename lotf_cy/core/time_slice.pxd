@@ -12,7 +12,7 @@ from lotf_cy.kernels.records cimport Point
 
 cdef enum:
     NONE = -1
-    MAX_DEGREE = 2 * MAX_NEIGHBOURS + 1  # the largest stride
+    MAX_DEGREE = 2 * MAX_NEIGHBOURS + 1  # the largest stride, but for the trigger's
     # A node's neighbours are padded with itself, so that loops take the usual number uncounted.
     USUAL_DEGREE = 5
     PADDED_DEGREE = 8

@@ -10,7 +10,8 @@ from lotf_cy.core.parameters cimport HitValues
 
 @cython.final
 cdef class TimeSlice(Memory):
-    def __init__(self, Detector detector, settings, int capacity, bint timed):
+    def __init__(self, Detector detector, settings, int capacity, int firings):
+        """A node has room for so many `firings` of each neighbouring tube."""
         cdef int pooled = POOL_PER_NODE * capacity, size = capacity + 1, ends = 2 * size
         self.cuts = settings
 
@@ -34,8 +35,7 @@ cdef class TimeSlice(Memory):
         self.end_shapes = <EndShape[:ends]><EndShape*>self.reserve(ends, sizeof(EndShape))
         self.recorded_ids = np.zeros(ends, np.int32)
 
-        # A tube's nodes are over a window apart, so at most two are within a window of another.
-        self.stride = max((2 if timed else 1) * detector.max_neighbours + 1, PADDED_DEGREE)
+        self.stride = max(firings * detector.max_neighbours + 1, PADDED_DEGREE)
         cdef Py_ssize_t links = <Py_ssize_t>size * self.stride
         self.edges = <Edge[:links]><Edge*>self.reserve(links, sizeof(Edge))
         self.neighbours = np.zeros(links, np.int32)

@@ -70,7 +70,10 @@ cdef class Pipeline:
         self.search, self.prefers_isochrones = search, isochrones
         windows = <int>SLICE_WINDOWS if search is None else <int>FRAME_WINDOWS
         cuts = vars(settings) | {"lead": lead, "clock": clock, "slice_windows": windows}
-        self.slice = TimeSlice(detector, cuts, nodes, burst_rows > 0)
+        # A tube's nodes are over a window apart, so at most two are within a window of another.
+        # A node without a time meets them all, and the trigger's hardware leaves none out.
+        firings = 1 if not burst_rows else 2 if search is None else windows
+        self.slice = TimeSlice(detector, cuts, nodes, firings)
         if straws is not None:
             self.helices = HelixStage(straws, model, settings, isochrones, precise, nodes, mvd_rows)
         self.mvd_rows = mvd_rows
@@ -129,6 +132,9 @@ cdef class Pipeline:
 
     cdef int run_slice(self, OutputBuffer output) except -1 nogil:
         self.nodes_worked += self.slice.n_nodes
+        if self.search is not None and self.search.frames is not None:
+            with gil:
+                self.search.record_frame(self.slice, self.arithmetic.kernels.event)
         if self.search is not None and self.slice.n_nodes > MAX_FRAME_HITS:
             clear_fired(self.slice)
             with gil:

@@ -9,6 +9,7 @@ from lotf_cy.firmware.scan_result import Confirmation, Scan
 from lotf_cy.firmware.scanning import confirm, scan
 from lotf_cy.firmware.synthesis import Synthesis, synth
 from lotf_cy.firmware.tolerances import Tolerance, TriggerTolerance
+from lotf_cy.firmware.trigger_engine import TriggerEngine
 from lotf_cy.firmware.vector_set import VectorSet
 from lotf_cy.firmware.z_engine import ZEngine
 
@@ -19,6 +20,7 @@ __all__ = [
     "Scan",
     "Synthesis",
     "Tolerance",
+    "TriggerEngine",
     "TriggerTolerance",
     "VectorSet",
     "ZEngine",

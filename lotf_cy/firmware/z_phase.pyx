@@ -25,7 +25,7 @@ def place_hits(
     ):
         raise ValueError("the offsets must cut the hits into tracks, one for each use_origin")
     cuts = vars(settings) | {"lead": 0, "slice_windows": 0, "clock": 1}
-    cdef TimeSlice slice = TimeSlice(detector, cuts, sizes.max(initial=1), False)
+    cdef TimeSlice slice = TimeSlice(detector, cuts, sizes.max(initial=1), 1)
     rows, points = np.empty(len(tube_id), np.int64), np.empty((len(tube_id), 2))
     cdef int64_t[::1] row = rows
     cdef double[:, ::1] point = points

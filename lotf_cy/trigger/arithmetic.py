@@ -54,6 +54,7 @@ class Trigger:
             if formats.time.fraction > 11:
                 raise InputError("the signal 'trigger.time' may have 11 fraction bits at most")
         self.tubes = np.column_stack(list(columns.values()))
+        self.units = units
         self._arguments: tuple[Any, ...] = self.tubes, units, settings.use_drift, n_layers
 
     def new_search(self, *, wide: bool = False) -> Search:

@@ -17,7 +17,9 @@ cdef class Search:
     cdef Units units
     cdef bint use_drift
     cdef public list calls  # or None; only the wide search records
+    cdef public list frames  # or None
     cdef int64_t event  # that is in hand,
     cdef int track_id  # and what its next track will be called
 
     cdef int run(self, TimeSlice slice) except -1 nogil
+    cdef int record_frame(self, TimeSlice slice, int64_t event) except -1

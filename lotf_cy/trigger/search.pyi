@@ -5,3 +5,4 @@ from typing_extensions import disjoint_base
 @disjoint_base
 class Search:
     calls: list[list[Any]] | None
+    frames: list[dict[str, Any]] | None
