@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from lotf_cy.arrays.events import LAYOUT_READERS, as_events
 from lotf_cy.arrays.tracks import as_tracks
 from lotf_cy.data.events import Events
-from lotf_cy.data.tracks import Tracks
+from lotf_cy.data.tracks import PHYSICS, Tracks
 from lotf_cy.errors import GeometryWarning, InputError, InputWarning
 from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
@@ -46,6 +46,7 @@ else:
 
 
 LAYOUT_READERS.append(lambda table: import_module("lotf_cy.files.hit_file").events_in(table))
+PHYSICS.append(lambda name: import_module(f"lotf_cy.physics.{name}"))
 _LATER = (
     *("files.formats.opening", "files.geometry", "files.hits", "files.particles"),
     *("files.track_reading", "files.track_writing"),

@@ -64,6 +64,7 @@ class Settings:
     origin_size: float = _between(0.05, 0.001, 10.0)
     origin_length: float = _between(0.1, 0.001, 100.0)
     mip_deposit: float = _between(5.2e6, 1e-12, 1e12)
+    exit_radius: float = _between(45.0, 0.1, 1000.0)
 
     # The vertex detector
     mvd_resolution: float = _between(0.005, 1e-4, 1.0)

@@ -103,6 +103,7 @@ def _of_awkward(array: Any) -> Tracks:
     ours = {theirs: name for name, theirs in AWKWARD_NAMES.items()}
     lists: dict[str, Any] = {n: v for n, v in columns(ak.flatten(hits)).items() if n in HIT_TYPES}
     lists |= {name: columns(ak.flatten(tracks[name])) for name in HELD if name in tracks.fields}
+    table |= {k.count: np.asarray(ak.num(tracks[n])) for n, k in HELD.items() if n in lists}
     return Tracks(
         **events | lists,
         offsets=offsets_from_counts(ak.num(hits)),

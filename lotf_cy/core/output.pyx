@@ -4,7 +4,7 @@ from functools import cache
 import numpy as np
 
 from lotf_cy.data.columns import FrozenColumns
-from lotf_cy.data.parameters import ALL, HIT_VALUES
+from lotf_cy.data.parameters import ALL, HIT_VALUES, RESIDUAL, STATE
 
 cimport cython
 from libc.stdint cimport int32_t, int64_t
@@ -12,7 +12,7 @@ from libc.string cimport memcpy
 
 from lotf_cy.core.bits cimport prefetch
 from lotf_cy.core.detector cimport Detector, Tube
-from lotf_cy.core.parameters cimport N_HIT_VALUES, HitValues
+from lotf_cy.core.parameters cimport N_HIT_VALUES, HitValues, Parameters, Residual, State
 from lotf_cy.core.time_slice cimport Chain, Node, TimeSlice, Track, is_deferred
 from lotf_cy.fit.measurements cimport SpacePoint
 
@@ -45,13 +45,14 @@ cdef class OutputBuffer:
             "t0": np.empty(1),
             "parameters": np.empty((len(names), 1), np.float32),
         }
-        self.mvd = np.empty((3, 0), np.float32)
+        self.mvd, self.residuals, self.states = Rows("xyz"), Rows(RESIDUAL), Rows(STATE)
         self.event_offsets = np.zeros(n_events + 1, np.int64)
         self.restart(n_events, n_rows)
 
     def restart(self, Py_ssize_t n_events, Py_ssize_t n_rows):
         """Empties it for other events. It keeps its memory, so no result may be using that."""
-        self.n_hits = self.n_mvd = self.n_tracks = self.n_events = 0
+        self.n_hits = self.n_tracks = self.n_events = 0
+        self.mvd.count = self.residuals.count = self.states.count = 0
         self.overfull = []
         if n_events >= self.event_offsets.shape[0]:
             self.event_offsets = np.zeros(2 * n_events, np.int64)
@@ -94,8 +95,7 @@ cdef class OutputBuffer:
             values = <const float*>&track.parameters
             for column in range(self.parameters.shape[0]):
                 self.parameters[column, self.n_tracks] = values[self.members[column]]
-            if track.parameters.n_mvd > 0:
-                self.copy_mvd(slice.mvd_hits + track.first_mvd, <int>track.parameters.n_mvd)
+            self.copy_further(slice, track)
             self.n_tracks += 1
         self.n_hits = hit
         return 0
@@ -123,22 +123,23 @@ cdef class OutputBuffer:
             for column in range(N_HIT_VALUES):
                 columns[column][at] = (<const float*>&values[at])[column]
 
-    cdef int copy_mvd(self, const SpacePoint* hits, int count) except -1 nogil:
-        cdef int at
-        if self.n_mvd + count > self.mvd.shape[1]:
-            with gil:
-                self.make_mvd_room(count)
-        for at in range(count):
-            self.mvd[0, self.n_mvd] = hits[at].x
-            self.mvd[1, self.n_mvd] = hits[at].y
-            self.mvd[2, self.n_mvd] = hits[at].z
-            self.n_mvd += 1
-        return 0
-
-    cdef int make_mvd_room(self, Py_ssize_t hits) except -1:
-        if self.n_mvd + hits > self.mvd.shape[1]:
-            size = max(2 * self.mvd.shape[1], self.n_mvd + hits, len(self.track_columns["t0"]))
-            (self.mvd,) = _resized({"mvd": self.mvd.base}, self.n_mvd, size).values()
+    cdef int copy_further(self, TimeSlice slice, const Track* track) except -1 nogil:
+        """Its rows of the further tables. A count that nothing has set is NaN."""
+        cdef const Parameters* counts = &track.parameters
+        if counts.n_mvd > 0:
+            self.mvd.add(
+                &slice.mvd_hits[track.first_mvd].x, <int>counts.n_mvd,
+                sizeof(SpacePoint) // sizeof(float),
+            )
+        if counts.n_residuals > 0:
+            self.residuals.add(
+                <const float*>&slice.residuals[track.chain.first], track.chain.count,
+                sizeof(Residual) // sizeof(float),
+            )
+        if counts.n_states > 0:
+            self.states.add(
+                <const float*>track.states, <int>counts.n_states, sizeof(State) // sizeof(float)
+            )
         return 0
 
     cdef int next_track_id(self) noexcept nogil:
@@ -153,12 +154,11 @@ cdef class OutputBuffer:
         if self.n_events + other.n_events >= self.event_offsets.shape[0]:
             raise ValueError("the buffer is for fewer events")
         self.make_room(other.n_hits, other.n_tracks)
-        self.make_mvd_room(other.n_mvd)
         self.overfull += other.overfull
         with nogil:
             self.copy_from(other)
 
-    cdef void copy_from(self, OutputBuffer other) noexcept nogil:
+    cdef int copy_from(self, OutputBuffer other) except -1 nogil:
         cdef Py_ssize_t at, hits = other.n_hits, tracks = other.n_tracks
         if tracks:
             memcpy(&self.tube_id[self.n_hits], &other.tube_id[0], 4 * hits)
@@ -167,15 +167,17 @@ cdef class OutputBuffer:
             memcpy(&self.t0[self.n_tracks], &other.t0[0], 8 * tracks)
         copy_rows(self.values, self.n_hits, other.values, hits)
         copy_rows(self.parameters, self.n_tracks, other.parameters, tracks)
-        copy_rows(self.mvd, self.n_mvd, other.mvd, other.n_mvd)
+        self.mvd.extend(other.mvd)
+        self.residuals.extend(other.residuals)
+        self.states.extend(other.states)
         for at in range(1, tracks + 1):
             self.offsets[self.n_tracks + at] = self.n_hits + other.offsets[at]
         for at in range(1, other.n_events + 1):
             self.event_offsets[self.n_events + at] = self.n_tracks + other.event_offsets[at]
-        self.n_mvd += other.n_mvd
         self.n_hits += hits
         self.n_tracks += tracks
         self.n_events += other.n_events
+        return 0
 
     def columns(self, bint copy=False):
         """The attributes of Tracks, read-only. Without a `copy` the buffer is then used up."""
@@ -194,8 +196,12 @@ cdef class OutputBuffer:
         columns["parameters"] = {name: parameters[at] for at, name in enumerate(self.names)}
         columns["parameters"]["t0"] = _finished(t0[:tracks], copy)
         if "n_mvd" in columns["parameters"]:
-            mvd = _finished(self.mvd.base[:, :self.n_mvd], copy)
-            columns["mvd"] = FrozenColumns(zip("xyz", mvd))
+            columns["mvd"] = FrozenColumns(self.mvd.columns())
+        if "n_residuals" in columns["parameters"]:
+            tubes = columns["tube_id"][:self.residuals.count]  # all, or none before the fit
+            columns["hit_residuals"] = self.residuals.columns() | {"tube_id": tubes}
+        if "n_states" in columns["parameters"]:
+            columns["end_states"] = self.states.columns()
         return columns
 
 

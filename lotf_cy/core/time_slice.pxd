@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from lotf_cy.core.detector cimport CellRange, Run, Traits
 from lotf_cy.core.memory cimport Memory
-from lotf_cy.core.parameters cimport N_COLUMNS, HitValues, Parameters
+from lotf_cy.core.parameters cimport N_COLUMNS, HitValues, Parameters, Residual, State
 from lotf_cy.fit.measurements cimport SpacePoint
 from lotf_cy.geometry.approach cimport MAX_NEIGHBOURS
 from lotf_cy.kernels.records cimport Point
@@ -68,6 +68,7 @@ cdef struct Track:
     int32_t tracklet  # the first of those it was made of, or NONE
     float t0
     int32_t first_mvd  # of its `parameters.n_mvd` among the slice's `mvd_hits`
+    const State* states  # its `parameters.n_states`
     Parameters parameters
 
 cdef struct EndShape:  # of a tracklet
@@ -123,6 +124,7 @@ cdef class TimeSlice(Memory):
     cdef int n_pooled
     cdef int32_t[::1] pool  # POOL_PER_NODE for each node
     cdef HitValues[::1] values  # of the pool's entries that are in tracks
+    cdef Residual* residuals  # likewise, if they are asked for; or NULL
 
 
 cdef inline int new_mark(TimeSlice slice) noexcept nogil:

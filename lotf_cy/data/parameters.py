@@ -1,5 +1,6 @@
 """What the finder says of a track and of its hits. Compiled structs and columns follow these."""
 
+from enum import IntEnum
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -13,15 +14,28 @@ COVARIANCE = tuple(f"cov_{a}_{b}" for a, b in combinations_with_replacement(PERI
 PRECISE = (*FITTED, "dedx", "d0", "qop", "origin_chi2", "n_mvd", *COVARIANCE)  # of that preset
 TRIGGER = (*FITTED, "is_good", "trigger_status")
 OF_PRESET = {"paper": FITTED, "trigger": TRIGGER, "refined": FITTED, "precise": PRECISE}
-ALL = tuple(dict.fromkeys((*PRECISE, *TRIGGER)))
+COUNTS = ("n_residuals", "n_states")  # of a track's rows in those tables, which tell it themselves
+ALL = tuple(dict.fromkeys((*PRECISE, *TRIGGER, *COUNTS)))
 OPTIONAL = frozenset(ALL) - set(BASIC)  # tracks of another preset or release may lack them
+
+RESIDUAL = ("radius", "side", "residual", "residual_error", "is_used")
+STATE = ("place", *HIT_VALUES, "px", "py", "pz", "length", "flight_time", *PERIGEE[2:], *COVARIANCE)
+
+
+class StatePlace(IntEnum):
+    """Where on a track a state is."""
+
+    FIRST_HIT = 0
+    LAST_HIT = 1
+    FIRST_STRAW = 2  # of a track with MVD hits, from its straws alone
+
 
 PARAMETER_COLUMNS: dict[str, type[np.generic]] = {
     **dict.fromkeys(BASIC, np.float32),
     "t0": np.float64,
     "t0_fine": np.float32,
     "t0_group": np.int32,
-    **dict.fromkeys(ALL, np.float32),  # last, so that the columns of a file keep their places
+    **dict.fromkeys(ALL[: -len(COUNTS)], np.float32),  # last, so old columns keep their places
 }
 PARAMETER_UNITS = {
     **dict.fromkeys(("x0", "y0", "z0", "d0"), "cm"),

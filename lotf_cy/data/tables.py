@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lotf_cy.data.columns import Column, Columns, as_column
+from lotf_cy.data.columns import Column, Columns, FrozenColumns, as_column, read_only
 from lotf_cy.data.hit_columns import HIT_COLUMNS, fine_times, hit_column
-from lotf_cy.data.parameters import PARAMETER_COLUMNS, PARAMETER_UNITS
+from lotf_cy.data.parameters import COVARIANCE, PARAMETER_COLUMNS, PARAMETER_UNITS
 from lotf_cy.errors import InputError
 
 
@@ -41,6 +41,7 @@ class TableKind:
     count: str = ""
     held_as: str = ""
     needs: "TableKind | None" = None  # an input that the finder must use
+    kept: str = ""  # a table that the finder keeps only on request, and that this one needs
 
     @cached_property
     def columns(self) -> dict[str, ColumnSpec]:
@@ -62,6 +63,13 @@ class TableKind:
         if "time" in columns and (fine := fine_times(table["time"], given, size or 0)).any():
             columns["time_fine"] = fine
         return columns
+
+    def typed(self, table: Columns) -> Columns:
+        """The same for numbers that the compiled code has made, which need no check."""
+        return FrozenColumns(
+            (name, read_only(table[name].astype(column.type, copy=False)))
+            for name, column in self.required.items()
+        )
 
     def column(self, table: Columns, name: str) -> Column:
         """Also one that the table lacks."""
@@ -121,10 +129,41 @@ VERTICES = TableKind(
     | alike("origin_chi2", np.float32),
     needs=MVD,
 )
+RESIDUALS = TableKind(
+    "residuals",
+    "residuals",
+    alike("tube_id", np.int32)
+    | alike("radius", np.float32, "cm")
+    | alike("side", np.int8)
+    | alike("residual residual_error", np.float32, "cm")
+    | alike("is_used", np.int8),
+    count="n_residuals",
+    held_as="hit_residuals",
+    kept="residuals",
+)
+FLIGHT = (
+    PLACE
+    | alike("px py pz", np.float32, "GeV/c")
+    | alike("length", np.float32, "cm")
+    | alike("flight_time", np.float32, "ns")
+)
+STATES = TableKind(
+    "states",
+    "states",
+    alike("place", np.int8)
+    | FLIGHT
+    | {name: PARAMETERS.columns[name] for name in ("phi", "theta", "qop", *COVARIANCE)},
+    count="n_states",
+    held_as="end_states",
+    kept="states",
+)
+EXITS = TableKind(
+    "exits", "exits", FLIGHT | alike("x_error y_error z_error", np.float32, "cm"), kept="states"
+)
 
 # What a finder reads beside the straws. Events hold each under its name, in their own order.
 INPUTS = {kind.name: kind for kind in (MVD,)}
-OUTPUTS = {kind.name: kind for kind in (PARAMETERS, MVD_TRACKS, VERTICES)}
+OUTPUTS = {kind.name: kind for kind in (PARAMETERS, MVD_TRACKS, VERTICES, RESIDUALS, STATES, EXITS)}
 HELD = {kind.held_as: kind for kind in OUTPUTS.values() if kind.count}
 READ_BACK = (PARAMETERS, *HELD.values())  # the other outputs follow from these
 
@@ -133,6 +172,11 @@ def output_kind(name: str) -> TableKind:
     if name not in OUTPUTS:
         raise InputError(f"there is no table {name!r}; the tables are {', '.join(OUTPUTS)}")
     return OUTPUTS[name]
+
+
+def kept_for(tables: Iterable[str]) -> frozenset[str]:
+    """What a finder must keep so that its tracks can give these."""
+    return frozenset(kept for name in tables if (kept := OUTPUTS[name].kept))
 
 
 def output_names(tables: str | Iterable[str]) -> tuple[str, ...]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -27,10 +28,17 @@ from lotf_cy.data.columns import (
     same_columns,
 )
 from lotf_cy.data.foreign import as_table, foreign_table
-from lotf_cy.data.parameters import COVARIANCE, HIT_VALUES, OPTIONAL, PARAMETER_COLUMNS, PERIGEE
+from lotf_cy.data.parameters import (
+    COUNTS,
+    COVARIANCE,
+    HIT_VALUES,
+    OPTIONAL,
+    PARAMETER_COLUMNS,
+    PERIGEE,
+)
 from lotf_cy.data.provenance import Provenance, agreed, as_provenance
 from lotf_cy.data.selection import positions_of, positions_with_ids
-from lotf_cy.data.tables import HELD, PARAMETERS, TableKind, output_kind
+from lotf_cy.data.tables import HELD, OUTPUTS, PARAMETERS, TableKind, output_kind
 from lotf_cy.data.vertices import fit_vertices
 from lotf_cy.errors import InputError, import_extra
 from lotf_cy.text import counted
@@ -52,6 +60,9 @@ DERIVED: dict[str, Callable[["Tracks"], Column]] = {
     "theta": lambda tracks: np.arctan2(tracks.pt, tracks.pz),  # where no parameter has it
     "eta": lambda tracks: -np.log(np.tan(tracks.theta / 2)),
 }
+
+# Gives a module of lotf_cy.physics by its name. The package lends it, as that part builds on this.
+PHYSICS: list[Callable[[str], ModuleType]] = []
 
 
 class Tracks(Frozen):
@@ -82,6 +93,8 @@ class Tracks(Frozen):
     row: NDArray[np.int64] | None
     source_row: NDArray[np.int64] | None
     mvd: Columns | None
+    hit_residuals: Columns | None
+    end_states: Columns | None
     metadata: Provenance
 
     def __init__(
@@ -256,16 +269,22 @@ class Tracks(Frozen):
         kind = output_kind(name)
         if kind is PARAMETERS:
             return self.parameter_table()
+        if kind.kept and len(self) and getattr(self, OUTPUTS[kind.kept].held_as) is None:
+            raise InputError(
+                f"these tracks have no {kind.kept}; TrackFinder(preset='precise',"
+                f" tables={name!r}) keeps them, and --with {kind.kept} writes them"
+            )
         if kind.count:
             rows = getattr(self, kind.held_as) or kind.no_rows()
             return self._with_ids(rows, self._offsets_of(kind))
-        made = getattr(self, kind.name)()
+        made = self._vertices() if name == "vertices" else PHYSICS[0](name).table_of(self)
         return dict(made | kind.checked(made))
 
     def parameter_table(self) -> Columns:
         """One row per track."""
         known = {n: self.parameters[n] for n in PARAMETER_COLUMNS if n in self.parameters}
-        columns = {"n_hits": self.n_hits, **known, **self.parameters}
+        others = {n: column for n, column in self.parameters.items() if n not in COUNTS}
+        columns = {"n_hits": self.n_hits, **known, **others}
         return self._with_ids(columns, np.arange(len(self) + 1))
 
     def mvd_table(self) -> Columns:
@@ -274,6 +293,39 @@ class Tracks(Frozen):
 
     def vertices(self) -> Columns:
         """One row per interaction on whose vertex at least two tracks with MVD hits agree."""
+        return self._vertices()
+
+    def residuals(self) -> Columns:
+        """One row per straw hit of a track, with its residual against a fit of the other hits."""
+        return self.table("residuals")
+
+    def states(self) -> Columns:
+        """Rows for a track's first and last hit, from its fit without the interaction point."""
+        return self.table("states")
+
+    def exits(self) -> Columns:
+        """One row per track that crosses the setting `exit_radius` outwards."""
+        return self.table("exits")
+
+    def extrapolate(
+        self,
+        *,
+        radius: ArrayLike | None = None,
+        plane: tuple[ArrayLike, ArrayLike] | None = None,
+        point: ArrayLike | None = None,
+        start: str | Mapping[str, ArrayLike] = "nearest",
+    ) -> Columns:
+        """One row per track: its state at a target, through the material; NaN if it misses that.
+
+        The target is a cylinder of this `radius` about the beam, a `plane` given by a point and a
+        normal, or the closest approach to a `point`. Each is in cm, for all tracks or for each.
+        `start` is "perigee", "first", "last", or an earlier result. "nearest" takes the nearer of
+        the first and the last hit, or the perigee of a track that has no states.
+        """
+        made: Columns = PHYSICS[0]("extrapolation").extrapolate(self, radius, plane, point, start)
+        return self._with_ids(made, np.arange(len(self) + 1))
+
+    def _vertices(self) -> Columns:
         if not self.parameters.keys() >= {*PERIGEE[:4], *COVARIANCE, "n_mvd"}:
             raise InputError("a vertex needs the parameters of the preset 'precise'")
         settings, event = self.metadata.get("settings", {}), owners(self.event_offsets)
@@ -382,9 +434,10 @@ class Tracks(Frozen):
             return NotImplemented
         flat = dict.fromkeys(("parameters", "row", "source_row", "metadata", *HELD))
         ours, theirs = self.held_tables(), other.held_tables()
+        uncounted = dict.fromkeys(COUNTS)
         return (
             same_columns(vars(self) | flat, vars(other) | flat)
-            and same_columns(self.parameters, other.parameters)
+            and same_columns(self.parameters | uncounted, other.parameters | uncounted)
             and all(same_columns(ours[name], theirs[name]) for name in ours.keys() & theirs.keys())
         )
 

@@ -19,7 +19,14 @@ class Batch:
     """Events checked against the limits, with the columns that the phases may read."""
 
     def __init__(
-        self, given: object, *, times: bool, isochrones: bool, preset: str, mvd: bool
+        self,
+        given: object,
+        *,
+        times: bool,
+        isochrones: bool,
+        preset: str,
+        mvd: bool,
+        counts: tuple[str, ...] = (),
     ) -> None:
         events: Events = as_events(given)
         # The `source_row` of a converted table counts the rows given.
@@ -32,7 +39,7 @@ class Batch:
             time = None
         if time is not None:
             time = events.exact_time()
-        self.parameters = OF_PRESET[preset]
+        self.parameters = OF_PRESET[preset] + counts
         self.hits = Hits(
             events.tube_id,
             events.offsets,

@@ -9,6 +9,7 @@ import numpy as np
 
 from lotf_cy.core.detector import Detector
 from lotf_cy.core.output import OutputBuffer
+from lotf_cy.data.tables import kept_for
 from lotf_cy.errors import InputError
 from lotf_cy.finder.batch import Batch
 from lotf_cy.finder.pipeline import Pipeline
@@ -45,6 +46,7 @@ class Engine:
         self._graph, self._settings, self._formats = graph, settings, options["formats"]
         self._isochrones, self._precise = options["isochrones"], options["preset"] == "precise"
         self._stages, self._clock = STAGES_OF[options["preset"]], FINEST_CLOCK
+        self._kept = kept_for(options["tables"])
         self._straws, self._model, self.trigger = None, None, None
         if options["preset"] != "paper":
             tuning = options["tuning"].in_cm(float(cell_scales(options["geometry"]).max()))
@@ -188,4 +190,5 @@ class Engine:
             self._precise,
             rows,
             max(2 * batch.largest_mvd, SMALLEST_SCRATCH) if batch.has_mvd else 0,
+            self._kept,
         )

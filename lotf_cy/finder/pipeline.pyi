@@ -30,6 +30,7 @@ class Pipeline:
         precise: bool,
         burst_rows: int,
         mvd_rows: int,
+        tables: frozenset[str] = ...,
     ) -> None: ...
     def run(
         self,

@@ -14,7 +14,7 @@ from lotf_cy.core.detector cimport Detector, wire_of
 from lotf_cy.core.hits cimport Hits
 from lotf_cy.core.nodes cimport clear_fired, list_event
 from lotf_cy.core.output cimport OutputBuffer
-from lotf_cy.core.parameters cimport hit_at
+from lotf_cy.core.parameters cimport Residual, hit_at
 from lotf_cy.core.slicer cimport MAX_NODES_PER_TUBE, SLICE_WINDOWS, Slicer
 from lotf_cy.core.time_slice cimport NONE, Chain, TimeSlice, is_deferred, start_parameters
 from lotf_cy.finding.straw_map cimport StrawMap
@@ -60,7 +60,7 @@ cdef class Pipeline:
     def __init__(
         self, Detector detector, StrawMap straws, DetectorModel model, Search search,
         Arithmetic arithmetic, settings, float lead, double clock, bint isochrones, bint precise,
-        int burst_rows, int mvd_rows,
+        int burst_rows, int mvd_rows, tables=(),
     ):
         cdef int nodes = detector.n_tubes
         self.detector, self.arithmetic, self.burst_rows = detector, arithmetic, burst_rows
@@ -75,7 +75,13 @@ cdef class Pipeline:
         firings = 1 if not burst_rows else 2 if search is None else windows
         self.slice = TimeSlice(detector, cuts, nodes, firings)
         if straws is not None:
-            self.helices = HelixStage(straws, model, settings, isochrones, precise, nodes, mvd_rows)
+            self.helices = HelixStage(
+                straws, model, settings, isochrones, precise, nodes, mvd_rows, tables
+            )
+        if "residuals" in tables:
+            self.slice.residuals = <Residual*>self.slice.reserve(
+                len(self.slice.pool), sizeof(Residual)
+            )
         self.mvd_rows = mvd_rows
 
     def run(

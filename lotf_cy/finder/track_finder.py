@@ -2,17 +2,17 @@
 
 import json
 import numbers
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import lru_cache, partial
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from lotf_cy.data.columns import Frozen, FrozenColumns, read_only
 from lotf_cy.data.events import Events
 from lotf_cy.data.provenance import DIFFERING, UNKNOWN, Provenance
-from lotf_cy.data.tables import MVD
+from lotf_cy.data.tables import MVD, OUTPUTS, kept_for, output_names
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
 from lotf_cy.files.drift import load_drift
@@ -80,6 +80,8 @@ class TrackFinder(Frozen):
     `drift` is the r-t relation: a built-in name, a table's path or a DriftRelation.
     `material` is likewise a name, a path or a Material.
     `mvd=False` makes "precise" leave out the vertex detector's hits.
+    `tables` names further ones that the tracks should be able to give, such as "residuals",
+    "states" and "exits". Those cost time, and need "precise".
     A geometry, field, drift relation or material that is not given follows the hits, if they tell.
     """
 
@@ -94,11 +96,13 @@ class TrackFinder(Frozen):
     material: Material
     mvd: bool
     tuning: Tuning
+    tables: tuple[str, ...]
     graph: Graph
     provenance: Provenance  # `describe()`, and the `origins` of what may follow the hits
     _advice = "make another"
     _arguments: Mapping[str, Any]
     _engine: Engine
+    _counts: tuple[str, ...]  # of the rows in the tables that it keeps
     _suited: Callable[[str], "TrackFinder"]
     _last_suited: tuple[object, object, "TrackFinder | None"]
 
@@ -116,6 +120,7 @@ class TrackFinder(Frozen):
         material: MaterialLike = ANY_MATERIAL,
         mvd: bool = True,
         tuning: TuningLike | None = None,
+        tables: str | Iterable[str] = (),
     ) -> None:
         _require_choice("preset", preset, PRESETS)
         _require_choice("arithmetic", arithmetic, ARITHMETICS)
@@ -131,6 +136,10 @@ class TrackFinder(Frozen):
                 "the preset 'trigger' looks only for tracks from the target;"
                 " with use_origin=false or fly_downwards=true, use 'refined' or 'precise'"
             )
+        tables = output_names(tables)
+        for name in tables if preset != "precise" else ():
+            if kept_for([name]):
+                raise InputError(f"the table {name} needs the preset 'precise' (--preset precise)")
         formats = _formats_for(arithmetic, formats)
         tubes, relation = load_geometry(geometry), load_drift(drift)
         given = {
@@ -158,6 +167,7 @@ class TrackFinder(Frozen):
             "material": load_material(material, tubes),
             "mvd": bool(mvd),
             "tuning": tuning,
+            "tables": tables,
         }
         arguments = loaded | {n: v for n, v in given.items() if isinstance(v, AssumedName)}
         if isinstance(material, str) and material in MATERIALS:  # it goes with the geometry
@@ -167,6 +177,7 @@ class TrackFinder(Frozen):
             graph=graph,
             _arguments=MappingProxyType(arguments),
             _engine=Engine(graph, loaded),
+            _counts=tuple(OUTPUTS[name].count for name in sorted(kept_for(tables))),
             _suited=lru_cache(maxsize=4)(partial(_told, arguments, origins)),
             _last_suited=(None, None, None),
         )
@@ -180,6 +191,13 @@ class TrackFinder(Frozen):
     def tables_used(self) -> frozenset[str]:
         """Internal: the names of those that it reads beside the straw hits."""
         return frozenset([MVD.name] * self.uses_mvd)
+
+    def keeping(self, tables: Iterable[str]) -> Self:
+        """Internal: this finder, whose tracks can give these tables too."""
+        tables = (*self.tables, *tables)
+        if kept_for(tables) == kept_for(self.tables):
+            return self
+        return type(self)(**{**self._arguments, "tables": tables})
 
     @property
     def trigger(self) -> "Trigger | None":
@@ -287,6 +305,7 @@ class TrackFinder(Frozen):
             isochrones=self.isochrones,
             preset=self.preset,
             mvd=self.uses_mvd,
+            counts=self._counts,
         )
 
     def _segmented(
@@ -325,6 +344,8 @@ class TrackFinder(Frozen):
         columns["parameters"], columns["source_row"] = FrozenColumns(parameters), None
         if not batch.has_mvd:
             columns["mvd"] = None
+        for kind in (kind for kind in OUTPUTS.values() if kind.count in self._counts):
+            columns[kind.held_as] = kind.typed(columns[kind.held_as])
         if events.source_row is not None:
             columns["source_row"] = read_only(events.source_row[columns["row"]])
         tracks = Tracks.unchecked(columns, events, self.provenance)

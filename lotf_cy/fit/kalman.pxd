@@ -29,6 +29,20 @@ cdef inline void carry(
     )
 
 
+cdef inline void carry_back(
+    const Jacobian* step, double k, double* vector, int stride
+) noexcept nogil:
+    """The transpose of `carry`, for a step that ends with the curvature `k`."""
+    cdef double offset = vector[0], angle = vector[stride], lean = step.lean * vector[3 * stride]
+    cdef Arc arc = step.arc
+    vector[0] = arc.cosine * offset - arc.ahead * (k * k * angle + lean)
+    vector[stride] = arc.ahead * offset + arc.cosine * angle - arc.bend * lean
+    vector[2 * stride] = step.by_curvature * vector[2 * stride] + arc.ahead * angle + arc.bend * (
+        offset - step.path * (1.0 / 3) * lean
+    )
+    vector[4 * stride] += step.path * vector[3 * stride]
+
+
 cdef inline void carry_covariance(const Jacobian* step, HelixState* state) noexcept nogil:
     cdef double* entries = state.covariance[0]
     cdef int i
@@ -38,10 +52,11 @@ cdef inline void carry_covariance(const Jacobian* step, HelixState* state) noexc
         carry(step, &state.helix, entries + i * N_PARAMETERS, 1)
 
 
-cdef inline void transport(HelixState* state, double path) noexcept nogil:
+cdef inline Jacobian transport(HelixState* state, double path) noexcept nogil:
     """Moves the helix's point through a vacuum, and the covariance with it."""
     cdef Jacobian step = Jacobian(path, move(&state.helix, path), 1, 0)
     carry_covariance(&step, state)
+    return step
 
 
 cdef inline void inflate(HelixState* state, double factor) noexcept nogil:

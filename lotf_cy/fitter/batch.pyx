@@ -7,9 +7,8 @@ from libc.math cimport INFINITY, NAN, fabs, isnan
 from libc.stdint cimport int32_t
 
 from lotf_cy.fit.helix cimport RoughFit
-from lotf_cy.fitter.flights cimport fit_flights
+from lotf_cy.fitter.flights cimport fit_flights, match_again
 from lotf_cy.fitter.lists cimport NOT_FITTED, FittedTrack, Flight, HitList, MvdMatch, flight_of
-from lotf_cy.fitter.mvd_following cimport follow_into_mvd
 from lotf_cy.fitter.perigee cimport forget_direction, set_estimate
 from lotf_cy.fitter.track_fit cimport knows_z
 
@@ -80,7 +79,7 @@ cdef void settle_mvd_claims(Fitter fitter) noexcept nogil:
         flight = flight_of(fitter, track)
         for at in range(flight.mvd.count):
             if fitter.is_taken[flight.mvd.point[at]]:
-                follow_into_mvd(fitter, flight)
+                match_again(fitter, &fitter.lists[track.start], track.sense)
                 break
         if flight.mvd.count:
             take_match(fitter, track, &flight.mvd)

@@ -1,6 +1,7 @@
 from lotf_cy.fit.helix cimport HelixState
 from lotf_cy.fit.measurements cimport SpacePoint
 from lotf_cy.fit.model cimport FitModel
+from lotf_cy.fitter.journal cimport Bookmark
 from lotf_cy.fitter.trajectory cimport Trajectory
 
 cdef struct Estimate:
@@ -15,6 +16,7 @@ cdef struct Estimate:
     double chi2
     int n_measurements
     double origin_chi2  # against the interaction point, before that was added; NaN until tried
+    Bookmark mark  # the last thing that was done to it
 
 cdef void filter_straws(
     const Trajectory* trajectory, const FitModel* model, Estimate* estimate

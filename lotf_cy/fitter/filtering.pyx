@@ -8,10 +8,16 @@ from libc.string cimport memset
 
 from lotf_cy.fit.drift cimport Drift, measure_drift
 from lotf_cy.fit.helix cimport N_PARAMETERS, SLOPE, Helix, Place, correct, place_of
-from lotf_cy.fit.kalman cimport Innovation, absorb, carry, kalman_update, project, transport
+from lotf_cy.fit.kalman cimport (
+    Innovation, Jacobian, absorb, carry, kalman_update, project, transport,
+)
 from lotf_cy.fit.material cimport logarithm
 from lotf_cy.fit.model cimport light_speed, momentum_of
 from lotf_cy.fit.wires cimport Straw
+from lotf_cy.fitter.journal cimport (
+    BEGINNING, END_CAP, EXIT, ORIGIN, POINT, STRAW, T0, Beginning, Journal, Update, note,
+    note_step, note_update,
+)
 from lotf_cy.fitter.trajectory cimport (
     OFF_TRACK, UNKNOWN_SIDE, Step, StrawHit, propagate, step_length, take_step,
 )
@@ -33,7 +39,9 @@ cdef struct Filter:
     double t0_weight  # and half its second
     double pace  # ns for each cm of path
     Innovation exit  # its `residual` is the z at which the track left
+    double exit_by_t0
     double exit_noise
+    Bookmark mark
 
 
 cdef void filter_straws(
@@ -47,18 +55,19 @@ cdef void filter_straws(
     cdef Filter filter
     cdef Step step
     begin(&filter, trajectory, model, path, 1 + steps // 2)
+    note_beginning(&filter, trajectory, path)
     estimate.n_measurements = -(not isnan(trajectory.t0))
     while True:
         steps -= 1
         while at >= 0 and (steps == 0 or trajectory.hits[at].path > path - length / 2):
-            if trajectory.hits[at].side != OFF_TRACK:
-                take_hit(&filter, &trajectory.hits[at], trajectory, model, path)
-                estimate.n_measurements += 1
+            take_hit(&filter, at, trajectory, model, path)
+            estimate.n_measurements += trajectory.hits[at].side != OFF_TRACK
             at -= 1
         if steps == 0:
             break
         step = take_step(&filter.state.helix, model, trajectory.mass, -length)
         propagate(&filter.state, &step)
+        note_step(&filter.mark, &step.jacobian, &filter.state.helix)
         carry(&step.jacobian, &filter.state.helix, filter.change, 1)
         carry(&step.jacobian, &filter.state.helix, filter.by_t0, 1)
         carry(&step.jacobian, &filter.state.helix, filter.exit.gain, 1)
@@ -99,23 +108,37 @@ cdef inline void begin(
     filter.exit_noise = stretch * (trajectory.exit_path - entry) ** 2 / 12
 
 
-cdef inline void take_hit(
-    Filter* filter, const StrawHit* hit, const Trajectory* trajectory, const FitModel* model,
-    double path,
+cdef inline void note_beginning(
+    Filter* filter, const Trajectory* trajectory, double path
 ) noexcept nogil:
+    filter.mark = Bookmark(<Journal*>trajectory.journal, NULL)
+    cdef Beginning* beginning = &note(&filter.mark, BEGINNING).beginning
+    cdef int i
+    beginning.helix, beginning.path = filter.state.helix, path
+    beginning.variances[T0] = 1 / filter.t0_weight
+    for i in range(<int>N_PARAMETERS):
+        beginning.variances[i] = filter.state.covariance[i][i]
+        beginning.with_exit[i] = filter.exit.gain[i]
+
+
+cdef inline void take_hit(
+    Filter* filter, int at, const Trajectory* trajectory, const FitModel* model, double path
+) noexcept nogil:
+    """One that is off the track is only noted."""
+    cdef const StrawHit* hit = &trajectory.hits[at]
     cdef double derivatives[N_PARAMETERS]
     cdef double residual = measure(&filter.state.helix, &hit.straw, hit.path - path, derivatives)
     cdef double variance = model.wire_variance, by_t0 = 0, by_exit = 0
-    cdef Drift drift
+    cdef double slant = 1 + 0.5 * derivatives[3] ** 2 * (1 + filter.state.helix.slope ** 2)
+    cdef int side = 0 if hit.side == OFF_TRACK else hit.side
+    cdef Drift drift = Drift(NAN, 0, 0)
     if hit.side != UNKNOWN_SIDE:
         drift = measure_drift(
             model, hit.isochrone, hit.time - trajectory.t0 - filter.pace * hit.path
         )
-        variance, by_t0 = drift.variance, hit.side * drift.speed
+        variance, by_t0 = variance if isnan(drift.radius) else drift.variance, side * drift.speed
         # A drift radius is at right angles to track and wire, so in x-y it is a little longer.
-        residual -= hit.side * drift.radius * (
-            1 + 0.5 * derivatives[3] ** 2 * (1 + filter.state.helix.slope ** 2)
-        )
+        residual -= side * drift.radius * slant if side else 0
     cdef Innovation innovation
     cdef int i
     project(&filter.state, derivatives, N_PARAMETERS, &innovation)
@@ -123,17 +146,52 @@ cdef inline void take_hit(
         residual -= derivatives[i] * filter.change[i]
         by_t0 -= derivatives[i] * filter.by_t0[i]
         by_exit += derivatives[i] * filter.exit.gain[i]
+    cdef Update* update = note_update(&filter.mark, STRAW, derivatives, &innovation, variance)
+    update.radius, update.speed, update.slant = drift.radius, drift.speed, slant
+    update.side, update.hit, update.is_used = side, at, hit.side != OFF_TRACK
+    note_straw(update, filter, hit.path - path, residual, by_t0, by_exit)
+    if not update.is_used:
+        return
     cdef double gain, weight = absorb(&filter.state, &innovation, variance)
     filter.chi2 += weight * residual * residual
     filter.t0_slope += weight * residual * by_t0
     filter.t0_weight += weight * by_t0 * by_t0
     filter.exit.residual += weight * by_exit * residual
+    filter.exit_by_t0 += weight * by_exit * by_t0
     filter.exit.variance -= weight * by_exit * by_exit
     for i in range(<int>N_PARAMETERS):
         gain = weight * innovation.gain[i]
         filter.change[i] += gain * residual
         filter.by_t0[i] += gain * by_t0
         filter.exit.gain[i] -= gain * by_exit
+
+
+cdef inline void note_straw(
+    Update* update, const Filter* filter, double ahead, double residual, double by_t0,
+    double by_exit,
+) noexcept nogil:
+    """As a filter would have it whose state held t0 and the exit."""
+    cdef const HelixState* state = &filter.state
+    cdef double t0_variance = 1 / filter.t0_weight, t0_change = -filter.t0_slope * t0_variance
+    cdef double z_by_t0 = filter.by_t0[3] + ahead * filter.by_t0[4]
+    cdef double with_t0 = -by_t0 * t0_variance, z_with_t0 = z_by_t0 * t0_variance
+    cdef int i
+    update.residual = residual + t0_change * by_t0
+    update.variance -= with_t0 * by_t0
+    update.z = state.helix.z + filter.change[3] + t0_change * z_by_t0 + ahead * (
+        state.helix.slope + filter.change[4]
+    )
+    for i in range(<int>N_PARAMETERS):
+        update.gain[i] += with_t0 * filter.by_t0[i]
+        update.z_gain[i] = state.covariance[3][i] + ahead * state.covariance[4][i] + (
+            z_with_t0 * filter.by_t0[i]
+        )
+    update.derivatives[T0] = -update.side * update.speed
+    update.gain[T0], update.z_gain[T0] = with_t0, z_with_t0
+    update.gain[EXIT] = by_exit + with_t0 * filter.exit_by_t0
+    update.z_gain[EXIT] = filter.exit.gain[3] + ahead * filter.exit.gain[4] + (
+        z_with_t0 * filter.exit_by_t0
+    )
 
 
 cdef inline double measure(
@@ -162,16 +220,23 @@ cdef inline void finish(
     estimate.time = trajectory.t0 + t0_change + filter.pace * path
     for i in range(<int>N_PARAMETERS):
         filter.change[i] += t0_change * filter.by_t0[i]
+        filter.exit.gain[i] += filter.exit_by_t0 * filter.by_t0[i] / filter.t0_weight
         for j in range(<int>N_PARAMETERS):
             filter.state.covariance[i][j] += filter.by_t0[i] * filter.by_t0[j] / filter.t0_weight
     estimate.curvature_change = filter.change[2]
-    estimate.state = filter.state
+    estimate.state, estimate.mark = filter.state, filter.mark
     correct(&estimate.state.helix, filter.change)
-    cdef double chi2, z = filter.exit.residual
+    cdef double chi2, z = filter.exit.residual + t0_change * filter.exit_by_t0
+    cdef double none[N_PARAMETERS]
+    cdef Update* update
+    none = [0, 0, 0, 0, 0]
+    filter.exit.variance += filter.exit_by_t0 ** 2 / filter.t0_weight
     for i in range(0 if isnan(trajectory.exit_path) else 2):  # most tracks go forward
         filter.exit.residual = (model.z_min if i else model.z_max) - z
         chi2 = filter.exit.residual ** 2 / (fabs(filter.exit.variance) + filter.exit_noise)
         if chi2 < model.tuning.fit_end_cap:
+            update = note_update(&estimate.mark, END_CAP, none, &filter.exit, filter.exit_noise)
+            update.derivatives[EXIT] = 1
             kalman_update(&estimate.state, &filter.exit, filter.exit_noise)
             estimate.chi2 += chi2
             estimate.n_measurements += 1
@@ -185,6 +250,7 @@ cdef void step_back(Estimate* estimate, const FitModel* model, double path) noex
     for _ in range(steps):
         step = take_step(&estimate.state.helix, model, estimate.mass, path / steps)
         propagate(&estimate.state, &step)
+        note_step(&estimate.mark, &step.jacobian, &estimate.state.helix)
         estimate.time += step.time
     cdef double loss = estimate.state.helix.curvature - k
     estimate.state.covariance[2][2] += (model.tuning.fit_loss_error * loss) ** 2
@@ -200,7 +266,8 @@ cdef bint carry_to_perigee(Estimate* estimate, const FitModel* model) noexcept n
         step_back(estimate, model, max(path / steps, -0.999 * INNER_STEP))
         path = place_of(&estimate.state.helix, 0, 0).path
         steps -= 1
-    transport(&estimate.state, path)
+    cdef Jacobian last = transport(&estimate.state, path)
+    note_step(&estimate.mark, &last, &estimate.state.helix)
     estimate.path += path
     return lies_behind
 
@@ -212,6 +279,7 @@ cdef double add_origin(Estimate* estimate, const FitModel* model) noexcept nogil
     """
     cdef const Constants* tuning = model.tuning
     cdef HelixState state = estimate.state
+    cdef Bookmark mark = estimate.mark
     cdef Innovation innovation
     cdef double derivatives[N_PARAMETERS]
     cdef double noise, others, chi2 = 0, worth = 0
@@ -224,12 +292,13 @@ cdef double add_origin(Estimate* estimate, const FitModel* model) noexcept nogil
         chi2 += innovation.residual ** 2 / (innovation.variance + noise)
         others = tuning.fit_others_z0 if along else tuning.fit_others_d0
         worth += 2 * logarithm(sqrt(1 + others ** 2 / (innovation.variance + noise)))
+        note_update(&mark, ORIGIN, derivatives, &innovation, noise)
         kalman_update(&state, &innovation, noise)
     estimate.origin_chi2 = chi2
     if not chi2 < tuning.fit_origin_cut:
         return 0
     transport(&state, place_of(&state.helix, 0, 0).path)
-    estimate.state = state
+    estimate.state, estimate.mark = state, mark
     estimate.chi2 += chi2
     estimate.n_measurements += 2
     return min(worth + 1e-6, tuning.fit_origin_cut) * (1 - chi2 / tuning.fit_origin_cut)
@@ -255,10 +324,12 @@ cdef double add_point(
     derivatives = [place.arc.cosine, place.arc.ahead, place.arc.bend, 0, 0]
     project(state, derivatives, N_PARAMETERS, &across)
     across.residual = place.residual
+    note_update(&estimate.mark, POINT, derivatives, &across, noise)
     kalman_update(state, &across, noise)
     derivatives = [0, 0, 0, 1, place.path]
     project(state, derivatives, N_PARAMETERS, &along)
     along.residual = point.z - state.helix.z - state.helix.slope * place.path
+    note_update(&estimate.mark, POINT, derivatives, &along, z_noise)
     kalman_update(state, &along, z_noise)
     noise, z_noise = noise + fabs(across.variance), z_noise + fabs(along.variance)
     cdef double chi2 = across.residual ** 2 / noise + along.residual ** 2 / z_noise

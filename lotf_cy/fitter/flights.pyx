@@ -6,6 +6,7 @@ from lotf_cy.fit.helix cimport Helix, radius_at, reverse
 from lotf_cy.fit.model cimport FitModel, flight_time, light_speed
 from lotf_cy.fitter.dedx cimport truncated_dedx
 from lotf_cy.fitter.filtering cimport Estimate
+from lotf_cy.fitter.last_pass cimport smooth_flight
 from lotf_cy.fitter.lists cimport Flight, likely_sense
 from lotf_cy.fitter.mvd_following cimport follow_into_mvd
 from lotf_cy.fitter.perigee cimport set_estimate
@@ -28,6 +29,8 @@ cdef void fit_flights(Fitter fitter, HitList* arc) noexcept nogil:
     cdef TrackFit fit, other
     flights[0].cost = flights[1].cost = arc.has_z = 0
     flights[0].start_cost = flights[1].start_cost = INFINITY
+    flights[0].hits = flights[1].hits = NULL
+    fitter.journal.free = fitter.records
     if model.fly_downwards or (arc.rough.is_primary and not is_radial):
         sense = likely_sense(model, &arc.rough)
 
@@ -42,6 +45,7 @@ cdef void fit_flights(Fitter fitter, HitList* arc) noexcept nogil:
     set_flight(fitter, arc, flight, &fit, sense * rise)
     if fitter.n_points and not is_skewed:
         take_slope_from_mvd(fitter, arc, flight, &fit, sense * rise)
+    smooth_flight(fitter, arc, sense)
     cdef const Estimate* best = &flight.mvd.estimate if flight.mvd.count else &fit.estimate
     arc.has_z = knows_z(best)
     if arc.has_z and not is_skewed:
@@ -54,8 +58,24 @@ cdef void fit_flights(Fitter fitter, HitList* arc) noexcept nogil:
     other.dedx = fit.dedx
     if filter_track(trajectory, model, &other):
         set_flight(fitter, arc, &flights[sense < 0], &other, -sense * rise)
+        smooth_flight(fitter, arc, -sense)
         cost = fit.cost - other.cost
         flights[sense * cost > 0].cost = min(fabs(cost), fitter.tuning.flight_cap)
+
+
+cdef void match_again(Fitter fitter, HitList* arc, int sense) noexcept nogil:
+    """With the points that are still free. The filter runs again, as its journal is gone."""
+    cdef Flight* flight = &arc.flights[sense > 0]
+    cdef Trajectory* trajectory = &fitter.trajectory
+    cdef TrackFit fit
+    fitter.journal.free = fitter.records
+    begin_trajectory(trajectory, fitter.model, arc, sense)
+    trajectory.middle, trajectory.exit_path = flight.middle, flight.exit_path
+    trajectory.mass = flight.entry.mass
+    filter_track(trajectory, fitter.model, &fit)
+    flight.entry, flight.estimate = fit.entry, fit.estimate
+    follow_into_mvd(fitter, flight)
+    smooth_flight(fitter, arc, sense)
 
 
 cdef void take_slope_from_mvd(
@@ -118,7 +138,8 @@ cdef void set_flight(
     cdef Parameters* parameters = &flight.parameters
     cdef bint is_constrained = fit.origin_worth > 0
     cdef const Helix* start = &fit.estimate.state.helix
-    flight.entry = fit.entry
+    flight.entry, flight.estimate = fit.entry, fit.estimate
+    flight.middle, flight.exit_path = fit.middle, fit.exit_path
     set_estimate(parameters, fitter.model, &fit.estimate, fit.has_z, is_constrained)
     parameters.dedx = fit.dedx if fit.dedx < 1e38 else NAN
     if not is_constrained and parameters.chi2 > tuning.flight_poor_chi2 * (parameters.ndf + 1):

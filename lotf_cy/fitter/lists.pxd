@@ -4,11 +4,14 @@ from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memset
 
 from lotf_cy.core.memory cimport Memory
-from lotf_cy.core.parameters cimport Parameters
-from lotf_cy.fit.helix cimport RoughFit
+from lotf_cy.core.parameters cimport Parameters, State
+from lotf_cy.fit.helix cimport Helix, RoughFit
 from lotf_cy.fit.measurements cimport SpacePoint
 from lotf_cy.fit.model cimport DetectorModel, FitModel
 from lotf_cy.fitter.filtering cimport Estimate
+from lotf_cy.fitter.journal cimport Journal, Record
+from lotf_cy.fitter.smoothing cimport SmoothedHit
+from lotf_cy.fitter.states cimport N_PLACES
 from lotf_cy.fitter.trajectory cimport StrawHit, Trajectory
 from lotf_cy.tuning.constants cimport Constants
 
@@ -29,7 +32,16 @@ cdef struct Flight:  # a list of hits, fitted for one direction
     float cost  # a chi-square; that of the better direction is 0
     float start_cost  # of being a particle's first arc; infinite without a fit
     Estimate entry  # at its first straw
+    Estimate estimate  # at the perigee, without the vertex detector
+    Helix middle  # from which that fit started,
+    double exit_path  # and its exit
     MvdMatch mvd
+    Estimate innermost  # at the last point of that match
+    # From the smoother:
+    const SmoothedHit* hits  # in the order of the list; NULL for none
+    bint has_z
+    int n_states
+    State states[N_PLACES]
 
 cdef struct HitList:  # up to a turn of a track
     RoughFit rough  # where no hit is skewed, the fit may give it z and the slope
@@ -62,12 +74,16 @@ cdef class Fitter(Memory):
     cdef const FitModel* model
     cdef const Constants* tuning
     cdef Trajectory trajectory  # in hand
+    cdef Journal journal
+    cdef Record* records  # JOURNAL_SIZE
+    cdef bint wants_residuals, wants_states
 
     # The caller keeps within the room that it asked for.
     cdef int n_tracks, n_lists, n_hits
     cdef FittedTrack[::1] tracks
     cdef HitList* lists
     cdef StrawHit[::1] hits
+    cdef SmoothedHit* smoothed  # two for each hit
     cdef int32_t[::1] claimants  # the tracks that have MVD hits
 
     cdef int n_points, n_taken

@@ -3,10 +3,19 @@ import numpy as np
 
 cimport cython
 
+from lotf_cy.fitter.journal cimport JOURNAL_SIZE
+
 
 @cython.final
 cdef class Fitter(Memory):
-    def __init__(self, DetectorModel detector, int lists, int hits, int points, float time_window):
+    def __init__(
+        self, DetectorModel detector, int lists, int hits, int points, float time_window, tables
+    ):
+        self.wants_residuals, self.wants_states = "residuals" in tables, "states" in tables
+        self.records = <Record*>self.reserve(JOURNAL_SIZE, sizeof(Record))
+        self.journal = Journal(self.records, self.records + JOURNAL_SIZE - 1)
+        self.trajectory.journal = &self.journal
+        self.smoothed = <SmoothedHit*>self.reserve(2 * hits, sizeof(SmoothedHit))
         self.detector, self.model, self.tuning = detector, &detector.model, &detector.tuning
         self.tracks = <FittedTrack[:lists]><FittedTrack*>self.reserve(lists, sizeof(FittedTrack))
         self.lists = <HitList*>self.reserve(lists, sizeof(HitList))

@@ -37,7 +37,7 @@ cdef void follow_into_mvd(Fitter fitter, Flight* flight) noexcept nogil:
     for at in range(road.count):
         size = branch_out(fitter, &road, at, beam, size)
         size = prune(fitter, beam, size)
-    choose_match(fitter.model, beam, size, &flight.mvd)
+    choose_match(fitter.model, beam, size, flight)
 
 
 cdef void find_road(Fitter fitter, const Flight* flight, Road* road) noexcept nogil:
@@ -156,12 +156,12 @@ cdef int prune(Fitter fitter, MvdMatch* beam, int size) noexcept nogil:
 
 
 cdef void choose_match(
-    const FitModel* model, MvdMatch* beam, int size, MvdMatch* match
+    const FitModel* model, MvdMatch* beam, int size, Flight* flight
 ) noexcept nogil:
     """Agreeing with the interaction point speaks for a branch, but that point stays out of it."""
     cdef const Constants* tuning = model.tuning
     cdef MvdMatch* branch
-    cdef Estimate tied
+    cdef Estimate innermost, tied
     cdef double most_by_origin = tuning.fit_origin_cut * tuning.mvd_origin_share
     cdef double best = tuning.mvd_least_worth
     cdef int index
@@ -169,9 +169,10 @@ cdef void choose_match(
         branch = &beam[index]
         if branch.count < LEAST_HITS or branch.worth + most_by_origin < best:
             continue
+        innermost = branch.estimate
         carry_to_perigee(&branch.estimate, model)
         tied = branch.estimate
         branch.worth += tuning.mvd_origin_share * add_origin(&tied, model) * model.use_origin
         branch.estimate.origin_chi2 = tied.origin_chi2
         if branch.worth > best and is_sound(&branch.estimate):
-            match[0], best = branch[0], branch.worth
+            flight.mvd, flight.innermost, best = branch[0], innermost, branch.worth

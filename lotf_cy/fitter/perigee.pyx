@@ -2,7 +2,6 @@
 from libc.math cimport NAN, atan2, fabs, isnan, sqrt
 
 from lotf_cy.core.parameters cimport N_COLUMNS
-from lotf_cy.fit.helix cimport N_PARAMETERS, HelixState
 
 cdef const double SIGNIFICANCE = 2  # standard deviations of curvature that make a momentum
 cdef const double STRAIGHTEST = 1e-6  # 1/cm
@@ -43,7 +42,10 @@ cdef void set_estimate(
         Spreads(state.covariance[1][1], state.covariance[2][2], state.covariance[4][4]),
         estimate.mean_curvature if isnan(mean) else mean, has_z,
     )
-    set_covariance(parameters, model, state, has_z)
+    cdef double d0 = state.helix.y * state.helix.tx - state.helix.x * state.helix.ty
+    parameters.d0 = d0
+    if has_z and set_errors(&parameters.qop, &parameters.cov_d0_d0, model, state, d0):
+        parameters.phi_error = sqrt(parameters.cov_phi_phi / (1 + ROUNDING))
     parameters.chi2, parameters.mass, parameters.n_mvd = estimate.chi2, estimate.mass, 0
     cdef int n_free = (5 if has_z else 3 + is_constrained) - (model.bending == 0)
     parameters.ndf = max(estimate.n_measurements - n_free, 0)
@@ -51,41 +53,37 @@ cdef void set_estimate(
     parameters.origin_chi2 = estimate.origin_chi2 if estimate.origin_chi2 < 1e30 else NAN
 
 
-cdef void set_covariance(
-    Parameters* parameters, const FitModel* model, const HelixState* state, bint has_z
+cdef bint set_errors(
+    float* qop, float* entry, const FitModel* model, const HelixState* state, double d0
 ) noexcept nogil:
-    """With d0 and q/p, which even a straight track has."""
+    """q/p, which even a straight track has, and the covariance. False if that makes no sense."""
     cdef const Helix* helix = &state.helix
-    cdef double d0 = helix.y * helix.tx - helix.x * helix.ty, stretch = 1 + helix.slope ** 2
-    parameters.d0 = d0
-    if not has_z:
-        return
+    cdef double stretch = 1 + helix.slope ** 2
     cdef double by_curvature = -1 / (model.bending * sqrt(stretch)) if model.bending else 0
-    cdef double qop = by_curvature * helix.curvature
+    cdef double per_p = by_curvature * helix.curvature
     cdef double turn = 1 / max(1 + helix.curvature * d0, 1e-3)  # the perigee slides with the angle
     cdef double jacobian[N_PARAMETERS][N_PARAMETERS]
     cdef HelixState perigee = state[0]
-    cdef float* entry = &parameters.cov_d0_d0
     cdef int i, j
     jacobian[0] = [1, 0, 0, 0, 0]
     jacobian[1] = [0, -helix.slope * d0 * turn, 0, 1, 0]
     jacobian[2] = [0, turn, 0, 0, 0]
     jacobian[3] = [0, 0, 0, 0, -1 / stretch]
-    jacobian[4] = [0, 0, by_curvature, 0, -qop * helix.slope / stretch]
+    jacobian[4] = [0, 0, by_curvature, 0, -per_p * helix.slope / stretch]
     transform(jacobian, perigee.covariance)
     if model.bending == 0:
         perigee.covariance[4][4] = UNKNOWN_QOP ** 2
-    if not (fabs(qop) < 1e15 and is_positive_definite(perigee)):
-        return
-    parameters.qop = qop if model.bending else NAN
-    parameters.phi_error = sqrt(perigee.covariance[2][2])
+    if not (fabs(per_p) < 1e15 and is_positive_definite(perigee)):
+        return False
+    qop[0] = per_p if model.bending else NAN
     for i in range(<int>N_PARAMETERS):
         for j in range(i, <int>N_PARAMETERS):
             entry[0] = perigee.covariance[i][j] * (1 + ROUNDING * (i == j))
             entry += 1
+    return True
 
 
-cdef inline void transform(
+cdef void transform(
     const double (*jacobian)[N_PARAMETERS], double (*covariance)[N_PARAMETERS]
 ) noexcept nogil:
     cdef double product[N_PARAMETERS][N_PARAMETERS]

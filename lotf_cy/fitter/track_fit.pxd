@@ -1,3 +1,4 @@
+from lotf_cy.fit.helix cimport Helix
 from lotf_cy.fit.model cimport FitModel
 from lotf_cy.fitter.filtering cimport Estimate
 from lotf_cy.fitter.trajectory cimport Trajectory
@@ -9,6 +10,8 @@ cdef struct TrackFit:  # for one direction of flight
     double origin_worth  # likewise, of agreeing with the interaction point; 0 if it does not
     bint has_z
     double dedx
+    Helix middle  # of the trajectory that was filtered,
+    double exit_path  # and its exit
 
 cdef bint fit_track(
     Trajectory* trajectory, const FitModel* model, bint has_z, TrackFit* fit

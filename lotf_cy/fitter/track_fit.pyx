@@ -1,7 +1,7 @@
 """The fit with material. It is repeated where the first helix was too rough to tell the mass."""
 from libc.math cimport NAN, fabs, isnan, sqrt
 
-from lotf_cy.fit.helix cimport N_PARAMETERS, Helix
+from lotf_cy.fit.helix cimport N_PARAMETERS
 from lotf_cy.fit.material cimport pion_mass
 from lotf_cy.fit.model cimport momentum_of
 from lotf_cy.fitter.dedx cimport likeliest_mass, truncated_dedx
@@ -46,6 +46,7 @@ cdef bint filter_track(
     cdef Estimate* estimate = &fit.estimate
     cdef Estimate tied
     filter_straws(trajectory, model, &fit.entry)
+    fit.middle, fit.exit_path = trajectory.middle, trajectory.exit_path
     estimate[0], fit.cost, fit.origin_worth = fit.entry, fit.entry.chi2, 0
     cdef bint lies_behind = carry_to_perigee(estimate, model)
     if not trajectory.has_radii:  # the helix of the wires was no more than a start

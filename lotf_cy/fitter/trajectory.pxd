@@ -5,6 +5,7 @@ from lotf_cy.fit.material cimport Effects
 from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS
 from lotf_cy.fit.model cimport FitModel
 from lotf_cy.fit.wires cimport Straw
+from lotf_cy.fitter.journal cimport Journal
 
 cdef enum WireSide:  # of a wire, as seen from the track
     RIGHT = -1
@@ -27,6 +28,7 @@ cdef struct Trajectory:
     double t0  # at the middle; NaN if the radii do not come from times
     double exit_path  # from the last hit to where the next should have been; NaN if none should
     bint has_radii  # to which that helix was fitted
+    Journal* journal  # of its fits
     int n_hits
     StrawHit hits[MAX_MEASUREMENTS]  # in the order of flight
 

@@ -103,6 +103,7 @@ cdef void take_results(HelixStage stage, Fitter fitter) noexcept nogil:
         piece = stage.piece_of_list[index]
         stage.choice.pieces[piece].candidate.fit.helix = fitter.lists[index].rough.helix
         stage.outcomes[piece].plain.has_z = fitter.lists[index].has_z
+        stage.outcomes[piece].flights = fitter.lists[index].flights
     for index in range(fitter.n_tracks):
         if tracks[index].start == NOT_FITTED:
             continue

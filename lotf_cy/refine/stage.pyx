@@ -19,7 +19,9 @@ cdef void refine(TimeSlice slice, HelixStage stage) noexcept nogil:
     join_loopers(slice, stage.work, stage.choice)
     fill_looper_bands(slice, stage.work, stage.choice)
     for piece in range(stage.choice.n_pieces):
-        stage.outcomes[piece] = Outcome(PlainFit(0, NAN, 0, 0, False, stage.isochrones), NULL)
+        stage.outcomes[piece] = Outcome(
+            PlainFit(0, NAN, 0, 0, False, stage.isochrones), NULL, NULL, False
+        )
         if stage.isochrones and stage.fitter is None:
             fit_isochrones(
                 slice, stage.work, stage.choice.pieces[piece].candidate,

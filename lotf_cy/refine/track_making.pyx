@@ -3,7 +3,7 @@ from libc.math cimport M_PI, NAN, fabs, fabsf, isnan, sqrtf
 from libc.stdint cimport int32_t
 
 from lotf_cy.cleanup.unassigned cimport group_unassigned
-from lotf_cy.core.parameters cimport HitValues, hit_at
+from lotf_cy.core.parameters cimport HitValues, Residual, hit_at
 from lotf_cy.core.time_slice cimport (
     NONE, Chain, Node, Track, neighbours_of, new_chain, new_mark, start_parameters, widen,
 )
@@ -12,9 +12,10 @@ from lotf_cy.finding.straw_map cimport StrawMap, straw_of
 from lotf_cy.finding.workspace cimport Candidate, HitOnTrack, Workspace
 from lotf_cy.fit.helix cimport Helix, RoughFit, move, place_of, reverse
 from lotf_cy.fit.wires cimport Straw
-from lotf_cy.fitter.lists cimport FittedTrack, likely_sense
+from lotf_cy.fitter.lists cimport FittedTrack, Flight, likely_sense
 from lotf_cy.fitter.perigee cimport forget_direction
 from lotf_cy.fitter.plain cimport PlainFit, set_plain_parameters
+from lotf_cy.fitter.smoothing cimport SmoothedHit
 from lotf_cy.resolving.resolution cimport Assignment, Piece
 from lotf_cy.tuning.constants cimport Constants
 
@@ -81,11 +82,14 @@ cdef void add_track(TimeSlice slice, HelixStage stage, int leader) noexcept nogi
     start_parameters(slice, track)
     if fitted:
         track.parameters, track.first_mvd = fitted.parameters, fitted.first_point
+        track.states = stage.outcomes[leader].flights[sense > 0].states
+        track.parameters.n_states = stage.outcomes[leader].flights[sense > 0].n_states
     else:
         set_plain_parameters(
             &track.parameters, stage.work.model, candidate.fit, stage.outcomes[leader].plain,
             end_path(stage.work, candidate, -1), end_path(stage.work, candidate, 1),
         )
+    track.parameters.n_residuals = track.chain.count if slice.residuals else 0
     # A track that flies downwards at its hits may have turned by its perigee.
     if track.parameters.phi > 0 if stage.work.model.fly_downwards else (
         not fitted and has_rival(pieces, leader)
@@ -141,13 +145,13 @@ cdef void carry_z(
         gap += 2 * M_PI / fabs(end.curvature)
     later.fit.helix.slope = after.sense * end.slope
     later.fit.helix.z = end.z + end.slope * gap - later.fit.helix.slope * first
-    after.has_z = True
+    after.has_z = stage.outcomes[following].is_z_carried = True
 
 
 cdef inline void add_piece(
     TimeSlice slice, HelixStage stage, Workspace work, int piece, int mark
 ) noexcept nogil:
-    """Its hits in the order of flight, each where the helix passes its wire."""
+    """Its hits in the order of flight, each where the smoother or else the helix passes it."""
     cdef const Candidate* candidate = stage.choice.pieces[piece].candidate
     cdef PlainFit* plain = &stage.outcomes[piece].plain
     cdef const Helix* helix = &candidate.fit.helix
@@ -162,27 +166,38 @@ cdef inline void add_piece(
     cdef float k = helix.curvature, z0 = helix.z, slope = helix.slope, x, y, z, dx, dy, shift
     cdef float to_centre_x = k * helix.x - helix.ty, to_centre_y = k * helix.y + helix.tx
     cdef float radius = work.model.tube_radius, furthest = FURTHEST_PLACE * radius
-    cdef float squares = 0
+    cdef float distance, squares = 0
     cdef int node, skews = 0, placed = 0
+    cdef const Flight* flights = stage.outcomes[piece].flights
+    cdef const SmoothedHit* smoothed = flights[step > 0].hits if flights else NULL
+    cdef bint is_fitted = stage.outcomes[piece].fitted != NULL
+    cdef bint takes_z = smoothed != NULL and flights[step > 0].has_z
+    takes_z &= not stage.outcomes[piece].is_z_carried
+    if smoothed and step < 0:
+        smoothed += candidate.count - 1
     for _ in range(candidate.count):
         node = hit.node
         if nodes[node].mark != mark and (
             assignments[node].piece == piece or fabsf(hit.residual) < radius
         ):
             straw = &straws[nodes[node].tube]
-            z = z0 + slope * hit.path
+            z = smoothed.z if takes_z else z0 + slope * hit.path
+            distance = step * smoothed.distance if smoothed else hit.residual
             z = min(max(z, straw.z_min), straw.z_max)
             x = straw.x + straw.slope_x * z
             y = straw.y + straw.slope_y * z
             squares += hit.residual * hit.residual
             placed += 1
-            shift = min(max(hit.residual, -radius), radius)  # the particle was inside the tube
+            shift = min(max(distance, -radius), radius)  # the particle was inside the tube
             shift *= <float>1 + k * shift
             dx, dy = shift * (to_centre_x - k * x), shift * (to_centre_y - k * y)
             if dx * dx + dy * dy > furthest * furthest:  # that series fails far from the helix
                 shift = radius / sqrtf(dx * dx + dy * dy)
                 dx, dy = shift * dx, shift * dy
             values[top] = hit_at(x - dx, y - dy, z)
+            if slice.residuals:
+                slice.residuals[top] = smoothed.row if smoothed else no_residual()
+                slice.residuals[top].is_used *= is_fitted
             skews += nodes[node].traits.skew != 0
             while True:
                 nodes[node].mark = mark
@@ -192,7 +207,11 @@ cdef inline void add_piece(
                 if node == NONE or assignments[node].piece != piece:
                     break
                 values[top] = on_wire(&straws[nodes[node].tube], z)
+                if slice.residuals:
+                    slice.residuals[top] = no_residual()
         hit = &hit[step]
+        if smoothed:
+            smoothed += step
     if isnan(plain.chi2):
         plain.chi2, plain.n_fitted = squares / work.model.wire_variance, placed
     plain.n_skewed = skews
@@ -201,6 +220,10 @@ cdef inline void add_piece(
         for step in range(slice.n_pooled, top):
             values[step].z = NAN
     slice.n_pooled = top
+
+
+cdef inline Residual no_residual() noexcept nogil:
+    return Residual(radius=NAN, side=1, residual=NAN, residual_error=NAN, is_used=0)
 
 
 cdef inline HitValues on_wire(const Straw* straw, float z) noexcept nogil:
@@ -216,3 +239,5 @@ cdef void place_group(TimeSlice slice, StrawMap straws, Track* track) noexcept n
         straw = straw_of(straws, slice.nodes[slice.pool[at]].tube)
         slice.values[at] = on_wire(straw, 0.5 * (straw.z_min + straw.z_max))
         slice.values[at].z = NAN
+        if slice.residuals:
+            slice.residuals[at], track.parameters.n_residuals = no_residual(), track.chain.count

@@ -77,6 +77,8 @@ def reconstruct_files(
     for kind in wanted.kinds:
         if kind.needs:
             _require_use(finder, kind.needs.name, f"the table {kind.name}")
+    finder = finder.keeping(kind.name for kind in wanted.kinds)
+    jobs = [replace(job, finder=finder) for job in jobs]
     outputs = wanted.for_inputs([file.path for file in files])
     if each := wanted.is_for_each_input:
         jobs = [replace(job, file_index=None) for job in jobs]

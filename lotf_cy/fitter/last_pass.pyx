@@ -1,0 +1,61 @@
+"""The last pass over a flight: its hits' places, and on request their residuals and its states."""
+from libc.math cimport sqrt
+
+from lotf_cy.core.parameters cimport State
+from lotf_cy.fit.helix cimport HelixState
+from lotf_cy.fit.model cimport FitModel
+from lotf_cy.fitter.filtering cimport Estimate
+from lotf_cy.fitter.journal cimport Record, is_whole
+from lotf_cy.fitter.lists cimport Flight
+from lotf_cy.fitter.smoothing cimport SmoothedHit, outermost_state, smooth
+from lotf_cy.fitter.states cimport FIRST_HIT, FIRST_STRAW, LAST_HIT, set_state, slowness
+from lotf_cy.fitter.track_fit cimport knows_z
+from lotf_cy.fitter.trajectory cimport Step, propagate, take_step
+
+
+cdef void smooth_flight(Fitter fitter, HitList* arc, int sense) noexcept nogil:
+    """While the journal holds its fit."""
+    cdef Flight* flight = &arc.flights[sense > 0]
+    cdef const Estimate* perigee = &flight.mvd.estimate if flight.mvd.count else &flight.estimate
+    cdef SmoothedHit* hits = fitter.smoothed + 2 * (arc.hits - &fitter.hits[0])
+    flight.hits, flight.n_states = NULL, 0
+    if not is_whole(perigee.mark):
+        return
+    flight.hits, flight.has_z = hits + arc.count * (sense > 0), knows_z(perigee)
+    cdef const Record* first = smooth(
+        perigee.mark.record, hits + arc.count - (sense < 0), sense, fitter.wants_residuals
+    )
+    if not (fitter.wants_states and flight.has_z):
+        return
+    cdef double path = sense * arc.hits[(arc.count - 1) * (sense > 0)].path
+    cdef HelixState state = outermost_state(first)
+    cdef Step step = take_step(
+        &state.helix, fitter.model, perigee.mass, path - first.content.beginning.path
+    )
+    propagate(&state, &step)
+    cdef const Estimate* inner = &flight.innermost if flight.mvd.count else &flight.entry
+    if not (
+        add_state(fitter.model, flight, perigee, &inner.state, inner.path, FIRST_HIT)
+        and add_state(fitter.model, flight, perigee, &state, path, LAST_HIT)
+    ):
+        flight.n_states = 0
+    elif flight.mvd.count and knows_z(&flight.entry):
+        add_state(fitter.model, flight, perigee, &flight.entry.state, flight.entry.path, FIRST_STRAW)
+
+
+cdef bint add_state(
+    const FitModel* model, Flight* flight, const Estimate* perigee, const HelixState* state,
+    double path, int place,
+) noexcept nogil:
+    """False if its errors make no sense."""
+    cdef State* row = &flight.states[flight.n_states]
+    if not set_state(row, model, state):
+        return False
+    cdef double slope = (state.helix.slope + perigee.state.helix.slope) / 2
+    row.place, row.length = place, (path - perigee.path) * sqrt(1 + slope * slope)
+    row.flight_time = 0.5 * row.length * (
+        slowness(model, &state.helix, perigee.mass)
+        + slowness(model, &perigee.state.helix, perigee.mass)
+    )
+    flight.n_states += 1
+    return True
