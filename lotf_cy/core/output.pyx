@@ -138,7 +138,8 @@ cdef class OutputBuffer:
             )
         if counts.n_states > 0:
             self.states.add(
-                <const float*>track.states, <int>counts.n_states, sizeof(State) // sizeof(float)
+                <const float*>&slice.states[track.first_state], <int>counts.n_states,
+                sizeof(State) // sizeof(float),
             )
         return 0
 

@@ -68,7 +68,7 @@ cdef struct Track:
     int32_t tracklet  # the first of those it was made of, or NONE
     float t0
     int32_t first_mvd  # of its `parameters.n_mvd` among the slice's `mvd_hits`
-    const State* states  # its `parameters.n_states`
+    int32_t first_state  # likewise
     Parameters parameters
 
 cdef struct EndShape:  # of a tracklet
@@ -89,6 +89,7 @@ cdef class TimeSlice(Memory):
     cdef int64_t first_row  # of that event
     cdef const float* deposits  # of its rows, or NULL
     cdef const SpacePoint* mvd_hits  # that its tracks have taken
+    cdef const State* states  # of its tracks
     cdef double start_time  # NaN without times
     cdef float deferred_from  # tracks that begin later are left to the next slice
 

@@ -240,7 +240,7 @@ class Tracks(Frozen):
     @property
     def mvd_offsets(self) -> NDArray[np.int64]:
         """Track j has the rows `mvd_offsets[j]:mvd_offsets[j + 1]` of `mvd`."""
-        return self._offsets_of(HELD["mvd"])
+        return self.offsets_of(HELD["mvd"])
 
     def hit_columns(self) -> Columns:
         """Internal: those that are present, by name."""
@@ -276,7 +276,7 @@ class Tracks(Frozen):
             )
         if kind.count:
             rows = getattr(self, kind.held_as) or kind.no_rows()
-            return self._with_ids(rows, self._offsets_of(kind))
+            return self._with_ids(rows, self.offsets_of(kind))
         made = self._vertices() if name == "vertices" else PHYSICS[0](name).table_of(self)
         return dict(made | kind.checked(made))
 
@@ -343,7 +343,7 @@ class Tracks(Frozen):
         hits = {name: v for name, v in self.hit_columns().items() if name != "source_row"}
         lists = {"hits": ak.unflatten(ak.zip(hits), self.n_hits)}
         for held, rows in self.held_tables().items():
-            lists[held] = ak.unflatten(ak.zip(dict(rows)), np.diff(self._offsets_of(HELD[held])))
+            lists[held] = ak.unflatten(ak.zip(dict(rows)), np.diff(self.offsets_of(HELD[held])))
         is_momentum = {"pt", "phi", "pz"} <= self.parameters.keys() <= PARAMETER_COLUMNS.keys()
         name = ("Momentum4D" if "mass" in table else "Momentum3D") if is_momentum else None
         tracks = ak.unflatten(ak.zip(table | lists, 1, with_name=name), np.diff(self.event_offsets))
@@ -385,7 +385,7 @@ class Tracks(Frozen):
         hits, offsets = rows_of_groups(self.offsets, tracks)
         columns = {"offsets": offsets, "parameters": picked(self.parameters, tracks)}
         for name, rows in self.held_tables().items():
-            columns[name] = picked(rows, rows_of_groups(self._offsets_of(HELD[name]), tracks)[0])
+            columns[name] = picked(rows, rows_of_groups(self.offsets_of(HELD[name]), tracks)[0])
         return columns | picked(self.hit_columns(), hits)
 
     def __len__(self) -> int:
@@ -483,7 +483,8 @@ class Tracks(Frozen):
         track_id = np.repeat(self.track_id, np.diff(offsets))
         return {"event_id": keys.pop("event_id"), "track_id": track_id, **columns, **keys}
 
-    def _offsets_of(self, kind: TableKind) -> NDArray[np.int64]:
+    def offsets_of(self, kind: TableKind) -> NDArray[np.int64]:
+        """Internal: of each track's rows in a table that they hold."""
         is_held = kind.held_as in self.held_tables()
         return _counted(kind, self.parameters[kind.count] if is_held else np.zeros(len(self)))
 

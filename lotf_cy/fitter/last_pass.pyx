@@ -8,7 +8,7 @@ from lotf_cy.fitter.filtering cimport Estimate
 from lotf_cy.fitter.journal cimport Record, is_whole
 from lotf_cy.fitter.lists cimport Flight
 from lotf_cy.fitter.smoothing cimport SmoothedHit, outermost_state, smooth
-from lotf_cy.fitter.states cimport FIRST_HIT, FIRST_STRAW, LAST_HIT, set_state, slowness
+from lotf_cy.fitter.states cimport FIRST_HIT, FIRST_STRAW, LAST_HIT, N_PLACES, set_state, slowness
 from lotf_cy.fitter.track_fit cimport knows_z
 from lotf_cy.fitter.trajectory cimport Step, propagate, take_step
 
@@ -33,22 +33,24 @@ cdef void smooth_flight(Fitter fitter, HitList* arc, int sense) noexcept nogil:
         &state.helix, fitter.model, perigee.mass, path - first.content.beginning.path
     )
     propagate(&state, &step)
+    flight.first_state = N_PLACES * (2 * (arc - fitter.lists) + (sense > 0))
     cdef const Estimate* inner = &flight.innermost if flight.mvd.count else &flight.entry
     if not (
-        add_state(fitter.model, flight, perigee, &inner.state, inner.path, FIRST_HIT)
-        and add_state(fitter.model, flight, perigee, &state, path, LAST_HIT)
+        add_state(fitter, flight, perigee, &inner.state, inner.path, FIRST_HIT)
+        and add_state(fitter, flight, perigee, &state, path, LAST_HIT)
     ):
         flight.n_states = 0
     elif flight.mvd.count and knows_z(&flight.entry):
-        add_state(fitter.model, flight, perigee, &flight.entry.state, flight.entry.path, FIRST_STRAW)
+        add_state(fitter, flight, perigee, &flight.entry.state, flight.entry.path, FIRST_STRAW)
 
 
 cdef bint add_state(
-    const FitModel* model, Flight* flight, const Estimate* perigee, const HelixState* state,
-    double path, int place,
+    Fitter fitter, Flight* flight, const Estimate* perigee, const HelixState* state, double path,
+    int place,
 ) noexcept nogil:
     """False if its errors make no sense."""
-    cdef State* row = &flight.states[flight.n_states]
+    cdef const FitModel* model = fitter.model
+    cdef State* row = &fitter.states[flight.first_state + flight.n_states]
     if not set_state(row, model, state):
         return False
     cdef double slope = (state.helix.slope + perigee.state.helix.slope) / 2

@@ -11,7 +11,6 @@ from lotf_cy.fit.model cimport DetectorModel, FitModel
 from lotf_cy.fitter.filtering cimport Estimate
 from lotf_cy.fitter.journal cimport Journal, Record
 from lotf_cy.fitter.smoothing cimport SmoothedHit
-from lotf_cy.fitter.states cimport N_PLACES
 from lotf_cy.fitter.trajectory cimport StrawHit, Trajectory
 from lotf_cy.tuning.constants cimport Constants
 
@@ -40,8 +39,8 @@ cdef struct Flight:  # a list of hits, fitted for one direction
     # From the smoother:
     const SmoothedHit* hits  # in the order of the list; NULL for none
     bint has_z
+    int first_state
     int n_states
-    State states[N_PLACES]
 
 cdef struct HitList:  # up to a turn of a track
     RoughFit rough  # where no hit is skewed, the fit may give it z and the slope
@@ -84,6 +83,7 @@ cdef class Fitter(Memory):
     cdef HitList* lists
     cdef StrawHit[::1] hits
     cdef SmoothedHit* smoothed  # two for each hit
+    cdef State* states  # N_PLACES for each flight, if they are wanted
     cdef int32_t[::1] claimants  # the tracks that have MVD hits
 
     cdef int n_points, n_taken

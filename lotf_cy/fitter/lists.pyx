@@ -4,6 +4,7 @@ import numpy as np
 cimport cython
 
 from lotf_cy.fitter.journal cimport JOURNAL_SIZE
+from lotf_cy.fitter.states cimport N_PLACES
 
 
 @cython.final
@@ -16,6 +17,8 @@ cdef class Fitter(Memory):
         self.journal = Journal(self.records, self.records + JOURNAL_SIZE - 1)
         self.trajectory.journal = &self.journal
         self.smoothed = <SmoothedHit*>self.reserve(2 * hits, sizeof(SmoothedHit))
+        if self.wants_states:
+            self.states = <State*>self.reserve(2 * N_PLACES * lists, sizeof(State))
         self.detector, self.model, self.tuning = detector, &detector.model, &detector.tuning
         self.tracks = <FittedTrack[:lists]><FittedTrack*>self.reserve(lists, sizeof(FittedTrack))
         self.lists = <HitList*>self.reserve(lists, sizeof(HitList))

@@ -44,7 +44,7 @@ cdef void fit_with_material(TimeSlice slice, HelixStage stage) noexcept nogil:
                 piece = pieces[piece].next
     fit_batch(stage.fitter)
     take_results(stage, stage.fitter)
-    slice.mvd_hits = &stage.fitter.taken[0]
+    slice.mvd_hits, slice.states = &stage.fitter.taken[0], stage.fitter.states
 
 
 cdef void list_hits(

@@ -82,7 +82,7 @@ cdef void add_track(TimeSlice slice, HelixStage stage, int leader) noexcept nogi
     start_parameters(slice, track)
     if fitted:
         track.parameters, track.first_mvd = fitted.parameters, fitted.first_point
-        track.states = stage.outcomes[leader].flights[sense > 0].states
+        track.first_state = stage.outcomes[leader].flights[sense > 0].first_state
         track.parameters.n_states = stage.outcomes[leader].flights[sense > 0].n_states
     else:
         set_plain_parameters(
