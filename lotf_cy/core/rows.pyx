@@ -24,7 +24,9 @@ cdef class Rows:
         return 0
 
     cdef int extend(self, Rows other) except -1 nogil:
-        return self.add(&other.values[0, 0], other.count, other.values.shape[1]) if other.count else 0
+        if other.count:
+            self.add(&other.values[0, 0], other.count, other.values.shape[1])
+        return 0
 
     cdef dict columns(self):
         """Read-only copies."""

@@ -32,4 +32,6 @@ def model_of(tracks: Tracks) -> DetectorModel:
 def _model(settings: Settings, record: str) -> DetectorModel:
     material, tuning = json.loads(record)
     constants = Tuning(tuning or {}).in_cm(1.0)
-    return DetectorModel(settings, constants, (0, 0), DRIFT_RELATIONS[ANY_DRIFT], Material(material))
+    return DetectorModel(
+        settings, constants, (0, 0), DRIFT_RELATIONS[ANY_DRIFT], Material(material)
+    )

@@ -100,7 +100,8 @@ cdef Bearing bearing_of(const Helix* helix, const Target* target) noexcept nogil
     cdef double* normal = bearing.normal
     if target.shape == CYLINDER:
         size = sqrt(helix.x * helix.x + helix.y * helix.y)
-        normal[0], normal[1] = helix.x / size if size else helix.tx, helix.y / size if size else helix.ty
+        normal[0] = helix.x / size if size else helix.tx
+        normal[1] = helix.y / size if size else helix.ty
         normal[2], bearing.beyond = 0, size - target.place[0]
     else:
         size = sqrt(1 + helix.slope * helix.slope)
@@ -112,7 +113,9 @@ cdef Bearing bearing_of(const Helix* helix, const Target* target) noexcept nogil
     return bearing
 
 
-cdef bint travel_to(Traveller* particle, const FitModel* model, const Target* target) noexcept nogil:
+cdef bint travel_to(
+    Traveller* particle, const FitModel* model, const Target* target
+) noexcept nogil:
     """Forwards or back, whichever leads there. False if it stops, or turns away for good.
 
     A cylinder is crossed outwards.
@@ -201,6 +204,6 @@ cdef void set_place_errors(
         by_offset = left[axis] - along[axis] * tilt / bearing.rate
         by_height = (axis == 2) - along[axis] * bearing.normal[2] / bearing.rate
         errors[axis] = sqrt(min(1e30, fabs(
-            by_offset * (by_offset * state.covariance[0][0] + 2 * by_height * state.covariance[0][3])
-            + by_height * by_height * state.covariance[3][3]
+            by_offset ** 2 * state.covariance[0][0] + by_height ** 2 * state.covariance[3][3]
+            + 2 * by_offset * by_height * state.covariance[0][3]
         )))

@@ -19,7 +19,7 @@ from lotf_cy.data.tables import INPUTS, OUTPUTS, PARTICLES
 from tests.files.test_joined import hadd
 
 pytestmark = pytest.mark.filterwarnings("error::lotf_cy.InputWarning")
-PRECISE = TrackFinder(preset="precise")
+PRECISE = TrackFinder(preset="precise", tables=OUTPUTS)
 ALL = ",".join(OUTPUTS)
 
 
