@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from fixedpoint import KERNELS, TOPS, Formats
 from fixedpoint.layout import Field, Layout, bits_for
 from fixedpoint.signals import Words
-from fixedpoint.signatures import ENGINE, RECORDS, UNSIGNED_BITS
+from fixedpoint.signatures import RECORDS, UNSIGNED_BITS
 from hls_reference.errors import HlsError
 from hls_reference.hexfile import digest_of, to_hex
 from hls_reference.templating import bit_ranges
@@ -96,8 +96,8 @@ class EngineRoms:
         return roms
 
 
-def image_name(rom: str) -> str:
-    return f"{ENGINE}_{rom}.hex"
+def image_name(engine: str, rom: str) -> str:
+    return f"{engine}_{rom}.hex"
 
 
 class RawGeometry(NamedTuple):

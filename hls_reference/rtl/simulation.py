@@ -9,26 +9,27 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fixedpoint import Formats, top_ports
-from fixedpoint.layout import checked_inputs, track_offsets
+from fixedpoint import Formats
 from fixedpoint.signals import Words, require_int
-from fixedpoint.signatures import ENGINE
 from hls_reference.cache import cached, write_files
 from hls_reference.dumps import read_dump
 from hls_reference.errors import HlsError
 from hls_reference.hexfile import to_hex
-from hls_reference.roms import EngineRoms, tops_with
+from hls_reference.roms import EngineRoms
 from hls_reference.rtl import tools
+from hls_reference.rtl.engines import checked_words, ports_of, rtl_tops
 from hls_reference.rtl.verilog import BENCH, bench, top_files
 
 SIMULATORS = {"verilator": "verilator", "icarus": "iverilog"}
 FAULTS = {
     "undefined": "in_tready or out_tvalid was x or z",
     "unstable": "the output changed while it waited for out_tready",
+    "waits": "out_tvalid waited for out_tready, which AXI-Stream forbids",
     "tlast": "out_tlast differed from the word's bit `last`",
     "stuck": "no word moved any more",
     "endless": "the output did not end",
     "varying": "the same input got other words after a reset, or under other stalls",
+    "wrong": "a word was not the expected one",
     "no-file": "the bench could not open its files",
 }
 
@@ -36,13 +37,17 @@ FAULTS = {
 class Answer(NamedTuple):
     words: bytes  # as the bench wrote them
     fault: str | None  # a key of FAULTS
-    clocks: Words  # for each word that moved: 0 for in or 1 for out, and the clock
+    clocks: Words  # for each word that moved: 0 for in or 1 for out, the clock, and `last`
+    printed: str
 
 
 class Timing(NamedTuple):
-    """In clocks. A latency is the median from a call's or track's first word in to its last out."""
+    """In clocks. A latency is the median from the first word in to the last out.
 
-    clocks_per_word: float  # back to back, from the first word in to the last out
+    It is that of a call, a track or a frame.
+    """
+
+    clocks_per_word: float  # that goes in: back to back, from the first in to the last out
     latency: float  # through the empty design
     loaded_latency: float  # back to back
 
@@ -98,7 +103,8 @@ def _build(simulator: str, given: Mapping[str, bytes]) -> list[str]:
 class RtlSimulation:
     """The RTL for one specification in a simulator, with the interface of IntegerKernels.
 
-    It has the `tops` that are named; or else the kernels and, given `roms`, the engine.
+    It has the `tops` that are named; or else the kernels and, given `roms`, their engine.
+    The ROMs of `trigger_engine` give that top alone.
     `files` are Verilog sources and ROM images by name, to take the place of the built-in design.
     """
 
@@ -111,8 +117,8 @@ class RtlSimulation:
         simulator: str | None = None,
         files: Mapping[str, bytes] | None = None,
     ) -> None:
-        self.formats = Formats() if formats is None else formats
-        self.tops = tops_with(roms) if tops is None else tuple(dict.fromkeys(tops))
+        self.formats = formats or (roms.formats if isinstance(roms, EngineRoms) else Formats())
+        self.tops = rtl_tops(roms) if tops is None else tuple(dict.fromkeys(tops))
         self.simulator = choose_simulator(simulator)
         if files is None:
             parts = (top_files(self.formats, top, roms) for top in self.tops)
@@ -122,10 +128,10 @@ class RtlSimulation:
 
     def answer(self, top: str, inputs: ArrayLike, **options: int) -> Answer:
         """Internal: `options` are the bench's."""
-        rows = checked_inputs(self.formats, top, inputs)
+        rows = checked_words(self.formats, top, inputs)
         if top not in self.tops:
             raise HlsError(f"this simulation has only {', '.join(self.tops)}, not {top}")
-        words = to_hex("//", top_ports(self.formats, top).inputs, rows)
+        words = to_hex("//", ports_of(self.formats, top).inputs, rows)
         arguments = {"top": top, "vectors": ".lotf", "response": ".lotf", "clocks": 1, **options}
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
@@ -139,7 +145,8 @@ class RtlSimulation:
             return Answer(
                 (folder / f".lotf/{top}.hex").read_bytes(),
                 fault and fault[1],
-                np.array(clocks, dtype=np.int64).reshape(-1, 2),
+                np.array(clocks, dtype=np.int64).reshape(-1, 3),
+                printed,
             )
 
     def _faultless(self, top: str, inputs: ArrayLike, **options: int) -> Answer:
@@ -148,12 +155,19 @@ class RtlSimulation:
             raise HlsError(f"{top} broke the protocol: {FAULTS[answer.fault]}")
         return answer
 
-    def run(self, kernel: str, inputs: ArrayLike, *, seed: int = 0, stalls: bool = True) -> Words:
-        """One row of raw outputs for each row of raw inputs, after false starts and resets."""
-        answer = self._faultless(kernel, inputs, seed=require_seed(seed), stalls=int(stalls))
+    def run(
+        self, kernel: str, inputs: ArrayLike, *, seed: int = 0, stalls: bool = True, resets: int = 3
+    ) -> Words:
+        """The rows of raw outputs for these rows of raw inputs.
+
+        After each of the `resets`, the top must repeat a part of them.
+        """
+        require_int("resets", resets, 0, 2**31 - 1)
+        options = {"seed": require_seed(seed), "stalls": int(stalls), "resets": resets}
+        answer = self._faultless(kernel, inputs, **options)
         with tempfile.TemporaryDirectory() as folder:
             Path(folder, "response.hex").write_bytes(answer.words)
-            layout = top_ports(self.formats, kernel).outputs
+            layout = ports_of(self.formats, kernel).outputs
             dump = read_dump(Path(folder, "response.hex"), layout, "hex")
         if (bad := dump.unknown.any(axis=1) | dump.too_wide).any():
             raise HlsError(f"{kernel} gave x, z or padding that is not 0 in word {bad.argmax()}")
@@ -162,20 +176,20 @@ class RtlSimulation:
     def timing(self, top: str, inputs: ArrayLike, *, window: int | None = None) -> Timing:
         """Measured on these inputs, with no stalls.
 
-        With `window`, the source holds each call or track back until at most so many words are in.
+        With `window`, the source holds each call or track back until at most so many words are in,
+        and each frame until at most so many frames are.
         """
         if window is not None:
             require_int("window", window, 0, 2**31 - 1)
-        rows = checked_inputs(self.formats, top, inputs)
+        rows = checked_words(self.formats, top, inputs)
         if not len(rows):
             raise HlsError(f"there are no words on which to time {top}")
-        offsets = track_offsets(rows) if top == ENGINE else np.arange(len(rows) + 1)
 
         def measure(window: int) -> tuple[float, float]:
-            side, clock = self._faultless(top, rows, stalls=0, resets=0, window=window).clocks.T
-            entered, left = clock[side == 0], clock[side == 1]
-            latency = np.median(left[offsets[1:] - 1] - entered[offsets[:-1]])
-            return float(left[-1] - entered[0]) / len(rows), float(latency)
+            moved = self._faultless(top, rows, stalls=0, resets=0, window=window).clocks
+            entered, left = (moved[moved[:, 0] == side, 1:].T for side in (0, 1))
+            starts, ends = entered[0, np.roll(entered[1], 1) == 1], left[0, left[1] == 1]
+            return float(ends[-1] - starts[0]) / len(rows), float(np.median(ends - starts))
 
         rate, loaded = measure(-1 if window is None else window)
         return Timing(rate, measure(0)[1], loaded)

@@ -3,23 +3,21 @@
 import json
 import re
 import tempfile
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from fixedpoint import Formats, top_ports
+from fixedpoint import Formats
 from fixedpoint.layout import tdata_width
-from fixedpoint.signatures import ENGINE
 from hls_reference.cache import write_files
 from hls_reference.errors import HlsError
 from hls_reference.rtl import tools
+from hls_reference.rtl.engines import ENGINES, ports_of
 from hls_reference.templating import filled
 
-DEVICE = "LFE5U-45F, speed grade 8"
 CELL_MODELS = "cells.v"
-_DEVICE = ("--45k", "--package", "CABGA381", "--speed", "8")
-_AIM_MHZ = 150
+_SMALLEST_ECP5, _SPEED_GRADE, _AIM_MHZ = 45, 8, 150
 _XILINX = "synth_xilinx -flatten -noiopad -noclkbuf -nowidelut"
 
 # What a cell takes of each resource.
@@ -93,21 +91,37 @@ def netlist(top: str, files: Mapping[str, bytes]) -> dict[str, bytes]:
         }
 
 
+def _ecp5_for(tops: Iterable[str]) -> int:
+    return max([_SMALLEST_ECP5, *(ENGINES[top].ecp5 for top in tops if top in ENGINES)])
+
+
+def device_for(tops: Iterable[str]) -> str:
+    return f"LFE5U-{_ecp5_for(tops)}F, speed grade {_SPEED_GRADE}"
+
+
 def routed_mhz(
     formats: Formats, top: str, files: Mapping[str, bytes], seed: int
 ) -> tuple[float, bytes]:
-    """The highest clock rate on DEVICE, with a register at each port; and the log."""
-    router, (inputs, outputs) = tools.required("nextpnr-ecp5"), top_ports(formats, top)
+    """The highest clock rate on its device, with a register at each port; and the log."""
+    router, (inputs, outputs) = tools.required("nextpnr-ecp5"), ports_of(formats, top)
     values = {
         "TOP": top,
         "IN_BITS": tdata_width(inputs),
         "OUT_BITS": tdata_width(outputs),
-        "TLAST": ".in_tlast(in_tlast), .out_tlast(out_tlast)," * (top == ENGINE),
-        "OUT_TLAST": "out_tlast" if top == ENGINE else "1'b0",
+        "TLAST": ".in_tlast(in_tlast), .out_tlast(out_tlast)," * (top in ENGINES),
+        "OUT_TLAST": "out_tlast" if top in ENGINES else "1'b0",
     }
     sources = {**files, "harness.v": filled("rtl/templates/harness.v.in", values)}
     with _after_yosys(sources, "synth_ecp5 -top harness -json design.json") as folder:
-        command = [router, *_DEVICE, "--json", "design.json", "--report", "report.json"]
+        command = [router, f"--{_ecp5_for([top])}k", "--package", "CABGA381"]
+        command += [
+            "--speed",
+            str(_SPEED_GRADE),
+            "--json",
+            "design.json",
+            "--report",
+            "report.json",
+        ]
         command += ["--freq", str(_AIM_MHZ), "--timing-allow-fail", "--seed", str(seed)]
         log = tools.run_tool(command, folder)
         rates = json.loads(_text(folder / "report.json"))["fmax"].values()

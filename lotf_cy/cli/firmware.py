@@ -27,6 +27,7 @@ examples:
   lotf firmware sim vectors
   lotf firmware check vectors
   lotf firmware rtl -o verilog --geometry panda-stt2
+  lotf firmware rtl -o trigger_verilog --preset trigger
   lotf firmware sim vectors --design verilog --kernel z_engine --simulator icarus
   lotf firmware synth -o synthesis --vectors vectors --kernel z_engine --route
   lotf firmware export -o project --vectors vectors --clock 250MHz
@@ -40,7 +41,7 @@ SUMMARIES = {
     "check": "compare a response with the expected words; status 1 if it differs or is stale",
     "scan": "find how few bits are enough, or confirm them; status 1 if the tolerance is missed",
     "export": "write a self-contained Vitis HLS project",
-    "rtl": "write Verilog for each kernel and z_engine, with ROM images and a bench",
+    "rtl": "write Verilog for the kernels and the engine, with ROM images and a bench",
     "sim": "simulate the RTL on vectors, with random stalls and resets",
     "synth": "measure area, latency and clock rate with Yosys and nextpnr",
 }
@@ -120,7 +121,7 @@ def _add_preset(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--preset",
         choices=PRESETS,
-        help="whose kernels; 'trigger' has its own, in C++ only (default: those of the vectors, or"
+        help="whose kernels and engine; 'trigger' has its own (default: those of the vectors, or"
         " else 'paper')",
     )
 
@@ -137,7 +138,7 @@ def _add_vectors(parser: argparse.ArgumentParser, response: str, design: str = S
 
 def _add_kernel(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--kernel", action="append", metavar="NAME", help="only this one, or z_engine; repeatable"
+        "--kernel", action="append", metavar="NAME", help="only this one, or an engine; repeatable"
     )
 
 
@@ -293,21 +294,11 @@ def _csim(args: argparse.Namespace) -> int:
     return _respond(args, partial(csim, preset=args.preset))
 
 
-def _require_rtl(args: argparse.Namespace, vectors: str | None) -> None:
-    from lotf_cy.firmware.vector_set import NO_RTL, VectorSet, design_of_preset
-
-    if args.preset and not design_of_preset(args.preset).has_rtl:
-        raise InputError(NO_RTL.format(args.preset))
-    if args.preset and vectors:
-        VectorSet.open(vectors, preset=args.preset)
-
-
 def _sim(args: argparse.Namespace) -> int:
     from lotf_cy.firmware import sim
 
-    _require_rtl(args, args.folder)
     settings = {"kernels": args.kernel, "simulator": args.simulator, "seed": args.seed}
-    return _respond(args, partial(sim, **settings, stalls=not args.no_stalls))
+    return _respond(args, partial(sim, **settings, stalls=not args.no_stalls, preset=args.preset))
 
 
 def _respond(args: argparse.Namespace, simulate: Callable[..., Path]) -> int:
@@ -410,9 +401,9 @@ def _rtl(args: argparse.Namespace) -> int:
     from lotf_cy.firmware import rtl
     from lotf_cy.firmware.provenance import RTL_FOLDER
 
-    _require_rtl(args, args.vectors)
     replaced = RTL_FOLDER.marks(args.output)
-    rtl(args.output, args.formats, vectors=args.vectors, geometry=options.geometry_from(args))
+    geometry = options.geometry_from(args)
+    rtl(args.output, args.formats, vectors=args.vectors, geometry=geometry, preset=args.preset)
     _report("Verilog, ROM images and a bench", args.output, replaced)
     return 0
 
@@ -422,9 +413,8 @@ def _synth(args: argparse.Namespace) -> int:
 
     from lotf_cy.firmware.synthesis import SYNTHESIS, synth
 
-    _require_rtl(args, args.vectors)
     replaced = SYNTHESIS.marks(args.output)
-    names = ("vectors", "route", "netlist", "simulator", "seed")
+    names = ("vectors", "route", "netlist", "simulator", "seed", "preset")
     with tqdm(unit=" tops", leave=False, disable=not sys.stderr.isatty()) as bar:
         result = synth(
             args.output,

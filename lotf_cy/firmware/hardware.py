@@ -8,6 +8,7 @@ from pathlib import Path
 
 from fixedpoint.signatures import ENGINE
 from hls_reference import RtlSimulation
+from hls_reference.rtl.engines import roms_of
 from hls_reference.rtl.simulation import FAULTS, require_seed
 from hls_reference.rtl.verilog import NOTICE, folder_files, made_for, recipe
 from hls_reference.sources import design_digest
@@ -15,7 +16,7 @@ from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.firmware import common
 from lotf_cy.firmware.provenance import RTL_FOLDER, RTL_MODEL, DesignUnderTest, hardware_digest
-from lotf_cy.firmware.target import Target
+from lotf_cy.firmware.target import Target, tops_in_rtl
 from lotf_cy.firmware.vector_set import RESPONSE, VectorSet
 from lotf_cy.geometry import GeometryLike
 from lotf_cy.settings import ANY_GEOMETRY
@@ -27,13 +28,15 @@ def rtl(
     *,
     vectors: PathLike | None = None,
     geometry: GeometryLike = ANY_GEOMETRY,
+    preset: str | None = None,
 ) -> Path:
-    """Writes NAME.v for each kernel and for z_engine, the images of its ROMs, and a bench.
+    """Writes NAME.v for each kernel and the engine, the images of its ROMs, and a bench.
 
-    `vectors` is a folder whose specification and geometry it takes.
+    `vectors` is a folder whose specification and geometry it takes. The `preset` "trigger"
+    has trigger_engine alone, and the others have the kernels and z_engine.
     """
     common.require_folder(folder)
-    target = Target.of(formats, vectors, geometry)
+    target = Target.of(formats, vectors, geometry, preset)
     with common.input_errors():
         files = folder_files(target.formats, target.roms)
     written = {
@@ -53,7 +56,8 @@ def _require_tops(design: DesignUnderTest, given: VectorSet, tops: Iterable[str]
         if (source := design.sources.get(f"{top}.v")) is None:
             raise InputError(f"{design} has no {top}.v; --kernel picks the tops that it has")
         notice = re.match(rf"{NOTICE} ([^\r\n]*)", source.decode(errors="replace"))
-        if notice and notice[1] != made_for(given.formats, given.roms if top == ENGINE else None):
+        wanted = made_for(given.formats, roms_of(given.formats, top, given.roms))
+        if notice and notice[1] != wanted:
             other = "geometry" if given.formats.fingerprint in notice[1] else "specification"
             raise InputError(
                 f"{top}.v of {design} was made for another {other} than {given.folder}"
@@ -70,18 +74,18 @@ def sim(
     simulator: str | None = None,
     seed: int = 0,
     stalls: bool = True,
+    preset: str | None = None,
 ) -> Path:
     """Runs the RTL on a folder of vectors. Returns the folder of its response.
 
     `design` is a folder of Verilog; the default is the built-in design for these vectors.
-    `simulator` is "verilator" or "icarus". Each top first makes false starts that end in a reset,
-    and with `stalls` both its ports stall at random.
+    `simulator` is "verilator" or "icarus". With `stalls` both ports stall at random. Each top
+    is then reset in mid-work many times, and must repeat its answers.
     """
-    given = VectorSet.open(folder, formats)
-    given.require_rtl()
+    given = VectorSet.open(folder, formats, preset=preset)
     target = given.folder / RESPONSE if response is None else Path(response)
     common.require_folder(target)
-    inputs = {top: given.inputs(top) for top in given.chosen(kernels)}
+    inputs = {top: given.inputs(top) for top in tops_in_rtl(given, kernels)}
     chosen = DesignUnderTest.find(given, design, rtl=True)
     if chosen.folder:
         _require_tops(chosen, given, inputs)

@@ -50,7 +50,6 @@ class DesignUnderTest:
                 raise InputError(f"{named}: the design must be a folder of source files")
             return cls(folder, sources, was_named=True)
         if rtl:
-            given.require_rtl()
             return cls(None, recipe(given.formats, given.roms))
         for project in (parent for path in near for parent in path.resolve().parents[:2]):
             # Vectors for another specification may merely lie beside a project.

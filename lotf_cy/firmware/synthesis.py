@@ -14,10 +14,10 @@ from fixedpoint.signals import Words
 from fixedpoint.signatures import ENGINE
 from fixedpoint.stimuli import corner_cases
 from hls_reference import HlsError, RtlSimulation
-from hls_reference.roms import tops_with
 from hls_reference.rtl import synthesis, tools
+from hls_reference.rtl.engines import ENGINES
 from hls_reference.rtl.simulation import Timing, choose_simulator, require_seed
-from hls_reference.rtl.synthesis import DEVICE, Area
+from hls_reference.rtl.synthesis import Area, device_for
 from hls_reference.rtl.verilog import amaranth_versions, top_files
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike
@@ -25,6 +25,7 @@ from lotf_cy.firmware import common
 from lotf_cy.firmware.corner_tracks import corner_tracks
 from lotf_cy.firmware.recording import found_tracks, record
 from lotf_cy.firmware.target import Target
+from lotf_cy.firmware.trigger_engine import TriggerEngine
 from lotf_cy.firmware.z_engine import ZEngine
 from lotf_cy.geometry import GeometryLike
 from lotf_cy.settings import ANY_GEOMETRY
@@ -33,7 +34,7 @@ from lotf_cy.text import text_table
 KIND, FORMAT_VERSION = "lotf-synthesis", 1
 SYNTHESIS = common.Marker("synthesis.json", f'"{KIND}"')
 AREA_HEADINGS = ["LUTs", "as memory", "flip-flops", "DSPs", "BRAM36"]
-TIMED_EVENTS, TIMED_CALLS, TIMED_TRACKS = 300, 1000, 1000
+TIMED_EVENTS, TIMED_PACKETS = 300, 1000
 
 
 def area_cells(area: Area) -> list[object]:
@@ -76,7 +77,7 @@ class Synthesis:
             "fingerprint": self.formats.fingerprint,
             "geometry": self.geometry,
             "area_for": "UltraScale+",
-            "routed_on": DEVICE if "nextpnr-ecp5" in self.tools else None,
+            "routed_on": device_for(self.tops) if "nextpnr-ecp5" in self.tools else None,
             "tools": self.tools,
             "tops": tops,
         }
@@ -86,12 +87,13 @@ class Synthesis:
 
     def __str__(self) -> str:
         headings = ["top", *AREA_HEADINGS, "clocks a word", "latency", "under load", "MHz"]
-        rate = f"is routed on an {DEVICE}" if "nextpnr-ecp5" in self.tools else "needs --route"
+        device = device_for(self.tops)
+        rate = f"is routed on an {device}" if "nextpnr-ecp5" in self.tools else "needs --route"
         return (
             f"{text_table([headings, *([n, *top.cells()] for n, top in self.tops.items())])}\n\n"
             f"Area is Yosys's for UltraScale+, before placement. The clock rate {rate}.\n"
-            "Latency is the median in clocks, from the first word of a call or track in to its "
-            "last out:\nthrough the empty design, and under load with a word offered in each clock."
+            "Latency is the median in clocks, from the first word of a call, track or frame in\n"
+            "to its last out: through the empty design, and under load with a word in each clock."
         )
 
 
@@ -113,13 +115,15 @@ def _typical_inputs(target: Target, top: str) -> Words:
         rows = given.inputs(top)
         recorded = np.array([event is not None for event, _ in given.labels_of(top)])
         rows = rows[recorded] if recorded.any() else rows
+    elif isinstance(engine := target.engine, TriggerEngine):
+        rows = engine.inputs(target.simulated(TIMED_EVENTS))
     elif top == ENGINE:
-        rows = found_tracks(target.engine, target.simulated(TIMED_EVENTS))[1]
-        rows = rows if len(rows) else corner_tracks(target.engine.finder.graph)
+        rows = found_tracks(engine, target.simulated(TIMED_EVENTS))[1]
+        rows = rows if len(rows) else corner_tracks(engine.finder.graph)
     else:
-        rows = record(target.engine.finder, target.simulated(TIMED_EVENTS)).calls(top)[2]
+        rows = record(engine.finder, target.simulated(TIMED_EVENTS)).calls(top)[2]
         rows = rows if len(rows) else corner_cases(target.formats, top)
-    return rows[: track_offsets(rows)[: TIMED_TRACKS + 1][-1] if top == ENGINE else TIMED_CALLS]
+    return rows[: track_offsets(rows)[: TIMED_PACKETS + 1][-1] if top in ENGINES else TIMED_PACKETS]
 
 
 def _timings(target: Target, tops: Iterable[str], simulator: str | None) -> dict[str, Timing]:
@@ -146,8 +150,9 @@ def synth(
     simulator: str | None = None,
     seed: int = 1,
     progress: Callable[[], object] | None = None,
+    preset: str | None = None,
 ) -> Synthesis:
-    """Synthesises the `kernels`, by default all and z_engine. `folder` gets the table and logs.
+    """Synthesises the `kernels`, by default all tops of the `preset`. `folder` gets table and logs.
 
     `vectors` give the specification, the geometry, and the inputs on which latency is measured.
     `route` places and routes on an ECP5, from `seed`. `netlist` also writes each kernel's netlist,
@@ -155,10 +160,10 @@ def synth(
     """
     if folder is not None:
         common.require_own(folder, SYNTHESIS, "synthesis.txt", "logs", "netlist")
-    target = Target.of(formats, vectors, geometry)
-    tops = common.chosen_tops(kernels, tops_with(target.roms), "there is RTL")
-    if netlist and (folder is None or tops == (ENGINE,)):
-        raise InputError(f"netlists need a folder, and are made of kernels, not of {ENGINE}")
+    target = Target.of(formats, vectors, geometry, preset)
+    tops = target.rtl_tops(kernels)
+    if netlist and (folder is None or set(tops) <= set(ENGINES)):
+        raise InputError("netlists need a folder, and are made of kernels, not of engines")
     versions = require_tools("yosys", *["nextpnr-ecp5"] * bool(route))
     figures, files = {}, {}
     with common.input_errors():
@@ -170,7 +175,7 @@ def synth(
             if route:
                 mhz, log = synthesis.routed_mhz(target.formats, top, sources, seed)
                 files[f"logs/{top}.nextpnr.log"] = log
-            if netlist and top != ENGINE:
+            if netlist and top not in ENGINES:
                 files |= {f"netlist/{n}": c for n, c in synthesis.netlist(top, sources).items()}
             figures[top] = TopFigures(area, timings.get(top), mhz)
             if progress:

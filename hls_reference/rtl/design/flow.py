@@ -2,12 +2,31 @@
 
 from typing import NamedTuple
 
-from amaranth import Module, Signal
+from amaranth import Cat, Module, Signal
 
+from fixedpoint.layout import Layout, tdata_width
 from hls_reference.rtl.design.clocked import Clocked, Record, Value, together
 from hls_reference.rtl.design.memories import Ram, ring_pointer
 
 FIFO_DEPTH = 32  # the least that distributed RAM offers
+
+
+class StreamPort:
+    """An AXI-Stream."""
+
+    def __init__(self, name: str, layout: Layout) -> None:
+        self.layout = layout
+        self.data = Signal(tdata_width(layout), name=f"{name}_tdata")
+        self.valid = Signal(name=f"{name}_tvalid")
+        self.ready = Signal(name=f"{name}_tready")
+        self.last = Signal(name=f"{name}_tlast")
+        self.moves = self.valid & self.ready
+
+    @property
+    def word(self) -> Value:
+        """An engine's input, whose final field `last` is also set by TLAST."""
+        last = self.layout[-1].offset
+        return Cat(self.data[:last], self.data[last] | self.last)
 
 
 class Head(NamedTuple):

@@ -2,35 +2,43 @@
 
 from dataclasses import replace
 
-from amaranth import Cat, ClockSignal, Instance, Signal
+from amaranth import Cat, ClockSignal, Const, Instance, Module, Signal
 from amaranth.lib.memory import Memory
 
 from fixedpoint.layout import word_width
 from hls_reference.roms import Rom, image_name
 from hls_reference.rtl.design.clocked import Clocked, Record, Value, constant, together, unpacked
+from hls_reference.rtl.design.conversion import OWN_NAME
 
 
-def read_rom(rom: Rom, address: Clocked, name: str | None = None) -> dict[str, Clocked]:
-    """Two clocks later, as block RAM is slow to answer. Beyond the last row it is undefined.
+def rom_word(m: Module, rom: Rom, name: str | None, address: Value, enable: Value = 1) -> Value:
+    """A clock after `enable`. Beyond the last row it is undefined.
 
     One with a name is loaded from its image; any other stands in the Verilog.
     """
+    width, rows = word_width(rom.layout), len(rom.rows)
+    row, word = Signal(range(rows), name="row"), Signal(width, name=f"{name or 'table'}_word")
+    m.d.comb += row.eq(address)
+    if name is None or rows == 1:
+        words = [int(line, 16) for line in rom.image().splitlines()[1:]]
+        m.submodules += (memory := Memory(shape=width, depth=rows, init=words))
+        port = memory.read_port()
+        m.d.comb += [port.addr.eq(row), port.en.eq(enable), word.eq(port.data)]
+    else:
+        sizes = {"p_IMAGE": image_name(OWN_NAME, name), "p_WIDTH": width, "p_ROWS": rows}
+        ports = {"i_clk": ClockSignal(), "i_address": row, "o_word": word}
+        enabled = Const(enable, 1) if isinstance(enable, int) else enable
+        m.submodules += Instance(f"{OWN_NAME}_rom", **sizes, **ports, i_enable=enabled)
+    return word
+
+
+def read_rom(rom: Rom, address: Clocked, name: str | None = None) -> dict[str, Clocked]:
+    """The fields of `rom_word`, two clocks later, as block RAM is slow to answer."""
     m = address.m
     if address.is_constant or len(rom.rows) == 1:
         only = rom.rows[min(max(address.low, 0), len(rom.rows) - 1)]
         return {f.name: constant(m, v, f.fraction) for f, v in zip(rom.layout, only, strict=True)}
-    width, rows = word_width(rom.layout), len(rom.rows)
-    row, word = Signal(range(rows), name="row"), Signal(width, name=f"{name or 'table'}_word")
-    m.d.comb += row.eq(address.raw)
-    if name is None:
-        words = [int(line, 16) for line in rom.image().splitlines()[1:]]
-        m.submodules += (memory := Memory(shape=width, depth=rows, init=words))
-        port = memory.read_port()
-        m.d.comb += [port.addr.eq(row), word.eq(port.data)]
-    else:
-        sizes = {"p_IMAGE": image_name(name), "p_WIDTH": width, "p_ROWS": rows}
-        ports = {"i_clk": ClockSignal(), "i_address": row, "o_word": word}
-        m.submodules[f"{name}_rom"] = Instance("z_engine_rom", **sizes, **ports)
+    word = rom_word(m, rom, name, address.raw)
     fields = unpacked(m, word, rom.layout, address.clock + 1)
     return {
         field: fields[field].within(int(column.min()), int(column.max())).registered(field)

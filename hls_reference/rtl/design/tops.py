@@ -1,26 +1,18 @@
-"""Puts AXI-Stream ports around a kernel or the engine."""
+"""Puts AXI-Stream ports around a kernel or an engine."""
+
+from importlib import import_module
 
 from amaranth import Cat, Module, Shape, Signal
 
-from fixedpoint import Formats, top_ports
-from fixedpoint.layout import Layout, tdata_width, word_width
-from fixedpoint.signatures import ENGINE
+from fixedpoint import Formats
+from fixedpoint.layout import word_width
 from hls_reference.roms import EngineRoms
 from hls_reference.rtl.design import engine
 from hls_reference.rtl.design.arithmetic import Call
 from hls_reference.rtl.design.clocked import Clocked, Record, Value, together, unpacked
-from hls_reference.rtl.design.flow import FIFO_DEPTH, Head, fifo, has_room
+from hls_reference.rtl.design.flow import FIFO_DEPTH, Head, StreamPort, fifo, has_room
 from hls_reference.rtl.design.kernels import FEED_FORWARD, LOOPING
-
-
-class StreamPort:
-    def __init__(self, name: str, layout: Layout) -> None:
-        self.layout = layout
-        self.data = Signal(tdata_width(layout), name=f"{name}_tdata")
-        self.valid = Signal(name=f"{name}_tvalid")
-        self.ready = Signal(name=f"{name}_tready")
-        self.last = Signal(name=f"{name}_tlast")
-        self.moves = self.valid & self.ready
+from hls_reference.rtl.engines import ENGINES, ports_of
 
 
 def _receive(m: Module, port: StreamPort, word: Value) -> tuple[Record, Clocked]:
@@ -62,11 +54,10 @@ def _looping(m: Module, call: Call, name: str, into: StreamPort, out: StreamPort
     m.d.comb += into.ready.eq(free & has_room(m, "calls", FIFO_DEPTH - 1, into.moves, out.moves))
 
 
-def _engine(
-    m: Module, formats: Formats, roms: EngineRoms, into: StreamPort, out: StreamPort
-) -> None:
-    last = into.layout[-1].offset
-    word, valid = _receive(m, into, Cat(into.data[:last], into.data[last] | into.last))
+def build(m: Module, roms: EngineRoms, into: StreamPort, out: StreamPort) -> None:
+    """z_engine."""
+    formats = roms.formats
+    word, valid = _receive(m, into, into.word)
     hit, too_long = engine.cut_into_pieces(word, valid)
     placed = engine.place(formats, roms, engine.look_up(roms, word, hit, too_long))
     lines, may_go = engine.fit(formats, placed), Signal(name="may_answer")
@@ -81,12 +72,11 @@ def _engine(
 
 def top_module(formats: Formats, name: str, roms: EngineRoms | None) -> tuple[Module, list[Value]]:
     """The module, and its ports but for the clock and the reset."""
-    m, layout = Module(), top_ports(formats, name)
+    m, layout = Module(), ports_of(formats, name)
     into, out = StreamPort("in", layout.inputs), StreamPort("out", layout.outputs)
     ports = [signal for port in (into, out) for signal in (port.data, port.valid, port.ready)]
-    if name != ENGINE:
+    if name not in ENGINES:
         (_looping if name in LOOPING else _feed_forward)(m, Call(formats), name, into, out)
         return m, ports
-    assert roms is not None
-    _engine(m, formats, roms, into, out)
+    import_module(f"{__package__}.{ENGINES[name].design}").build(m, roms, into, out)
     return m, [*ports, into.last, out.last]
