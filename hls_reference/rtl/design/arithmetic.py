@@ -1,14 +1,26 @@
-"""Building blocks of the kernels. Each takes its operands from registers, and ends in one."""
+"""Building blocks of the kernels. Those that multiply or look up end in a register."""
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
+from operator import add
 from typing import NamedTuple
+
+from amaranth import Cat
 
 from fixedpoint import Formats, Status
 from fixedpoint.tables import make_tables
 from hls_reference.roms import Rom
 from hls_reference.rtl.design.cast import cast
-from hls_reference.rtl.design.clocked import Clocked, Record, constant, joined, select, together
+from hls_reference.rtl.design.clocked import (
+    Clocked,
+    Record,
+    constant,
+    joined,
+    matched,
+    select,
+    together,
+)
 from hls_reference.rtl.design.memories import read_rom
 
 
@@ -33,6 +45,50 @@ def cross(a: Xy, b: Xy) -> Clocked:
     return product(a.x, b.y) - product(a.y, b.x)
 
 
+def multiple(value: Clocked, factor: int) -> Clocked:
+    """By a small positive factor, which is not worth a multiplier."""
+    powers = (power for power in range(factor.bit_length()) if factor >> power & 1)
+    return reduce(add, (value.read_as(value.fraction - power) for power in powers)).with_fraction(
+        value.fraction
+    )
+
+
+def plus_or_minus(a: Clocked, b: Clocked, is_minus: Clocked) -> Clocked:
+    """Of whole numbers, in one adder: -b is its inverted bits and a carry."""
+    a, b, is_minus = together(a, b, is_minus)
+    signed = b.raw if b.low < 0 else Cat(b.raw, 0).as_signed()
+    inverted = b.derived(~signed, ~b.high, ~b.low)
+    halves = a.with_bit(constant(a.m, 1)) + select(is_minus, inverted, b).with_bit(is_minus)
+    reach = max(b.high, -b.low)
+    return halves.with_fraction(0).within(a.low - reach, a.high + reach)
+
+
+def short_of(limit: Clocked, value: Clocked) -> Clocked:
+    """limit - abs(value)"""
+    reach = max(value.high, -value.low)
+    return plus_or_minus(limit, value, ~(value < 0)).within(limit.low - reach, limit.high)
+
+
+def is_within(value: Clocked, limit: Clocked) -> Clocked:
+    """abs(value) < limit"""
+    return (value < limit) & (value > -limit)
+
+
+def least(a: Clocked, b: Clocked | int) -> Clocked:
+    a, b = matched(a, b)
+    return select(b < a, b, a).within(min(a.low, b.low), min(a.high, b.high))
+
+
+def most(a: Clocked, b: Clocked | int) -> Clocked:
+    a, b = matched(a, b)
+    return select(a < b, b, a).within(max(a.low, b.low), max(a.high, b.high))
+
+
+def clipped(value: Clocked, low: Clocked, high: Clocked) -> Clocked:
+    """For limits that do not cross."""
+    return select(value < low, low, select(value > high, high, value)).within(low.low, high.high)
+
+
 def _normalised(size: Clocked, width: int, most: int) -> tuple[Clocked, list[Clocked]]:
     """Shifts left by up to `most` until bit `width` - 1 is set. Also gives the shift's bits."""
     word, shift = size.bits(0, width), []
@@ -46,7 +102,7 @@ def _normalised(size: Clocked, width: int, most: int) -> tuple[Clocked, list[Clo
     return word, shift[::-1]
 
 
-def _shifted_left(value: Clocked, by: Sequence[Clocked], *, inverted: bool = False) -> Clocked:
+def shifted_left(value: Clocked, by: Sequence[Clocked], *, inverted: bool = False) -> Clocked:
     """Times 2**by, or with `inverted` divided by it. Four ways fit a LUT, so two steps a clock."""
     for power, bit in enumerate(by):
         places = -(1 << power) if inverted else 1 << power
@@ -134,7 +190,7 @@ class Call:
         entry = self._interpolate(self.tables.root, word, 2 * half_width, octave=~shift[0])
         entry = select(word.bits(2 * half_width - 1, 2 * half_width), entry, 0)
         longest = entry.read_as(self.formats.table.fraction + squared.fraction // 2 - half_width)
-        return _shifted_left(longest, shift[1:], inverted=True)
+        return shifted_left(longest, shift[1:], inverted=True)
 
 
 class Reciprocal(NamedTuple):
@@ -148,6 +204,6 @@ class Reciprocal(NamedTuple):
     def times(self, dividend: Clocked) -> Clocked:
         """The quotient, cut to the bits that it has for the smallest divisor."""
         scaled = product(dividend, self.entry)
-        shifted = _shifted_left(scaled.read_as(self.most), self.shift).with_fraction(0)
+        shifted = shifted_left(scaled.read_as(self.most), self.shift).with_fraction(0)
         quotient = shifted.within(min(scaled.low, 0), max(scaled.high, 0))
         return quotient.read_as(scaled.fraction + self.min_log2)

@@ -2,6 +2,7 @@
 
 Sums and products are exact, and as wide as the range needs. An operation delays its earlier
 operands to the clock of the latest. Pipelines never stall, so only `valid` bits are reset.
+A steady value is held for as long as it is in use, so like a constant it is never delayed.
 """
 
 from __future__ import annotations
@@ -32,15 +33,28 @@ class Clocked:
     fraction: int = 0
     clock: int = 0
     is_valid_bit: bool = False
+    is_steady: bool = False
     _next: Clocked | None = field(default=None, init=False)
 
     @property
     def is_constant(self) -> bool:
         return self.low == self.high
 
+    @property
+    def moves(self) -> bool:
+        return not (self.is_constant or self.is_steady)
+
+    def steadied(self) -> Clocked:
+        """The same wires, whatever the clock."""
+        return replace(self, clock=0, is_steady=True, is_valid_bit=False)
+
+    def launched(self, *, is_valid_bit: bool = False) -> Clocked:
+        """The same wires, as the start of a pipeline."""
+        return replace(self, clock=0, is_steady=False, is_valid_bit=is_valid_bit)
+
     def registered(self, name: str = "delayed") -> Clocked:
         """One clock later."""
-        if self.is_constant:
+        if not self.moves:
             return self
         if self._next is None:
             held = Signal(self.raw.shape(), name=name, reset_less=not self.is_valid_bit)
@@ -50,7 +64,7 @@ class Clocked:
 
     def at(self, clock: int) -> Clocked:
         value = self
-        while not value.is_constant and value.clock != clock:
+        while value.moves and value.clock != clock:
             assert value.clock < clock
             value = value.registered()
         return value
@@ -62,7 +76,7 @@ class Clocked:
             return constant(self.m, low, fraction)
         wire = Signal(shape_for(low, high), name="value")
         self.m.d.comb += wire.eq(raw)
-        return Clocked(self.m, wire, low, high, fraction, self.clock)
+        return Clocked(self.m, wire, low, high, fraction, self.clock, is_steady=self.is_steady)
 
     def flag(self, raw: Value) -> Clocked:
         return self.derived(raw, 0, 1, 0)
@@ -82,6 +96,12 @@ class Clocked:
             return self
         low, high = (end << more if more > 0 else end >> -more for end in (self.low, self.high))
         return self.derived(self.raw.shift_left(more), low, high, fraction)
+
+    def with_bit(self, flag: Clocked) -> Clocked:
+        """With this as one more fraction bit."""
+        a, b = together(self, flag)
+        raw = Cat(b.raw[0], a.raw).as_signed() if a.low < 0 else Cat(b.raw[0], a.raw)
+        return latest(a, b).derived(raw, 2 * a.low + b.low, 2 * a.high + b.high, a.fraction + 1)
 
     def read_as(self, fraction: int) -> Clocked:
         """The same bits with another binary point."""
@@ -145,7 +165,7 @@ def constant(m: Module, raw: int, fraction: int = 0) -> Clocked:
 
 
 def latest(*values: Clocked) -> Clocked:
-    return max(values, key=lambda value: (not value.is_constant, value.clock))
+    return max(values, key=lambda value: (value.moves, not value.is_constant, value.clock))
 
 
 def together(*values: Clocked) -> list[Clocked]:
@@ -166,7 +186,8 @@ def select(condition: Clocked, if_true: Clocked | int, if_false: Clocked | int) 
     if condition.is_constant:
         return a if condition.low else b
     chosen = Mux(condition.raw, a.raw, b.raw)
-    return condition.derived(chosen, min(a.low, b.low), max(a.high, b.high), a.fraction)
+    low, high = min(a.low, b.low), max(a.high, b.high)
+    return latest(condition, a, b).derived(chosen, low, high, a.fraction)
 
 
 def joined(*parts: Clocked) -> Clocked:
