@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from fixedpoint import KERNELS, TOPS, Formats
 from fixedpoint.layout import Field, Layout, bits_for
@@ -113,14 +113,13 @@ class RawGeometry(NamedTuple):
     z_range: Words
 
 
-def _id_columns(geometry: RawGeometry) -> dict[str, Words]:
-    ids, size = geometry.tube_id, len(geometry.tube_id)
-    if ids.max() >= 2 * size + 1024:  # searching then takes less memory than indexing
-        order = np.argsort(ids)
-        return {"tube": order, "layer": geometry.layer[order], "id": ids[order]}
-    tube = np.full(ids.max() + 1, size)
-    tube[ids] = np.arange(size)
-    return {"tube": tube, "layer": np.append(geometry.layer, 0)[tube]}
+def id_columns(ids: Words) -> dict[str, Words]:
+    """The tube of each id, or the number of tubes for a gap. Sparse ids are listed by rank."""
+    if ids.max() >= 2 * len(ids) + 1024:  # searching then takes less memory than indexing
+        return {"tube": np.argsort(ids), "id": np.sort(ids)}
+    tube = np.full(ids.max() + 1, len(ids))
+    tube[ids] = np.arange(len(ids))
+    return {"tube": tube}
 
 
 def _node_columns(geometry: RawGeometry) -> tuple[int, dict[str, Words], dict[str, Words]]:
@@ -148,8 +147,9 @@ def make_roms(formats: Formats, geometry: RawGeometry) -> EngineRoms:
     shift = kind[-1]  # brings the unknown tube's zeros to the front
     kinds, kind = np.roll(kinds, -shift, axis=0), (kind.ravel() - shift) % len(kinds)
     first_partnered, partners, nodes = _node_columns(geometry)
+    ids = id_columns(geometry.tube_id)
     tables: dict[str, Mapping[str, ArrayLike]] = {
-        "ids": _id_columns(geometry),
+        "ids": {"tube": ids["tube"], "layer": np.append(geometry.layer, 0)[ids["tube"]]} | ids,
         "tubes": {"x": wires[:, 0], "y": wires[:, 1], "kind": kind},
         "kinds": dict(zip([*RECORDS["Wire"], "skewed"][2:], kinds.T, strict=True)),
         "partners": partners,
@@ -163,6 +163,24 @@ def make_roms(formats: Formats, geometry: RawGeometry) -> EngineRoms:
     }
     roms = {name: Rom.of(formats, columns) for name, columns in tables.items()}
     return EngineRoms(geometry.name, formats, roms)
+
+
+def unused_fields(roms: EngineRoms) -> dict[str, dict[str, NDArray[np.bool_]]]:
+    """By table, column and row of z_engine's ROMs: whether the rest of the word makes it idle."""
+    ids, kinds, partners, nodes = (
+        roms.tables[name].columns for name in ("ids", "kinds", "partners", "nodes")
+    )
+    idle = {
+        name: {column: np.zeros(len(rom.rows), bool) for column in rom.columns}
+        for name, rom in roms.tables.items()
+    }
+    idle["ids"]["layer"] = ids["tube"] == roms.limits["unknown"]
+    idle["tubes"]["kind"][-1] = True
+    idle["kinds"] |= dict.fromkeys(kinds.keys() - {"skewed"}, kinds["skewed"] == 0)
+    idle["kinds"]["skewed"][0] = True  # of the unknown tube, whose track has no z
+    idle["partners"] |= dict.fromkeys(("first", "slot"), partners["count"] == 0)
+    idle["nodes"] |= dict.fromkeys("xyz", nodes["exists"] == 0)
+    return idle
 
 
 def tops_with(roms: EngineRoms | None) -> tuple[str, ...]:

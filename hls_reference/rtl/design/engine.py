@@ -16,14 +16,13 @@ from hls_reference.rtl.design.clocked import (
     State,
     Value,
     any_so_far,
-    constant,
     previous,
     select,
     together,
     total,
 )
 from hls_reference.rtl.design.flow import Head, Turn, fifo, turns
-from hls_reference.rtl.design.memories import Ram, read_rom, ring_pointer
+from hls_reference.rtl.design.memories import Ram, rank_of, read_rom, ring_pointer
 
 RING = 2 * MAX_TRACK_HITS
 PASSED_ON = ("final", "ends", "too_long", "has_z")  # what the last stage must know of a track
@@ -33,21 +32,11 @@ def _in_ring(address: Clocked) -> Clocked:
     return address.bits(0, (RING - 1).bit_length())
 
 
-def _rank(roms: EngineRoms, tube_id: Clocked) -> Clocked:
-    """A binary search, with a ROM for each step."""
-    rank = constant(tube_id.m, 0)
-    for name, rom in roms.in_hardware().items():
-        if name.startswith("search"):
-            higher = ~(tube_id < read_rom(rom, rank, name)["pivot"])
-            rank = (rank.read_as(-1) + higher).with_fraction(0).registered("rank")
-    return rank
-
-
 def _tube_of(roms: EngineRoms, tube_id: Clocked) -> tuple[Clocked, Clocked]:
     """The tube and its layer."""
     rom = roms.tables["ids"]
     if roms.sparse_ids:
-        row = read_rom(rom, _rank(roms, tube_id), "ids")
+        row = read_rom(rom, rank_of(roms, tube_id), "ids")
         known = row["id"].equals(tube_id)
     else:
         row, known = read_rom(rom, tube_id, "ids"), tube_id < len(rom.rows)

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from amaranth import Cat, Module, Signal
+from amaranth import Cat, Module, Shape, Signal
 
-from fixedpoint.layout import Layout, tdata_width
-from hls_reference.rtl.design.clocked import Clocked, Record, Value, together
+from fixedpoint.layout import Layout, tdata_width, word_width
+from hls_reference.rtl.design.clocked import Clocked, Record, Value, together, unpacked
 from hls_reference.rtl.design.memories import Ram, ring_pointer
 
 FIFO_DEPTH = 32  # the least that distributed RAM offers
@@ -63,6 +63,28 @@ def has_room(m: Module, name: str, capacity: int, enters: Value, leaves: Value) 
         m.d.sync += inside.eq(inside - 1)
     m.d.sync += room.eq(inside < capacity - 1)
     return room
+
+
+def receive(m: Module, port: StreamPort, word: Value) -> tuple[Record, Clocked]:
+    held = Signal(word_width(port.layout), name="word", reset_less=True)
+    valid = Signal(name="word_valid")
+    m.d.sync += [held.eq(word), valid.eq(port.moves)]
+    return unpacked(m, held, port.layout), Clocked(m, valid, 0, 1, is_valid_bit=True)
+
+
+def send(m: Module, port: StreamPort, values: list[Clocked], valid: Clocked) -> int:
+    """Returns how many words may be on their way, which is enough for one in each clock."""
+    valid, *values = together(valid, *values)
+    depth = max(1 << (valid.clock + 7).bit_length(), FIFO_DEPTH)
+    record = {field.name: value for field, value in zip(port.layout, values, strict=True)}
+    head, parts = fifo("output", record, valid, depth), []
+    for field in port.layout:
+        parts.append(Signal(Shape(field.width, field.signed), name=f"out_{field.name}"))
+        m.d.comb += parts[-1].eq(head.record[field.name].with_fraction(field.fraction).raw)
+        if field.name == "last":
+            m.d.comb += port.last.eq(parts[-1])
+    m.d.comb += [port.data.eq(Cat(parts)), port.valid.eq(head.valid), head.take.eq(port.ready)]
+    return depth - 1
 
 
 class Turn(NamedTuple):

@@ -6,7 +6,7 @@ from amaranth import Cat, ClockSignal, Const, Instance, Module, Signal
 from amaranth.lib.memory import Memory
 
 from fixedpoint.layout import word_width
-from hls_reference.roms import Rom, image_name
+from hls_reference.roms import EngineRoms, Rom, image_name
 from hls_reference.rtl.design.clocked import Clocked, Record, Value, constant, together, unpacked
 from hls_reference.rtl.design.conversion import OWN_NAME
 
@@ -44,6 +44,16 @@ def read_rom(rom: Rom, address: Clocked, name: str | None = None) -> dict[str, C
         field: fields[field].within(int(column.min()), int(column.max())).registered(field)
         for field, column in rom.columns.items()
     }
+
+
+def rank_of(roms: EngineRoms, tube_id: Clocked) -> Clocked:
+    """The row of a sparse id: a binary search, with a ROM for each step."""
+    rank = constant(tube_id.m, 0)
+    for name, rom in roms.in_hardware().items():
+        if name.startswith("search"):
+            higher = ~(tube_id < read_rom(rom, rank, name)["pivot"])
+            rank = (rank.read_as(-1) + higher).with_fraction(0).registered("rank")
+    return rank
 
 
 class Ram:

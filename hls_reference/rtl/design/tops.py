@@ -2,44 +2,22 @@
 
 from importlib import import_module
 
-from amaranth import Cat, Module, Shape, Signal
+from amaranth import Module, Signal
 
 from fixedpoint import Formats
 from fixedpoint.layout import word_width
 from hls_reference.roms import EngineRoms
 from hls_reference.rtl.design import engine
 from hls_reference.rtl.design.arithmetic import Call
-from hls_reference.rtl.design.clocked import Clocked, Record, Value, together, unpacked
-from hls_reference.rtl.design.flow import FIFO_DEPTH, Head, StreamPort, fifo, has_room
+from hls_reference.rtl.design.clocked import Value, unpacked
+from hls_reference.rtl.design.flow import FIFO_DEPTH, Head, StreamPort, has_room, receive, send
 from hls_reference.rtl.design.kernels import FEED_FORWARD, LOOPING
 from hls_reference.rtl.engines import ENGINES, ports_of
 
 
-def _receive(m: Module, port: StreamPort, word: Value) -> tuple[Record, Clocked]:
-    held = Signal(word_width(port.layout), name="word", reset_less=True)
-    valid = Signal(name="word_valid")
-    m.d.sync += [held.eq(word), valid.eq(port.moves)]
-    return unpacked(m, held, port.layout), Clocked(m, valid, 0, 1, is_valid_bit=True)
-
-
-def _send(m: Module, port: StreamPort, values: list[Clocked], valid: Clocked) -> int:
-    """Returns how many words may be on their way, which is enough for one in each clock."""
-    valid, *values = together(valid, *values)
-    depth = max(1 << (valid.clock + 7).bit_length(), FIFO_DEPTH)
-    record = {field.name: value for field, value in zip(port.layout, values, strict=True)}
-    head, parts = fifo("output", record, valid, depth), []
-    for field in port.layout:
-        parts.append(Signal(Shape(field.width, field.signed), name=f"out_{field.name}"))
-        m.d.comb += parts[-1].eq(head.record[field.name].with_fraction(field.fraction).raw)
-        if field.name == "last":
-            m.d.comb += port.last.eq(parts[-1])
-    m.d.comb += [port.data.eq(Cat(parts)), port.valid.eq(head.valid), head.take.eq(port.ready)]
-    return depth - 1
-
-
 def _feed_forward(m: Module, call: Call, name: str, into: StreamPort, out: StreamPort) -> None:
-    word, valid = _receive(m, into, into.data)
-    capacity = _send(m, out, [*FEED_FORWARD[name](call, word), call.status()], valid)
+    word, valid = receive(m, into, into.data)
+    capacity = send(m, out, [*FEED_FORWARD[name](call, word), call.status()], valid)
     m.d.comb += into.ready.eq(has_room(m, "calls", capacity, into.moves, out.moves))
 
 
@@ -50,19 +28,19 @@ def _looping(m: Module, call: Call, name: str, into: StreamPort, out: StreamPort
     with m.If(free):
         m.d.sync += [held.eq(into.data), head.valid.eq(into.moves)]
     outputs, valid = LOOPING[name](call, head)
-    _send(m, out, [*outputs, call.status()], valid)
+    send(m, out, [*outputs, call.status()], valid)
     m.d.comb += into.ready.eq(free & has_room(m, "calls", FIFO_DEPTH - 1, into.moves, out.moves))
 
 
 def build(m: Module, roms: EngineRoms, into: StreamPort, out: StreamPort) -> None:
     """z_engine."""
     formats = roms.formats
-    word, valid = _receive(m, into, into.word)
+    word, valid = receive(m, into, into.word)
     hit, too_long = engine.cut_into_pieces(word, valid)
     placed = engine.place(formats, roms, engine.look_up(roms, word, hit, too_long))
     lines, may_go = engine.fit(formats, placed), Signal(name="may_answer")
     outputs, leaving = engine.answer(formats, roms, lines, placed.hits, may_go)
-    capacity = _send(m, out, outputs, leaving.valid)
+    capacity = send(m, out, outputs, leaving.valid)
     m.d.comb += may_go.eq(has_room(m, "answers", capacity, leaving.valid.raw, out.moves))
     for_hits = has_room(m, "hits", engine.RING - 1, into.moves, leaving.valid.raw)
     # A track is counted a clock after its last hit came, when one more may be in.
