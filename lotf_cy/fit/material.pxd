@@ -3,6 +3,7 @@ from libc.math cimport sqrt
 
 from lotf_cy.fit.helix cimport Helix
 from lotf_cy.fit.quad cimport Quad
+from lotf_cy.fit.species cimport PION, mass_of
 
 cdef struct FourVolumes:  # rows of lotf_cy.geometry.material, with empty ones to make up the number
     Quad r_from
@@ -40,7 +41,7 @@ cdef double ionisation(double boost) noexcept nogil
 
 
 cdef inline double pion_mass() noexcept nogil:
-    return 0.13957
+    return mass_of(PION)
 
 
 cdef inline double logarithm(double x) noexcept nogil:

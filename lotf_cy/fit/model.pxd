@@ -18,6 +18,7 @@ cdef struct FitModel:
     double origin_length
     double origin_cut  # chi-square below which a helix comes from there; 0 if none does
     double mip_deposit
+    double given_mass  # of every track in the fit with material; 0 lets dE/dx pick it
     double point_resolution  # of a space point, along each axis
     double z_min  # the end caps
     double z_max

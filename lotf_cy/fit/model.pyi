@@ -13,6 +13,7 @@ class DetectorModel:
         z_range: tuple[float, float],
         drift: DriftRelation,
         material: Material,
+        mass: float = 0,
     ) -> None: ...
     @property
     def bending(self) -> float: ...

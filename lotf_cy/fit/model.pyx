@@ -12,8 +12,8 @@ cdef const double NO_FIELD = 1e-4  # tesla
 
 @cython.final
 cdef class DetectorModel:
-    def __init__(self, settings, dict tuning, z_range, drift, material):
-        """`tuning` has every constant, with its lengths in cm."""
+    def __init__(self, settings, dict tuning, z_range, drift, material, double mass=0):
+        """`tuning` has every constant, with its lengths in cm. A `mass` replaces that of dE/dx."""
         cdef double radius = settings.tube_radius
         self.tuning, self.volumes = tuning, in_fours(material.to_array())
         radii = np.linspace(0, max(*drift.radius, radius), 101)
@@ -38,6 +38,7 @@ cdef class DetectorModel:
             origin_length=settings.origin_length,
             origin_cut=0 if settings.fly_downwards else self.tuning.origin_cut,
             mip_deposit=settings.mip_deposit,
+            given_mass=mass,
             point_resolution=settings.mvd_resolution,
             z_min=z_range[0],
             z_max=z_range[1],

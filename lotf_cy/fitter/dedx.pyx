@@ -3,6 +3,7 @@ from libc.math cimport INFINITY, NAN, sqrt
 
 from lotf_cy.fit.material cimport ionisation, logarithm, pion_mass
 from lotf_cy.fit.measurements cimport MAX_MEASUREMENTS
+from lotf_cy.fit.species cimport N_SPECIES, mass_of
 from lotf_cy.fitter.trajectory cimport OFF_TRACK, StrawHit
 
 cdef const double KEPT_SHARE = 0.7  # the rest is the Landau tail
@@ -13,14 +14,8 @@ cdef const double FAST_PION = 4.0  # beta gamma
 cdef const double PLATEAU_IN_GAS = 50.0
 cdef const double MOST_EXCESS = 30.0  # over any band; more is in another unit
 
-cdef enum:
-    N_SPECIES = 4
-
-# Pion, proton, kaon, electron: the mass, and the chi-square that its rarity is worth.
-cdef double MASSES[N_SPECIES]
-cdef double RARITIES[N_SPECIES]
-MASSES[:] = [pion_mass(), 0.93827, 0.49368, 0.000511]
-RARITIES[:] = [0, 3, 7, 8]
+cdef double RARITIES[N_SPECIES]  # the chi-square that each is worth
+RARITIES[:] = [8, INFINITY, 0, 7, 3]
 
 
 cdef double truncated_dedx(const Trajectory* trajectory, const FitModel* model) noexcept nogil:
@@ -54,9 +49,9 @@ cdef double likeliest_mass(double dedx, double momentum) noexcept nogil:
     cdef double boost, ratio, cost, least = INFINITY, mass = pion_mass()
     cdef int species
     for species in range(<int>N_SPECIES):
-        boost = min(momentum / MASSES[species], PLATEAU_IN_GAS)
+        boost = min(momentum / mass_of(species), PLATEAU_IN_GAS)
         ratio = dedx * ionisation(FAST_PION) / ionisation(boost)
         cost = (logarithm(ratio) / RESOLUTION) ** 2 + RARITIES[species]
         if cost < least and 1 / MOST_EXCESS < ratio < MOST_EXCESS:
-            least, mass = cost, MASSES[species]
+            least, mass = cost, mass_of(species)
     return mass

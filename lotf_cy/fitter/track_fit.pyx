@@ -26,8 +26,10 @@ cdef bint fit_track(
         if fit.dedx < LEAST_DEDX * model.mip_deposit and not isnan(trajectory.exit_path):
             trajectory.exit_path, fit.dedx, has_z = NAN, NAN, False
             middle.slope = model.tuning.fit_typical_slope
-        trajectory.mass = pion_mass() if model.bending == 0 else likeliest_mass(
-            fit.dedx / model.mip_deposit, momentum_of(model, middle.curvature, middle.slope)
+        trajectory.mass = model.given_mass or (
+            pion_mass() if model.bending == 0 else likeliest_mass(
+                fit.dedx / model.mip_deposit, momentum_of(model, middle.curvature, middle.slope)
+            )
         )
         if not filter_track(trajectory, model, fit):
             return False
