@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from lotf_cy import Settings, Tuning, load_drift, load_geometry, load_material
+from lotf_cy.data.species import MASSES
 from lotf_cy.fit.model import DetectorModel
 from lotf_cy.testing import CleanTrack
 
@@ -68,3 +69,16 @@ def test_the_fitter_takes_lists_of_hits_alone_or_in_a_batch(probe):
         expected = (track.charge, track.pt, track.pz, track.phi)
         assert [fitted[name] for name in CleanTrack._fields[:4]] == pytest.approx(expected, 0.01)
         np.testing.assert_equal(probe.fit_lists(model, [listed(track)]), [fitted])
+
+
+@pytest.mark.parametrize("mass", MASSES.values())
+def test_the_fitter_takes_the_mass_that_it_is_told(probe, mass):
+    def fitted(*told):
+        tables = load_drift("polynomial"), load_material("full", STT)
+        model = DetectorModel(Settings(), TUNING, (-40, 110), *tables, *told)
+        return probe.fit_lists(model, [listed(TRACK)])[0]
+
+    told, picked = fitted(mass), fitted()
+    assert (told["mass"], picked["mass"]) == pytest.approx((mass, MASSES["pion"]))
+    if mass > MASSES["pion"]:  # it is slower, so it has lost more
+        assert told["pt"] > picked["pt"] and told["pt_error"] > picked["pt_error"]
