@@ -139,7 +139,8 @@ def fit_points(double[:, ::1] points, Helix start, double variance, tuning):
 
 def fit_lists(DetectorModel model, lists):
     """The parameters of one batch. Each track is a dict of a RoughFit, and those of StrawHits."""
-    cdef Fitter fitter = Fitter(model, len(lists), sum([len(hits) for _, hits in lists]), 0, 0)
+    cdef int n_hits = sum([len(hits) for _, hits in lists])
+    cdef Fitter fitter = Fitter(model, len(lists), n_hits, 0, 0, ())
     cdef HitList* arc
     cdef StrawHit hit
     cdef int at
