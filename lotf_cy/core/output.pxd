@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 from lotf_cy.core.detector cimport Detector
-from lotf_cy.core.rows cimport Rows
+from lotf_cy.core.growing_table cimport GrowingTable
 from lotf_cy.core.time_slice cimport Chain, TimeSlice, Track
 
 
@@ -25,7 +25,7 @@ cdef class OutputBuffer:
     cdef double[::1] t0
     cdef float[:, ::1] parameters
     cdef int64_t[::1] event_offsets
-    cdef Rows mvd, residuals, states
+    cdef GrowingTable mvd, residuals, states
 
     cdef int make_room(self, Py_ssize_t hits, Py_ssize_t tracks) except -1
     cdef int write(self, Detector detector, TimeSlice slice) except -1 nogil

@@ -12,7 +12,7 @@ from libc.string cimport memcpy
 
 from lotf_cy.core.bits cimport prefetch
 from lotf_cy.core.detector cimport Detector, Tube
-from lotf_cy.core.parameters cimport N_HIT_VALUES, HitValues, Parameters, Residual, State
+from lotf_cy.core.parameters cimport N_HIT_VALUES, HitValues, Parameters, Residual, StateRow
 from lotf_cy.core.time_slice cimport Chain, Node, TimeSlice, Track, is_deferred
 from lotf_cy.fit.measurements cimport SpacePoint
 
@@ -45,7 +45,7 @@ cdef class OutputBuffer:
             "t0": np.empty(1),
             "parameters": np.empty((len(names), 1), np.float32),
         }
-        self.mvd, self.residuals, self.states = Rows("xyz"), Rows(RESIDUAL), Rows(STATE)
+        self.mvd, self.residuals, self.states = GrowingTable("xyz"), GrowingTable(RESIDUAL), GrowingTable(STATE)
         self.event_offsets = np.zeros(n_events + 1, np.int64)
         self.restart(n_events, n_rows)
 
@@ -139,7 +139,7 @@ cdef class OutputBuffer:
         if counts.n_states > 0:
             self.states.add(
                 <const float*>&slice.states[track.first_state], <int>counts.n_states,
-                sizeof(State) // sizeof(float),
+                sizeof(StateRow) // sizeof(float),
             )
         return 0
 

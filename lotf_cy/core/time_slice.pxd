@@ -5,7 +5,7 @@ from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
 
 from lotf_cy.core.detector cimport CellRange, Run, Traits
 from lotf_cy.core.memory cimport Memory
-from lotf_cy.core.parameters cimport N_COLUMNS, HitValues, Parameters, Residual, State
+from lotf_cy.core.parameters cimport N_COLUMNS, HitValues, Parameters, Residual, StateRow
 from lotf_cy.fit.measurements cimport SpacePoint
 from lotf_cy.geometry.approach cimport MAX_NEIGHBOURS
 from lotf_cy.kernels.records cimport Point
@@ -89,7 +89,7 @@ cdef class TimeSlice(Memory):
     cdef int64_t first_row  # of that event
     cdef const float* deposits  # of its rows, or NULL
     cdef const SpacePoint* mvd_hits  # that its tracks have taken
-    cdef const State* states  # of its tracks
+    cdef const StateRow* states  # of its tracks
     cdef double start_time  # NaN without times
     cdef float deferred_from  # tracks that begin later are left to the next slice
 

@@ -209,8 +209,10 @@ class Tracks(Frozen):
             columns["source_row"] = np.concatenate(pieces)
         for name, kind in HELD.items():
             tables = [rows for batch in batches if (rows := getattr(batch, name)) is not None]
-            lacking = (b.parameters.get(kind.count, 0) for b in batches if getattr(b, name) is None)
-            if tables and not any(np.any(counts > 0) for counts in lacking):
+            lacking = [batch for batch in batches if len(batch) and getattr(batch, name) is None]
+            if tables and not any(
+                kind.kept or np.any(batch.parameters.get(kind.count, 0) > 0) for batch in lacking
+            ):
                 columns[name] = kind.joined(tables)
         return cls(
             event_offsets=join_offsets([batch.event_offsets for batch in batches]),
@@ -344,7 +346,8 @@ class Tracks(Frozen):
         lists = {"hits": ak.unflatten(ak.zip(hits), self.n_hits)}
         for held, rows in self.held_tables().items():
             lists[held] = ak.unflatten(ak.zip(dict(rows)), np.diff(self.offsets_of(HELD[held])))
-        is_momentum = {"pt", "phi", "pz"} <= self.parameters.keys() <= PARAMETER_COLUMNS.keys()
+        known = self.parameters.keys() - COUNTS
+        is_momentum = {"pt", "phi", "pz"} <= known <= PARAMETER_COLUMNS.keys()
         name = ("Momentum4D" if "mass" in table else "Momentum3D") if is_momentum else None
         tracks = ak.unflatten(ak.zip(table | lists, 1, with_name=name), np.diff(self.event_offsets))
         events = {**self._keys(), "tracks": tracks}

@@ -19,7 +19,7 @@ cdef struct Beginning:
     double variances[N_VARIED]
     double with_exit[N_PARAMETERS]  # covariances
 
-cdef struct Passage:
+cdef struct Leg:
     Jacobian jacobian
     double curvature  # at its end
 
@@ -41,7 +41,7 @@ cdef struct Update:  # all as it was before the measurement was taken in
 
 cdef union Content:
     Beginning beginning
-    Passage passage
+    Leg leg
     Update update
 
 cdef struct Record:
@@ -71,7 +71,7 @@ cdef inline bint is_whole(Bookmark mark) noexcept nogil:
 
 
 cdef inline void note_step(Bookmark* mark, const Jacobian* step, const Helix* end) noexcept nogil:
-    note(mark, STEP).passage = Passage(step[0], end.curvature)
+    note(mark, STEP).leg = Leg(step[0], end.curvature)
 
 
 cdef inline Update* note_update(

@@ -1,7 +1,7 @@
 """The last pass over a flight: its hits' places, and on request their residuals and its states."""
-from libc.math cimport sqrt
+from libc.math cimport copysign, sqrt
 
-from lotf_cy.core.parameters cimport State
+from lotf_cy.core.parameters cimport StateRow
 from lotf_cy.fit.helix cimport HelixState
 from lotf_cy.fit.model cimport FitModel
 from lotf_cy.fitter.filtering cimport Estimate
@@ -50,11 +50,11 @@ cdef bint add_state(
 ) noexcept nogil:
     """False if its errors make no sense."""
     cdef const FitModel* model = fitter.model
-    cdef State* row = &fitter.states[flight.first_state + flight.n_states]
+    cdef StateRow* row = &fitter.states[flight.first_state + flight.n_states]
     if not set_state(row, model, state):
         return False
-    cdef double slope = (state.helix.slope + perigee.state.helix.slope) / 2
-    row.place, row.length = place, (path - perigee.path) * sqrt(1 + slope * slope)
+    cdef double across = path - perigee.path, along = state.helix.z - perigee.state.helix.z
+    row.place, row.length = place, copysign(sqrt(across * across + along * along), across)
     row.flight_time = 0.5 * row.length * (
         slowness(model, &state.helix, perigee.mass)
         + slowness(model, &perigee.state.helix, perigee.mass)

@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, uint8_t
 from libc.string cimport memset
 
 from lotf_cy.core.memory cimport Memory
-from lotf_cy.core.parameters cimport Parameters, State
+from lotf_cy.core.parameters cimport Parameters, StateRow
 from lotf_cy.fit.helix cimport Helix, RoughFit
 from lotf_cy.fit.measurements cimport SpacePoint
 from lotf_cy.fit.model cimport DetectorModel, FitModel
@@ -83,7 +83,7 @@ cdef class Fitter(Memory):
     cdef HitList* lists
     cdef StrawHit[::1] hits
     cdef SmoothedHit* smoothed  # two for each hit
-    cdef State* states  # N_PLACES for each flight, if they are wanted
+    cdef StateRow* states  # N_PLACES for each flight, if they are wanted
     cdef int32_t[::1] claimants  # the tracks that have MVD hits
 
     cdef int n_points, n_taken

@@ -18,7 +18,7 @@ cdef class Fitter(Memory):
         self.trajectory.journal = &self.journal
         self.smoothed = <SmoothedHit*>self.reserve(2 * hits, sizeof(SmoothedHit))
         if self.wants_states:
-            self.states = <State*>self.reserve(2 * N_PLACES * lists, sizeof(State))
+            self.states = <StateRow*>self.reserve(2 * N_PLACES * lists, sizeof(StateRow))
         self.detector, self.model, self.tuning = detector, &detector.model, &detector.tuning
         self.tracks = <FittedTrack[:lists]><FittedTrack*>self.reserve(lists, sizeof(FittedTrack))
         self.lists = <HitList*>self.reserve(lists, sizeof(HitList))

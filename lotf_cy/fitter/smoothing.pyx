@@ -9,7 +9,7 @@ from libc.string cimport memset
 from lotf_cy.fit.helix cimport N_PARAMETERS, correct
 from lotf_cy.fit.kalman cimport carry, carry_back
 from lotf_cy.fitter.journal cimport (
-    BEGINNING, EXIT, N_VARIED, ORIGIN, STEP, STRAW, T0, Beginning, Passage, Update,
+    BEGINNING, EXIT, N_VARIED, ORIGIN, STEP, STRAW, T0, Beginning, Leg, Update,
 )
 
 cdef struct Adjoint:  # what the measurements further in say against the filter's state
@@ -21,7 +21,7 @@ cdef Record* smooth(Record* last, SmoothedHit* hits, int stride, bint residuals)
     """The trajectory's hit i is `hits[i * stride]`. Links the records, and gives the first."""
     cdef Adjoint adjoint
     cdef Record* record = last
-    cdef const Passage* passage
+    cdef const Leg* leg
     cdef const Update* update
     cdef SmoothedHit* hit
     cdef double left, pull, weight = 0
@@ -30,10 +30,10 @@ cdef Record* smooth(Record* last, SmoothedHit* hits, int stride, bint residuals)
     last.next = NULL
     while record.entry != BEGINNING:
         if record.entry == STEP:
-            passage = &record.content.passage
-            carry_back(&passage.jacobian, passage.curvature, adjoint.pull, 1)
+            leg = &record.content.leg
+            carry_back(&leg.jacobian, leg.curvature, adjoint.pull, 1)
             if residuals:
-                carry_weight(passage, &adjoint)
+                carry_weight(leg, &adjoint)
         else:
             update = &record.content.update
             left = update.residual - dot(update.gain, adjoint.pull)
@@ -60,12 +60,12 @@ cdef inline double dot(const double* a, const double* b) noexcept nogil:
     )
 
 
-cdef void carry_weight(const Passage* passage, Adjoint* adjoint) noexcept nogil:
+cdef void carry_weight(const Leg* leg, Adjoint* adjoint) noexcept nogil:
     cdef int i
     for i in range(<int>N_VARIED):
-        carry_back(&passage.jacobian, passage.curvature, adjoint.weight[i], 1)
+        carry_back(&leg.jacobian, leg.curvature, adjoint.weight[i], 1)
     for i in range(<int>N_VARIED):
-        carry_back(&passage.jacobian, passage.curvature, adjoint.weight[0] + i, N_VARIED)
+        carry_back(&leg.jacobian, leg.curvature, adjoint.weight[0] + i, N_VARIED)
 
 
 cdef double add_weight(const Update* update, Adjoint* adjoint) noexcept nogil:
@@ -119,7 +119,7 @@ cdef HelixState outermost_state(const Record* first) noexcept nogil:
     """
     cdef const Beginning* beginning = &first.content.beginning
     cdef const Record* record = first.next
-    cdef const Passage* passage
+    cdef const Leg* leg
     cdef const Update* update
     cdef HelixState state
     cdef double linked[N_PARAMETERS][N_VARIED]
@@ -133,11 +133,11 @@ cdef HelixState outermost_state(const Record* first) noexcept nogil:
         state.covariance[i][i] = linked[i][i] = beginning.variances[i]
         linked[i][EXIT], change[i] = beginning.with_exit[i], 0
     while record != NULL and record.entry != ORIGIN:
-        passage, update = &record.content.passage, &record.content.update
+        leg, update = &record.content.leg, &record.content.update
         if record.entry == STEP:
-            state.helix.curvature = passage.curvature
+            state.helix.curvature = leg.curvature
             for i in range(<int>N_PARAMETERS):
-                carry(&passage.jacobian, &state.helix, linked[i], 1)
+                carry(&leg.jacobian, &state.helix, linked[i], 1)
         elif update.is_used:
             weight = 1 / (update.variance + update.noise)
             for i in range(<int>N_PARAMETERS):

@@ -5,7 +5,7 @@ from lotf_cy.fit.helix cimport N_PARAMETERS
 from lotf_cy.fitter.perigee cimport set_errors, transform
 
 
-cdef bint set_state(State* row, const FitModel* model, const HelixState* state) noexcept nogil:
+cdef bint set_state(StateRow* row, const FitModel* model, const HelixState* state) noexcept nogil:
     """Its place, momentum and errors. False if those make no sense."""
     cdef const Helix* helix = &state.helix
     cdef double pt = fabs(model.bending / helix.curvature) if model.bending else NAN
@@ -15,7 +15,7 @@ cdef bint set_state(State* row, const FitModel* model, const HelixState* state) 
     return set_errors(&row.qop, &row.cov_d0_d0, model, state, 0) and not pt > 1e15
 
 
-cdef HelixState state_of(const State* row, const FitModel* model) noexcept nogil:
+cdef HelixState state_of(const StateRow* row, const FitModel* model) noexcept nogil:
     cdef HelixState state
     cdef const float* entry = &row.cov_d0_d0
     cdef double slope = 1 / tan(row.theta), stretch = 1 + slope * slope

@@ -3,7 +3,7 @@ import numpy as np
 
 from libc.math cimport INFINITY, M_PI, NAN, copysign, fabs, isnan, sqrt
 
-from lotf_cy.core.parameters cimport State
+from lotf_cy.core.parameters cimport StateRow
 from lotf_cy.fit.helix cimport Helix, move
 from lotf_cy.fit.kalman cimport transport
 from lotf_cy.fit.model cimport DetectorModel, momentum_of
@@ -35,14 +35,14 @@ def carry_states(
 
     A target is a place and a normal. Gives such a row for each, and the errors of x, y and z.
     """
-    cdef Py_ssize_t track, count = starts.shape[0], width = sizeof(State) // sizeof(float)
+    cdef Py_ssize_t track, count = starts.shape[0], width = sizeof(StateRow) // sizeof(float)
     if (starts.shape[2], masses.shape[0], targets.shape[0], targets.shape[1]) != (
         width, count, count, 6
     ) or not starts.shape[1]:
         raise ValueError("the states, masses and targets do not fit together")
     cdef float[:, ::1] ends = np.full((count, width), NAN, np.float32)
     cdef float[:, ::1] errors = np.full((count, 3), NAN, np.float32)
-    cdef Target target
+    cdef Goal target
     cdef int axis
     target.shape = <Shape><int>SHAPES.index(shape)
     with nogil:
@@ -51,19 +51,19 @@ def carry_states(
                 target.place[axis] = targets[track, axis]
                 target.normal[axis] = targets[track, 3 + axis]
             carry_state(
-                &detector.model, <const State*>&starts[track, 0, 0], starts.shape[1],
-                masses[track], &target, <State*>&ends[track, 0], &errors[track, 0],
+                &detector.model, <const StateRow*>&starts[track, 0, 0], starts.shape[1],
+                masses[track], &target, <StateRow*>&ends[track, 0], &errors[track, 0],
             )
     return ends.base, errors.base
 
 
 cdef void carry_state(
-    const FitModel* model, const State* starts, int n_starts, double mass, const Target* target,
-    State* end, float* errors,
+    const FitModel* model, const StateRow* starts, int n_starts, double mass, const Goal* target,
+    StateRow* end, float* errors,
 ) noexcept nogil:
     cdef Traveller particle
     cdef HelixState state
-    cdef State row
+    cdef StateRow row
     cdef double remoteness, least = INFINITY
     cdef int at
     for at in range(n_starts):
@@ -80,7 +80,7 @@ cdef void carry_state(
         set_place_errors(errors, &particle.state, target)
 
 
-cdef double remoteness_of(const Helix* helix, const Target* target) noexcept nogil:
+cdef double remoteness_of(const Helix* helix, const Goal* target) noexcept nogil:
     """A cylinder is better reached from where the track moves outwards."""
     cdef Bearing bearing = bearing_of(helix, target)
     if target.shape == CLOSEST:
@@ -93,7 +93,7 @@ cdef double remoteness_of(const Helix* helix, const Target* target) noexcept nog
     )
 
 
-cdef Bearing bearing_of(const Helix* helix, const Target* target) noexcept nogil:
+cdef Bearing bearing_of(const Helix* helix, const Goal* target) noexcept nogil:
     cdef double x = helix.x - target.place[0], y = helix.y - target.place[1]
     cdef double z = helix.z - target.place[2], size
     cdef Bearing bearing
@@ -114,7 +114,7 @@ cdef Bearing bearing_of(const Helix* helix, const Target* target) noexcept nogil
 
 
 cdef bint travel_to(
-    Traveller* particle, const FitModel* model, const Target* target
+    Traveller* particle, const FitModel* model, const Goal* target
 ) noexcept nogil:
     """Forwards or back, whichever leads there. False if it stops, or turns away for good.
 
@@ -147,7 +147,7 @@ cdef bint travel_to(
 
 
 cdef double short_of(
-    const Helix* helix, const Target* target, double path, double side
+    const Helix* helix, const Goal* target, double path, double side
 ) noexcept nogil:
     """That path, or less if it reaches the target sooner; by false position."""
     cdef Helix probe = helix[0]
@@ -189,7 +189,7 @@ cdef double advance(Traveller* particle, const FitModel* model, double path) noe
 
 
 cdef void set_place_errors(
-    float* errors, const HelixState* state, const Target* target
+    float* errors, const HelixState* state, const Goal* target
 ) noexcept nogil:
     """Of the crossing, which slides along the track when that is shifted."""
     cdef const Helix* helix = &state.helix

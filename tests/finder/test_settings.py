@@ -100,8 +100,10 @@ def samples():
 @cache
 def tracks_of(preset, settings, sample):
     name, _, isochrones = preset.partition(" ")
-    finder = TrackFinder(preset=name, isochrones=bool(isochrones), settings=settings)
-    return finder.reconstruct(samples()[sample])
+    tables = ["exits"] * (name == "precise")
+    finder = TrackFinder(preset=name, isochrones=bool(isochrones), settings=settings, tables=tables)
+    tracks = finder.reconstruct(samples()[sample])
+    return tracks, [tracks.table(table)["x"].tolist() for table in tables]
 
 
 @pytest.mark.filterwarnings("ignore::lotf_cy.InputWarning")

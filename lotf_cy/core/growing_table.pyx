@@ -6,7 +6,7 @@ from libc.string cimport memcpy
 
 
 @cython.final
-cdef class Rows:
+cdef class GrowingTable:
     def __init__(self, names):
         self.names, self.values = tuple(names), np.empty((0, len(names)), np.float32)
 
@@ -23,7 +23,7 @@ cdef class Rows:
         self.count += count
         return 0
 
-    cdef int extend(self, Rows other) except -1 nogil:
+    cdef int extend(self, GrowingTable other) except -1 nogil:
         if other.count:
             self.add(&other.values[0, 0], other.count, other.values.shape[1])
         return 0
