@@ -41,6 +41,29 @@ IN_ONE_ARITHMETIC = [
 FAULTS = [
     *IN_ONE_ARITHMETIC,
     *in_module(
+        "fitter/smoothing",
+        (
+            "steps are not carried back",
+            "carry_back(&leg.jacobian, leg.curvature, adjoint.pull, 1)",
+            "pass",
+        ),
+        ("residuals keep their own hit", "= pull / weight if", "= pull * update.noise if"),
+        ("errors leave out the other hits", "own + own * own *", "own + 0.8 * own * own *"),
+        ("z is only predicted", "update.z + dot(update.z_gain, adjoint.pull)", "update.z"),
+        ("t0 is not smoothed", "variances[T0] * t0_pull", "variances[T0] * 0"),
+        ("the last state takes the origin", " and record.entry != ORIGIN", ""),
+        (
+            "the last state forgets the steps",
+            "carry(&leg.jacobian, &state.helix, linked[i], 1)",
+            "pass",
+        ),
+    ),
+    *in_module(
+        "physics/transport",
+        ("the length is that in x-y", "path * sqrt(1 + helix.slope * helix.slope)", "path"),
+        ("the crossing does not slide", " - along[axis] * tilt / bearing.rate", ""),
+    ),
+    *in_module(
         "finder/pipeline",
         (
             "no track is written",

@@ -22,6 +22,7 @@ SUITES = {
         "tests/finder",
         *(f"--ignore=tests/finder/test_{name}.py" for name in ("right_answers", "times")),
     ],
+    "the fit": ["tests/fitter"],
     "other accuracy": ["tests/accuracy", "--ignore=tests/accuracy/test_scores.py"],
     "golden tracks": ["tests/golden"],
 }

@@ -32,6 +32,15 @@ def sample(name):
     return events, OPEN.reconstruct(events)
 
 
+@cache
+def geant4(data):
+    stem = data / "geant4" / "g4_jpsi"
+    events = read_events(f"{stem}.parquet", mvd=f"{stem}_mvd.parquet")[:200]
+    settings = {"field": 2, "origin_size": 0.1}
+    finder = TrackFinder("panda-stt2", "precise", settings=settings, tables=TABLES)
+    return events, finder.reconstruct(events)
+
+
 def from_target(tracks):
     return (tracks.origin_chi2 < 12) & (tracks.pt > 0.2) & (tracks.chi2 < 2 * tracks.ndf)
 
@@ -47,10 +56,10 @@ def test_the_errors_of_the_residuals_are_right(name):
     assert 0.9 < width(pulls) < 1.12 and abs(np.median(pulls)) < 0.03
 
 
-@pytest.mark.parametrize("path", ["geant4/g4_jpsi.parquet", "pandaroot/stt2_digi.root"])
-def test_they_are_right_on_other_programs_events(data, path):
-    finder = TrackFinder("panda-stt2", "precise", settings={"field": 2}, tables="residuals")
-    assert 0.85 < width(pulls_of(finder.reconstruct(read_events(data / path)[:200]))) < 1.15
+def test_they_are_right_on_other_programs_events(data):
+    pandaroot = OPEN.reconstruct(read_events(data / "pandaroot" / "stt2_digi.root"))
+    for tracks in (geant4(data)[1], pandaroot):
+        assert 0.85 < width(pulls_of(tracks)) < 1.15
 
 
 @pytest.mark.parametrize("name", ["isochrones", "mvd"])
@@ -100,10 +109,10 @@ def test_hits_are_placed_by_the_whole_fit(name, use_origin, most):
     assert width(((tracks.x - x) * py - (tracks.y - y) * px) / np.hypot(px, py)) < 0.0065
 
 
-@pytest.mark.parametrize("name", SAMPLES)
+@pytest.mark.parametrize("name", [*SAMPLES, "geant4"])
 @pytest.mark.parametrize("place", [StatePlace.LAST_HIT, StatePlace.FIRST_STRAW])
-def test_the_states_agree_with_the_truth_within_their_errors(name, place):
-    events, tracks = sample(name)
+def test_the_states_agree_with_the_truth_within_their_errors(name, place, request):
+    events, tracks = geant4(request.getfixturevalue("data")) if name == "geant4" else sample(name)
     tracks = tracks[from_target(tracks) & (tracks.n_hits > 15) & (tracks.n_states > 0)]
     if place == StatePlace.FIRST_STRAW and name == "isochrones":
         place = StatePlace.FIRST_HIT
@@ -115,15 +124,16 @@ def test_the_states_agree_with_the_truth_within_their_errors(name, place):
     px, py, pz = (getattr(events, f"true_p{axis}")[row] for axis in "xyz")
     dx, dy, dz = (state[axis] - getattr(events, f"true_{axis}")[row] for axis in "xyz")
     pt, ahead = np.hypot(px, py), dx * np.cos(state["phi"]) + dy * np.sin(state["phi"])
-    half_chord = np.sqrt((0.25 - events.isochrone[row] ** 2).clip(0))  # from where p is told
-    turn = -np.sign(state["qop"]) * 2 * GEV_PER_TESLA_CM / pt * (half_chord + ahead)
     errors = {
         "d0": (dy * px - dx * py) / pt,
         "z0": dz - ahead * pz / pt,
-        "phi": state["phi"] - np.arctan2(py, px) - turn,
         "theta": state["theta"] - np.arctan2(pt, pz),
         "qop": abs(state["qop"]) - 1 / np.hypot(pt, pz),
     }
+    if name == "geant4":  # which tells the momentum at a known place, the entry into the tube
+        half_chord = np.sqrt((0.25 - events.isochrone[row] ** 2).clip(0))
+        turn = -np.sign(state["qop"]) * 2 * GEV_PER_TESLA_CM / pt * (half_chord + ahead)
+        errors["phi"] = state["phi"] - np.arctan2(py, px) - turn
     assert len(row) > 200 and width(ahead) < 0.1
     for parameter, error in errors.items():
         pulls = error / np.sqrt(state[f"cov_{parameter}_{parameter}"])
