@@ -8,11 +8,13 @@ from lotf_cy.arrays.tracks import as_tracks
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import PHYSICS, Tracks
 from lotf_cy.errors import GeometryWarning, InputError, InputWarning
+from lotf_cy.files.conditions import load_conditions, write_conditions
 from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.files.material import load_material
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.geometry import Geometry
+from lotf_cy.geometry.conditions import Conditions
 from lotf_cy.geometry.drift_relation import DriftRelation
 from lotf_cy.geometry.material import Material
 from lotf_cy.settings import Settings
@@ -54,6 +56,7 @@ _LATER = (
 )
 
 __all__ = [
+    "Conditions",
     "DriftRelation",
     "Events",
     "Geometry",
@@ -75,6 +78,7 @@ __all__ = [
     "evaluate_files",
     "iter_events",
     "iter_tracks",
+    "load_conditions",
     "load_drift",
     "load_geometry",
     "load_material",
@@ -85,6 +89,7 @@ __all__ = [
     "read_tracks",
     "reconstruct_files",
     "simulate",
+    "write_conditions",
     "write_events",
     "write_geometry",
     "write_tracks",

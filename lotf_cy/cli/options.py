@@ -10,6 +10,7 @@ from typing import Any
 from lotf_cy.data.tables import INPUTS, OUTPUTS, READ_BACK
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike, check_outputs
+from lotf_cy.files.conditions import files_of
 from lotf_cy.files.formats.opening import tables_beside
 from lotf_cy.files.geometry import read_geometry
 from lotf_cy.files.hits import files_behind
@@ -80,6 +81,15 @@ def add_drift_option(parser: "argparse._ActionsContainer") -> None:
     )
 
 
+def add_conditions_option(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument(
+        "--conditions",
+        metavar="FOLDER|FILE",
+        help="of a real detector: a folder as `lotf calibrate` writes it, or a table of tubes with"
+        " time offsets, shifts, and those that are dead or hot",
+    )
+
+
 def geometry_from(args: argparse.Namespace) -> GeometryLike:
     if args.geometry_tree is None and not args.geometry_column:
         named: str = args.geometry
@@ -139,6 +149,7 @@ def add_finder_options(parser: argparse.ArgumentParser, *, arithmetic: bool = Tr
     )
     group.add_argument("--tuning", metavar="FILE.toml", help="other constants for the helix stage")
     add_drift_option(group)
+    add_conditions_option(group)
     group.add_argument(
         "--material",
         default=ANY_MATERIAL,
@@ -173,6 +184,7 @@ def finder_from(args: argparse.Namespace) -> TrackFinder:
         formats=formats,
         mvd=not args.no_mvd,
         tuning=args.tuning,
+        conditions=args.conditions,
     )
 
 
@@ -253,6 +265,8 @@ def guarded_outputs(
     for name in ("truth", "particles", *INPUTS):
         if isinstance(paths := getattr(args, name, None), list):
             named += input_paths(paths)
+    if getattr(args, "conditions", None):
+        named += files_of(args.conditions)
     read = [
         *inputs,
         *(name for name in named if name not in (*BUILT_IN, *DRIFT_RELATIONS, *MATERIALS)),

@@ -5,6 +5,9 @@ from libc.stdint cimport int16_t, int32_t, int8_t, uint16_t, uint32_t
 from lotf_cy.core.memory cimport Memory
 from lotf_cy.kernels.records cimport Wire
 
+cdef enum:
+    BAD_TUBE = -2  # for the id of a dead or hot one, whose hits are not used
+
 cdef struct Run:  # a set of tubes with nearby indices
     uint32_t first_tube
     uint32_t members  # bit i stands for tube first_tube + i
@@ -58,12 +61,14 @@ cdef class Detector(Memory):
     cdef const int32_t[::1] tube_of_id  # -1 for none; empty where ids are too sparse for a table
     cdef const int32_t[::1] sorted_ids
     cdef const int32_t[::1] tube_of_sorted_id
+    cdef bint has_time_offsets
+    cdef const double[::1] time_offsets  # on the finest clock
 
     cdef int search_id(self, int32_t id) noexcept nogil
 
 
 cdef inline int tube_with_id(Detector detector, int32_t id) noexcept nogil:
-    """-1 if there is none."""
+    """-1 if there is none, or BAD_TUBE."""
     if <uint32_t>id < detector.tube_of_id.shape[0]:
         return detector.tube_of_id[id]
     return detector.search_id(id)

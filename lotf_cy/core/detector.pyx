@@ -71,13 +71,17 @@ cdef class Detector(Memory):
             for run in range(first_run[index], tube.first_extra_run):
                 (<Run*>tube.runs)[run - first_run[index]] = run_at(self, run)[0]
 
-        order = np.argsort(graph.tube_id).astype(np.int32)
+        self.has_time_offsets, self.time_offsets = graph.time_offset is not None, graph.time_offset
+        usable = np.arange(size, dtype=np.int32)
+        if graph.is_bad is not None:
+            usable[graph.is_bad] = BAD_TUBE
+        order = np.argsort(graph.tube_id)
         self.sorted_ids = graph.tube_id[order]
-        self.tube_of_sorted_id = order
+        self.tube_of_sorted_id = usable[order]
         largest = graph.tube_id.max()
         table = np.full(largest + 1 if largest <= LARGEST_TABLED_ID else 0, -1, np.int32)
         if len(table):
-            table[graph.tube_id] = np.arange(size)
+            table[graph.tube_id] = usable
         self.tube_of_id = table
 
     cdef int search_id(self, int32_t id) noexcept nogil:

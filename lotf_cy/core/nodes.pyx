@@ -4,7 +4,7 @@ from libc.stdint cimport int32_t, uint64_t
 from libc.string cimport memset
 
 from lotf_cy.core.bits cimport lowest_bit, prefetch
-from lotf_cy.core.detector cimport Tube, tube_with_id
+from lotf_cy.core.detector cimport BAD_TUBE, Tube, tube_with_id
 from lotf_cy.core.time_slice cimport NONE, Node
 
 
@@ -26,7 +26,7 @@ cdef int64_t list_event(
     for row in range(n_rows - 1, -1, -1):  # backwards, so that a tube keeps its first row
         tube = tube_with_id(detector, ids[row])
         if tube < 0:
-            unknown = first + row
+            unknown = unknown if tube == BAD_TUBE else first + row
             continue
         prefetch(tubes + tube)
         fire(slice, tube)
@@ -37,8 +37,10 @@ cdef int64_t list_event(
             slice.isochrones[node] = NAN
         for row in range(n_rows):
             tube = tube_with_id(detector, hits.tube_id[first + row])
-            if tube < 0 or not is_fired(slice, tube):  # the caller's array changed under us
-                return first + row
+            if tube < 0 or not is_fired(slice, tube):
+                if tube == BAD_TUBE:
+                    continue
+                return first + row  # the caller's array changed under us
             node = slice.node_of_tube[tube]
             if is_closer(hits.isochrone[first + row], slice.isochrones[node]):
                 slice.isochrones[node] = hits.isochrone[first + row]

@@ -8,7 +8,7 @@ from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
-from lotf_cy.core.detector cimport Detector, tube_with_id
+from lotf_cy.core.detector cimport BAD_TUBE, Detector, tube_with_id
 from lotf_cy.core.hits cimport Hits
 from lotf_cy.core.memory cimport Memory, separate
 from lotf_cy.core.nodes cimport fire, is_closer, is_fired, list_fired_tubes
@@ -16,6 +16,24 @@ from lotf_cy.core.time_slice cimport NONE, TimeSlice, Track, is_deferred
 
 # A time goes to this clock first, so that the digits it loses in a long run decide no coarser tick.
 cdef double FINEST = FINEST_CLOCK
+cdef const int SETTLING_MOVES = 8  # for each hit, beyond which a merge sort is faster
+
+
+cdef bint settle(Firing* firings, int count) noexcept nogil:
+    """Sorts by insertion what time offsets took out of order. False if there is more to do."""
+    cdef Py_ssize_t at, slot, moves = 0
+    cdef Firing firing
+    for at in range(1, count):
+        if firings[at].time < firings[at - 1].time:
+            firing, slot = firings[at], at
+            while slot and firing.time < firings[slot - 1].time:
+                firings[slot] = firings[slot - 1]
+                slot -= 1
+            firings[slot] = firing
+            moves += at - slot
+            if moves > SETTLING_MOVES * (at + 8):
+                return False
+    return True
 
 
 @cython.final
@@ -32,22 +50,30 @@ cdef class Slicer(Memory):
     ) noexcept nogil:
         """Takes in an event. Returns a row of an unknown tube, or NONE."""
         cdef int64_t first = hits.offsets[event]
-        cdef int row, tube, count = hits.offsets[event + 1] - first
+        cdef int row, tube, count = 0
         cdef bint in_order = True
         cdef double time, clock = slice.cuts.clock
-        for row in range(count):
+        cdef const double* offsets = NULL
+        if detector.has_time_offsets:
+            offsets = &detector.time_offsets[0]
+        for row in range(hits.offsets[event + 1] - first):
             tube = tube_with_id(detector, hits.tube_id[first + row])
             if tube < 0:
+                if tube == BAD_TUBE:
+                    continue
                 return first + row
             time = on_clock(hits.time[first + row], FINEST)
-            self.firings[row] = Firing(
+            if offsets != NULL:
+                time -= offsets[tube]
+            self.firings[count] = Firing(
                 on_clock(time, clock) if clock > FINEST else time,
                 tube,
                 row,
                 hits.isochrone[first + row] if slice.has_isochrones else NAN,
             )
-            in_order &= row == 0 or self.firings[row - 1].time <= self.firings[row].time
-        if not in_order:
+            in_order &= count == 0 or self.firings[count - 1].time <= self.firings[count].time
+            count += 1
+        if not (in_order or settle(&self.firings[0], count)):
             self.sort(count)
         self.merge_repeats(count, slice.cuts.drift_window)
         self.first_waiting = 0

@@ -7,16 +7,24 @@ from typing import Any, NamedTuple
 from lotf_cy.data.events import Events
 from lotf_cy.data.provenance import ASSUMED, DIFFERING
 from lotf_cy.errors import InputError, InputWarning
+from lotf_cy.files.drift import load_drift
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.cells import cell_scales
-from lotf_cy.geometry.drift_relation import DRIFT_RELATIONS, DriftRelation
+from lotf_cy.geometry.conditions import Conditions
+from lotf_cy.geometry.drift_relation import DRIFT_RELATIONS, DriftLike, DriftRelation
 from lotf_cy.geometry.material import MATERIALS
-from lotf_cy.geometry.recognition import built_in_for
+from lotf_cy.geometry.recognition import built_in_for, built_in_recorded
 from lotf_cy.settings import AssumedName, AssumedNumber, Settings
 
 LENGTHS = ("tube_radius", "neighbour_distance", "sector_link_distance", "max_distance")
 WINDOW_PER_DRIFT = 1.03
-ORIGINS = {"given": "given", "hits": "from the hits", "assumed": "assumed; --{} sets it"}
+USUAL_RESOLUTION = {n: getattr(Settings, n) for n in ("resolution_at_wire", "resolution_at_wall")}
+ORIGINS = {
+    "given": "given",
+    "hits": "from the hits",
+    "conditions": "from the conditions",
+    "assumed": "assumed; --{} sets it",
+}
 
 
 def origin_of(value: object) -> str:
@@ -41,9 +49,36 @@ def told_by(events: Events, origins: Mapping[str, str]) -> dict[str, Any]:
         raise InputError(
             f"the hits record a drift relation {told['drift']!r}, which is not built in"
         )
-    if origins["geometry"] == "assumed" and (geometry := built_in_for(events)) is not None:
+    told = {n: value for n, value in told.items() if value is not None and origins[n] == "assumed"}
+    # Where it is that of the conditions, hits from another must have them refused.
+    if origins["geometry"] in ("assumed", "conditions") and (geometry := built_in_for(events)):
         told["geometry"] = geometry.name
-    return {n: value for n, value in told.items() if value is not None and origins[n] == "assumed"}
+    return told
+
+
+def told_by_conditions(conditions: Conditions, origins: Mapping[str, str]) -> dict[str, Any]:
+    """Their drift relation, and their geometry where that is built in and none is given."""
+    told: dict[str, Any] = {"drift": conditions.drift}
+    if origins["geometry"] == "assumed" and conditions.geometry is not None:
+        told["geometry"] = built_in_recorded({"geometry_digest": conditions.geometry.digest})
+    return {name: value for name, value in told.items() if value is not None}
+
+
+def overruled_by(
+    conditions: Conditions, drift: DriftLike, settings: Settings
+) -> Iterator[InputWarning]:
+    """Time offsets hold only with the relation that they were found with, so that one counts."""
+    own, given = conditions.drift, None if origin_of(drift) == "assumed" else load_drift(drift)
+    if own and given and (own.radius, own.time) != (given.radius, given.time):
+        yield InputWarning(
+            f"the drift relation {given.name} is not used, as the conditions {conditions.name} have"
+            " their own; to use it, give only their tubes.csv"
+        )
+    if conditions.resolution is not None and settings.changed(USUAL_RESOLUTION) != settings:
+        yield InputWarning(
+            f"the settings {' and '.join(USUAL_RESOLUTION)} are not used, as the conditions"
+            f" {conditions.name} have their own resolution"
+        )
 
 
 def lost_in_joining(events: Events, origins: Mapping[str, str]) -> Iterator[InputWarning]:

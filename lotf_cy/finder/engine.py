@@ -43,16 +43,22 @@ class Engine:
         """`options` are the finder's arguments, loaded and checked."""
         settings, drift = options["settings"], options["drift"]
         self._lead = round(FLIGHT + float(drift.time_at(NEAREST_HIT * settings.tube_radius)))
-        self._graph, self._settings, self._formats = graph, settings, options["formats"]
+        nominal, conditions, resolution = graph, options["conditions"], None
+        if conditions is not None:
+            graph, resolution = nominal.under(conditions), conditions.resolution
+        self.graph, self._settings, self._formats = graph, settings, options["formats"]
         self._isochrones, self._precise = options["isochrones"], options["preset"] == "precise"
         self._stages, self._clock = STAGES_OF[options["preset"]], FINEST_CLOCK
         self._kept = kept_for(options["tables"])
         self._straws, self._model, self.trigger = None, None, None
         if options["preset"] != "paper":
             tuning = options["tuning"].in_cm(float(cell_scales(options["geometry"]).max()))
-            self._model = DetectorModel(settings, tuning, graph.z_range, drift, options["material"])
+            self._model = DetectorModel(
+                settings, tuning, graph.z_range, drift, options["material"], resolution=resolution
+            )
         if "refine" in self._stages:
-            self._straws = _straw_map(graph, settings.tube_radius)
+            straws = _straw_map(nominal, settings.tube_radius)
+            self._straws = straws if conditions is None else straws.under(graph)
         if "trigger" in self._stages and self._model is not None:
             from lotf_cy.trigger.arithmetic import Trigger
             from lotf_cy.trigger.design import make_design
@@ -72,7 +78,7 @@ class Engine:
             cut=self._settings.max_distance,
             merge_angle=self._settings.merge_angle,
             formats=self._formats,
-            z_range=self._graph.z_range,
+            z_range=self.graph.z_range,
         )
 
     def run(
@@ -150,11 +156,11 @@ class Engine:
         if row >= 0:
             events = batch.events
             event = events.event_id[np.searchsorted(events.offsets, row, "right") - 1]
-            ids = self._graph.tube_id
+            ids = self.graph.tube_id
             place = row if events.source_row is None else events.source_row[row]
             raise InputError(
                 f"event {event}, hit {place}: tube_id {events.tube_id[row]} is not in the geometry "
-                f"{self._graph.name}, whose ids run from {ids.min()} to {ids.max()}; "
+                f"{self.graph.name}, whose ids run from {ids.min()} to {ids.max()}; "
                 "if the hits belong to another geometry, name it (--geometry)"
             )
 

@@ -26,9 +26,10 @@ from lotf_cy.data.tables import INPUTS, TableKind
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.finder.grouping import group_by_time
+from lotf_cy.geometry.conditions import Conditions
 from lotf_cy.settings import Settings
 
-SEGMENT_WINDOWS, MARGIN_WINDOWS = 64, 2
+SEGMENT_WINDOWS, MARGIN_WINDOWS, SEGMENT_MARGINS = 64, 2, 8
 MEASURED = ("isochrone", "deposit")
 STRAWS = "hits"
 
@@ -42,9 +43,14 @@ class Segments(NamedTuple):
     margin: float
 
     @classmethod
-    def of(cls, settings: Settings) -> "Segments":
+    def of(cls, settings: Settings, conditions: Conditions | None = None) -> "Segments":
+        """The cuts go by the times as they were read, which offsets take further apart."""
         window = settings.drift_window
-        return cls(2.0 ** math.ceil(math.log2(SEGMENT_WINDOWS * window)), MARGIN_WINDOWS * window)
+        margin = MARGIN_WINDOWS * window
+        if conditions is not None:
+            margin += math.ceil(np.ptp(np.append(conditions.time_offset, 0)))
+        least = max(SEGMENT_WINDOWS * window, SEGMENT_MARGINS * margin)
+        return cls(2.0 ** math.ceil(math.log2(least)), margin)
 
     def reach(self, earliest: float) -> float:
         """The first time that bears on tracks which begin from then on."""
@@ -99,9 +105,15 @@ class CutStream:
     the straws that are in the segments, with their times as they were.
     """
 
-    def __init__(self, settings: Settings, own: Events, others: Timed | None = None) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        own: Events,
+        others: Timed | None = None,
+        conditions: Conditions | None = None,
+    ) -> None:
         self._settings, self.own = settings, own
-        self._length, self._margin = Segments.of(settings)
+        self._length, self._margin = Segments.of(settings, conditions)
         tables = join_timed([timed_rows(own), others or {}])
         rows = tables[STRAWS]
         row, segment, time, home = self._copies(rows)

@@ -15,10 +15,19 @@ from lotf_cy.data.provenance import DIFFERING, UNKNOWN, Provenance
 from lotf_cy.data.tables import MVD, OUTPUTS, kept_for, output_names
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
+from lotf_cy.files.conditions import ConditionsLike, load_conditions
 from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.files.material import load_material
-from lotf_cy.finder.assumptions import lost_in_joining, origin_of, suited_settings, told_by
+from lotf_cy.finder.assumptions import (
+    USUAL_RESOLUTION,
+    lost_in_joining,
+    origin_of,
+    overruled_by,
+    suited_settings,
+    told_by,
+    told_by_conditions,
+)
 from lotf_cy.finder.batch import WITH_RADII, Batch
 from lotf_cy.finder.engine import Engine
 from lotf_cy.finder.grouping import group_by_time
@@ -38,10 +47,11 @@ from lotf_cy.finder.segments import CutStream, Timed, shifted_t0
 from lotf_cy.finder.units import deposit_alarms, drift_alarms, isochrone_alarms, raised, time_alarms
 from lotf_cy.geometry import Geometry, GeometryLike
 from lotf_cy.geometry.cells import cell_scales
+from lotf_cy.geometry.conditions import Conditions
 from lotf_cy.geometry.drift_relation import DriftLike, DriftRelation
 from lotf_cy.geometry.graph import Graph
 from lotf_cy.geometry.material import MATERIALS, Material, MaterialLike
-from lotf_cy.geometry.recognition import check_positions
+from lotf_cy.geometry.recognition import ADVICE, check_positions
 from lotf_cy.kernels.arithmetic import Arithmetic
 from lotf_cy.settings import (
     ANY_DRIFT,
@@ -82,6 +92,7 @@ class TrackFinder(Frozen):
     `mvd=False` makes "precise" leave out the vertex detector's hits.
     `tables` names further ones that the tracks should be able to give, such as "residuals",
     "states" and "exits". Those cost time, and need "precise".
+    `conditions` are a real detector's: Conditions, their folder, or a table of tubes.
     A geometry, field, drift relation or material that is not given follows the hits, if they tell.
     """
 
@@ -96,12 +107,14 @@ class TrackFinder(Frozen):
     material: Material
     mvd: bool
     tuning: Tuning
+    conditions: Conditions | None
     tables: tuple[str, ...]
     graph: Graph
     provenance: Provenance  # `describe()`, and the `origins` of what may follow the hits
     _advice = "make another"
     _arguments: Mapping[str, Any]
     _engine: Engine
+    _refusal: str | None  # of the conditions, unless the hits tell another geometry
     _counts: tuple[str, ...]  # of the rows in the tables that it keeps
     _suited: Callable[[str], "TrackFinder"]
     _last_suited: tuple[object, object, "TrackFinder | None"]
@@ -120,6 +133,7 @@ class TrackFinder(Frozen):
         material: MaterialLike = ANY_MATERIAL,
         mvd: bool = True,
         tuning: TuningLike | None = None,
+        conditions: ConditionsLike | None = None,
         tables: str | Iterable[str] = (),
     ) -> None:
         _require_choice("preset", preset, PRESETS)
@@ -141,7 +155,6 @@ class TrackFinder(Frozen):
             if kept_for([name]):
                 raise InputError(f"the table {name} needs the preset 'precise' (--preset precise)")
         formats = _formats_for(arithmetic, formats)
-        tubes, relation = load_geometry(geometry), load_drift(drift)
         given = {
             "geometry": geometry,
             "field": settings.field,
@@ -149,6 +162,22 @@ class TrackFinder(Frozen):
             "material": material,
         }
         origins = {name: origin_of(value) for name, value in given.items()}
+        told, applied, refusal = {}, None, None
+        if conditions is not None:
+            conditions = load_conditions(conditions)
+            warn_of(overruled_by(conditions, drift, settings))
+            if conditions.resolution is not None:
+                settings = settings.changed(USUAL_RESOLUTION)
+            told = told_by_conditions(conditions, origins)
+            origins |= dict.fromkeys(told, "conditions")
+        tubes = load_geometry(told.get("geometry", geometry))
+        relation = load_drift(told.get("drift", drift))
+        try:
+            applied = conditions and conditions.for_geometry(tubes)
+        except InputError as error:
+            refusal = f"{error}; {ADVICE}"
+            if origins["geometry"] != "assumed":
+                raise InputError(refusal) from None
         settings = suited_settings(settings, tubes, relation)
         suited = suited_settings(Settings(), tubes, relation)  # by value, which files keep
         by_cell = settings.neighbour_distance == suited.neighbour_distance
@@ -167,16 +196,21 @@ class TrackFinder(Frozen):
             "material": load_material(material, tubes),
             "mvd": bool(mvd),
             "tuning": tuning,
+            "conditions": conditions,
             "tables": tables,
         }
         arguments = loaded | {n: v for n, v in given.items() if isinstance(v, AssumedName)}
+        if "drift" in told:
+            arguments["drift"] = ANY_DRIFT
         if isinstance(material, str) and material in MATERIALS:  # it goes with the geometry
             arguments["material"] = material
+        engine = Engine(graph, loaded | {"conditions": applied})
         vars(self).update(
             loaded,
-            graph=graph,
+            graph=engine.graph,
+            _refusal=refusal,
             _arguments=MappingProxyType(arguments),
-            _engine=Engine(graph, loaded),
+            _engine=engine,
             _counts=tuple(OUTPUTS[name].count for name in sorted(kept_for(tables))),
             _suited=lru_cache(maxsize=4)(partial(_told, arguments, origins)),
             _last_suited=(None, None, None),
@@ -203,6 +237,14 @@ class TrackFinder(Frozen):
     def trigger(self) -> "Trigger | None":
         """Internal: the design and the kernels of that preset, for the firmware tools."""
         return self._engine.trigger
+
+    def with_conditions(self, conditions: ConditionsLike | None) -> "TrackFinder":
+        """This finder with other conditions, whose drift relation replaces any that was given."""
+        changes: dict[str, Any] = {"conditions": None}
+        if conditions is not None:
+            changes["conditions"] = conditions = load_conditions(conditions)
+            changes |= {"drift": ANY_DRIFT} if conditions.drift else {}
+        return TrackFinder(**{**self._arguments, **changes})
 
     def reconstruct(self, events: object, threads: int = 1) -> Tracks:
         """The tracks in Events, or in what `as_events` takes, whatever the `threads`."""
@@ -288,10 +330,13 @@ class TrackFinder(Frozen):
             "mvd": self.mvd,
             "tuning": None if self.preset == "paper" else dict(self.tuning),
             "formats": None if self.formats is None else self.formats.to_toml(),
+            **({"conditions": self.conditions.describe()} if self.conditions else {}),
         }
 
     def __repr__(self) -> str:
-        flags = [name for name in ("isochrones", "ignore_time") if getattr(self, name)]
+        flags = [
+            name for name in ("isochrones", "ignore_time", "conditions") if getattr(self, name)
+        ]
         words = [self.geometry.name, self.preset, self.arithmetic, *flags]
         return f"<TrackFinder: {', '.join(words)}>"
 
@@ -312,6 +357,8 @@ class TrackFinder(Frozen):
         self, given: Batch, others: Timed | None = None
     ) -> tuple[Batch, CutStream | None]:
         """What the engine works on: the events, or a stream's segments."""
+        if self._refusal:
+            raise InputError(self._refusal)
         events = given.events
         if "stream" not in events.metadata or not events.metadata["stream"]:
             return given, None
@@ -319,7 +366,8 @@ class TrackFinder(Frozen):
             raise InputError("a stream cannot be reconstructed without its times")
         self.geometry.rows_of(events.tube_id)  # a segment's number would tell nobody where
         unused = dict.fromkeys(events.tables.keys() - self.tables_used())
-        cut = CutStream(self.settings, events.replace(**unused) if unused else events, others)
+        own = events.replace(**unused) if unused else events
+        cut = CutStream(self.settings, own, others, self.conditions)
         return self._batch(cut.events), cut
 
     def _checked(

@@ -9,6 +9,7 @@ cdef enum Ground:
     OUTSIDE  # beyond the tracker, or in its bore
     GAP  # between sectors or at an edge: a track may pass without a hit
     ACTIVE
+    PATCHY  # active, but for a dead or hot tube that passes at some z
 
 
 @cython.final
@@ -20,6 +21,7 @@ cdef class StrawMap:
     cdef const uint8_t[::1] ground
     cdef const int32_t[::1] first_run
     cdef const uint32_t[:, ::1] runs
+    cdef const uint32_t[::1] bad_members  # of each run; only where there is PATCHY ground
 
 
 cdef inline const Straw* straw_of(StrawMap straws, int tube) noexcept nogil:

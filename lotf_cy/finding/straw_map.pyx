@@ -24,14 +24,20 @@ def _is_among(x, y, tube_x, tube_y, margin):
     return (radius > inner[at] - margin) & (radius < outer[at] + margin)
 
 
+def _straws(wires):
+    """Rows of the struct Straw."""
+    x, y, z, slope_x, slope_y, half_z = wires.T
+    return np.column_stack(
+        [x - slope_x * z, y - slope_y * z, slope_x, slope_y, z - half_z, z + half_z]
+    ).astype(np.float32)
+
+
 @cython.final
 cdef class StrawMap:
     def __init__(self, graph, double tube_radius):
         wires, (z_min, z_max), margin = graph.wires, graph.z_range, 2 * tube_radius
         x, y, z, slope_x, slope_y, half_z = wires.T
-        self.wires = np.column_stack(
-            [x - slope_x * z, y - slope_y * z, slope_x, slope_y, z - half_z, z + half_z]
-        ).astype(np.float32)
+        self.wires = _straws(wires)
 
         radii = np.hypot(x, y)
         extent = radii.max() + 4 * tube_radius
@@ -66,3 +72,20 @@ cdef class StrawMap:
                 np.minimum.at(ground, column * side + row + step, GAP)
         ground[0] = OUTSIDE
         self.ground = ground
+
+    def under(self, graph):
+        """For the same graph under conditions. Wires move too little to change their cells."""
+        cdef StrawMap real = StrawMap.__new__(StrawMap)
+        real.side, real.corner, real.cells_per_cm = self.side, self.corner, self.cells_per_cm
+        real.ground, real.first_run, real.runs = self.ground, self.first_run, self.runs
+        real.wires = _straws(graph.wires)
+        if graph.is_bad is not None:
+            following = np.lib.stride_tricks.sliding_window_view(np.pad(graph.is_bad, (0, 32)), 32)
+            masks = np.packbits(following, axis=1, bitorder="little").view("<u4").ravel()
+            first_tube, members = np.asarray(self.runs).T
+            real.bad_members = bad = masks[first_tube] & members
+            has_bad = np.diff(np.append(0, np.cumsum(bad != 0))[self.first_run]) > 0
+            ground = np.array(self.ground)
+            ground[has_bad & (ground == ACTIVE)] = PATCHY
+            real.ground = ground
+        return real

@@ -1,7 +1,7 @@
 # The one step in which a hit's isochrone or time becomes a measured radius.
 from libc.math cimport NAN, fabsf, isnan
 
-from lotf_cy.fit.model cimport FitModel
+from lotf_cy.fit.model cimport RESOLUTION_STEPS, FitModel
 from lotf_cy.fit.quad cimport Quad, look_up, quad_max, quad_min, splat
 
 cdef enum:
@@ -20,9 +20,17 @@ cdef inline Drift measure_drift(const FitModel* model, float isochrone, float ti
         drift.radius, drift.speed = radius_after(model, time), <float>(0.5 / SPEED_SPAN) * (
             radius_after(model, time + SPEED_SPAN) - radius_after(model, time - SPEED_SPAN)
         )
-    cdef double wall = min(drift.radius / model.tube_radius, 1.0)
-    drift.variance = (model.resolution_at_wire * (1 - wall) + model.resolution_at_wall * wall) ** 2
+    drift.variance = resolution_at(model, min(drift.radius / model.tube_radius, 1.0)) ** 2
     return drift
+
+
+cdef inline double resolution_at(const FitModel* model, double wall) noexcept nogil:
+    """At that share of the way to the wall, which is NaN for a hit without a radius."""
+    if model.resolutions == NULL or not wall >= 0:
+        return model.resolution_at_wire * (1 - wall) + model.resolution_at_wall * wall
+    cdef double place = wall * <int>RESOLUTION_STEPS
+    cdef const float* below = model.resolutions + <int>place
+    return below[0] + (place - <int>place) * (below[1] - below[0])
 
 
 cdef inline float usable_isochrone(const FitModel* model, float isochrone) noexcept nogil:

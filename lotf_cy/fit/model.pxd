@@ -6,6 +6,9 @@ from lotf_cy.fit.helix cimport Helix
 from lotf_cy.fit.material cimport Volumes
 from lotf_cy.tuning.constants cimport Constants
 
+cdef enum:
+    RESOLUTION_STEPS = 128  # from the wire to the wall
+
 cdef struct FitModel:
     const Constants* tuning
     Volumes material
@@ -14,6 +17,7 @@ cdef struct FitModel:
     double wire_variance  # of a track about the wire of a tube that it fires
     double resolution_at_wire
     double resolution_at_wall
+    const float* resolutions  # in place of those two, unless NULL; at each step, and one beyond
     double origin_size
     double origin_length
     double origin_cut  # chi-square below which a helix comes from there; 0 if none does
@@ -36,7 +40,7 @@ cdef class DetectorModel:
     cdef FitModel model
     cdef Constants tuning
     cdef const float[:, :, ::1] volumes
-    cdef const float[::1] drift_radii, drift_density, least_drift
+    cdef const float[::1] drift_radii, drift_density, least_drift, resolutions
 
 
 cdef inline double light_speed() noexcept nogil:

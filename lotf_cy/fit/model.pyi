@@ -1,5 +1,8 @@
 from typing import final
 
+import numpy as np
+from numpy.typing import NDArray
+
 from lotf_cy.geometry.drift_relation import DriftRelation
 from lotf_cy.geometry.material import Material
 from lotf_cy.settings import Settings
@@ -14,6 +17,7 @@ class DetectorModel:
         drift: DriftRelation,
         material: Material,
         mass: float = 0,
+        resolution: NDArray[np.float64] | None = None,
     ) -> None: ...
     @property
     def bending(self) -> float: ...

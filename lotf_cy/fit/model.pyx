@@ -12,8 +12,13 @@ cdef const double NO_FIELD = 1e-4  # tesla
 
 @cython.final
 cdef class DetectorModel:
-    def __init__(self, settings, dict tuning, z_range, drift, material, double mass=0):
-        """`tuning` has every constant, with its lengths in cm. A `mass` replaces that of dE/dx."""
+    def __init__(
+        self, settings, dict tuning, z_range, drift, material, double mass=0, resolution=None
+    ):
+        """`tuning` has every constant, with its lengths in cm. A `mass` replaces that of dE/dx.
+
+        A `resolution` at each of the radii of `drift` replaces that of the settings.
+        """
         cdef double radius = settings.tube_radius
         self.tuning, self.volumes = tuning, in_fours(material.to_array())
         radii = np.linspace(0, max(*drift.radius, radius), 101)
@@ -34,6 +39,7 @@ cdef class DetectorModel:
             wire_variance=radius * radius / 3,
             resolution_at_wire=settings.resolution_at_wire,
             resolution_at_wall=settings.resolution_at_wall,
+            resolutions=NULL,
             origin_size=settings.origin_size,
             origin_length=settings.origin_length,
             origin_cut=0 if settings.fly_downwards else self.tuning.origin_cut,
@@ -50,6 +56,10 @@ cdef class DetectorModel:
             drift_density=&self.drift_density[0],
             least_drift=&self.least_drift[0],
         )
+        if resolution is not None:
+            radii = np.arange(RESOLUTION_STEPS + 2) * (radius / <int>RESOLUTION_STEPS)
+            self.resolutions = np.interp(radii, drift.radius, resolution).astype(np.float32)
+            self.model.resolutions = &self.resolutions[0]
 
     @property
     def bending(self):

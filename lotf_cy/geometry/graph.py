@@ -1,5 +1,6 @@
 """The neighbour graph, the limit tubes and the virtual nodes."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import NDArray
 from lotf_cy.errors import InputError
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.approach import MAX_NEIGHBOURS, close_pairs
+from lotf_cy.geometry.conditions import Conditions
+from lotf_cy.settings import FINEST_CLOCK
 
 
 class Graph:
@@ -16,6 +19,10 @@ class Graph:
     `pairs`, `limit_tubes`, `virtual_pairs` and `virtual_nodes` are public and speak of tube ids.
     The rest is indexed by layer and then azimuth, so that no result depends on the ids' order.
     """
+
+    # These two come with conditions, if any tube has an offset, or is dead or hot.
+    time_offset: NDArray[np.float64] | None = None
+    is_bad: NDArray[np.bool_] | None = None
 
     def __init__(
         self,
@@ -30,7 +37,7 @@ class Graph:
         azimuth = np.arctan2(geometry.x, -geometry.y)
         order = np.lexsort((geometry.z, np.hypot(geometry.x, geometry.y), azimuth, layer))
         self.tube_id: NDArray[np.int32] = geometry.tube_id[order]
-        self.layer = layer[order]
+        self._rows, self.layer = order, layer[order]
         self.wires = _wires(geometry)[order]
         x, y, z, slope_x, slope_y, half_z = self.wires.T
         self.z_range = (float((z - half_z).min()), float((z + half_z).max()))
@@ -60,6 +67,28 @@ class Graph:
         for array in vars(self).values():
             if isinstance(array, np.ndarray):
                 array.flags.writeable = False
+
+    def under(self, conditions: Conditions) -> "Graph":
+        """With the real wires, but the same neighbours. `conditions` has the geometry's rows."""
+        rows, graph = self._rows, copy(self)
+        shift = np.column_stack([conditions.shift_x, conditions.shift_y])[rows]
+        offset = np.rint(conditions.time_offset[rows] / FINEST_CLOCK) * FINEST_CLOCK
+        changed = {
+            "wires": self.wires + np.pad(shift, ((0, 0), (0, 4))),
+            "midpoints": self.midpoints + np.pad(shift[self.edges].mean(axis=1), ((0, 0), (0, 1))),
+            **({"time_offset": offset} if offset.any() else {}),
+            **({"is_bad": conditions.is_bad[rows]} if conditions.is_bad.any() else {}),
+        }
+        for array in changed.values():
+            array.flags.writeable = False
+        vars(graph).update(changed)
+        return graph
+
+    def for_corrected_hits(self) -> "Graph":
+        """Without time offsets and bad tubes, for hits that have had those applied."""
+        graph = copy(self)
+        vars(graph).update(time_offset=None, is_bad=None)
+        return graph
 
     @property
     def pairs(self) -> NDArray[np.int32]:

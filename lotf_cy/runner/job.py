@@ -85,9 +85,8 @@ class Job:
         return replace(self.file, beside={})
 
     def segments(self, source: HitSource) -> Segments:
-        return Segments.of(
-            self.finder.suited_to(Events([], [0], metadata=source.metadata)).settings
-        )
+        finder = self.finder.suited_to(Events([], [0], metadata=source.metadata))
+        return Segments.of(finder.settings, finder.conditions)
 
     def _ahead(self, reading: Generator[Read, None, None]) -> Generator[Read, None, None]:
         return _read_ahead(reading) if self.threads > 1 else reading

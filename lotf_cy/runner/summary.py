@@ -1,12 +1,15 @@
 """What a run did, and what its inputs decided."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from lotf_cy.data.events import Events
 from lotf_cy.data.provenance import ASSUMED
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputWarning
 from lotf_cy.finder.assumptions import Decision, decisions_of
+from lotf_cy.text import counted
 
 MOST_NAMED = 3  # inputs, in a note
 NOTES = {
@@ -39,6 +42,8 @@ class Summary:
             notes.append("the vertex detector's hits are used; --no-mvd leaves them out")
         if tracks.metadata.get("preset") == "trigger":
             notes.append("the preset 'trigger' looks only for tracks from the target")
+        if conditions := tracks.metadata.get("conditions"):
+            notes.append(_of_conditions(conditions))
         fields = [str(decision) for decision in decisions if decision.name == "field"]
         notes += [
             str(decision)
@@ -80,6 +85,14 @@ class Summary:
                     )
                 )
         return replace(self, notes=tuple(notes)), alarms
+
+
+def _of_conditions(record: Mapping[str, Any]) -> str:
+    note = f"the conditions {record['name']} are applied"
+    if record["dead_tubes"] or record["hot_tubes"]:
+        hot = counted(record["hot_tubes"], "hot tube")
+        note += f"; the hits of {record['dead_tubes']:,} dead and {hot} are not used"
+    return note
 
 
 def _some_of(labels: list[str]) -> str:

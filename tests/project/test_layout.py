@@ -101,7 +101,9 @@ def test_a_folder_of_files_imports_only_from_the_rows_above_it():
 
 def test_the_finder_needs_files_only_for_a_detector_that_is_given_by_its_path():
     used = {b for a, b in imports() if part_of(a) == "finder" and part_of(b) == "files"}
-    assert used == {f"lotf_cy.files.{name}" for name in ("geometry", "drift", "material")}
+    assert used == {
+        f"lotf_cy.files.{name}" for name in ("geometry", "drift", "material", "conditions")
+    }
 
 
 def test_the_fit_knows_no_finder_and_lotf_no_helix():

@@ -28,6 +28,7 @@ SHORT_SIZE = 1 << 22  # up to here NumPy is done before Arrow is imported
 WHOLE = re.compile(r"([-+]?[0-9]{1,30})([.,]0*)?")
 LONG_INTEGER = re.compile(r"(?<![0-9])(?<![0-9]\.)[0-9]{16}")
 FLAG, TRUTH_VALUES = "is_pixel", {"true": 1, "false": 0}
+TYPED_FLAGS, ANSWERS = ("is_dead", "is_hot"), TRUTH_VALUES | {"yes": 1, "no": 0}  # by hand
 INFINITE = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
 THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 THREE_ZEROS = re.compile(r"[.,]000(?![0-9eE])")
@@ -172,6 +173,8 @@ class CsvTable(Table):
                 values.append(int(whole[1]))
             elif name == FLAG and cell.lower() in TRUTH_VALUES:
                 values.append(TRUTH_VALUES[cell.lower()])
+            elif name in TYPED_FLAGS and cell.lower() in ANSWERS:
+                values.append(ANSWERS[cell.lower()])
             elif cell in NO_VALUE:
                 values.append(np.nan)
             elif not (text.NUMBER.fullmatch(cell) or INFINITE.fullmatch(cell)):
