@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 from amaranth import Cat, Module, Signal
 
-from fixedpoint.trigger.rows import trigger_ports
 from fixedpoint.trigger.signatures import KERNELS
 from hls_reference.rtl import tools
 from hls_reference.rtl.design.conversion import to_verilog
@@ -64,10 +63,8 @@ def _unpacked(ports, word):
 
 
 class KernelBench:
-    """With the `run` of TriggerKernels. The road's status, and its mask, are the search's work."""
-
     def __init__(self, formats, setup, folder, *, places=True, simulator="icarus"):
-        self.formats, self.folder = formats, folder
+        self.folder = folder
         m = Module()
         d = Circuit(m, formats, setup)
         unit = FitUnit(d, places=places)
@@ -93,6 +90,12 @@ class KernelBench:
             build = ["verilator", "--binary", "-Wno-fatal", "-MAKEFLAGS", "OPT_FAST=-O1"]
             self.command = ["obj_dir/Vbench"]
         tools.run_tool([*build, "bench.v", "kernels.v"], folder)
+
+    def fields(self, kernel):
+        """Which of the kernel's outputs the RTL has. The search counts a road's hits itself."""
+        capacity, _, side = KERNELS[kernel]
+        columns = np.repeat([name in self.outputs for name in side.columns], capacity)
+        return np.append([kernel != "road"] * len(side.scalars), columns).astype(bool)
 
     def _steps(self, kernel, row, rng):
         """Clocks and inputs. Given `rng`, the hits have gaps, and idle inputs hold other words."""
@@ -151,9 +154,8 @@ class KernelBench:
         assert not calls[NO_CALL]
         seen = [calls[call] for call in range(len(rows))]
         answers = [self._row(kernel, words) for words in seen]
-        width = len(trigger_ports(self.formats, kernel).outputs)
         clocks = [words[-1]["at"] if words else 0 for words in seen]
-        return Answer(np.array(answers).reshape(-1, width), np.array(clocks))
+        return Answer(np.array(answers)[:, self.fields(kernel)], np.array(clocks))
 
     def _row(self, kernel, seen):
         capacity, _, side = KERNELS[kernel]
