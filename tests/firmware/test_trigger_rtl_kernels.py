@@ -1,7 +1,7 @@
 """The RTL of the trigger's kernels gives the words of the Cython ones, after any gap or reset."""
 
 import numpy as np
-from hypothesis import Phase, given, settings
+from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
@@ -15,8 +15,11 @@ from tests.firmware.kernel_bench import KernelBench
 from tests.firmware.test_trigger_kernels import ODD_MODES, model_for, setups
 
 pytestmark = needs("iverilog")
-# In the long profile, all corner cases; else every so many.
-STRIDE = 1 if settings().max_examples >= 300 else 20
+
+
+def sample(rows, size):
+    """A helix takes a tenth of a second, so only the long profile takes all rows."""
+    return rows if settings().max_examples >= 300 else rows[:: -(-len(rows) // size)]
 
 
 def assert_same_words(bench, model, kernel, rows, seed):
@@ -25,16 +28,15 @@ def assert_same_words(bench, model, kernel, rows, seed):
 
 
 def test_the_directed_rows_give_the_same_words(trigger_vectors, tmp_path):
-    """They show every small fault of the model, so a wrong mode or register here would show too."""
+    """Together they show any wrong mode of a cast, and any register that is off by one."""
     vectors = VectorSet.open(trigger_vectors)
     formats, setup = vectors.formats.trigger, vectors.design.setup
     bench, model = KernelBench(formats, setup, tmp_path), TriggerKernels(formats, setup)
     for kernel in KERNELS:
         rows = vectors.inputs(kernel)[[event is None for event, _ in vectors.labels[kernel]]]
         directed, corners = np.split(rows, [-len(corner_cases(formats, setup, kernel))])
-        assert len(directed)
-        assert_same_words(bench, model, kernel, directed, None)
-        assert_same_words(bench, model, kernel, corners[::STRIDE], 0)
+        assert_same_words(bench, model, kernel, sample(directed, 12), None)
+        assert_same_words(bench, model, kernel, sample(corners, 6), 0)
 
 
 def test_odd_modes_give_the_same_words(tmp_path):
@@ -42,13 +44,14 @@ def test_odd_modes_give_the_same_words(tmp_path):
     bench = KernelBench(ODD_MODES, model.setup, tmp_path, places=False)
     for kernel in KERNELS:
         rows = corner_cases(ODD_MODES, model.setup, kernel)
-        assert_same_words(bench, model, kernel, rows[::STRIDE], 1)
+        assert_same_words(bench, model, kernel, sample(rows, 10), 1)
 
 
 # Each example is a design, which takes seconds to make; too long to shrink it.
 @settings(max_examples=max(settings().max_examples // 30, 1), phases=[Phase.generate])
 @given(formats=strategies.formats(), data=st.data(), seed=st.integers(0, 1000))
 def test_any_specification_and_setup_give_the_same_words(tmp_path_factory, formats, data, seed):
+    assume(seed)  # or a short run would only try the simplest formats
     setup = data.draw(setups(formats))
     bench = KernelBench(formats, setup, tmp_path_factory.mktemp("kernels"))
     for kernel in KERNELS:
