@@ -1,0 +1,151 @@
+"""Dead and hot tubes, from how often each fires beside others like it."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lotf_cy.data.columns import Column, as_column, owners, refuse_where
+from lotf_cy.data.events import Events
+from lotf_cy.geometry.approach import MAX_NEIGHBOURS, close_pairs
+from lotf_cy.geometry.cells import PANDA_PITCH, cell_scales
+from lotf_cy.geometry.table import Geometry
+
+LIKE_TUBES = 64  # about so many are compared with each other
+LENGTH_STEPS, PLACE_STEPS = 2, 8  # of like tubes: to a factor of two, and along the detector
+TOUCHING = 1.2  # pitches between parallel wires
+
+HOT_RATIO = 1.7  # of the expected count,
+HOT_SIGMAS = 8.0  # and so far above it
+SILENT = 0.03  # of the expected count
+# A silent tube's evidence is the logarithm of the odds against such silence by chance.
+DEAD_EVIDENCE = 16.0  # of a group
+PLAIN_EVIDENCE, PLAIN_GROUP = 22.0, 4
+OTHER_LAYERS = 0.25  # of their evidence counts beside a group's widest, as a track crosses all
+SHAPE_COST = 0.7  # for each further tube of a group, which could have had many shapes
+FALSE_ALARMS = 0.003  # the chance that any single tube is called dead and is not
+
+
+class Occupancy(NamedTuple):
+    """For each row of the geometry."""
+
+    expected: NDArray[np.float64]
+    is_dead: NDArray[np.bool_]
+    is_hot: NDArray[np.bool_]
+
+
+class LikeTubes(NamedTuple):
+    group: Column  # of each tube
+    size: Column  # its share of the hits, roughly: its length over its distance from the axis
+    layer: Column
+    touching: Column  # pairs of rows
+
+
+def judge_tubes(geometry: Geometry, counts: ArrayLike, *, cautious: bool = False) -> Occupancy:
+    """`counts` has the firings of each row. If `cautious`, only plain groups count as dead.
+
+    Nothing is flagged that the counts cannot prove, nor anything while most tubes are silent.
+    """
+    fired = as_column("counts", counts, np.float64, len(geometry))
+    refuse_where(~(np.isfinite(fired) & (fired >= 0)), "counts", fired, "is {}, which is no count")
+    like = like_tubes(geometry)
+    expected, spread = _expected(like, fired)
+    if 2 * np.count_nonzero(fired) < len(fired):
+        return Occupancy(expected, *np.zeros((2, len(fired)), bool))
+    is_dead = _are_dead(like, fired <= SILENT * expected, expected / spread, cautious)
+    return Occupancy(expected, is_dead, _are_hot(fired, expected, spread))
+
+
+def count_firings(geometry: Geometry, events: Events, window: float) -> NDArray[np.intp]:
+    """For each row. A tube's hits in one event are one firing, unless `window` ns part them."""
+    rows, event = geometry.rows_of(events.tube_id), owners(events.offsets)
+    time = np.zeros(len(rows)) if events.time is None else np.nan_to_num(events.exact_time())
+    order = np.lexsort((time, event * len(geometry) + rows))
+    rows, event, time = rows[order], event[order], time[order].clip(-1e300, 1e300)
+    is_new = np.ones(len(rows), bool)
+    is_new[1:] = (np.diff(rows) != 0) | (np.diff(event) != 0) | (np.diff(time) > window)
+    return np.bincount(rows[is_new], minlength=len(geometry))
+
+
+@lru_cache(maxsize=4)
+def like_tubes(geometry: Geometry) -> LikeTubes:
+    """Tubes are alike if they cover the same range of z, at about the same radius."""
+    radius, half = np.hypot(geometry.x, geometry.y), geometry.half_length
+    length = np.rint(LENGTH_STEPS * np.log2(half.max() / half))
+    place = np.rint(PLACE_STEPS * (geometry.z - geometry.z[half.argmax()]) / (2 * half.max()))
+    order = np.lexsort((radius, place, length))
+    is_first = (np.diff(length[order], prepend=-1) != 0) | (np.diff(place[order], prepend=0) != 0)
+    first, kind = np.flatnonzero(is_first), is_first.cumsum() - 1
+    members = np.bincount(kind)
+    parts = np.maximum(members // LIKE_TUBES, 1)
+    group = np.empty(len(order), np.intp)
+    within = (np.arange(len(order)) - first[kind]) * parts[kind] // members[kind]
+    group[order] = (parts.cumsum() - parts)[kind] + within
+    size = half / np.maximum(radius, PANDA_PITCH)
+    return LikeTubes(group, size, geometry.layer, _touching(geometry))
+
+
+def _touching(geometry: Geometry) -> Column:
+    """Wires that run side by side. Those that cross meet in one place only."""
+    slopes = np.column_stack([geometry.dir_x, geometry.dir_y]) / geometry.dir_z[:, None]
+    wires = np.column_stack([geometry.x, geometry.y, geometry.z, slopes, geometry.half_length])
+    reach, size = TOUCHING * PANDA_PITCH * float(cell_scales(geometry).max()), len(geometry)
+    found = close_pairs(wires, wires, reach, MAX_NEIGHBOURS * size, np.arange(size))
+    a, b = (np.empty((0, 2)) if found is None else found[:, :2]).astype(np.intp).T
+    parting = np.hypot(*(slopes[a] - slopes[b]).T) * geometry.half_length.max()
+    return np.column_stack([a, b])[parting < reach]
+
+
+def _expected(like: LikeTubes, fired: Column) -> tuple[Column, float]:
+    """The mean of the like tubes that seem sound, and their variance over that of Poisson."""
+    order = np.lexsort((fired / like.size, like.group))
+    members = np.bincount(like.group)
+    middle = order[members.cumsum() - (members + 1) // 2]
+    expected, spread = (fired / like.size)[middle][like.group] * like.size, 1.0
+    for _ in range(3):
+        pulls = 2 * (np.sqrt(fired + 3 / 8) - np.sqrt(expected + 3 / 8))
+        # At least by the middle pull, or repeated events would all seem to stand out.
+        spread = max(spread, (np.sort(abs(pulls))[len(pulls) // 2] / 0.6745) ** 2)
+        is_sound = pulls**2 < 4**2 * spread
+        hits, size = (np.bincount(like.group, is_sound * part) for part in (fired, like.size))
+        expected = (hits / np.maximum(size, 1e-300))[like.group] * like.size
+        squares = is_sound * (fired - expected) ** 2
+        spread = max(float(squares.sum() / max(is_sound @ expected, 1)), 1.0)
+    return expected, spread
+
+
+def _are_hot(fired: Column, expected: Column, spread: float) -> NDArray[np.bool_]:
+    """A slow particle that spirals about a wire gives even a quiet tube a few hits."""
+    least = np.maximum(expected, expected.mean())
+    excess = 2 * (np.sqrt(fired) - np.sqrt(least)) / np.sqrt(spread)
+    return np.asarray((fired > HOT_RATIO * least) & (excess > HOT_SIGMAS))
+
+
+def _are_dead(like: LikeTubes, is_silent: Column, evidence: Column, cautious: bool) -> Column:
+    """Silent tubes that touch are judged together, as a board fails as a whole."""
+    rows = np.flatnonzero(is_silent)
+    a, b = np.searchsorted(rows, like.touching[is_silent[like.touching].all(axis=1)]).T
+    label = np.arange(len(rows))
+    while (label[a] != label[b]).any():
+        np.minimum.at(label, label[np.append(a, b)], label[np.append(b, a)])
+        while (label[label] != label).any():
+            label = label[label]
+    places, place = np.unique(np.column_stack([label, like.layer[rows]]), False, True, axis=0)
+    widest = np.zeros(len(rows))
+    np.maximum.at(widest, places[:, 0], np.bincount(place.ravel(), evidence[rows], len(places)))
+    size, total = (np.bincount(label, weights, len(rows)) for weights in (None, evidence[rows]))
+    total = widest + OTHER_LAYERS * (total - widest) - SHAPE_COST * (size - 1)
+    if cautious:
+        is_proven = (total >= PLAIN_EVIDENCE) & (size >= PLAIN_GROUP)
+    else:
+        is_proven = total >= np.where(size > 1, DEAD_EVIDENCE, _needed_alone(evidence))
+    is_dead = np.zeros(len(is_silent), bool)
+    is_dead[rows] = is_proven[label]
+    return is_dead
+
+
+def _needed_alone(evidence: Column) -> float:
+    """The least evidence from which on all sound tubes together are hardly ever silent."""
+    falling = np.sort(evidence)[::-1]
+    return float(falling[np.exp(-falling).cumsum() < FALSE_ALARMS].min(initial=np.inf))
