@@ -2,15 +2,19 @@
 
 import argparse
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from lotf_cy.cli import options
 from lotf_cy.cli.progress import progress_bar, tell
 from lotf_cy.data.events import Events
+from lotf_cy.errors import InputError
+from lotf_cy.files.conditions import FILES, conditions_folder, fill_folder, load_conditions
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.files.hits import write_events
-from lotf_cy.simulation import simulate
+from lotf_cy.simulation import flawed_detector, simulate
 from lotf_cy.simulation.apparatus import MATERIALS
 from lotf_cy.simulation.options import Options
 from lotf_cy.simulation.run import simulate_chunks
@@ -26,7 +30,8 @@ examples:
   lotf simulate --events 1000 -o hits.csv
   lotf simulate --events 15000 --mix 4 -o mixed.parquet    # 3,750 sets of four
   lotf simulate --events 1000 --rate 20e6 -o bursts.csv    # bursts with time stamps
-  lotf simulate --events 1000 --beam 15 --noise 20 --dead-fraction 0.02 -o hard.root"""
+  lotf simulate --events 1000 --beam 15 --noise 20 --dead-fraction 0.02 -o hard.root
+  lotf simulate --events 5000 --rate 1e5 --flaws 1 --save-conditions true -o raw.parquet"""
 
 # Keyword arguments of `simulate`, whose defaults hold: type, placeholder, help.
 NUMBERS = {
@@ -39,6 +44,7 @@ NUMBERS = {
     "noise": (float, "HITS", "mean number of false hits in each event, set or burst"),
     "inefficiency": (float, "SHARE", "of crossings that give no hit, 0 to 1"),
     "dead_fraction": (float, "SHARE", "of tubes that never fire, 0 to 1"),
+    "hot_rate": (float, "HZ", "of each hot tube of --conditions or --flaws (default: 1e6)"),
 }
 
 
@@ -80,6 +86,17 @@ def add_parser(subparsers: Any) -> None:
     )
     options.add_geometry_option(parser)
     options.add_drift_option(parser)
+    real = parser.add_mutually_exclusive_group()
+    options.add_conditions_option(real)
+    real.add_argument(
+        "--flaws", type=options.whole, metavar="SEED", help="draw the conditions of a real detector"
+    )
+    parser.add_argument(
+        "--save-conditions", metavar="FOLDER", help="write those of --flaws, which are the truth"
+    )
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace conditions that are there"
+    )
     parser.set_defaults(run=run)
 
 
@@ -94,19 +111,32 @@ def run(args: argparse.Namespace) -> int:
             hits, events = hits + chunk.n_hits, events + len(chunk)
             yield chunk
 
+    saved, outputs = args.save_conditions, [args.output, args.particles, args.mvd]
+    if saved is not None and args.flaws is None:
+        raise InputError("--save-conditions needs --flaws")
+    own_files = [] if saved is None else [Path(saved, name) for name in FILES]
     with (
-        options.guarded_outputs(args, [args.output, args.particles, args.mvd], []),
+        options.guarded_outputs(args, outputs, own_files),
+        nullcontext()
+        if saved is None
+        else conditions_folder(saved, overwrite=args.overwrite) as to,
         progress_bar(args.quiet) as progress,
     ):
         geometry = load_geometry(options.geometry_from(args))
+        real = None if args.conditions is None else load_conditions(args.conditions)
+        if args.flaws is not None:
+            real = flawed_detector(geometry, args.flaws, drift=args.drift)
+            if to is not None:
+                fill_folder(real, to)
         arguments: dict[str, Any] = {
             **(simulate.__kwdefaults__ or {}),
             **chosen,
             "drift": args.drift,
+            "conditions": real,
             "mvd": args.mvd is not None,
         }
         wanted = replace(Options(**arguments), geometry=geometry)
-        metadata = {"simulation": chosen}
+        metadata = {"simulation": chosen | ({"conditions": real.describe()} if real else {})}
         write_events(
             counting(simulate_chunks(wanted, progress)),
             args.output,

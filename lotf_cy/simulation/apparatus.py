@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.cells import tube_radii
+from lotf_cy.geometry.conditions import Conditions
 from lotf_cy.geometry.material import COLUMNS, envelope, nearest_distance, panda_material, wire_arms
 from lotf_cy.simulation.mvd import SURFACES
 
@@ -56,9 +57,13 @@ class Apparatus(NamedTuple):
 
 
 def build_apparatus(
-    geometry: Geometry, material: str, field: float, mvd: bool = False
+    geometry: Geometry,
+    material: str,
+    field: float,
+    mvd: bool = False,
+    real: Conditions | None = None,
 ) -> Apparatus:
-    """With PANDA's material around any set of tubes."""
+    """With PANDA's material around any set of tubes. A `real` tube moves with its wire."""
     wires = np.empty(len(geometry), TUBE_AXIS)
     columns = geometry.columns | {"radius": tube_radii(geometry)}
     for name in TUBE_AXIS.names or ():
@@ -70,7 +75,13 @@ def build_apparatus(
     else:
         world = (outer + 70, min(back, 0) - 20, max(front, 0) + 20)
     centre, arm = wire_arms(geometry)
-    grid = _grid(centre[:2], arm[:2], outer, float(wires["radius"].max()))
+    moved = 0.0
+    if real is not None:
+        moved = float(np.hypot(real.shift_x, real.shift_y).max())
+        wires["x"] += real.shift_x
+        wires["y"] += real.shift_y
+        centre = centre[:2] + np.array([real.shift_x, real.shift_y])
+    grid = _grid(centre[:2], arm[:2], outer + moved, float(wires["radius"].max()))
     return Apparatus(
         wires,
         grid,

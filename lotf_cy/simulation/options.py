@@ -6,6 +6,7 @@ from numbers import Integral, Real
 from typing import Any
 
 from lotf_cy.errors import InputError
+from lotf_cy.files.conditions import ConditionsLike
 from lotf_cy.geometry import GeometryLike
 from lotf_cy.geometry.drift_relation import DriftLike
 from lotf_cy.simulation.apparatus import MATERIALS
@@ -14,6 +15,7 @@ from lotf_cy.simulation.collisions import TUNES
 MAX_EVENTS = 1_000_000_000
 MAX_NOISE = 10_000
 BURST_LENGTH = 1600.0  # ns
+HOT_RATE = 1e6  # Hz
 
 
 @dataclass(frozen=True)
@@ -36,24 +38,29 @@ class Options:
     drift: DriftLike
     vertex: tuple[float, float, float]
     mvd: bool
+    conditions: ConditionsLike | None = None
+    hot_rate: float = HOT_RATE
 
     def __post_init__(self) -> None:
         if isinstance(self.events, float) and self.events % 1 == 0:  # such as 1e3
             object.__setattr__(self, "events", int(self.events))
-        _require("events", self.events, 0, MAX_EVENTS, whole=True)
-        _require("beam", self.beam, TUNES[0].beam, TUNES[-1].beam)
-        _require("mix", self.mix, 1, MAX_EVENTS, whole=True)
-        _require("seed", self.seed, 0, math.inf, whole=True)
-        _require("noise", self.noise, 0, MAX_NOISE)
-        _require("inefficiency", self.inefficiency, 0, 1)
-        _require("dead_fraction", self.dead_fraction, 0, 1)
-        _require("burst_length", self.burst_length, 1, 1e12)
+        require("events", self.events, 0, MAX_EVENTS, whole=True)
+        require("beam", self.beam, TUNES[0].beam, TUNES[-1].beam)
+        require("mix", self.mix, 1, MAX_EVENTS, whole=True)
+        require("seed", self.seed, 0, math.inf, whole=True)
+        require("noise", self.noise, 0, MAX_NOISE)
+        require("inefficiency", self.inefficiency, 0, 1)
+        require("dead_fraction", self.dead_fraction, 0, 1)
+        require("burst_length", self.burst_length, 1, 1e12)
+        require("hot_rate (in Hz)", self.hot_rate, 0, 1e7)
+        if self.hot_rate != HOT_RATE and self.conditions is None:
+            raise InputError("hot_rate has no effect without conditions")
         if self.field is not None:
-            _require("field", self.field, 0.01, 10)
+            require("field", self.field, 0.01, 10)
         if self.material not in MATERIALS:
             raise InputError(f"material must be {' or '.join(MATERIALS)}, not {self.material!r}")
         if self.rate is not None:
-            _require("rate (in Hz, such as 20e6)", self.rate, 1e3, 1e9)
+            require("rate (in Hz, such as 20e6)", self.rate, 1e3, 1e9)
             if self.mix != 1:
                 raise InputError("give mix or rate, not both: a rate mixes events by their times")
         elif self.burst_length != BURST_LENGTH:
@@ -67,17 +74,17 @@ class Options:
         if not isinstance(self.vertex, tuple | list) or len(self.vertex) != 3:
             raise InputError(f"vertex must be (x, y, z), not {self.vertex!r}")
         for axis, value in zip("xyz", self.vertex, strict=True):
-            _require(f"the {axis} of vertex", value, -10, 10)
+            require(f"the {axis} of vertex", value, -10, 10)
         if self.vertex_radius is not None:
             if not isinstance(self.vertex_radius, tuple | list) or len(self.vertex_radius) != 2:
                 raise InputError(
                     f"vertex_radius must be a pair (from, to), not {self.vertex_radius!r}"
                 )
-            _require("the start of vertex_radius", self.vertex_radius[0], 0, 50)
-            _require("the end of vertex_radius", self.vertex_radius[1], self.vertex_radius[0], 50)
+            require("the start of vertex_radius", self.vertex_radius[0], 0, 50)
+            require("the end of vertex_radius", self.vertex_radius[1], self.vertex_radius[0], 50)
 
 
-def _require(name: str, value: Any, low: float, high: float, whole: bool = False) -> None:
+def require(name: str, value: Any, low: float, high: float, whole: bool = False) -> None:
     is_number = isinstance(value, Integral if whole else Real)
     if not (is_number and low <= value <= high):
         span = f"from {low:,.12g} " + ("up" if high == math.inf else f"to {high:,.13g}")

@@ -6,19 +6,29 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotf_cy.data.columns import Columns, picked
+from lotf_cy.errors import InputError
+from lotf_cy.geometry.conditions import Conditions
 from lotf_cy.geometry.drift_relation import DriftRelation, isochrone_error
 
 DEAD_TIME = 250.0  # ns
+MOST_HOT_HITS = 100_000  # in an event
 MIP_DEPOSIT = 4.9e6  # the likeliest, for a fast pion in 1 cm, in the unit of PandaRoot's fDepCharge
 LANDAU_WIDTH = 0.28  # of that
 GAS_BOOSTS = (0.05, 50.0)  # beta gamma, between which Bethe's formula holds
 
 
 def measure(
-    distance: NDArray[np.float64], radius: NDArray[np.float64], random: np.random.Generator
+    distance: NDArray[np.float64],
+    radius: NDArray[np.float64],
+    random: np.random.Generator,
+    real: Conditions | None = None,
 ) -> NDArray[np.float64]:
     """Isochrones. An error that would leave the tube is reflected back into it."""
-    measured = abs(random.normal(distance, isochrone_error(distance / radius)))
+    if real is None or real.drift is None or real.resolution is None:
+        error = isochrone_error(distance / radius)
+    else:
+        error = np.interp(distance, real.drift.radius, real.resolution)
+    measured = abs(random.normal(distance, error)) % (2 * radius)
     return np.minimum(measured, 2 * radius - measured)
 
 
@@ -43,10 +53,12 @@ def add_noise(
     mean: float,
     duration: float,
     random: np.random.Generator,
+    among: NDArray[np.intp] | None = None,
 ) -> Columns:
-    """Puts a Poisson number of hits in random tubes after the true hits of each event."""
+    """Puts a Poisson number of hits after the true ones of each event, in any tubes or `among`."""
     event = np.repeat(np.arange(events), random.poisson(mean, events))
-    tube = random.integers(len(radii), size=len(event))
+    tube = random.integers(len(radii if among is None else among), size=len(event))
+    tube = tube if among is None else among[tube]
     noise: Columns = {
         "event": event,
         "tube": tube,
@@ -60,6 +72,31 @@ def add_noise(
     return {
         name: np.insert(column, places, noise.get(name, no_truth)) for name, column in hits.items()
     }
+
+
+def add_flaws(
+    hits: Columns,
+    events: int,
+    radii: NDArray[np.float64],
+    drift: DriftRelation,
+    real: Conditions,
+    hot_rate: float,
+    duration: float,
+    random: np.random.Generator,
+) -> Columns:
+    """Hot tubes fire through an event's `duration` and a drift time; dead ones never do."""
+    span = duration + float(drift.time_at(radii.max()))
+    if len(hot := np.flatnonzero(real.is_hot)):
+        if (mean := 1e-9 * hot_rate * span * len(hot)) > MOST_HOT_HITS:
+            raise InputError(
+                f"hot tubes would add {mean:,.0f} hits to each event, and the limit is"
+                f" {MOST_HOT_HITS:,}; choose a smaller hot_rate or burst_length"
+            )
+        hits = add_noise(hits, events, radii, drift, mean, duration, random, hot)
+    hits = picked(hits, ~real.is_dead[hits["tube"]])
+    if "time" in hits:
+        hits["time"] += real.time_offset[hits["tube"]]
+    return hits
 
 
 def read_out_in_time(hits: Columns) -> Columns:

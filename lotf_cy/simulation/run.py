@@ -9,17 +9,25 @@ from lotf_cy.data.columns import Column, Columns, matching_rows, picked
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
 from lotf_cy.data.particles import STATE
 from lotf_cy.data.provenance import Provenance
-from lotf_cy.errors import InputError
+from lotf_cy.errors import InputError, InputWarning, warn_of
+from lotf_cy.files.conditions import ConditionsLike, load_conditions
 from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.geometry import Geometry, GeometryLike
 from lotf_cy.geometry.cells import tube_radii
+from lotf_cy.geometry.conditions import Conditions
 from lotf_cy.geometry.drift_relation import DriftLike, DriftRelation
 from lotf_cy.simulation.apparatus import CROSSING, build_apparatus
 from lotf_cy.simulation.collisions import collide
 from lotf_cy.simulation.mvd import read_out
-from lotf_cy.simulation.options import BURST_LENGTH, Options
-from lotf_cy.simulation.readout import add_noise, collect_charge, measure, read_out_in_time
+from lotf_cy.simulation.options import BURST_LENGTH, HOT_RATE, Options
+from lotf_cy.simulation.readout import (
+    add_flaws,
+    add_noise,
+    collect_charge,
+    measure,
+    read_out_in_time,
+)
 from lotf_cy.simulation.species import PDG_CODE
 
 BATCH = 250  # collisions that share a random stream
@@ -27,7 +35,7 @@ PATIENCE = 20  # batches in a row without a hit
 FULL_FIELD_BEAM = 3.0  # GeV/c
 
 # Each has a random stream of its own, so that no option changes what another draws.
-PARTICLES, ARRIVALS, LOSSES, DEAD_TUBES, NOISE, MVD = range(6)
+PARTICLES, ARRIVALS, LOSSES, DEAD_TUBES, NOISE, MVD, HOT_TUBES = range(7)
 
 
 def simulate(
@@ -48,6 +56,8 @@ def simulate(
     drift: DriftLike = "polynomial",
     vertex: tuple[float, float, float] = (0.0, 0.0, 0.0),
     mvd: bool = False,
+    conditions: ConditionsLike | None = None,
+    hot_rate: float = HOT_RATE,
 ) -> Events:
     """Simulates antiproton-proton interactions, and returns their hits with the truth.
 
@@ -68,6 +78,9 @@ def simulate(
     drift: with a `rate`, the r-t relation: a built-in name, a table's path or a DriftRelation.
     vertex: the centre of the interaction region, in cm.
     mvd: also gives the vertex detector's hits. Those of the straws stay the same.
+    conditions: the true ones of a real detector, or their path. The events do not tell them, and
+        record `drift` even where the conditions have a relation of their own.
+    hot_rate: in Hz, at which each of their hot tubes fires by itself.
     """
     options = Options(**locals())
     return Events.concatenate(simulate_chunks(options))
@@ -86,7 +99,9 @@ def simulate_chunks(
     record = {"field": float(field), "geometry": geometry.name, "geometry_digest": geometry.digest}
     record["material"] = options.material
     metadata = Provenance(record | ({} if options.rate is None else {"drift": drift.describe()}))
-    for hits in _whole_events(_true_hits(options, geometry, field, drift)):
+    real, firings = _real_detector(options, geometry), _stream(seed, HOT_TUBES)
+    drift = real.drift if real and real.drift else drift
+    for hits in _whole_events(_true_hits(options, geometry, field, drift, real)):
         crossings = picked(hits, hits["tube"] < 0)
         hits = picked(hits, hits["tube"] >= 0)
         numbers, start, hits["event"] = np.unique(hits["event"], True, True)
@@ -110,6 +125,11 @@ def simulate_chunks(
                 options.burst_length,
                 noise,
             )
+        if real is not None:
+            radii, duration = tube_radii(geometry), options.burst_length * bool(options.rate)
+            hits = add_flaws(
+                hits, len(start), radii, drift, real, options.hot_rate, duration, firings
+            )
         if options.dead_fraction:
             hits = picked(hits, alive[hits["tube"]])
         if options.rate is not None:
@@ -126,6 +146,16 @@ def simulate_chunks(
             **hits,
         )
         first_id += len(start)
+
+
+def _real_detector(options: Options, geometry: Geometry) -> Conditions | None:
+    if options.conditions is None:
+        return None
+    real = load_conditions(options.conditions).for_geometry(geometry)
+    if options.rate is None and real.time_offset.any():
+        text = "without a rate the hits have isochrones, on which time offsets have no effect"
+        warn_of([InputWarning(text)])
+    return real
 
 
 def _mvd_hits(
@@ -163,7 +193,11 @@ def _stream(seed: int, *purpose: int) -> np.random.Generator:
 
 
 def _true_hits(
-    options: Options, geometry: Geometry, field: float, drift: DriftRelation
+    options: Options,
+    geometry: Geometry,
+    field: float,
+    drift: DriftRelation,
+    real: Conditions | None,
 ) -> Iterator[Columns]:
     """Collides batch by batch. The MVD's crossings are among the hits, with a negative `tube`.
 
@@ -172,7 +206,7 @@ def _true_hits(
     """
     from lotf_cy.simulation.transport import transport
 
-    detector = build_apparatus(geometry, options.material, field, options.mvd)
+    detector = build_apparatus(geometry, options.material, field, options.mvd, real)
     arrivals = _stream(options.seed, ARRIVALS)
     done, particles, clock, last_with_hits = 0, 0, 0.0, 0
     for batch in count(1):
@@ -184,7 +218,7 @@ def _true_hits(
         in_tube = crossings["tube"] >= 0
         straws, deposit = crossings[in_tube], np.zeros(len(crossings))
         crossings["distance"][in_tube] = measure(
-            straws["distance"], tube_radii(geometry)[straws["tube"]], random
+            straws["distance"], tube_radii(geometry)[straws["tube"]], random, real
         )
         deposit[in_tube] = collect_charge(straws["chord"], straws["boost"], random)
         seen = np.unique(straws["interaction"])
