@@ -7,7 +7,7 @@ from lotf_cy.arrays.events import LAYOUT_READERS, as_events
 from lotf_cy.arrays.tracks import as_tracks
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import PHYSICS, Tracks
-from lotf_cy.errors import GeometryWarning, InputError, InputWarning
+from lotf_cy.errors import CalibrationWarning, GeometryWarning, InputError, InputWarning
 from lotf_cy.files.conditions import load_conditions, write_conditions
 from lotf_cy.files.drift import load_drift
 from lotf_cy.files.geometry import load_geometry
@@ -56,6 +56,7 @@ _LATER = (
 )
 
 __all__ = [
+    "CalibrationWarning",
     "Conditions",
     "DriftRelation",
     "Events",

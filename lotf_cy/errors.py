@@ -19,6 +19,10 @@ class GeometryWarning(InputWarning):
     """The hits do not look like tracks in the geometry in use."""
 
 
+class CalibrationWarning(InputWarning):
+    """The detector has flaws that the finder was not told of."""
+
+
 class MissingExtraError(InputError, ImportError):
     """An optional dependency is not installed."""
 

@@ -12,6 +12,7 @@ from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputWarning
 from lotf_cy.finder.units import type_spacing
 from lotf_cy.geometry import Geometry
+from lotf_cy.geometry.graph import Graph
 from lotf_cy.settings import Settings
 
 SAMPLE_ROWS, MIN_ROWS = 2048, 20
@@ -81,7 +82,7 @@ def coarse_mvd_alarms(rows: Columns | None, t0: Column, settings: Settings) -> l
     ]
 
 
-def mvd_clock_alarms(events: Events, settings: Settings) -> list[Warning]:
+def mvd_clock_alarms(events: Events, settings: Settings, graph: Graph) -> list[Warning]:
     """Unlike the share of tracks that meet a hit, this shows in a single event."""
     if events.mvd is None or "time" not in events.mvd:
         return []
@@ -90,6 +91,8 @@ def mvd_clock_alarms(events: Events, settings: Settings) -> list[Warning]:
     straws, (earliest, latest) = sample.exact_time(), np.full((2, len(sample)), np.nan)
     np.fmin.at(earliest, owners(sample.offsets), straws)
     np.fmax.at(latest, owners(sample.offsets), straws)
+    if graph.time_offset is not None:
+        earliest, latest = earliest - graph.time_offset.max(), latest - graph.time_offset.min()
     time, event = sample.mvd.exact_time(sample.time_origin()), owners(sample.mvd.offsets)
     beyond = np.maximum(earliest[event] - settings.drift_window - time, time - latest[event])
     beyond = beyond[~np.isnan(beyond)]

@@ -8,6 +8,7 @@ from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lotf_cy.data.columns import Frozen, FrozenColumns, read_only
 from lotf_cy.data.events import Events
@@ -44,11 +45,12 @@ from lotf_cy.finder.plausibility import (
     trackless_alarms,
 )
 from lotf_cy.finder.segments import CutStream, Timed, shifted_t0
+from lotf_cy.finder.uncalibrated import MIN_HITS, DetectorSurvey
 from lotf_cy.finder.units import deposit_alarms, drift_alarms, isochrone_alarms, raised, time_alarms
 from lotf_cy.geometry import Geometry, GeometryLike
 from lotf_cy.geometry.cells import cell_scales
 from lotf_cy.geometry.conditions import Conditions
-from lotf_cy.geometry.drift_relation import DriftLike, DriftRelation
+from lotf_cy.geometry.drift_relation import DRIFT_RELATIONS, DriftLike, DriftRelation
 from lotf_cy.geometry.graph import Graph
 from lotf_cy.geometry.material import MATERIALS, Material, MaterialLike
 from lotf_cy.geometry.recognition import ADVICE, check_positions
@@ -111,6 +113,7 @@ class TrackFinder(Frozen):
     tables: tuple[str, ...]
     graph: Graph
     provenance: Provenance  # `describe()`, and the `origins` of what may follow the hits
+    known_bad_tubes: NDArray[np.bool_]  # internal: by the conditions, in the geometry's rows
     _advice = "make another"
     _arguments: Mapping[str, Any]
     _engine: Engine
@@ -208,6 +211,7 @@ class TrackFinder(Frozen):
         vars(self).update(
             loaded,
             graph=engine.graph,
+            known_bad_tubes=read_only(applied.is_bad if applied else np.zeros(len(tubes), bool)),
             _refusal=refusal,
             _arguments=MappingProxyType(arguments),
             _engine=engine,
@@ -248,14 +252,23 @@ class TrackFinder(Frozen):
 
     def reconstruct(self, events: object, threads: int = 1) -> Tracks:
         """The tracks in Events, or in what `as_events` takes, whatever the `threads`."""
-        tracks, alarms = self.reconstruct_quietly(events, threads)
+        tracks, alarms = self.reconstruct_quietly(events, threads, survey=True)
         warn_of(alarms)
         return tracks
 
     def reconstruct_quietly(
-        self, events: object, threads: int, others: Timed | None = None, *, checks: bool = True
+        self,
+        events: object,
+        threads: int,
+        others: Timed | None = None,
+        *,
+        checks: bool = True,
+        survey: bool = False,
     ) -> tuple[Tracks, list[Warning]]:
-        """Internal: it returns the warnings. `others` are a stream's hits around these entries."""
+        """Internal: it returns the warnings. `others` are a stream's hits around these entries.
+
+        With `survey`, these events are all of an input, and may show that it needs calibrating.
+        """
         if not isinstance(threads, WHOLE_NUMBERS) or threads < 1:
             raise InputError(f"threads must be a whole number from 1, not {threads!r}")
         given = self._batch(events)
@@ -268,6 +281,8 @@ class TrackFinder(Frozen):
         alarms = finder._checked(batch, found, tracks, cut) if checks else []
         if overfull:
             alarms += overfull_alarms(None if cut else batch.events.event_id[overfull])
+        if survey and len(given.events.tube_id) >= MIN_HITS:
+            alarms += DetectorSurvey(finder).of_all(given.events, tracks)
         if DIFFERING in given.events.metadata:
             alarms[:0] = lost_in_joining(given.events, finder.provenance["origins"])
         return tracks, alarms
@@ -421,13 +436,20 @@ class TrackFinder(Frozen):
             if timed and not of_times:
                 rows = events.mvd if cut is None else cut.given[MVD.name]
                 of_mvd = coarse_mvd_alarms(rows, tracks.t0, settings)
-                of_mvd = of_mvd or mvd_clock_alarms(events, settings)
+                of_mvd = of_mvd or mvd_clock_alarms(events, settings, self.graph)
             yield from of_mvd or mvd_alarms(events, found, self.geometry, settings)
         yield from (
             of_times or geometry_alarms(events, self.graph) or trackless_alarms(events, found)
         )
-        if timed and self.preset != "paper" and settings.use_drift and not of_times:
-            yield from drift_alarms(events, found, self.drift, settings.tube_radius)
+        # A relation that was measured on this detector is better judged by the fits' chi2.
+        is_measured = self.conditions is not None and self.drift not in DRIFT_RELATIONS.values()
+        if (
+            timed
+            and self.preset != "paper"
+            and settings.use_drift
+            and not (of_times or is_measured)
+        ):
+            yield from drift_alarms(events, found, self.drift, settings.tube_radius, self.graph)
 
 
 def _as_given(found: Tracks, given: Batch, cut: CutStream | None) -> Tracks:

@@ -8,7 +8,7 @@ import numpy as np
 from lotf_cy.data.columns import Column, owners
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputWarning
+from lotf_cy.errors import CalibrationWarning, InputWarning
 from lotf_cy.geometry.drift_relation import DRIFT_RELATIONS, DriftRelation
 from lotf_cy.geometry.graph import Graph
 from lotf_cy.settings import Settings
@@ -105,7 +105,7 @@ def time_alarms(events: Events, graph: Graph, settings: Settings) -> Iterator[In
 
 
 def drift_alarms(
-    events: Events, tracks: Tracks, drift: DriftRelation, radius: float
+    events: Events, tracks: Tracks, drift: DriftRelation, radius: float, graph: Graph
 ) -> Iterator[InputWarning]:
     """How long after its first hit a track's late ones come depends on the relation, not on t0."""
     if events.time is None or tracks.row is None or len(tracks) < MIN_TRACKS:
@@ -117,6 +117,9 @@ def drift_alarms(
     times = events.time[rows] - events.time[rows[:, :1]]
     if events.time_fine is not None:
         times += events.time_fine[rows]
+    if graph.time_offset is not None:
+        order = np.argsort(graph.tube_id)
+        times -= graph.time_offset[order[graph.tube_id[order].searchsorted(events.tube_id[rows])]]
     times = times[np.isfinite(times).all(axis=1)]
     if len(times) < MIN_TRACKS:
         return
@@ -127,11 +130,14 @@ def drift_alarms(
 
     if misfit(drift) > (allowed := DRIFT_TOLERANCE + DRIFT_SCATTER / np.sqrt(len(times))):
         best = min(DRIFT_RELATIONS.values(), key=misfit)
-        advice = f"try --drift {best.name}" if misfit(best) < allowed else "give yours with --drift"
-        yield InputWarning(
-            f"the times do not follow the drift relation {drift.name}, so t0 will be off;"
-            f" {advice} (drift= in Python)"
-        )
+        text = f"the times do not follow the drift relation {drift.name}, so t0 will be off"
+        if misfit(best) < allowed:
+            yield InputWarning(f"{text}; try --drift {best.name} (drift= in Python)")
+        else:
+            yield CalibrationWarning(
+                f"{text}; give yours with --drift (drift= in Python), or let `lotf calibrate` find"
+                " it"
+            )
 
 
 @lru_cache(maxsize=8)

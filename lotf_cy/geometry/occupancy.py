@@ -10,14 +10,16 @@ from lotf_cy.data.columns import Column, as_column, owners, refuse_where
 from lotf_cy.data.events import Events
 from lotf_cy.geometry.approach import MAX_NEIGHBOURS, close_pairs
 from lotf_cy.geometry.cells import PANDA_PITCH, cell_scales
+from lotf_cy.geometry.graph import neighbour_table
 from lotf_cy.geometry.table import Geometry
 
 LIKE_TUBES = 64  # about so many are compared with each other
 LENGTH_STEPS, PLACE_STEPS = 2, 8  # of like tubes: to a factor of two, and along the detector
 TOUCHING = 1.2  # pitches between parallel wires
 
+LIT_FOR_HOT, LIT_FOR_DEAD = 0.3, 0.5  # shares of the tubes; with fewer, all tracks may be alike
 HOT_RATIO = 1.7  # of the expected count,
-HOT_SIGMAS = 8.0  # and so far above it
+HOT_SIGMAS = 7.0  # and so far above it
 SILENT = 0.03  # of the expected count
 # A silent tube's evidence is the logarithm of the odds against such silence by chance.
 DEAD_EVIDENCE = 16.0  # of a group
@@ -39,22 +41,28 @@ class LikeTubes(NamedTuple):
     group: Column  # of each tube
     size: Column  # its share of the hits, roughly: its length over its distance from the axis
     layer: Column
-    touching: Column  # pairs of rows
+    touching: Column  # a row of others for each tube, padded with their number
 
 
-def judge_tubes(geometry: Geometry, counts: ArrayLike, *, cautious: bool = False) -> Occupancy:
-    """`counts` has the firings of each row. If `cautious`, only plain groups count as dead.
+def judge_tubes(
+    geometry: Geometry, counts: ArrayLike, *, known_bad: ArrayLike = False, cautious: bool = False
+) -> Occupancy:
+    """`counts` has the firings of each row. Those that are `known_bad` are left out.
 
-    Nothing is flagged that the counts cannot prove, nor anything while most tubes are silent.
+    Nothing is flagged that the counts cannot prove, and no tube is dead while most are silent.
+    If `cautious`, only a plain case of several tubes that touch is called dead.
     """
     fired = as_column("counts", counts, np.float64, len(geometry))
     refuse_where(~(np.isfinite(fired) & (fired >= 0)), "counts", fired, "is {}, which is no count")
-    like = like_tubes(geometry)
-    expected, spread = _expected(like, fired)
-    if 2 * np.count_nonzero(fired) < len(fired):
-        return Occupancy(expected, *np.zeros((2, len(fired)), bool))
-    is_dead = _are_dead(like, fired <= SILENT * expected, expected / spread, cautious)
-    return Occupancy(expected, is_dead, _are_hot(fired, expected, spread))
+    like, is_open = like_tubes(geometry), ~np.broadcast_to(np.asarray(known_bad, bool), len(fired))
+    expected, spread = _expected(like, fired, is_open)
+    is_dead, is_hot = np.zeros((2, len(fired)), bool)
+    if (lit := np.count_nonzero(fired * is_open) / max(is_open.sum(), 1)) >= LIT_FOR_DEAD:
+        is_silent = is_open & (fired <= SILENT * expected)
+        is_dead = _are_dead(like, is_silent, expected / spread, cautious)
+    if lit >= LIT_FOR_HOT:
+        is_hot = is_open & _are_hot(fired, expected, spread)
+    return Occupancy(expected, is_dead, is_hot)
 
 
 def count_firings(geometry: Geometry, events: Events, window: float) -> NDArray[np.intp]:
@@ -94,20 +102,21 @@ def _touching(geometry: Geometry) -> Column:
     found = close_pairs(wires, wires, reach, MAX_NEIGHBOURS * size, np.arange(size))
     a, b = (np.empty((0, 2)) if found is None else found[:, :2]).astype(np.intp).T
     parting = np.hypot(*(slopes[a] - slopes[b]).T) * geometry.half_length.max()
-    return np.column_stack([a, b])[parting < reach]
+    pairs = np.column_stack([a, b])[parting < reach]
+    return neighbour_table(np.arange(size, dtype=np.int32), pairs.astype(np.int32))
 
 
-def _expected(like: LikeTubes, fired: Column) -> tuple[Column, float]:
+def _expected(like: LikeTubes, fired: Column, is_open: Column) -> tuple[Column, float]:
     """The mean of the like tubes that seem sound, and their variance over that of Poisson."""
-    order = np.lexsort((fired / like.size, like.group))
-    members = np.bincount(like.group)
-    middle = order[members.cumsum() - (members + 1) // 2]
+    order = np.lexsort((fired / like.size, ~is_open, like.group))
+    members, judged = np.bincount(like.group), np.bincount(like.group, is_open).astype(np.intp)
+    middle = order[members.cumsum() - members + judged // 2]
     expected, spread = (fired / like.size)[middle][like.group] * like.size, 1.0
     for _ in range(3):
         pulls = 2 * (np.sqrt(fired + 3 / 8) - np.sqrt(expected + 3 / 8))
         # At least by the middle pull, or repeated events would all seem to stand out.
         spread = max(spread, (np.sort(abs(pulls))[len(pulls) // 2] / 0.6745) ** 2)
-        is_sound = pulls**2 < 4**2 * spread
+        is_sound = is_open & (pulls**2 < 4**2 * spread)
         hits, size = (np.bincount(like.group, is_sound * part) for part in (fired, like.size))
         expected = (hits / np.maximum(size, 1e-300))[like.group] * like.size
         squares = is_sound * (fired - expected) ** 2
@@ -125,10 +134,11 @@ def _are_hot(fired: Column, expected: Column, spread: float) -> NDArray[np.bool_
 def _are_dead(like: LikeTubes, is_silent: Column, evidence: Column, cautious: bool) -> Column:
     """Silent tubes that touch are judged together, as a board fails as a whole."""
     rows = np.flatnonzero(is_silent)
-    a, b = np.searchsorted(rows, like.touching[is_silent[like.touching].all(axis=1)]).T
+    a, slot = np.nonzero(np.append(is_silent, False)[like.touching[rows]])
+    b = np.searchsorted(rows, like.touching[rows[a], slot])
     label = np.arange(len(rows))
     while (label[a] != label[b]).any():
-        np.minimum.at(label, label[np.append(a, b)], label[np.append(b, a)])
+        np.minimum.at(label, label[a], label[b])
         while (label[label] != label).any():
             label = label[label]
     places, place = np.unique(np.column_stack([label, like.layer[rows]]), False, True, axis=0)

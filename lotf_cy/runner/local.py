@@ -6,8 +6,9 @@ from contextlib import closing
 
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import Warn, warn_of
+from lotf_cy.errors import Warn, from_input, warn_of
 from lotf_cy.files.track_writing import TrackFiles
+from lotf_cy.finder.uncalibrated import DetectorSurvey
 from lotf_cy.runner.job import Job
 from lotf_cy.runner.summary import Summary
 
@@ -18,17 +19,17 @@ def results_of(
     job: Job, warn: Warn = warn_of
 ) -> Generator[tuple[Events, Tracks, float], None, None]:
     """With the share that is done. It warns of each thing once."""
-    hits, shown = 0, set[str]()
+    hits, shown, survey = 0, set[str](), DetectorSurvey(job.finder)
     with job.file.open() as source, closing(job.run(source)) as results:
         for events, tracks in results:
             alarms = {
                 str(alarm): alarm for alarm in source.take_alarms() if str(alarm) not in shown
             }
             shown |= alarms.keys()
-            warn(alarms.values())
+            warn([*alarms.values(), *from_input(job.file.path, survey.add(events, tracks))])
             hits += events.n_hits
             yield events, tracks, source.done
-        warn(source.closing_alarms(hits))
+        warn([*source.closing_alarms(hits), *from_input(job.file.path, survey.finish())])
 
 
 def run_here(jobs: list[Job], outputs: TrackFiles, report: Report, warn: Warn = warn_of) -> Summary:

@@ -14,13 +14,14 @@ from lotf_cy.data.clock import TimePairing, time_bins
 from lotf_cy.data.event_rows import Pairing
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.errors import InputError
+from lotf_cy.errors import InputError, from_input
 from lotf_cy.files.common.atomic import atomic_output
 from lotf_cy.files.hits import chunks
 from lotf_cy.files.layouts.hit_source import HitSource
 from lotf_cy.files.streaming.external_sort import bins_between
 from lotf_cy.files.track_writing import TrackFiles
 from lotf_cy.finder.segments import timed_rows
+from lotf_cy.finder.uncalibrated import DetectorSurvey
 from lotf_cy.runner.job import Job
 from lotf_cy.runner.local import run_here
 from lotf_cy.runner.stream import in_order
@@ -111,7 +112,9 @@ def _plan_stream(job: Job, source: HitSource, spans: list[range | None]) -> list
 
 
 def reconstruct_part(job: Job, index: int, own: Stretch, path: Path) -> Part:
-    summary, n_chunks = Summary(), 0
+    summary, n_chunks, survey = Summary(), 0, DetectorSurvey(job.finder)
+    if own.entries is not None and own.entries.start:  # the input's first part has the sample
+        survey.finish()
     with atomic_output(path) as temporary, temporary.open("wb") as file, job.file.open() as source:
         is_stream = source.metadata.get("stream")
         results = (
@@ -123,7 +126,9 @@ def reconstruct_part(job: Job, index: int, own: Stretch, path: Path) -> Part:
             for events, tracks in results:
                 _save(tracks, file)
                 n_chunks += 1
+                source.alarms += from_input(job.file.path, survey.add(events, tracks))
                 summary += Summary.of(events, tracks, job.file.path)
+    source.alarms += from_input(job.file.path, survey.finish())
     row_shift = 0 if is_stream or job.by_event else source.row_shift
     alarms = list({str(alarm): alarm for alarm in source.alarms}.values())
     pairings = {table.kind.name: table.pairing for table in source.beside}
