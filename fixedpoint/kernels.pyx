@@ -9,7 +9,7 @@ from fixedpoint.design cimport make_datapath
 
 from fixedpoint.formats import Formats
 from fixedpoint.layout import KERNELS, checked_rows, ports
-from fixedpoint.signals import ROUNDING_MODES, FixedPointError
+from fixedpoint.signals import ROUNDING_MODES, FixedPointError, usage_by_name
 from fixedpoint.tables import make_tables
 
 
@@ -78,7 +78,4 @@ cdef class IntegerKernels:
         describe(&design, self.formats, <Usage*>&usages[0, 0])
         make_datapath(&watched, &design, &self.tables)
         run_batch(&watched, self.formats, kernel, inputs)
-        return {
-            name: (lowest * signal.lsb, highest * signal.lsb, int(overflows))
-            for (name, signal), (lowest, highest, overflows) in zip(signals.items(), seen.tolist())
-        }
+        return usage_by_name(signals, seen)

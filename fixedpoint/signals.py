@@ -91,3 +91,15 @@ class Signal:
                 f"{self.lowest * self.lsb:g} to {self.highest * self.lsb:.10g}"
             )
         return np.asarray(words, dtype=np.int64)
+
+
+def usage_by_name(
+    signals: dict[str, Signal], seen: NDArray[np.float64]
+) -> dict[str, tuple[float, float, int]]:
+    """`seen` has a row for each signal: its lowest and highest word, and its overflows."""
+    return {
+        name: (lowest * signal.lsb, highest * signal.lsb, int(overflows))
+        for (name, signal), (lowest, highest, overflows) in zip(
+            signals.items(), seen.tolist(), strict=True
+        )
+    }

@@ -4,6 +4,7 @@ import enum
 
 # The limits. Each has a defined result, which a status tells.
 MAX_FRAME_HITS = 4096  # a fuller frame gives no track
+MAX_FRAME_EDGES = 32768  # nor does one whose hits have more neighbours in all
 MAX_SEEDS = 256  # the longest tracklets of a frame are tried
 MAX_SEED_HITS = 32  # the first of a tracklet's axial hits are its seed
 MAX_ROAD_HITS = 64  # the innermost on a road are fitted

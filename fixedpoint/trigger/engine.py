@@ -23,7 +23,7 @@ MAX_FIRINGS = (2 << FRAME_TIME_BITS) // DRIFT_STEPS
 class FrameFlags(enum.IntFlag):
     """The bits of `flags`, in the word that ends a frame's answer."""
 
-    OVERFULL = 1  # over MAX_FRAME_HITS words of hits, so there is no track
+    OVERFULL = 1  # over MAX_FRAME_HITS words of hits, or MAX_FRAME_EDGES, so there is no track
     UNKNOWN_TUBE = 2  # a hit's id is not in the geometry; that hit was left out
     EMPTY = 4  # no word of a hit
     SEEDS_DROPPED = 8  # over MAX_SEEDS tracklets; the longest were tried

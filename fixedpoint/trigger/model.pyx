@@ -1,7 +1,7 @@
 """Sets the trigger's integer kernels up, and runs them on batches of raw words."""
 import numpy as np
 
-from fixedpoint.signals import ROUNDING_MODES, FixedPointError
+from fixedpoint.signals import ROUNDING_MODES, FixedPointError, usage_by_name
 from fixedpoint.trigger.formats import CASTS, TriggerFormats
 from fixedpoint.trigger.rows import checked_rows, trigger_ports
 from fixedpoint.trigger.signatures import KERNELS
@@ -113,7 +113,4 @@ cdef class TriggerKernels:
         cdef IntegerDatapath watched = self.datapath
         make_casts(&watched, self.formats, {}, <Usage*>&usages[0, 0])
         run_batch(&watched, self.formats, kernel, inputs)
-        return {
-            name: (lowest * signal.lsb, highest * signal.lsb, int(overflows))
-            for (name, signal), (lowest, highest, overflows) in zip(signals.items(), seen.tolist())
-        }
+        return usage_by_name(signals, seen)

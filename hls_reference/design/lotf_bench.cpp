@@ -28,7 +28,7 @@ namespace {
 
 constexpr int CHUNK_DIGITS = 8, CHUNK_BITS = 4 * CHUNK_DIGITS;
 constexpr std::size_t MISMATCHES_SHOWN = 5;
-const std::string DIGITS = "0123456789abcdef", ENGINE = "z_engine";
+const std::string DIGITS = "0123456789abcdef";
 
 using Words = std::vector<std::string>;  // in lower-case hex, all of one length
 

@@ -5,14 +5,23 @@ from collections.abc import Iterator
 from fixedpoint import Formats
 from fixedpoint.layout import Layout, word_width
 from fixedpoint.trigger.constants import NUMBERS, TriggerStatus
+from fixedpoint.trigger.engine import TRIGGER_ENGINE, engine_ports
 from fixedpoint.trigger.formats import TriggerFormats
 from fixedpoint.trigger.rows import trigger_ports
-from fixedpoint.trigger.signatures import KERNELS, REGISTERS, ROMS, UNSIGNED_BITS, RowFields
+from fixedpoint.trigger.signatures import (
+    KERNELS,
+    REGISTERS,
+    ROMS,
+    SEARCH_REGISTERS,
+    UNSIGNED_BITS,
+    RowFields,
+)
 from fixedpoint.trigger.tables import Setup
 from hls_reference.header import const_array, header_opening
 
 SETUP_HEADER = "lotf_setup.h"
 BEAT_BITS = 512
+_REGISTERS = REGISTERS | SEARCH_REGISTERS
 
 _READER = """\
 // For simulation only: the words come from standard input, so that one build serves any detector.
@@ -60,6 +69,8 @@ def formats_header(formats: Formats) -> str:
                 f"constexpr int {kernel}_{stream}_bits = {word_width(layout)};",
                 f"typedef ap_uint<{beat_width(layout)}> {kernel}_{stream};",
             ]
+    for stream, layout in zip(("in", "out"), engine_ports(formats.trigger), strict=True):
+        beats.append(f"typedef ap_uint<{word_width(layout)}> {TRIGGER_ENGINE}_{stream};")
     lines = [
         *header_opening(formats, KERNELS),
         *("", "// For each port, the bits of a call's row and the type of one beat.", *beats),
@@ -82,7 +93,7 @@ def _raw_type(kind: str) -> str:
 
 def _constants(formats: TriggerFormats, setup: Setup) -> Iterator[str]:
     signals = formats.signals()
-    for name, kind in REGISTERS.items():
+    for name, kind in _REGISTERS.items():
         word = int(setup.registers[name])
         value = f"  // {word * signals[kind].lsb:g}" if kind in signals else ""
         yield f"static const {_raw_type(kind)} {name.upper()} = {word};{value}"
@@ -92,7 +103,7 @@ def _constants(formats: TriggerFormats, setup: Setup) -> Iterator[str]:
 
 def _read_at_start() -> Iterator[str]:
     yield _READER
-    for name in REGISTERS:
+    for name in _REGISTERS:
         yield f"static const long long {name.upper()} = read_words().at(0);"
     for name in ROMS:
         yield f"static const std::vector<long long> {name.upper()} = read_words();"
@@ -100,7 +111,7 @@ def _read_at_start() -> Iterator[str]:
 
 def setup_text(setup: Setup) -> str:
     """What a bench without a Setup of its own reads."""
-    lists = [[setup.registers[name]] for name in REGISTERS]
+    lists = [[setup.registers[name]] for name in _REGISTERS]
     lists += [setup.tables[name].tolist() for name in ROMS]
     return "".join(f"{len(words)} {' '.join(map(str, words))}\n" for words in lists)
 

@@ -14,7 +14,7 @@ from fixedpoint.signals import Words
 from fixedpoint.trigger.digest import setup_digest
 from fixedpoint.trigger.signatures import TUBE, WIRE
 from fixedpoint.trigger.tables import Setup
-from hls_reference.roms import EngineRoms, Rom
+from hls_reference.roms import EngineRoms, Rom, id_columns
 
 TABLES = ("ids", "traits", "patterns", "wires", "rings", "tilts", "azimuths", "names", "limits")
 _RING = ("r", "square", "reach", "tilt_r", "back", "front", "is_seed", "is_axial")
@@ -82,14 +82,6 @@ def _run_columns(chamber: RawChamber) -> dict[str, Words]:
     return columns
 
 
-def _id_columns(ids: Words) -> dict[str, Words]:
-    if ids.max() >= 2 * len(ids) + 1024:  # searching then takes less memory than indexing
-        return {"tube": np.argsort(ids), "id": np.sort(ids)}
-    tube = np.full(ids.max() + 1, len(ids))
-    tube[ids] = np.arange(len(ids))
-    return {"tube": tube}
-
-
 def make_trigger_roms(formats: Formats, setup: Setup, chamber: RawChamber) -> TriggerRoms:
     tubes = chamber.tubes
     patterns, pattern = _shared(_run_columns(chamber))
@@ -97,7 +89,7 @@ def make_trigger_roms(formats: Formats, setup: Setup, chamber: RawChamber) -> Tr
     tilts, tilt = _shared({name: tubes[name] for name in _TILT})
     sizes = {"unknown": len(tubes["id"]), "n_layers": int(tubes["layer"].max()) + 1}
     tables: dict[str, Mapping[str, ArrayLike]] = {
-        "ids": _id_columns(tubes["id"]),
+        "ids": id_columns(tubes["id"]),
         "traits": {"layer": tubes["layer"], "is_limit": tubes["is_limit"], "pattern": pattern},
         "patterns": patterns,
         "wires": {"x": tubes["x"], "y": tubes["y"], "ring": ring, "tilt": tilt},

@@ -159,6 +159,9 @@ def _add_simulator(parser: argparse.ArgumentParser) -> None:
 
 def _vectors_options(parser: argparse.ArgumentParser) -> None:
     _add_hits(parser, scanning=False)
+    parser.add_argument(
+        "--no-sweep", action="store_true", help="leave out what reaches each word of the ROMs"
+    )
 
 
 def _csim_options(parser: argparse.ArgumentParser) -> None:
@@ -279,7 +282,7 @@ def _vectors(args: argparse.Namespace) -> int:
 
     events, finder = _sample(args)
     replaced = MANIFEST.marks(args.output)
-    written = vectors(events, args.output, args.formats, finder=finder)
+    written = vectors(events, args.output, args.formats, finder=finder, sweep=not args.no_sweep)
     sources = [event for top in written.tops for event, _ in written.labels_of(top)]
     corners = sources.count(None)
     summary = f"{len(sources) - corners:,} recorded vectors and {corners:,} corner cases"

@@ -30,7 +30,7 @@ from lotf_cy.phases.merging cimport merge_tracklets
 from lotf_cy.phases.z_reconstruction cimport reconstruct_z
 from lotf_cy.refine.scratch cimport HelixStage
 from lotf_cy.refine.stage cimport refine
-from lotf_cy.trigger.search cimport Search
+from lotf_cy.trigger.search cimport Search, has_too_many_edges
 
 STAGES = ("fill", "connect", "fitting", "merging", "z", "refine", "trigger", "output")
 
@@ -142,11 +142,10 @@ cdef class Pipeline:
             with gil:
                 self.search.record_frame(self.slice, self.arithmetic.kernels.event)
         if self.search is not None and self.slice.n_nodes > MAX_FRAME_HITS:
-            clear_fired(self.slice)
-            with gil:
-                output.overfull.append(self.arithmetic.kernels.event)
-            return 0
+            return self.skip_overfull(output)
         fill_graph(self.detector, self.slice)
+        if self.search is not None and has_too_many_edges(self.slice):
+            return self.skip_overfull(output)
         self.finish(FILL)
         find_tracklets(self.slice)
         self.finish(CONNECT)
@@ -162,6 +161,12 @@ cdef class Pipeline:
             name_tracklets(self.arithmetic.log, track_ids(self.slice, output.next_track_id()))
         output.write(self.detector, self.slice)
         self.lap(OUTPUT)
+        return 0
+
+    cdef int skip_overfull(self, OutputBuffer output) except -1 nogil:
+        clear_fired(self.slice)
+        with gil:
+            output.overfull.append(self.arithmetic.kernels.event)
         return 0
 
     cdef int run_later_phases(self) except -1 nogil:

@@ -46,13 +46,14 @@ def trackless_alarms(events: Events, tracks: Tracks) -> list[Warning]:
 
 def overfull_alarms(event_ids: Column | None) -> list[Warning]:
     """Of the events, or the stream, in which the preset `trigger` had to skip a frame."""
-    from fixedpoint.trigger.constants import MAX_FRAME_HITS
+    from fixedpoint.trigger.constants import MAX_FRAME_EDGES, MAX_FRAME_HITS
 
     places = ["the stream"] if event_ids is None else [f"event {n}" for n in np.unique(event_ids)]
     return [
         InputWarning(
-            f"{place} has a frame of over {MAX_FRAME_HITS:,} hits, which is the limit of the preset"
-            " 'trigger'; that frame gives no track"
+            f"{place} has a frame of over {MAX_FRAME_HITS:,} hits, or whose hits have over"
+            f" {MAX_FRAME_EDGES:,} neighbours in all, which are the limits of the preset 'trigger';"
+            " that frame gives no track"
         )
         for place in places
     ]

@@ -276,11 +276,10 @@ class TrackFinder(Frozen):
         check_positions(given.events, finder.geometry)
         batch, cut = finder._segmented(given, others)
         columns = finder._engine.run_threaded(batch, threads)
-        overfull, found = columns["overfull"], finder._tracks(batch, columns)
+        overfull, found = _overfull(batch, cut, columns), finder._tracks(batch, columns)
         tracks = _as_given(found, given, cut)
         alarms = finder._checked(batch, found, tracks, cut) if checks else []
-        if overfull:
-            alarms += overfull_alarms(None if cut else batch.events.event_id[overfull])
+        alarms += overfull
         if survey and len(given.events.tube_id) >= MIN_HITS:
             alarms += DetectorSurvey(finder).of_all(given.events, tracks)
         if DIFFERING in given.events.metadata:
@@ -307,9 +306,11 @@ class TrackFinder(Frozen):
         given = self._batch(events)
         finder = self.suited_to(given.events)
         batch, cut = finder._segmented(given)
+        phases = finder._engine.trace(batch)
+        warn_of(_overfull(batch, cut, [*phases.values()][-1]))
         return {
             phase: _as_given(finder._tracks(batch, columns), given, cut)
-            for phase, columns in finder._engine.trace(batch).items()
+            for phase, columns in phases.items()
         }
 
     def profile(self, events: object) -> dict[str, float]:
@@ -326,7 +327,9 @@ class TrackFinder(Frozen):
         """`reconstruct` on one thread with these kernels. Internal, like `new_arithmetic`."""
         given = self._batch(events)
         batch, cut = self._segmented(given)
-        return _as_given(self._tracks(batch, self._engine.run(batch, arithmetic)), given, cut)
+        columns = self._engine.run(batch, arithmetic)
+        warn_of(_overfull(batch, cut, columns))
+        return _as_given(self._tracks(batch, columns), given, cut)
 
     def describe(self) -> dict[str, Any]:
         """Everything that decides the result, fit for JSON."""
@@ -450,6 +453,11 @@ class TrackFinder(Frozen):
             and not (of_times or is_measured)
         ):
             yield from drift_alarms(events, found, self.drift, settings.tube_radius, self.graph)
+
+
+def _overfull(batch: Batch, cut: CutStream | None, columns: dict[str, Any]) -> list[Warning]:
+    skipped = columns["overfull"]
+    return overfull_alarms(None if cut else batch.events.event_id[skipped]) if skipped else []
 
 
 def _as_given(found: Tracks, given: Batch, cut: CutStream | None) -> Tracks:

@@ -3,27 +3,27 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from enum import IntFlag
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from fixedpoint import Status
-from fixedpoint.constants import MAX_TRACK_HITS
 from fixedpoint.coverage import Coverage
-from fixedpoint.layout import Field, track_offsets
-from fixedpoint.signatures import ENGINE
+from fixedpoint.layout import Field
+from fixedpoint.trigger.engine import FrameFlags
 from hls_reference.dumps import ENDINGS, RADIXES, read_dump
+from hls_reference.rtl.engines import RTL_TOPS
 from hls_reference.rtl.simulation import FAULTS
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike
-from lotf_cy.firmware.alignment import align, as_symbols, protocol_faults
+from lotf_cy.firmware.alignment import Gap, align, as_symbols, gaps, protocol_faults
 from lotf_cy.firmware.common import FormatsLike, input_errors
 from lotf_cy.firmware.designs import ChipDesign, PaperChip
 from lotf_cy.firmware.provenance import RTL_MODEL, DesignUnderTest
 from lotf_cy.firmware.vector_set import RESPONSE, VectorSet
-from lotf_cy.text import listed, text_table
+from lotf_cy.text import text_table
 
 
 class Mismatch(NamedTuple):
@@ -47,7 +47,8 @@ class Mismatch(NamedTuple):
         return [*place, self.expected, self.got, *values, f"{self.got - self.expected:+d}"]
 
     def _physical(self, raw: int, bits: type[IntFlag]) -> str:
-        if self.field.signal == "status":
+        if self.field.signal in ("status", "flags"):
+            bits = FrameFlags if self.field.signal == "flags" else bits
             return "|".join(str(bit.name) for bit in bits if raw & bit) or f"{raw:#04x}"
         return f"{raw * 2.0**-self.field.fraction:.11g}"
 
@@ -64,7 +65,7 @@ class KernelComparison:
     first: list[Mismatch] = field(default_factory=list)
     first_inputs: str = ""  # of the first mismatch
     design: str | None = None  # the digest of the sources, if the response names it
-    hits: dict[int, int] = field(default_factory=dict)  # of the engine's `first`, by vector
+    hits: dict[int, int | None] = field(default_factory=dict)  # of the engine's `first`, by vector
 
 
 @dataclass(frozen=True, repr=False)
@@ -103,7 +104,8 @@ class Comparison:
             place = ["kernel", "field", "vector", "event", "track", "hit"]
             values = ["expected raw", "got raw", "expected", "got", "LSBs"]
             parts.append("First mismatches:\n" + text_table([place + values, *first], left=2))
-            parts.append("\n".join(r.first_inputs for r in self.kernels.values() if r.first))
+        if inputs := [r.first_inputs for r in self.kernels.values() if r.first_inputs]:
+            parts.append("\n".join(inputs))
         problems = [
             f"{k}: {text}" for k, result in self.kernels.items() for text in result.problems
         ]
@@ -120,20 +122,7 @@ class Comparison:
         return f"FAIL in {failed} of {len(self.kernels)} tops"
 
 
-def _track_around(given: VectorSet, vector: int) -> range:
-    offsets = track_offsets(given.inputs(ENGINE))
-    track = np.searchsorted(offsets, vector, "right")
-    return range(offsets[track - 1], offsets[track])
-
-
 def _describe_inputs(given: VectorSet, kernel: str, vector: int) -> str:
-    if kernel == ENGINE:
-        track = _track_around(given, vector)
-        tube_id, origin, _ = given.inputs(ENGINE)[track].T
-        return (
-            f"The track of {ENGINE} vector {vector}, from vector {track.start} on, with "
-            f"origin={origin[-1]}: tubes {listed(map(str, tube_id), MAX_TRACK_HITS)}"
-        )
     columns: dict[str, list[int]] = {}
     for port, word in zip(
         given.design.ports(kernel).inputs, given.inputs(kernel)[vector], strict=True
@@ -145,6 +134,34 @@ def _describe_inputs(given: VectorSet, kernel: str, vector: int) -> str:
         if any(words)
     )
     return f"Raw inputs of {kernel} vector {vector} (others are 0): {fields}"
+
+
+def _without_verilog(given: VectorSet, answers: Path) -> list[str]:
+    """The kernels that are no tops in Verilog, if only the engine answered, and not in C++."""
+    kernels = [top for top in given.tops if top not in RTL_TOPS]
+    answered = [top for top in given.tops if kernels and _dump_in(answers, top).is_file()]
+    if not answered or set(answered) & set(kernels):
+        return []
+    with _dump_in(answers, answered[0]).open("rb") as dump:
+        header = dump.readline(1000)
+    return kernels if b" design=" not in header or f" model={RTL_MODEL}".encode() in header else []
+
+
+def _locate(given: VectorSet, engine: str, result: KernelComparison, lacking: list[Gap]) -> None:
+    """A wrong design may give a track other hits, so a gap is told by its event and track too."""
+    vectors = [mismatch.vector for mismatch in result.first]
+    lost = [gap.vector for gap in lacking[:1] if gap.vector < result.vectors]
+    if not vectors + lost:
+        return
+    place_of = partial(given.design.place_of, given.inputs(engine), given.expected(engine))
+    result.hits = {vector: place_of(vector).hit for vector in vectors}
+    lines = [place_of(min(vectors + lost)).inputs]
+    for vector in lost:
+        event, track = given.labels_of(engine)[vector]
+        place = "a corner case" if event is None else f"event {event}"
+        place += "" if track is None else f", track {track}"
+        lines.append(f"The first gap in {engine} is at vector {vector}: {place}")
+    result.first_inputs = "\n".join(lines)
 
 
 def _dump_in(folder: Path, kernel: str) -> Path:
@@ -216,9 +233,9 @@ def _compare(
         values = int(expected[vector, column]), None if unknown[place] else int(got[place])
         labels = given.labels_of(kernel)[vector]
         result.first.append(Mismatch(kernel, vector, *labels, layout[column], *values))
-        if kernel == ENGINE:
-            result.hits[vector] = vector - _track_around(given, vector).start
-    if result.first:
+    if kernel in given.design.engines:
+        _locate(given, kernel, result, gaps(pairs, len(expected), len(got)) if len(got) else [])
+    elif result.first:
         result.first_inputs = _describe_inputs(given, kernel, result.first[0].vector)
     return result
 
@@ -261,14 +278,19 @@ def check(
 
     built = design_of(False).tops_for(given)
     results: dict[str, KernelComparison] = {}
+    unowed = () if kernels is not None else _without_verilog(given, answers)
     notes = []
     for kernel in chosen:
         given.inputs(kernel)  # an edited input would be blamed on the design
         path = answers if answers.is_file() else _dump_in(answers, kernel)
         is_named = any(result.design for result in results.values())
         is_owed = kernels is not None or (kernel in built and is_named)
-        if kernel in given.design.engines and not path.is_file() and not is_owed:
+        if kernel in unowed:
+            notes.append(f"{kernel} was not checked: in Verilog it is only a part of the engine")
+        elif kernel in given.design.engines and not path.is_file() and not is_owed:
             notes.append(f"{kernel} was not checked: there is no file {path}")
         else:
             results[kernel] = _compare(given, design_of, kernel, path, radix, max(show, 0))
+    if given.source.get("sweep") is False and results.keys() & given.design.engines:
+        notes.append("These vectors were made without the sweep, so a wrong ROM word may pass.")
     return Comparison(results, given.coverage, tuple(notes), type(given.design))

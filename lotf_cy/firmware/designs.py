@@ -5,12 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntFlag
 from pathlib import Path
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, NamedTuple, Protocol, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fixedpoint import KERNELS, Formats, IntegerKernels, Status, multipliers, top_ports
-from fixedpoint.layout import Field, Ports
+from fixedpoint.constants import MAX_TRACK_HITS
+from fixedpoint.layout import Field, Ports, track_offsets
 from fixedpoint.signals import Words
 from fixedpoint.signatures import ENGINE
 from hls_reference import CSimulation
@@ -18,10 +20,16 @@ from hls_reference.project import DEFAULT_TOP, project_files
 from hls_reference.roms import EngineRoms
 from hls_reference.sources import design_sources
 from lotf_cy.firmware.rom_files import describe_roms, read_roms, rom_files
+from lotf_cy.text import listed
 
 
 class TopRunner(Protocol):
     def run(self, top: str, inputs: ArrayLike, /) -> Words: ...
+
+
+class EnginePlace(NamedTuple):
+    hit: int | None  # in its track
+    inputs: str  # those that gave it, for a report
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,17 +37,18 @@ class ChipDesign(ABC):
     """In one specification and for one detector. Its tops are its kernels and its engines."""
 
     formats: Formats
+    roms: EngineRoms | None = None  # without which it has no engine
 
     preset: ClassVar[str]
     kernels: ClassVar[tuple[str, ...]]
+    engine: ClassVar[str]
     default_top: ClassVar[str]
     status_bits: ClassVar[type[IntFlag]]
-    has_rtl: ClassVar[bool]
 
     @property
     def engines(self) -> tuple[str, ...]:
         """The tops that take a word for each hit."""
-        return ()
+        return (self.engine,) if self.roms else ()
 
     @property
     def tops(self) -> tuple[str, ...]:
@@ -54,12 +63,20 @@ class ChipDesign(ABC):
         """Under which a report counts a field: one name for those of all hits, if they are many."""
         return field.name
 
+    def answers_each_word(self, top: str) -> bool:
+        """With one of its own. Otherwise it answers a whole frame, with any number."""
+        return True
+
     def wide_products(self) -> list[str]:
         """Those that a user may not expect to take several DSP slices."""
         return []
 
     @abstractmethod
     def ports(self, top: str) -> Ports: ...
+
+    @abstractmethod
+    def place_of(self, inputs: Words, outputs: Words, vector: int) -> EnginePlace:
+        """Of one of the engine's output words."""
 
     @abstractmethod
     def model(self) -> TopRunner:
@@ -98,23 +115,27 @@ class ChipDesign(ABC):
 class PaperChip(ChipDesign):
     """The nine kernels, which every preset but `trigger` calls, and with `roms` z_engine."""
 
-    roms: EngineRoms | None = None
-
     preset = "paper"
     kernels = KERNELS
+    engine = ENGINE
     default_top = DEFAULT_TOP
     status_bits = Status
-    has_rtl = True
-
-    @property
-    def engines(self) -> tuple[str, ...]:
-        return (ENGINE,) if self.roms else ()
 
     def wide_products(self) -> list[str]:
         return sorted({m.product for m in multipliers(self.formats) if m.dsps > m.copies})
 
     def ports(self, top: str) -> Ports:
         return top_ports(self.formats, top)
+
+    def place_of(self, inputs: Words, outputs: Words, vector: int) -> EnginePlace:
+        offsets = track_offsets(inputs)
+        start, stop = offsets[np.searchsorted(offsets, vector, "right") - 1 :][:2]
+        tube_id, origin, _ = inputs[start:stop].T
+        return EnginePlace(
+            int(vector - start),
+            f"The track of {ENGINE} vector {vector}, from vector {start} on, with "
+            f"origin={origin[-1]}: tubes {listed(map(str, tube_id), MAX_TRACK_HITS)}",
+        )
 
     def model(self) -> TopRunner:
         return IntegerKernels(self.formats)

@@ -15,5 +15,5 @@ class FramePhases:
     def run(
         self, hits: Hits, frame: int, use_radii: bool, is_cut: bool
     ) -> tuple[
-        NDArray[np.int64], NDArray[np.float64], list[list[int]], list[tuple[int, list[int]]]
+        NDArray[np.int64], NDArray[np.float64], list[list[int]], list[tuple[int, list[int]]], bool
     ]: ...

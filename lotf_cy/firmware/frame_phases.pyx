@@ -15,7 +15,7 @@ from lotf_cy.core.slicer cimport Slicer
 from lotf_cy.core.time_slice cimport NONE, Chain, TimeSlice, is_deferred
 from lotf_cy.phases.connect cimport find_tracklets
 from lotf_cy.phases.fill cimport fill_graph
-from lotf_cy.trigger.search cimport Search
+from lotf_cy.trigger.search cimport Search, has_too_many_edges
 
 
 cdef class FramePhases:
@@ -36,7 +36,9 @@ cdef class FramePhases:
         self.slicer = Slicer(detector, MAX_FRAME_HITS)
 
     def run(self, Hits hits not None, int64_t frame, bint use_radii, bint is_cut):
-        """Each node's tube and time, each tracklet's nodes, and each track's tracklet and nodes."""
+        """Each node's tube and time, each tracklet's nodes, each track's tracklet and nodes, and
+        whether the frame has too many edges.
+        """
         cdef TimeSlice slice = self.slice
         cdef int at
         if not 0 <= frame < len(hits.offsets) - 1 or not (hits.has_times and hits.has_isochrones):
@@ -49,7 +51,9 @@ cdef class FramePhases:
         slice.start_time, slice.deferred_from = 0, self.overlap if is_cut else INFINITY
         self.slicer.fill_slice(self.detector, slice, 0, self.slicer.n_timed)
         fill_graph(self.detector, slice)
-        find_tracklets(slice)
+        cdef bint is_overfull = has_too_many_edges(slice)
+        if not is_overfull:
+            find_tracklets(slice)
         clear_fired(slice)
         self.search.event, self.search.track_id = frame, 0
         self.search.run(slice)
@@ -62,6 +66,7 @@ cdef class FramePhases:
                 for at in range(slice.n_tracks)
                 if not is_deferred(slice, &slice.tracks[at])
             ],
+            is_overfull,
         )
 
 

@@ -118,7 +118,7 @@ def export(
     common.require_folder(folder)
     target = Target.of(formats, vectors, geometry, preset, rtl=False)
     if target.vectors is None:
-        recording = recording_of(target.finder, target.simulated(EXPORTED_EVENTS))
+        recording = recording_of(target.finder, target.simulated(EXPORTED_EVENTS), sweep=False)
     else:
         recording = _copied(target.vectors)
     design = recording.design

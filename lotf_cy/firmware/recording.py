@@ -14,6 +14,7 @@ from fixedpoint.signals import Words
 from fixedpoint.signatures import ENGINE
 from fixedpoint.stimuli import corner_cases
 from fixedpoint.trigger.coverage import trigger_corners
+from fixedpoint.trigger.engine import TRIGGER_ENGINE
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
@@ -22,8 +23,9 @@ from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.firmware import common
 from lotf_cy.firmware.corner_tracks import corner_tracks
 from lotf_cy.firmware.designs import ChipDesign, PaperChip, TopRunner
-from lotf_cy.firmware.trigger_calls import record_trigger
+from lotf_cy.firmware.trigger_calls import frame_calls, record_trigger
 from lotf_cy.firmware.trigger_design import TriggerChip
+from lotf_cy.firmware.trigger_engine import TriggerEngine
 from lotf_cy.firmware.vector_set import MANIFEST, Calls, VectorSet, vector_files
 from lotf_cy.firmware.z_engine import ZEngine
 from lotf_cy.kernels.recorder import Recorder
@@ -91,7 +93,7 @@ def _with_corners(
     return calls
 
 
-def _record_paper(finder: TrackFinder, formats: Formats, events: Events) -> Recording:
+def _record_paper(finder: TrackFinder, formats: Formats, events: Events, sweep: bool) -> Recording:
     recorder, (corners, coverage) = record(finder, events), _corners(formats)
     recorded = {kernel: recorder.calls(kernel) for kernel in KERNELS}
     calls = _with_corners(events, recorded, PaperChip(formats).model(), corners)
@@ -106,7 +108,9 @@ def _record_paper(finder: TrackFinder, formats: Formats, events: Events) -> Reco
     return Recording(PaperChip(formats, roms), calls, {}, coverage)
 
 
-def _record_trigger(finder: TrackFinder, formats: Formats, events: Events) -> Recording:
+def _record_trigger(
+    finder: TrackFinder, formats: Formats, events: Events, sweep: bool
+) -> Recording:
     assert finder.trigger is not None and finder.trigger.kernels is not None
     model, units = finder.trigger.kernels, finder.trigger.design
     recorded = {
@@ -114,19 +118,20 @@ def _record_trigger(finder: TrackFinder, formats: Formats, events: Events) -> Re
         for kernel, calls in record_trigger(finder, events)[1].items()
     }
     corners, coverage = trigger_corners(model.formats, model.setup)
+    engine, calls = TriggerEngine(finder=finder), _with_corners(events, recorded, model, corners)
     return Recording(
-        TriggerChip(formats, model.setup),
-        _with_corners(events, recorded, model, corners),
+        TriggerChip(formats, engine.roms, setup=model.setup),
+        calls | {TRIGGER_ENGINE: frame_calls(engine, events, sweep=sweep)},
         {"length_unit_cm": units.unit, "time_unit_ns": units.tick},
         coverage,
     )
 
 
-def recording_of(finder: TrackFinder, events: Events) -> Recording:
+def recording_of(finder: TrackFinder, events: Events, *, sweep: bool) -> Recording:
     """Of a fixed-point finder that is suited to the events."""
     recorder = _record_paper if finder.trigger is None else _record_trigger
-    recording = recorder(finder, common.formats_for(finder, None), events)
-    source = {**finder.describe(), "events": len(events), "hits": events.n_hits}
+    recording = recorder(finder, common.formats_for(finder, None), events, sweep)
+    source = {**finder.describe(), "events": len(events), "hits": events.n_hits, "sweep": sweep}
     del source["formats"]
     return recording._replace(source=source | recording.source)
 
@@ -137,14 +142,16 @@ def vectors(
     formats: common.FormatsLike = None,
     *,
     finder: TrackFinder | None = None,
+    sweep: bool = True,
 ) -> VectorSet:
     """Reconstructs `events` (or a file of hits) in fixed point and writes each call and track.
 
     `finder` gives the geometry, preset and settings; the default is the preset "paper". The
-    preset "trigger" has kernels of its own, and the others share theirs.
+    preset "trigger" has kernels of its own, and the others share theirs. Without the `sweep`
+    through the engine's ROMs the vectors are quicker to simulate, and prove less.
     """
     common.require_folder(folder)
     chosen, hits = common.formats_for(finder, formats), common.hits_of(events)
-    files = recording_of(common.with_formats(finder, chosen, hits), hits).files()
+    files = recording_of(common.with_formats(finder, chosen, hits), hits, sweep=sweep).files()
     common.write_folder(folder, files, MANIFEST, [events, formats])
     return VectorSet.open(folder)

@@ -144,7 +144,7 @@ class TriggerEngine:
         phases = FramePhases(self._detector, search, settings, window, overlap)
         for frame, end in enumerate(ends):
             search.calls = calls = list[list[Any]]()
-            tube, time, tracklets, tracks = phases.run(
+            tube, time, tracklets, tracks, is_too_dense = phases.run(
                 hits, frame, bool(words["use_radii"][end]), bool(words["is_cut"][end])
             )
             fits = [call[3] for call in calls if call[0] == "track" and call[2] >= 0]
@@ -155,6 +155,7 @@ class TriggerEngine:
             fewest = self._kernels.setup.registers["least_tracklet"]
             is_dropping = sum(len(nodes) >= fewest for nodes in tracklets) > MAX_SEEDS
             own = flags[frame] | is_dropping * FrameFlags.SEEDS_DROPPED
+            own |= is_too_dense * FrameFlags.OVERFULL
             answer.append(word_rows(OUTPUTS, flags=own, last=1))
             yield WorkedFrame(tube, time, tracklets, calls, np.concatenate(answer))
 

@@ -11,7 +11,6 @@ from fixedpoint import FixedPointError, Formats
 from fixedpoint.coverage import Coverage
 from fixedpoint.layout import Layout, tdata_width, word_width
 from fixedpoint.signals import Words
-from fixedpoint.signatures import ENGINE
 from hls_reference.dumps import Dump, read_dump
 from hls_reference.hexfile import VECTORS_VERSION, checksum_of, digest_of, header_line, to_hex
 from hls_reference.roms import EngineRoms
@@ -33,10 +32,6 @@ KIND = "lotf-vectors"
 MANIFEST = Marker("manifest.json", f'"{KIND}"')
 VERILOG_HEADER = "vectors.vh"
 RESPONSE = "response"
-NO_RTL = (
-    "`rtl`, `sim` and `synth` do not cover the preset {!r}, which has no Verilog; "
-    "`csim` and `export` take its C++"
-)
 
 Labels = list[tuple[int | None, int | None]]
 
@@ -48,7 +43,10 @@ def design_of_preset(preset: str) -> type[ChipDesign]:
 
 
 class Calls(NamedTuple):
-    """The vectors of one top. A corner case has no event, and a dropped candidate no track."""
+    """The vectors of one top. A corner case has no event, and a dropped candidate no track.
+
+    The ids are those of the output words, of which an engine may have another number.
+    """
 
     event_id: list[int | None]
     track_id: list[int | None]
@@ -69,7 +67,8 @@ def _manifest(
 ) -> str:
     tops = {
         kernel: {
-            "vectors": len(rows.inputs),
+            "vectors": len(rows.outputs),
+            **({} if design.answers_each_word(kernel) else {"input_words": len(rows.inputs)}),
             "inputs_digest": digest_of(rows.inputs),
             "input": _describe(design.ports(kernel).inputs),
             "output": _describe(design.ports(kernel).outputs),
@@ -101,7 +100,9 @@ def _verilog_header(design: ChipDesign, calls: Mapping[str, Calls]) -> str:
     lines = [f"// Counts, widths and bit positions of specification {design.formats.fingerprint}."]
     lines += [f"localparam REGISTER_{n.upper()} = {word};" for n, word in design.registers.items()]
     for kernel, rows in calls.items():
-        lines += ["", f"localparam {kernel.upper()}_VECTORS = {len(rows.inputs)};"]
+        lines += ["", f"localparam {kernel.upper()}_VECTORS = {len(rows.outputs)};"]
+        if not design.answers_each_word(kernel):
+            lines.append(f"localparam {kernel.upper()}_INPUT_WORDS = {len(rows.inputs)};")
         for side, layout in zip(("IN", "OUT"), design.ports(kernel), strict=True):
             word = f"{kernel.upper()}_{side}"
             lines.append(f"localparam {word}_WIDTH = {word_width(layout)};")
@@ -131,6 +132,7 @@ def vector_files(
     for kernel, rows in calls.items():
         header, layout = _header(design, kernel, rows.inputs), design.ports(kernel)
         files[f"inputs/{kernel}.hex"] = to_hex(header, layout.inputs, rows.inputs)
+        header = header.replace(f" words={len(rows.inputs)}", f" words={len(rows.outputs)}")
         header += f" adler32={checksum_of(layout.outputs, rows.outputs)}"
         files[f"expected/{kernel}.hex"] = to_hex(header, layout.outputs, rows.outputs)
     return files
@@ -149,6 +151,7 @@ class EngineVectors(NamedTuple):
     labels: Labels
     digest: str
     roms: EngineRoms
+    input_words: int | None = None  # if it does not answer each with one
 
 
 @dataclass(frozen=True, repr=False)
@@ -211,9 +214,10 @@ class VectorSet:
         kind = design_of_preset(manifest.get("preset", PaperChip.preset))
         kernels = {kernel: manifest["kernels"][kernel] for kernel in kind.kernels}
         design = kind.read(folder, formats, manifest)
-        if isinstance(design, PaperChip) and design.roms:
-            entry = manifest[ENGINE]
-            engine = EngineVectors(_labels(entry), entry["inputs_digest"], design.roms)
+        if design.roms:
+            entry = manifest[design.engine]
+            digest, count = entry["inputs_digest"], entry.get("input_words")
+            engine = EngineVectors(_labels(entry), digest, design.roms, count)
         return cls(
             folder,
             formats,
@@ -239,17 +243,16 @@ class VectorSet:
     def tops(self) -> tuple[str, ...]:
         return self.design.tops
 
-    def require_rtl(self) -> None:
-        """Internal: for the commands that need Verilog."""
-        if not self.design.has_rtl:
-            raise InputError(f"{self.folder}: {NO_RTL.format(self.design.preset)}")
-
     def chosen(self, names: Iterable[str] | None) -> tuple[str, ...]:
         """These of the `tops`, or all."""
         return chosen_tops(names, self.tops, f"{self.folder} has vectors")
 
+    def _engine_of(self, top: str) -> EngineVectors | None:
+        return self.engine if top in self.design.engines else None
+
     def labels_of(self, top: str) -> Labels:
-        return self.engine.labels if self.engine and top == ENGINE else self.labels[top]
+        """The event and the track of each expected word."""
+        return engine.labels if (engine := self._engine_of(top)) else self.labels[top]
 
     def header(self, top: str, inputs: Words) -> str:
         """Internal: the start of a response's first line."""
@@ -261,7 +264,7 @@ class VectorSet:
         write_folder(folder, files, None, own)
 
     def _digest(self, top: str) -> str:
-        return self.engine.digest if self.engine and top == ENGINE else self.digests[top]
+        return engine.digest if (engine := self._engine_of(top)) else self.digests[top]
 
     def inputs(self, kernel: str) -> Words:
         """The raw inputs, a column per field."""
@@ -314,6 +317,8 @@ class VectorSet:
             dump = read_dump(path, layout, "hex")
         self.require_origin(path, kernel, dump.header)
         count, listed = len(dump.rows), len(self.labels_of(kernel))
+        if part == "inputs" and (engine := self._engine_of(kernel)):
+            listed = engine.input_words or listed
         if count != listed or not count:
             fault = "empty" if not count else "truncated" if count < listed else "too long"
             raise InputError(f"{path} is {fault}: {count} words, and the manifest lists {listed}")

@@ -1,5 +1,7 @@
 from libc.stdint cimport int64_t
 
+from fixedpoint.trigger.declared cimport MAX_FRAME_EDGES
+
 from lotf_cy.core.time_slice cimport TimeSlice
 
 cdef struct Units:  # what one of the search's words is worth
@@ -23,3 +25,11 @@ cdef class Search:
 
     cdef int run(self, TimeSlice slice) except -1 nogil
     cdef int record_frame(self, TimeSlice slice, int64_t event) except -1
+
+
+cdef inline bint has_too_many_edges(TimeSlice slice) noexcept nogil:
+    """Once the graph is filled. Most frames are too small for that."""
+    cdef int node, edges = 0
+    for node in range(slice.n_nodes if slice.n_nodes * slice.stride > MAX_FRAME_EDGES else 0):
+        edges += slice.nodes[node].degree
+    return edges > MAX_FRAME_EDGES

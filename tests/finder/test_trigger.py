@@ -1,6 +1,7 @@
 """The preset `trigger` on exact helices in any detector, and at each of its limits."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 import pytest
@@ -97,18 +98,22 @@ def test_a_track_without_skewed_hits_says_where_its_theta_comes_from(arithmetic)
 @given(threads=st.integers(1, 2), timed=st.booleans(), extra=st.sampled_from([0, 1, 400]))
 def test_an_overfull_frame_is_named_and_harms_no_other(threads, timed, extra):
     finder, size = cached_finder(STT, "trigger", "fixed"), MAX_FRAME_HITS + extra
-    full = Events(STT.tube_id[:size], [0, size], time=np.zeros(size) if timed else None)
+    # All of them at once have too many edges, so with times they come in five turns.
+    times = np.arange(size) % 5 * 200.0 if timed else None
+    full = Events(STT.tube_id[:size], [0, size], time=times)
     track = TRACK.event(timed=timed)
     track = Events(track.tube_id, track.offsets, time=track.time)
     events = Events.concatenate([track, full, track]).replace(event_id=[5, 7, 9])
+    is_over = extra > 0 or not timed
     with warnings.catch_warnings(record=True, action="always") as caught:
         tracks = finder.reconstruct(events, threads)
     said = [str(alarm.message) for alarm in caught if "frame" in str(alarm.message)]
-    assert [text[:41] for text in said] == ["event 7 has a frame of over 4,096 hits, w"] * (
-        extra > 0
-    )
+    assert [text[:41] for text in said] == ["event 7 has a frame of over 4,096 hits, o"] * is_over
     assert np.diff(tracks.event_offsets)[::2].tolist() == [1, 1] and tracks.pt[0] == tracks.pt[-1]
-    assert not extra or len(tracks) == 2
+    assert not is_over or len(tracks) == 2
+    for other_way in (finder.trace, partial(finder.reconstruct_with, arithmetic=None)) * is_over:
+        with pytest.warns(InputWarning, match="event 7 has a frame of over"):
+            other_way(events)
 
 
 def test_an_overfull_frame_of_a_stream_is_told_by_the_command(tmp_path, capsys):

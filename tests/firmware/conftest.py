@@ -76,7 +76,7 @@ def design(request):
 @pytest.fixture(scope="package")
 def answered(events, tmp_path_factory):
     folder = tmp_path_factory.mktemp("vectors")
-    firmware.vectors(events, folder)
+    firmware.vectors(events, folder, sweep=False)
     firmware.csim(folder)
     return folder
 
@@ -84,7 +84,8 @@ def answered(events, tmp_path_factory):
 @pytest.fixture(scope="package")
 def trigger_vectors(events, tmp_path_factory):
     finder = lotf_cy.TrackFinder(preset="trigger", isochrones=True)
-    return firmware.vectors(events[:4], tmp_path_factory.mktemp("trigger"), finder=finder).folder
+    folder = tmp_path_factory.mktemp("trigger")
+    return firmware.vectors(events[:4], folder, finder=finder, sweep=False).folder
 
 
 @pytest.fixture

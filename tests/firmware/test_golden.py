@@ -4,9 +4,10 @@ lotf simulate --events 3 --mix 3 --seed 1 -o build/golden.csv
 lotf firmware vectors build/golden.csv -o tests/firmware/golden
 python -m tests.firmware.test_golden
 
-The last writes the trigger's: the calls of two events, and the directed inputs.
+The last writes those of the trigger's kernels: the calls of two events, and the directed inputs.
 """
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -59,11 +60,13 @@ def test_the_design_gives_the_golden_words(folder, tmp_path):
 
 def write_golden_trigger():
     finder = lotf_cy.TrackFinder("panda-stt2", "trigger", "fixed")
-    whole, calls = recording_of(finder, lotf_cy.simulate(2, geometry="panda-stt2", seed=1)), {}
+    events = lotf_cy.simulate(2, geometry="panda-stt2", seed=1)
+    whole, calls = recording_of(finder, events, sweep=False), {}
+    whole = whole._replace(design=replace(whole.design, roms=None))
     model = finder.trigger.kernels
-    for kernel, columns in whole.calls.items():
+    for kernel in whole.design.kernels:
         undirected = len(corner_cases(model.formats, model.setup, kernel))
-        calls[kernel] = Calls(*(column[:-undirected] for column in columns))
+        calls[kernel] = Calls(*(column[:-undirected] for column in whole.calls[kernel]))
     score = trigger_coverage(model.formats, model.setup, {k: c.inputs for k, c in calls.items()})
     write_folder(GOLDEN_TRIGGER, whole._replace(calls=calls, coverage=score).files(), MANIFEST)
 

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from fixedpoint import FixedPointError, Formats, Signal
+from fixedpoint.trigger.engine import TRIGGER_ENGINE
 from fixedpoint.trigger.model import TriggerKernels
 from fixedpoint.trigger.signatures import KERNELS
 from hls_reference import HlsError, xilinx_include
@@ -18,6 +19,8 @@ from hls_reference.trigger import TriggerSimulation, design_sources, simulation
 from lotf_cy import firmware
 from tests.firmware.conftest import needs
 from tests.firmware.test_export import VITIS
+
+TOPS = [*KERNELS, TRIGGER_ENGINE]
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +48,7 @@ def edit(path, pattern, replacement):
 
 def test_the_project_builds_and_passes_outside_the_checkout(project, make):
     assert (make.returncode, make.stderr) == (0, "")
-    assert make.stdout.count(", 0 mismatches") == len(KERNELS)
+    assert make.stdout.count(", 0 mismatches") == len(TOPS)
     assert make.stdout.endswith("PASS\n")
     assert firmware.check(project / "vectors")
 
@@ -58,6 +61,7 @@ def test_a_changed_mode_and_a_changed_rom_word_each_fail(project, make, tmp_path
     edit(wrong / "src/lotf_setup.h", first_scale, lambda old: f"{old[1]}{int(old[2]) + 64}")
     firmware.csim(wrong / "vectors")
     kernels = firmware.check(wrong / "vectors").kernels
+    assert {"angle", "bend"} <= {f for f, n in kernels.pop(TRIGGER_ENGINE).differing.items() if n}
     assert {name: {f for f, n in k.differing.items() if n} for name, k in kernels.items()} == {
         "circle": {"angle"},
         "road": set(),
@@ -104,7 +108,7 @@ def test_the_design_keeps_to_what_can_be_synthesised(project):
     assert len(bounds) > 5
     assert all(bound == bound.upper() for bound in bounds)
     assert set(re.findall("#pragma HLS pipeline (.*)", code)) == {"II=1 style=flp"}
-    assert code.count("mode=ap_ctrl_none port=return") == len(KERNELS)
+    assert code.count("mode=ap_ctrl_none port=return") == len(TOPS)
     assert "ap_int<distance_t::width> RADII[256]" in code
     assert "typedef ap_uint<512> helix_in;" in code
     row = "| `lotf_helix` | 64 | 10412 | 21 of 512 | 4277 | 9 of 512 |"
@@ -114,8 +118,8 @@ def test_the_design_keeps_to_what_can_be_synthesised(project):
 @needs("tclsh")
 def test_the_script_and_the_bench_name_each_top(project):
     printed = subprocess.run(["tclsh"], input=VITIS, cwd=project, capture_output=True, text=True)
-    assert re.findall("set_top lotf_(.*)", printed.stdout) == list(KERNELS)
-    renamed = [f"-Dlotf_{kernel}(...)=cosim_{kernel}(__VA_ARGS__)" for kernel in KERNELS]
+    assert re.findall("set_top lotf_(.*)", printed.stdout) == TOPS
+    renamed = [f"-Dlotf_{kernel}(...)=cosim_{kernel}(__VA_ARGS__)" for kernel in TOPS]
     command = ["g++", "-E", "-P", "-isystem", xilinx_include(), *renamed, "src/lotf_bench.cpp"]
     text = subprocess.check_output(command, cwd=project, text=True)
-    assert re.findall(r"cosim_(\w+)\(in, out\);", text) == list(KERNELS)
+    assert re.findall(r"cosim_(\w+)\(in, out\);", text) == TOPS

@@ -34,10 +34,10 @@ def test_the_recorded_calls_are_those_that_made_the_tracks(source, tmp_path, lot
     if source == BARE:
         events = events.replace(isochrone=None)
     lotf_cy.write_events(events, hits := tmp_path / "hits.parquet")
-    status, text = lotf("vectors", hits, "-o", tmp_path / "v", "--preset", "trigger")
+    status, text = lotf("vectors", hits, "-o", tmp_path / "v", "--preset", "trigger", "--no-sweep")
     assert status == 0 and "58 of 58 registers" in text
     given = VectorSet.open(tmp_path / "v")
-    assert given.tops == ("circle", "road", "helix")
+    assert given.tops == ("circle", "road", "helix", "trigger_engine")
     finder = lotf_cy.TrackFinder(preset="trigger", arithmetic="fixed")
     tracks = finder.reconstruct(lotf_cy.read_events(hits))
     made = [at for at, (_, track) in enumerate(given.labels["helix"]) if track is not None]
@@ -62,7 +62,7 @@ def test_a_mismatch_names_the_kernel_the_field_the_event_and_the_track(copied, l
     (copied / "response/helix.hex").write_bytes(words)
     status, text = lotf("check", copied)
     lines = [line.split() for line in text.splitlines()]
-    assert status == 1 and "FAIL in 1 of 3 tops" in text and "END_CAP" in text
+    assert status == 1 and "FAIL in 1 of 4 tops" in text and "END_CAP" in text
     place = ["helix", "z3", *map(str, (vector, *given.labels["helix"][vector]))]
     assert any(line[:5] == place and line[-1] == "+2" for line in lines)
     assert ["helix", "z", str(len(rows)), "1", "0", "0"] in lines
@@ -78,17 +78,6 @@ def test_the_manifest_tells_the_preset_and_a_flag_must_agree(copied, lotf, tmp_p
             status, text = lotf(*command, folder, "--preset", preset)
             assert status == 2 and f"not for those of '{preset}'" in text
     assert not (tmp_path / "p").exists()
-
-
-def test_the_commands_for_verilog_say_that_they_do_not_cover_it(copied, lotf, tmp_path):
-    calls = [["sim", copied], ["sim", GOLDEN, "--preset", "trigger"]]
-    for command in ("rtl", "synth"):
-        output = [command, "-o", tmp_path / "out"]
-        calls += [[*output, "--vectors", copied], [*output, "--preset", "trigger"]]
-    for arguments in calls:
-        status, text = lotf(*arguments)
-        assert status == 2 and "do not cover the preset 'trigger'" in text
-    assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize(
@@ -121,7 +110,7 @@ def test_vectors_bring_their_own_detector_and_formats_to_a_project(copied, tmp_p
         "panda-stt2", "trigger", settings={"field": 1.0}, tuning={"trigger_keep_width": 1.3}
     )
     events = lotf_cy.simulate(2, geometry="panda-stt2", seed=3)
-    given = firmware.vectors(events, tmp_path / "own", formats, finder=finder)
+    given = firmware.vectors(events, tmp_path / "own", formats, finder=finder, sweep=False)
     assert given.design.registers["keep_width"] == round(1.3 * 0.5 * 2**9)
     assert f"REGISTER_KEEP_WIDTH = {round(1.3 * 256)};" in (given.folder / "vectors.vh").read_text()
     project = firmware.export(tmp_path / "project", vectors=given.folder)
