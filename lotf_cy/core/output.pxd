@@ -25,7 +25,7 @@ cdef class OutputBuffer:
     cdef double[::1] t0
     cdef float[:, ::1] parameters
     cdef int64_t[::1] event_offsets
-    cdef GrowingTable mvd, residuals, states
+    cdef GrowingTable mvd, residuals, states, equations
 
     cdef int make_room(self, Py_ssize_t hits, Py_ssize_t tracks) except -1
     cdef int write(self, Detector detector, TimeSlice slice) except -1 nogil

@@ -45,14 +45,15 @@ cdef class OutputBuffer:
             "t0": np.empty(1),
             "parameters": np.empty((len(names), 1), np.float32),
         }
-        self.mvd, self.residuals, self.states = GrowingTable("xyz"), GrowingTable(RESIDUAL), GrowingTable(STATE)
+        self.mvd, self.residuals = GrowingTable("xyz"), GrowingTable(RESIDUAL)
+        self.states, self.equations = GrowingTable(STATE), GrowingTable(["value"])
         self.event_offsets = np.zeros(n_events + 1, np.int64)
         self.restart(n_events, n_rows)
 
     def restart(self, Py_ssize_t n_events, Py_ssize_t n_rows):
         """Empties it for other events. It keeps its memory, so no result may be using that."""
         self.n_hits = self.n_tracks = self.n_events = 0
-        self.mvd.count = self.residuals.count = self.states.count = 0
+        self.mvd.count = self.residuals.count = self.states.count = self.equations.count = 0
         self.overfull = []
         if n_events >= self.event_offsets.shape[0]:
             self.event_offsets = np.zeros(2 * n_events, np.int64)
@@ -141,6 +142,10 @@ cdef class OutputBuffer:
                 <const float*>&slice.states[track.first_state], <int>counts.n_states,
                 sizeof(StateRow) // sizeof(float),
             )
+        if counts.n_equation_values > 0:
+            self.equations.add(
+                slice.equations + track.first_equation_value, <int>counts.n_equation_values, 1
+            )
         return 0
 
     cdef int next_track_id(self) noexcept nogil:
@@ -171,6 +176,7 @@ cdef class OutputBuffer:
         self.mvd.extend(other.mvd)
         self.residuals.extend(other.residuals)
         self.states.extend(other.states)
+        self.equations.extend(other.equations)
         for at in range(1, tracks + 1):
             self.offsets[self.n_tracks + at] = self.n_hits + other.offsets[at]
         for at in range(1, other.n_events + 1):
@@ -203,6 +209,8 @@ cdef class OutputBuffer:
             columns["hit_residuals"] = self.residuals.columns() | {"tube_id": tubes}
         if "n_states" in columns["parameters"]:
             columns["end_states"] = self.states.columns()
+        if "n_equation_values" in columns["parameters"]:
+            columns["equations"] = self.equations.columns()
         return columns
 
 

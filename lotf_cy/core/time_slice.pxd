@@ -69,6 +69,7 @@ cdef struct Track:
     float t0
     int32_t first_mvd  # of its `parameters.n_mvd` among the slice's `mvd_hits`
     int32_t first_state  # likewise
+    int64_t first_equation_value
     Parameters parameters
 
 cdef struct EndShape:  # of a tracklet
@@ -90,6 +91,7 @@ cdef class TimeSlice(Memory):
     cdef const float* deposits  # of its rows, or NULL
     cdef const SpacePoint* mvd_hits  # that its tracks have taken
     cdef const StateRow* states  # of its tracks
+    cdef const float* equations  # likewise
     cdef double start_time  # NaN without times
     cdef float deferred_from  # tracks that begin later are left to the next slice
 

@@ -14,12 +14,16 @@ COVARIANCE = tuple(f"cov_{a}_{b}" for a, b in combinations_with_replacement(PERI
 PRECISE = (*FITTED, "dedx", "d0", "qop", "origin_chi2", "n_mvd", *COVARIANCE)  # of that preset
 TRIGGER = (*FITTED, "is_good", "trigger_status")
 OF_PRESET = {"paper": FITTED, "trigger": TRIGGER, "refined": FITTED, "precise": PRECISE}
-COUNTS = ("n_residuals", "n_states")  # of a track's rows in those tables, which tell it themselves
+# Of a track's rows in those tables, which tell it themselves.
+COUNTS = ("n_residuals", "n_states", "n_equation_values")
 ALL = tuple(dict.fromkeys((*PRECISE, *TRIGGER, *COUNTS)))
 OPTIONAL = frozenset(ALL) - set(BASIC)  # tracks of another preset or release may lack them
 
 RESIDUAL = ("radius", "side", "residual", "residual_error", "is_used")
 STATE = ("place", *HIT_VALUES, "px", "py", "pz", "length", "flight_time", *PERIGEE[2:], *COVARIANCE)
+# Of a drift radius in a fit: the index of its tube, the track's weight matrix times the residuals,
+# the measured and the fitted radius, and the residual's derivatives by the detector's constants.
+EQUATION = ("tube", "pull", "radius", "distance", "by_radius", "by_offset", "by_x", "by_y")
 
 
 class StatePlace(IntEnum):

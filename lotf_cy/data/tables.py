@@ -160,12 +160,23 @@ STATES = TableKind(
 EXITS = TableKind(
     "exits", "exits", FLIGHT | alike("x_error y_error z_error", np.float32, "cm"), kept="states"
 )
+# For calibration alone, and never written. For each of its drift radii a track has the values of
+# EQUATION, and then that row of its weight matrix.
+EQUATIONS = TableKind(
+    "equations",
+    "equations",
+    alike("value", np.float32),
+    count="n_equation_values",
+    held_as="equations",
+    kept="equations",
+)
 
 # What a finder reads beside the straws. Events hold each under its name, in their own order.
 INPUTS = {kind.name: kind for kind in (MVD,)}
 OUTPUTS = {kind.name: kind for kind in (PARAMETERS, MVD_TRACKS, VERTICES, RESIDUALS, STATES, EXITS)}
-HELD = {kind.held_as: kind for kind in OUTPUTS.values() if kind.count}
-READ_BACK = (PARAMETERS, *HELD.values())  # the other outputs follow from these
+MADE = OUTPUTS | {EQUATIONS.name: EQUATIONS}
+HELD = {kind.held_as: kind for kind in MADE.values() if kind.count}
+READ_BACK = (PARAMETERS, *(it for it in OUTPUTS.values() if it.count))  # the others follow
 
 
 def output_kind(name: str) -> TableKind:
@@ -176,11 +187,11 @@ def output_kind(name: str) -> TableKind:
 
 def kept_for(tables: Iterable[str]) -> frozenset[str]:
     """What a finder must keep so that its tracks can give these."""
-    return frozenset(kept for name in tables if (kept := OUTPUTS[name].kept))
+    return frozenset(kept for name in tables if (kept := MADE[name].kept))
 
 
-def output_names(tables: str | Iterable[str]) -> tuple[str, ...]:
+def output_names(tables: str | Iterable[str], *internal: str) -> tuple[str, ...]:
     """From a list of them, or from text with commas."""
     texts = tables if isinstance(tables, Iterable) and not isinstance(tables, str) else [tables]
     names = (name.strip() for text in texts for name in str(text).split(","))
-    return tuple({output_kind(name).name: None for name in names if name})
+    return tuple({n if n in internal else output_kind(n).name: None for n in names if n})

@@ -95,6 +95,7 @@ class Tracks(Frozen):
     mvd: Columns | None
     hit_residuals: Columns | None
     end_states: Columns | None
+    equations: Columns | None
     metadata: Provenance
 
     def __init__(

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from lotf_cy.data.columns import Frozen, FrozenColumns, read_only
 from lotf_cy.data.events import Events
 from lotf_cy.data.provenance import DIFFERING, UNKNOWN, Provenance
-from lotf_cy.data.tables import MVD, OUTPUTS, kept_for, output_names
+from lotf_cy.data.tables import EQUATIONS, MADE, MVD, kept_for, output_names
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
 from lotf_cy.files.conditions import ConditionsLike, load_conditions
@@ -153,7 +153,7 @@ class TrackFinder(Frozen):
                 "the preset 'trigger' looks only for tracks from the target;"
                 " with use_origin=false or fly_downwards=true, use 'refined' or 'precise'"
             )
-        tables = output_names(tables)
+        tables = output_names(tables, EQUATIONS.name)
         for name in tables if preset != "precise" else ():
             if kept_for([name]):
                 raise InputError(f"the table {name} needs the preset 'precise' (--preset precise)")
@@ -215,7 +215,7 @@ class TrackFinder(Frozen):
             _refusal=refusal,
             _arguments=MappingProxyType(arguments),
             _engine=engine,
-            _counts=tuple(OUTPUTS[name].count for name in sorted(kept_for(tables))),
+            _counts=tuple(MADE[name].count for name in sorted(kept_for(tables))),
             _suited=lru_cache(maxsize=4)(partial(_told, arguments, origins)),
             _last_suited=(None, None, None),
         )
@@ -410,7 +410,7 @@ class TrackFinder(Frozen):
         columns["parameters"], columns["source_row"] = FrozenColumns(parameters), None
         if not batch.has_mvd:
             columns["mvd"] = None
-        for kind in (kind for kind in OUTPUTS.values() if kind.count in self._counts):
+        for kind in (kind for kind in MADE.values() if kind.count in self._counts):
             columns[kind.held_as] = kind.typed(columns[kind.held_as])
         if events.source_row is not None:
             columns["source_row"] = read_only(events.source_row[columns["row"]])

@@ -176,6 +176,9 @@ cdef inline void note_straw(
     cdef double z_by_t0 = filter.by_t0[3] + ahead * filter.by_t0[4]
     cdef double with_t0 = -by_t0 * t0_variance, z_with_t0 = z_by_t0 * t0_variance
     cdef int i
+    cdef double cosine = update.derivatives[0], sine = state.helix.curvature * update.derivatives[1]
+    update.tx = cosine * state.helix.tx - sine * state.helix.ty
+    update.ty = cosine * state.helix.ty + sine * state.helix.tx
     update.residual = residual + t0_change * by_t0
     update.variance -= with_t0 * by_t0
     update.z = state.helix.z + filter.change[3] + t0_change * z_by_t0 + ahead * (

@@ -35,6 +35,8 @@ cdef struct Update:  # all as it was before the measurement was taken in
     float radius  # NaN for none
     float speed
     float slant  # by which a radius is longer in x-y
+    float tx  # the direction of flight there
+    float ty
     int side  # 0 if the radius is not used
     int hit  # of the trajectory
     bint is_used

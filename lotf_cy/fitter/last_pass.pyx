@@ -4,6 +4,7 @@ from libc.math cimport copysign, sqrt
 from lotf_cy.core.parameters cimport StateRow
 from lotf_cy.fit.helix cimport HelixState
 from lotf_cy.fit.model cimport FitModel
+from lotf_cy.fitter.equations cimport longest_row, write_equations
 from lotf_cy.fitter.filtering cimport Estimate
 from lotf_cy.fitter.journal cimport Record, is_whole
 from lotf_cy.fitter.lists cimport Flight
@@ -18,13 +19,15 @@ cdef void smooth_flight(Fitter fitter, HitList* arc, int sense) noexcept nogil:
     cdef Flight* flight = &arc.flights[sense > 0]
     cdef const Estimate* perigee = &flight.mvd.estimate if flight.mvd.count else &flight.estimate
     cdef SmoothedHit* hits = fitter.smoothed + 2 * (arc.hits - &fitter.hits[0])
-    flight.hits, flight.n_states = NULL, 0
+    flight.hits, flight.n_states, flight.n_equation_values = NULL, 0, 0
     if not is_whole(perigee.mark):
         return
     flight.hits, flight.has_z = hits + arc.count * (sense > 0), knows_z(perigee)
     cdef const Record* first = smooth(
         perigee.mark.record, hits + arc.count - (sense < 0), sense, fitter.wants_residuals
     )
+    if fitter.equations:
+        add_equations(fitter, arc, sense, perigee.mark.record)
     if not (fitter.wants_states and flight.has_z):
         return
     cdef double path = sense * arc.hits[(arc.count - 1) * (sense > 0)].path
@@ -42,6 +45,16 @@ cdef void smooth_flight(Fitter fitter, HitList* arc, int sense) noexcept nogil:
         flight.n_states = 0
     elif flight.mvd.count and knows_z(&flight.entry):
         add_state(fitter, flight, perigee, &flight.entry.state, flight.entry.path, FIRST_STRAW)
+
+
+cdef void add_equations(Fitter fitter, HitList* arc, int sense, const Record* last) noexcept nogil:
+    cdef Flight* flight = &arc.flights[sense > 0]
+    cdef int first = (arc.count - 1) * (sense < 0)
+    flight.first_equation_value = longest_row() * (flight.hits - fitter.smoothed)
+    flight.n_equation_values = write_equations(
+        last, arc.hits + first, flight.hits + first, sense,
+        fitter.equations + flight.first_equation_value,
+    )
 
 
 cdef bint add_state(

@@ -41,6 +41,8 @@ cdef struct Flight:  # a list of hits, fitted for one direction
     bint has_z
     int first_state
     int n_states
+    Py_ssize_t first_equation_value
+    int n_equation_values
 
 cdef struct HitList:  # up to a turn of a track
     RoughFit rough  # where no hit is skewed, the fit may give it z and the slope
@@ -84,6 +86,7 @@ cdef class Fitter(Memory):
     cdef StrawHit[::1] hits
     cdef SmoothedHit* smoothed  # two for each hit
     cdef StateRow* states  # N_PLACES for each flight, if they are wanted
+    cdef float* equations  # two of the longest rows for each hit; NULL unless wanted
     cdef int32_t[::1] claimants  # the tracks that have MVD hits
 
     cdef int n_points, n_taken

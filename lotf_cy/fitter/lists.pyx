@@ -3,6 +3,7 @@ import numpy as np
 
 cimport cython
 
+from lotf_cy.fitter.equations cimport longest_row
 from lotf_cy.fitter.journal cimport JOURNAL_SIZE
 from lotf_cy.fitter.states cimport N_PLACES
 
@@ -19,6 +20,9 @@ cdef class Fitter(Memory):
         self.smoothed = <SmoothedHit*>self.reserve(2 * hits, sizeof(SmoothedHit))
         if self.wants_states:
             self.states = <StateRow*>self.reserve(2 * N_PLACES * lists, sizeof(StateRow))
+        if "equations" in tables:
+            self.wants_residuals = True
+            self.equations = <float*>self.reserve(2 * longest_row() * hits, sizeof(float))
         self.detector, self.model, self.tuning = detector, &detector.model, &detector.tuning
         self.tracks = <FittedTrack[:lists]><FittedTrack*>self.reserve(lists, sizeof(FittedTrack))
         self.lists = <HitList*>self.reserve(lists, sizeof(HitList))

@@ -8,13 +8,7 @@ from libc.string cimport memset
 
 from lotf_cy.fit.helix cimport N_PARAMETERS, correct
 from lotf_cy.fit.kalman cimport carry, carry_back
-from lotf_cy.fitter.journal cimport (
-    BEGINNING, EXIT, N_VARIED, ORIGIN, STEP, STRAW, T0, Beginning, Leg, Update,
-)
-
-cdef struct Adjoint:  # what the measurements further in say against the filter's state
-    double pull[N_VARIED]  # times the filter's covariance, that is the correction
-    double weight[N_VARIED][N_VARIED]  # the covariance of the pull
+from lotf_cy.fitter.journal cimport BEGINNING, EXIT, ORIGIN, STEP, STRAW, T0, Beginning
 
 
 cdef Record* smooth(Record* last, SmoothedHit* hits, int stride, bint residuals) noexcept nogil:
@@ -52,12 +46,6 @@ cdef Record* smooth(Record* last, SmoothedHit* hits, int stride, bint residuals)
         record.previous.next, record = record, record.previous
     add_radii(record, hits, stride, adjoint.pull[T0], residuals)
     return record
-
-
-cdef inline double dot(const double* a, const double* b) noexcept nogil:
-    return (a[0] * b[0] + a[2] * b[2] + a[4] * b[4]) + (a[1] * b[1] + a[3] * b[3] + a[5] * b[5]) + (
-        a[6] * b[6]
-    )
 
 
 cdef void carry_weight(const Leg* leg, Adjoint* adjoint) noexcept nogil:

@@ -21,6 +21,7 @@ cdef struct StrawHit:
     float time
     float deposit
     int side
+    int tube  # its index, which only calibration asks for
 
 cdef struct Trajectory:
     Helix middle  # a rough helix, in the direction of flight

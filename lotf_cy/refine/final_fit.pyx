@@ -45,6 +45,7 @@ cdef void fit_with_material(TimeSlice slice, HelixStage stage) noexcept nogil:
     fit_batch(stage.fitter)
     take_results(stage, stage.fitter)
     slice.mvd_hits, slice.states = &stage.fitter.taken[0], stage.fitter.states
+    slice.equations = stage.fitter.equations
 
 
 cdef void list_hits(
@@ -68,7 +69,7 @@ cdef void list_hits(
         made.path, made.distance = hits[at].path, fabsf(hits[at].residual)
         made.isochrone = slice.isochrones[hits[at].node] if slice.has_isochrones else NAN
         made.deposit = NAN if slice.deposits == NULL else slice.deposits[node.row]
-        made.side = UNKNOWN_SIDE
+        made.side, made.tube = UNKNOWN_SIDE, node.tube
         if arc.has_radii and not hits[at].reward > 0:
             made.side = OFF_TRACK
         elif arc.has_radii and not isnan(

@@ -61,6 +61,7 @@ cdef void add_track(TimeSlice slice, HelixStage stage, int leader) noexcept nogi
     cdef const Piece* pieces = stage.choice.pieces
     cdef const Candidate* candidate = pieces[leader].candidate
     cdef const FittedTrack* fitted = stage.outcomes[leader].fitted
+    cdef const Flight* flight
     cdef int at, piece = leader, mark = new_mark(slice)
     cdef int sense = fitted.sense if fitted else likely_sense(stage.work.model, &candidate.fit)
     cdef bint turns_left = candidate.fit.helix.curvature > 0
@@ -82,8 +83,10 @@ cdef void add_track(TimeSlice slice, HelixStage stage, int leader) noexcept nogi
     start_parameters(slice, track)
     if fitted:
         track.parameters, track.first_mvd = fitted.parameters, fitted.first_point
-        track.first_state = stage.outcomes[leader].flights[sense > 0].first_state
-        track.parameters.n_states = stage.outcomes[leader].flights[sense > 0].n_states
+        flight = &stage.outcomes[leader].flights[sense > 0]
+        track.first_state, track.parameters.n_states = flight.first_state, flight.n_states
+        track.first_equation_value = flight.first_equation_value
+        track.parameters.n_equation_values = flight.n_equation_values
     else:
         set_plain_parameters(
             &track.parameters, stage.work.model, candidate.fit, stage.outcomes[leader].plain,

@@ -33,7 +33,7 @@ def iter_tracks(
 ) -> Iterator[Tracks]:
     """The tracks of a file, a chunk of events at a time. Their `row` is the row in the file."""
     summary, files = Summary(), hit_files(path, None, columns, tree, stream, mvd=mvd)
-    for job in _jobs(finder, files, threads, chunk_hits):
+    for job in jobs_for(finder, files, threads, chunk_hits):
         for events, tracks, _ in results_of(job):
             summary += Summary.of(events, tracks, job.file.path)
             yield tracks
@@ -71,7 +71,7 @@ def reconstruct_files(
     PndTrackImport. See `read_events` and `write_tracks` for the other arguments.
     """
     files = hit_files(inputs, None, columns, tree, stream, mvd=mvd)
-    jobs = _jobs(finder, files, threads, chunk_hits, by_event)
+    jobs = jobs_for(finder, files, threads, chunk_hits, by_event)
     named = {"parameters": parameters, "mvd_tracks": mvd_tracks, "vertices": vertices}
     wanted = replace(TrackFiles.of(output, tables, **named), rows=rows, by_event=by_event)
     for kind in wanted.kinds:
@@ -101,7 +101,7 @@ def reconstruct_files(
     return summary
 
 
-def _jobs(
+def jobs_for(
     finder: TrackFinder,
     files: Sequence[HitFile],
     threads: int,
