@@ -28,7 +28,9 @@ if TYPE_CHECKING:
     from lotf_cy.files.particles import read_particles
     from lotf_cy.files.track_reading import read_tracks
     from lotf_cy.files.track_writing import write_tracks
+    from lotf_cy.finder.track_fitter import TrackFitter
     from lotf_cy.regression import TrackComparison, compare
+    from lotf_cy.runner.fitting import fit_files
     from lotf_cy.runner.streaming import iter_tracks, reconstruct_files
     from lotf_cy.scoring import Score, evaluate, evaluate_files
     from lotf_cy.simulation import simulate
@@ -50,9 +52,10 @@ else:
 LAYOUT_READERS.append(lambda table: import_module("lotf_cy.files.hit_file").events_in(table))
 PHYSICS.append(lambda name: import_module(f"lotf_cy.physics.{name}"))
 _LATER = (
+    "finder.track_fitter",
     *("files.formats.opening", "files.geometry", "files.hits", "files.particles"),
     *("files.track_reading", "files.track_writing"),
-    *("scoring", "simulation", "runner.streaming", "regression"),
+    *("scoring", "simulation", "runner.streaming", "runner.fitting", "regression"),
 )
 
 __all__ = [
@@ -69,6 +72,7 @@ __all__ = [
     "Settings",
     "TrackComparison",
     "TrackFinder",
+    "TrackFitter",
     "Tracks",
     "Tuning",
     "__version__",
@@ -77,6 +81,7 @@ __all__ = [
     "compare",
     "evaluate",
     "evaluate_files",
+    "fit_files",
     "iter_events",
     "iter_tracks",
     "load_conditions",

@@ -24,6 +24,8 @@ COMMANDS: list[str] = [
 
     "reconstruct",
 
+    "fit",
+
     "evaluate",
 
     "compare",

@@ -101,17 +101,22 @@ def geometry_from(args: argparse.Namespace) -> GeometryLike:
     return read_geometry(args.geometry, columns=dict(args.geometry_column), tree=args.geometry_tree)
 
 
-def add_finder_options(parser: argparse.ArgumentParser, *, arithmetic: bool = True) -> None:
-    """The options of `finder_from`. Without `arithmetic`, the command chooses that itself."""
+def add_finder_options(
+    parser: argparse.ArgumentParser, *, arithmetic: bool = True, preset: str | None = None
+) -> None:
+    """The options of `finder_from`. A command may choose the arithmetic or the `preset` itself."""
     group = parser.add_argument_group("the finder")
     add_geometry_option(group)
-    group.add_argument(
-        "--preset",
-        choices=PRESETS,
-        default="refined",
-        help="paper: LOTF itself; trigger: fast momenta, only for tracks from the target; refined:"
-        " helix fits; precise: a fit with material too (default: %(default)s)",
-    )
+    if preset is not None:
+        parser.set_defaults(preset=preset)
+    else:
+        group.add_argument(
+            "--preset",
+            choices=PRESETS,
+            default="refined",
+            help="paper: LOTF itself; trigger: fast momenta, only for tracks from the target;"
+            " refined: helix fits; precise: a fit with material too (default: %(default)s)",
+        )
     if arithmetic:
         group.add_argument(
             "--arithmetic",

@@ -5,7 +5,7 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -16,6 +16,7 @@ from lotf_cy.cli.progress import progress_bar
 from lotf_cy.files.inputs import input_paths
 from lotf_cy.files.track_writing import TrackFiles
 from lotf_cy.runner.streaming import reconstruct_files
+from lotf_cy.runner.summary import Summary
 from lotf_cy.text import counted
 
 DESCRIPTION = """\
@@ -39,11 +40,25 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "hits", nargs="+", metavar="HITS", help="several in one output get the column file_index"
     )
+    group = add_run_options(parser, "TRACKS")
+    parser.add_argument(
+        "--by-event",
+        action="store_true",
+        help="a ROOT entry for each event, as PndTrackImport reads it",
+    )
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.set_defaults(run=run)
+
+
+def add_run_options(
+    parser: argparse.ArgumentParser, metavar: str, preset: str | None = None
+) -> Any:
+    """Those of `write_tracks_by`, for a command that may have one `preset`. Returns "scaling"."""
     parser.add_argument(
         "-o",
         "--output",
         required=True,
-        metavar="TRACKS",
+        metavar=metavar,
         help="a row per hit of a track; .csv, .csv.gz, .tsv, .parquet or .root. With {stem} or"
         " {index} in the outputs' names, each input gets its own: these stand for its name without"
         " folder and ending, and for its place from 0",
@@ -51,56 +66,54 @@ def add_parser(subparsers: Any) -> None:
     options.add_table_options(parser, "parameters", "mvd_tracks", "vertices", writes=True)
     parser.add_argument("--rows", action="store_true", help="add each hit's row in its input")
     parser.add_argument(
-        "--by-event",
-        action="store_true",
-        help="a ROOT entry for each event, as PndTrackImport reads it",
-    )
-    parser.add_argument(
         "--stream",
         action="store_true",
         help="the times run on through the input, and tracks cross its events",
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="no progress bar or summary")
-    options.add_finder_options(parser)
+    options.add_finder_options(parser, arithmetic=preset is None, preset=preset)
     options.add_reading_options(parser, mvd=True)
     group = parser.add_argument_group("scaling (the result stays the same)")
     group.add_argument(
         "--threads",
         type=options.positive,
         metavar="N",
-        help="default: all cores, or 1 per task with --scheduler",
+        help="default: all cores" + ", or 1 per task with --scheduler" * (preset is None),
     )
     group.add_argument(
         "--chunk-hits", type=options.positive, metavar="N", help="hits to read at a time"
     )
-    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    parser.set_defaults(run=run)
+    return group
 
 
 def run(args: argparse.Namespace) -> int:
+    def work(**shared: Any) -> Summary:
+        threads = args.threads or (usable_cores() if args.scheduler is None else 1)
+        own = {"threads": threads, "by_event": args.by_event, "scheduler": args.scheduler}
+        return reconstruct_files(options.finder_from(args), args.hits, args.output, **own, **shared)
+
+    return write_tracks_by(work, args)
+
+
+def write_tracks_by(work: Callable[..., Summary], args: argparse.Namespace, *also_read: str) -> int:
+    """`work` takes the keywords that `reconstruct_files` and `fit_files` share, but `threads`."""
     start = time.perf_counter()
     _keep_freed_memory()
     tables: dict[str, Any] = options.tables_from(args) | {"tables": args.tables or ()}
     outputs, inputs = TrackFiles.of(args.output, **tables), input_paths(args.hits)
     files = [path for own in outputs.for_inputs(inputs) for path in own.paths]
     with (
-        options.guarded_outputs(args, files, inputs),
+        options.guarded_outputs(args, files, [*inputs, *also_read]),
         _without_library_logs(),
         progress_bar(args.quiet) as progress,
     ):
-        summary = reconstruct_files(
-            options.finder_from(args),
-            args.hits,
-            args.output,
+        summary = work(
             rows=args.rows,
-            threads=args.threads or (_usable_cores() if args.scheduler is None else 1),
             chunk_hits=args.chunk_hits,
             columns=options.columns_from(args),
             tree=args.tree,
             stream=args.stream,
-            by_event=args.by_event,
             mvd=args.mvd,
-            scheduler=args.scheduler,
             progress=progress,
             **tables,
         )
@@ -126,7 +139,7 @@ def _keep_freed_memory() -> None:
     np.empty(30_000_000, np.uint8)
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     """A batch system may have given this process only some of the machine's."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))

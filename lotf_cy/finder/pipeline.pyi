@@ -13,6 +13,11 @@ STAGES: tuple[str, ...]
 
 @final
 class Pipeline:
+    detector: Detector
+    slice: object
+    slicer: object
+    helices: object
+    prefers_isochrones: bool
     burst_rows: int
     mvd_rows: int
     nodes_worked: int

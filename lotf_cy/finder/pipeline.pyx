@@ -42,13 +42,13 @@ cdef enum Stage:
 cdef class Pipeline:
     """One thread's scratch and kernels. It ends with `helices`, with `search` or with z."""
 
-    cdef Detector detector
+    cdef readonly Detector detector
     cdef Arithmetic arithmetic
-    cdef TimeSlice slice
-    cdef Slicer slicer
-    cdef HelixStage helices
+    cdef readonly TimeSlice slice
+    cdef readonly Slicer slicer
+    cdef readonly HelixStage helices
     cdef Search search
-    cdef bint prefers_isochrones
+    cdef readonly bint prefers_isochrones
     cdef readonly int burst_rows  # the most in an event with times; 0 if there may be none
     cdef readonly int mvd_rows  # likewise, of the vertex detector
     cdef readonly int64_t nodes_worked  # by the last run

@@ -139,8 +139,8 @@ class TrackFinder(Frozen):
         conditions: ConditionsLike | None = None,
         tables: str | Iterable[str] = (),
     ) -> None:
-        _require_choice("preset", preset, PRESETS)
-        _require_choice("arithmetic", arithmetic, ARITHMETICS)
+        require_choice("preset", preset, PRESETS)
+        require_choice("arithmetic", arithmetic, ARITHMETICS)
         if isochrones and preset == "paper":
             raise InputError("the preset 'paper' does not use isochrones; 'refined' does")
         if not isinstance(mvd, bool | np.bool_):
@@ -269,11 +269,7 @@ class TrackFinder(Frozen):
 
         With `survey`, these events are all of an input, and may show that it needs calibrating.
         """
-        if not isinstance(threads, WHOLE_NUMBERS) or threads < 1:
-            raise InputError(f"threads must be a whole number from 1, not {threads!r}")
-        given = self._batch(events)
-        finder = self.suited_to(given.events)
-        check_positions(given.events, finder.geometry)
+        finder, given = self.prepared(events, threads)
         batch, cut = finder._segmented(given, others)
         columns = finder._engine.run_threaded(batch, threads)
         overfull, found = _overfull(batch, cut, columns), finder._tracks(batch, columns)
@@ -285,6 +281,15 @@ class TrackFinder(Frozen):
         if DIFFERING in given.events.metadata:
             alarms[:0] = lost_in_joining(given.events, finder.provenance["origins"])
         return tracks, alarms
+
+    def prepared(self, events: object, threads: int) -> tuple["TrackFinder", Batch]:
+        """Internal: the finder that suits these events, and them, checked."""
+        if not isinstance(threads, WHOLE_NUMBERS) or threads < 1:
+            raise InputError(f"threads must be a whole number from 1, not {threads!r}")
+        given = self._batch(events)
+        finder = self.suited_to(given.events)
+        check_positions(given.events, finder.geometry)
+        return finder, given
 
     def alarms_of(self, events: Events, tracks: Tracks) -> list[Warning]:
         """Internal: those that `checks=False` left out, for events that are no stream."""
@@ -477,7 +482,7 @@ def _told(arguments: dict[str, Any], origins: dict[str, str], told: str) -> Trac
     return finder
 
 
-def _require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
+def require_choice(name: str, value: str, choices: tuple[str, ...]) -> None:
     if value not in choices:
         *others, last = map(repr, choices)
         raise InputError(f"{name} must be {', '.join(others)} or {last}, not {value!r}")

@@ -14,10 +14,18 @@ from lotf_cy.resolving.resolution cimport Resolution
 
 
 cdef void refine(TimeSlice slice, HelixStage stage) noexcept nogil:
-    cdef int piece
+    find_pieces(slice, stage)
+    fit_pieces(slice, stage)
+
+
+cdef void find_pieces(TimeSlice slice, HelixStage stage) noexcept nogil:
     find(slice, stage.work, stage.choice, stage.fitter is not None)
     join_loopers(slice, stage.work, stage.choice)
     fill_looper_bands(slice, stage.work, stage.choice)
+
+
+cdef void fit_pieces(TimeSlice slice, HelixStage stage) noexcept nogil:
+    cdef int piece
     for piece in range(stage.choice.n_pieces):
         stage.outcomes[piece] = Outcome(
             PlainFit(0, NAN, 0, 0, False, stage.isochrones), NULL, NULL, False

@@ -74,6 +74,18 @@ def reconstruct_files(
     jobs = jobs_for(finder, files, threads, chunk_hits, by_event)
     named = {"parameters": parameters, "mvd_tracks": mvd_tracks, "vertices": vertices}
     wanted = replace(TrackFiles.of(output, tables, **named), rows=rows, by_event=by_event)
+    return run_jobs(jobs, wanted, progress, scheduler)
+
+
+def run_jobs(
+    jobs: list[Job],
+    wanted: TrackFiles,
+    progress: Callable[[float], object] | None,
+    scheduler: Any = None,
+    also_read: Sequence[PathLike] = (),
+) -> Summary:
+    """Those of one finder, into their files."""
+    finder, files = jobs[0].finder, [job.file for job in jobs]
     for kind in wanted.kinds:
         if kind.needs:
             _require_use(finder, kind.needs.name, f"the table {kind.name}")
@@ -84,7 +96,7 @@ def reconstruct_files(
         jobs = [replace(job, file_index=None) for job in jobs]
     check_outputs(
         [path for own in outputs for path in own.paths],
-        [path for file in files for path in files_read(file)],
+        [*(path for file in files for path in files_read(file)), *also_read],
     )
     report = progress or (lambda share: None)
     if scheduler is None:

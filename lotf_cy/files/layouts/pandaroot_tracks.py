@@ -7,6 +7,7 @@ import numpy as np
 
 from lotf_cy.data.columns import Columns, owners, picked, rows_of_groups
 from lotf_cy.data.events import Events
+from lotf_cy.data.firings import firings_of
 from lotf_cy.data.parameters import HIT_VALUES
 from lotf_cy.data.provenance import UNKNOWN
 from lotf_cy.data.tracks import Tracks
@@ -28,19 +29,8 @@ def with_every_row(events: Events, tracks: Tracks, window: float) -> Tracks:
     """
     assert tracks.row is not None
     event = owners(events.offsets)
-    place = event << 32 | events.tube_id
-    time = np.zeros(len(place)) if events.time is None else events.exact_time()
-    order = np.lexsort((time, place))
-    place, time = place[order], np.nan_to_num(time[order], nan=np.inf)
-    opens = np.diff(place, prepend=-1) != 0
-    while True:  # a firing lasts from its first row, so they are found one after another
-        with np.errstate(invalid="ignore"):
-            late = time - time[opens][opens.cumsum() - 1] > window
-        if not late.any():
-            break
-        opens[1:] |= late[1:] & ~late[:-1]
-    starts = np.append(np.flatnonzero(opens), len(order))
-    firing = (opens.cumsum() - 1)[np.argsort(order)][tracks.row]
+    order, starts = firings_of(events, events.time is not None, window)
+    firing = owners(starts)[np.argsort(order)][tracks.row]
     places, before = rows_of_groups(starts, firing)
     rows, hit = order[places], owners(before)
     hits = picked(tracks.hit_columns(), hit) | {"row": rows - events.offsets[event[rows]]}
