@@ -17,7 +17,9 @@ OF_PRESET = {"paper": FITTED, "trigger": TRIGGER, "refined": FITTED, "precise": 
 # Of a track's rows in those tables, which tell it themselves.
 COUNTS = ("n_residuals", "n_states", "n_equation_values")
 ALL = tuple(dict.fromkeys((*PRECISE, *TRIGGER, *COUNTS)))
-OPTIONAL = frozenset(ALL) - set(BASIC)  # tracks of another preset or release may lack them
+OF_GIVEN_LISTS = ("fit_status", "n_off_track")
+# Tracks of another preset or release may lack these.
+OPTIONAL = frozenset((*ALL, *OF_GIVEN_LISTS)) - set(BASIC)
 
 RESIDUAL = ("radius", "side", "residual", "residual_error", "is_used")
 STATE = ("place", *HIT_VALUES, "px", "py", "pz", "length", "flight_time", *PERIGEE[2:], *COVARIANCE)
@@ -40,6 +42,7 @@ PARAMETER_COLUMNS: dict[str, type[np.generic]] = {
     "t0_fine": np.float32,
     "t0_group": np.int32,
     **dict.fromkeys(ALL[: -len(COUNTS)], np.float32),  # last, so old columns keep their places
+    **dict.fromkeys(OF_GIVEN_LISTS, np.float32),
 }
 PARAMETER_UNITS = {
     **dict.fromkeys(("x0", "y0", "z0", "d0"), "cm"),

@@ -152,7 +152,7 @@ def test_lists_may_share_all_their_tubes_beyond_the_room_of_one_slice(stiff):
     copies = 2 * len(FITTER.finder.geometry) // len(one.tube_id)
     lists = {"track_id": np.arange(copies).repeat(len(one.tube_id))}
     lists |= {name: np.tile(one.to_table()[name], copies) for name in ("event_id", "tube_id")}
-    tracks = TrackFitter(mvd=False).fit(SINGLE.by_id(one.event_id), lists)
+    tracks = quietly(TrackFitter(mvd=False), SINGLE.by_id(one.event_id), lists)
     assert len(tracks) == copies and len(set(tracks.qop)) == 1
     assert tracks.qop[0] == pytest.approx(one.qop[0], rel=0.1)
 
