@@ -6,11 +6,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from lotf_cy.data.columns import offsets_from_counts, owners, rows_of_groups
 from lotf_cy.errors import InputError
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.approach import MAX_NEIGHBOURS, close_pairs
 from lotf_cy.geometry.conditions import Conditions
 from lotf_cy.settings import FINEST_CLOCK
+
+BRIDGED_LAYERS = 2  # those of a board
+BRIDGE_REACH = 2.25  # neighbour distances
 
 
 class Graph:
@@ -69,7 +73,7 @@ class Graph:
                 array.flags.writeable = False
 
     def under(self, conditions: Conditions) -> "Graph":
-        """With the real wires, but the same neighbours. `conditions` has the geometry's rows."""
+        """With the real wires, and links across bad tubes. `conditions` has the geometry's rows."""
         rows, graph = self._rows, copy(self)
         shift = np.column_stack([conditions.shift_x, conditions.shift_y])[rows]
         offset = np.rint(conditions.time_offset[rows] / FINEST_CLOCK) * FINEST_CLOCK
@@ -79,6 +83,15 @@ class Graph:
             **({"time_offset": offset} if offset.any() else {}),
             **({"is_bad": conditions.is_bad[rows]} if conditions.is_bad.any() else {}),
         }
+        if "is_bad" in changed:
+            edges, midpoints = self._bridges(changed["is_bad"])
+            edges = np.concatenate([self.edges, edges])
+            order = np.argsort(edges[:, 0] * len(rows) + edges[:, 1], kind="stable")
+            changed["edges"] = edges[order]
+            changed["is_virtual"] = np.pad(self.is_virtual, (0, len(midpoints)))[order]
+            changed["midpoints"] = np.concatenate([changed["midpoints"], midpoints])[order]
+            vars(graph).update(max_neighbours=int(np.bincount(edges.ravel(), minlength=1).max()))
+            vars(graph).pop("neighbour_ids", None)
         for array in changed.values():
             array.flags.writeable = False
         vars(graph).update(changed)
@@ -147,6 +160,28 @@ class Graph:
         a, b = rows[found[:, :2].astype(np.int64).T]
         found[:, 0], found[:, 1] = a, b
         return found[np.flatnonzero(np.abs(self.layer[a] - self.layer[b]) <= 1)]
+
+    def _bridges(self, is_bad: NDArray[np.bool_]) -> tuple[NDArray[np.int64], NDArray[np.float64]]:
+        """The edges and midpoints of sound tubes that face each other across bad ones."""
+        size, climbs = len(is_bad), self.edges[np.diff(self.layer[self.edges])[:, 0] < 0]
+        inner_of = offsets_from_counts(np.bincount(climbs[:, 0], minlength=size))
+        ways, spanned = climbs[~is_bad[climbs[:, 0]]], []
+        for _ in range(BRIDGED_LAYERS):
+            ways = ways[is_bad[ways[:, 1]]]
+            steps, offsets = rows_of_groups(inner_of, ways[:, 1])
+            keys = np.unique(ways[owners(offsets), 0] * size + climbs[steps, 1])
+            ways = np.column_stack(np.divmod(keys, size))
+            spanned.append(keys[~is_bad[ways[:, 1]]])
+        keys = np.setdiff1d(np.concatenate(spanned), self.edges[:, 0] * size + self.edges[:, 1])
+        ends, reach = np.unique(np.divmod(keys, size)), BRIDGE_REACH * self._neighbour_distance
+        wires, most = self.wires[ends], 8 * MAX_NEIGHBOURS * len(ends)
+        found = close_pairs(wires, wires, reach, most, np.arange(len(ends))) if len(ends) else None
+        found = np.empty((0, 6)) if found is None else found
+        edges = np.sort(ends[found[:, :2].astype(np.int64)], axis=1)[:, ::-1]
+        is_kept = np.isin(edges[:, 0] * size + edges[:, 1], keys)
+        degree = np.bincount(np.append(self.edges, edges[is_kept]), minlength=size)
+        is_kept &= (degree[edges] <= MAX_NEIGHBOURS).all(axis=1)
+        return edges[is_kept], found[is_kept, 3:]
 
     def _limits(self) -> NDArray[np.bool_]:
         later, earlier = self.edges.T
