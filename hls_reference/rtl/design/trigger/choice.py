@@ -7,9 +7,7 @@ from hls_reference.rtl.design.arithmetic import is_within, multiple
 from hls_reference.rtl.design.clocked import Clocked, Record, select
 from hls_reference.rtl.design.trigger.circuit import Circuit
 from hls_reference.rtl.design.trigger.control import Register, after, counted, held
-from hls_reference.rtl.design.trigger.view import FitCall, Sweep, WireView
-
-ROW_CLOCK = 13  # of the sweep, at which the view is complete
+from hls_reference.rtl.design.trigger.view import VIEW_CLOCK, FitCall, Sweep, WireView
 
 
 class HitChoice(NamedTuple):
@@ -41,8 +39,8 @@ def _tallies(d: Circuit, start: Clocked, valid: Clocked, view: WireView) -> list
 
 def choose(d: Circuit, call: FitCall, turn: Sweep, view: WireView) -> HitChoice:
     """All axial hits, and the skewed that agree if enough do."""
-    hit, view = view.traits, view._replace(path=view.path.at(ROW_CLOCK))
-    rise, margin = view.rise.at(ROW_CLOCK - 1), d["end_margin"]
+    hit, view = view.traits, view._replace(path=view.path.at(VIEW_CLOCK))
+    rise, margin = view.rise.at(VIEW_CLOCK - 1), d["end_margin"]
     is_on_wire = (hit["back"] - rise < margin) & (rise - hit["front"] < margin)
     agrees = ~hit["is_skewed"] | is_on_wire & is_within(view.gap, d["skew_width"])
     # A circle's third column is what it fits.
@@ -56,7 +54,7 @@ def choose(d: Circuit, call: FitCall, turn: Sweep, view: WireView) -> HitChoice:
         **{name: hit[name] for name in ("measure", "is_skewed", "is_measured", "is_own")},
     }
 
-    valid, end = turn.valid.at(ROW_CLOCK), turn.end.at(ROW_CLOCK).steadied()
+    valid, end = turn.valid.at(VIEW_CLOCK), turn.end.at(VIEW_CLOCK).steadied()
     supports = valid & agrees & hit["is_skewed"]
     support = counted(call.start, supports, hit["is_own"] + 1, 2 * MAX_ROAD_HITS, "support")
     drops = held(end, support < d["least_skewed"], "drops_skewed")

@@ -10,7 +10,14 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from fixedpoint.trigger.constants import DRIFT_STEPS, ISOCHRONES, MAX_ROAD_HITS
-from hls_reference.rtl.design.arithmetic import clipped, is_within, plus_or_minus, product, short_of
+from hls_reference.rtl.design.arithmetic import (
+    clipped,
+    is_within,
+    multiple,
+    plus_or_minus,
+    product,
+    short_of,
+)
 from hls_reference.rtl.design.clocked import Clocked, Record, select
 from hls_reference.rtl.design.trigger.choice import HitChoice
 from hls_reference.rtl.design.trigger.circuit import Circuit
@@ -34,17 +41,22 @@ class Goal(enum.IntEnum):
     EXCESS = 4  # it sums by how much the radii are too large
 
 
+class TrackState(NamedTuple):
+    """What a pass reads of the call so far. It is steady."""
+
+    n_hits: Clocked
+    source: Clocked
+    t0: Clocked
+    scale: Clocked  # of the latest column
+
+
 class LaneInputs(NamedTuple):
-    """What all lanes share. The first three have a pass's clocks, and the rest is steady."""
+    """What all lanes share, with the clocks of a pass."""
 
     valid: Clocked
     row: Clocked
     weights: Sequence[Clocked]
-    job: Record  # the fields of a PassJob
-    n_hits: Clocked
-    scale: Clocked
-    source: Clocked
-    t0: Clocked
+    job: Record  # the fields of a PassJob, which are steady
 
 
 class LaneOutputs(NamedTuple):
@@ -61,9 +73,9 @@ def _chain(d: Circuit, cast: str, value: Clocked, terms: Sequence[Clocked]) -> C
     return value
 
 
-def _radius(d: Circuit, given: LaneInputs, measure: Clocked) -> Clocked:
-    drifted = d.entry("radii", step_of(d, measure - given.t0, "time", 0, DRIFT_STEPS))
-    radius = select(given.source.equals(ISOCHRONES), measure, drifted)
+def _radius(d: Circuit, track: TrackState, measure: Clocked) -> Clocked:
+    drifted = d.entry("radii", step_of(d, measure - track.t0, "time", 0, DRIFT_STEPS))
+    radius = select(track.source.equals(ISOCHRONES), measure, drifted)
     return radius.within(0, d.ends("distance")[1])
 
 
@@ -75,7 +87,9 @@ def _miss(d: Circuit, job: Record, gap: Clocked, radius: Clocked) -> Clocked:
     return clipped(short_of(aim, gap).registered("miss"), -clip, select(is_tube, 0, clip))
 
 
-def lane(d: Circuit, number: int, choice: HitChoice, given: LaneInputs) -> LaneOutputs:
+def lane(
+    d: Circuit, number: int, choice: HitChoice, track: TrackState, given: LaneInputs
+) -> LaneOutputs:
     job, row, column = given.job, given.row, {"column": d.ends("column")}
     fields = {name: (value.low, value.high) for name, value in choice.row.items()}
     hits = Bank(d.m, f"lane{number}_hits", ROWS, fields)
@@ -86,11 +100,11 @@ def lane(d: Circuit, number: int, choice: HitChoice, given: LaneInputs) -> LaneO
     hits.write(is_mine, index.bits(LANE_BITS, index.high.bit_length()), choice.row)
 
     hit = hits.read(row)
-    is_used = (row.read_as(-LANE_BITS) + number < given.n_hits) & hit["agrees"]
+    is_used = (multiple(row, LANES) + number < track.n_hits) & hit["agrees"]
     is_used &= ~(hit["is_skewed"] & choice.drops_skewed)
-    has_radius, radius = is_used & hit["is_measured"], _radius(d, given, hit["measure"])
+    has_radius, radius = is_used & hit["is_measured"], _radius(d, track, hit["measure"])
 
-    unit = d.product("NORMALISED", left.read(row)["column"], given.scale).at(3)
+    unit = d.product("NORMALISED", left.read(row)["column"], track.scale).at(3)
     for n, bank in enumerate(units):
         bank.write(given.valid & job["normalises"].equals(n), row, {"column": unit})
 

@@ -17,6 +17,8 @@ from hls_reference.rtl.design.trigger.lanes import (
     ROWS,
     Goal,
     LaneInputs,
+    LaneOutputs,
+    TrackState,
     lane,
 )
 
@@ -25,6 +27,7 @@ SCALE_CLOCKS = 2  # from the pulse of a pass until it needs the scale
 # A start's second pass follows its first by three other passes, which must cover the latency.
 FEWEST_ROWS = -(-SUM_CLOCK // (STARTS - 1))
 FIT, OVERLAPS, ZEROS = range(STARTS, STARTS + 3)  # the slots for weights, after those of the starts
+SLOT = [f"weight{column}" for column in range(COLUMNS - 1)]
 
 
 class Order(enum.IntEnum):
@@ -70,8 +73,8 @@ def _steps(go: Clocked, order: Clocked, count: Clocked) -> PassStep:
     runs.load(ends_job, 0)
     for register, value in ((runs, 1), (index, 0), (number, 0)):
         register.load(go, value)
-    rest = index.value, index.value.equals(0), last, ends_job, number.value
-    return PassStep(runs.value.launched(is_valid_bit=True), *(value.launched() for value in rest))
+    step = runs.value, index.value, index.value.equals(0), last, ends_job, number.value
+    return PassStep(*(value.launched() for value in step))
 
 
 def _summed(terms: Sequence[Clocked], step: PassStep, name: str) -> Clocked:
@@ -79,6 +82,26 @@ def _summed(terms: Sequence[Clocked], step: PassStep, name: str) -> Clocked:
     while len(terms) > 1:
         terms = [a + b for a, b in zip(terms[::2], terms[1::2], strict=True)]
     return total(terms[0].at(SUM_CLOCK - 1), step.first, step.valid, ROWS, name)
+
+
+def _listed(lanes: Sequence[LaneOutputs], step: PassStep, order: Clocked) -> Record:
+    number = step.hit.at(FACTOR_CLOCK - 1).bits(0, LANE_BITS)
+    hit = {
+        name: one_of((number.equals(n), each.hit[name]) for n, each in enumerate(lanes))
+        for name in lanes[0].hit
+    }
+    valid = (step.valid & order.equals(Order.HITS)).launched(is_valid_bit=True)
+    marks = {"valid": valid, "index": step.hit, "last": step.last}
+    return marks | {name: value.registered(name) for name, value in hit.items()}
+
+
+def _best_start(d: Circuit, ends: Clocked, slot: Clocked, squares: Clocked) -> Clocked:
+    """The first start opens each round, so the second round decides."""
+    cost = squares.within(0, MAX_ROAD_HITS * d["side_clip"].high ** 2)
+    least = Register(d.m, "least_cost", (0, cost.high))
+    wins = ends & (slot.equals(0) | (cost < least.value))
+    least.load(wins, cost)
+    return held(wins, slot.within(0, STARTS - 1), "best_start")
 
 
 class Passes:
@@ -92,56 +115,36 @@ class Passes:
     listed    a hit in each clock of `Order.HITS`
     """
 
-    def __init__(
-        self,
-        d: Circuit,
-        choice: HitChoice,
-        count: Clocked,
-        scale: Clocked,
-        source: Clocked,
-        t0: Clocked,
-    ) -> None:
-        self._d, self._go = d, Bus(d.m, "pass_go")
-        clip = max(d[f"{name}_clip"].high for name in ("wire", "side", "fine"))
-        highest = PassJob(
-            max(Goal), clip, COLUMNS - 1, COLUMNS, ZEROS, OVERLAPS, COLUMNS, max(Order)
-        )
-        self._buses = {
-            name: Bus(d.m, f"next_{name}", (0, int(high)))
-            for name, high in highest._asdict().items()
-        }
-        job = {n: held(self._go.value, bus.value, f"job_{n}") for n, bus in self._buses.items()}
-        step = _steps(self._go.value, job["order"], count)
-        fields = {f"weight{n}": d.ends("weight") for n in range(COLUMNS - 1)}
-        self._slots = Bank(d.m, "weights", ZEROS, fields)
-        self._overflows = Bus(d.m, "pass_overflows")
+    def __init__(self, d: Circuit, choice: HitChoice, track: TrackState) -> None:
+        self._d, self._go, self._overflows = d, Bus(d.m, "pass_go"), Bus(d.m, "pass_overflows")
         self.overflow = self._overflows.value
+        clip = max(d[f"{name}_clip"].high for name in ("wire", "side", "fine"))
+        highest = (max(Goal), clip, COLUMNS - 1, COLUMNS, ZEROS, OVERLAPS, COLUMNS, max(Order))
+        fields = zip(PassJob._fields, highest, strict=True)
+        self._buses = {name: Bus(d.m, f"next_{name}", (0, int(high))) for name, high in fields}
+        job = {n: held(self._go.value, bus.value, f"job_{n}") for n, bus in self._buses.items()}
+        self._slots = Bank(d.m, "weights", ZEROS, dict.fromkeys(SLOT, d.ends("weight")))
 
+        step = _steps(self._go.value, job["order"], track.n_hits)
         weights, target = self._weights_before(job, step)
         row = step.hit.bits(LANE_BITS, step.hit.high.bit_length())
-        given = LaneInputs(step.valid, row, weights, job, count, scale, source, t0)
-        lanes = [lane(d, number, choice, given) for number in range(LANES)]
+        given = LaneInputs(step.valid, row, weights, job)
+        lanes = [lane(d, number, choice, track, given) for number in range(LANES)]
         columns = zip(*(each.terms for each in lanes), strict=True)
         sums = [_summed(terms, step, "sum") for terms in columns]
         self.squares = sums[-1].steadied()
         self.near = _summed([each.is_near for each in lanes], step, "near").steadied()
+        self.listed = _listed(lanes, step, job["order"])
 
-        ends_pass = (step.valid & step.last).at(SUM_CLOCK)
+        # A reset need not empty the lanes, as they are empty before the next call reaches them.
+        is_busy = Register(d.m, "pass_is_busy", FLAG, resets=True)
+        ends_pass = (step.valid & step.last).at(SUM_CLOCK) & is_busy.value
         self._done = (ends_pass & step.ends_job).steadied()
+        is_busy.load(self._done, 0)
+        is_busy.load(self._go.value, 1)
         self.weights = self._weights_after(job, ends_pass, target, weights, sums)
-        self.best = self._best_start(
-            ends_pass & job["order"].equals(Order.STARTS), target, sums[-1]
-        )
-
-        in_lane = [step.hit.at(FACTOR_CLOCK - 1).bits(0, LANE_BITS).equals(n) for n in range(LANES)]
-        self.listed = {
-            name: one_of(zip(in_lane, (each.hit[name] for each in lanes), strict=True)).registered(
-                name
-            )
-            for name in lanes[0].hit
-        }
-        lists = step.valid & job["order"].equals(Order.HITS)
-        self.listed |= {"valid": lists, "index": step.hit, "last": step.last}
+        ends_start = ends_pass & job["order"].equals(Order.STARTS)
+        self.best = _best_start(d, ends_start, target, sums[-1])
 
     def begin(self, go: Clocked, job: PassJob) -> None:
         self._go.put(go)
@@ -175,27 +178,17 @@ class Passes:
         before: list[Clocked],
         sums: list[Clocked],
     ) -> list[Clocked]:
+        """From the clock after the pulse `ends`."""
         d, weights = self._d, []
         for column, (base, summed) in enumerate(zip([*before, d.constant(0)], sums, strict=True)):
             exact = d.as_exact("PULLED", summed)
             if column < COLUMNS - 1:
-                exact = select(
-                    job["goal"].equals(Goal.TUBE), d.as_exact("PULLED_TWICE", summed), exact
-                )
-                exact = select(job["goal"].equals(Goal.NONE), d.as_exact("OVERLAP", summed), exact)
+                for goal, cast in ((Goal.TUBE, "PULLED_TWICE"), (Goal.NONE, "OVERLAP")):
+                    exact = select(job["goal"].equals(goal), d.as_exact(cast, summed), exact)
             weight, overflow = d.narrowed("weight", base, exact)
             counts = job["size"] > column
             self._overflows.put((ends & counts & overflow).registered().steadied())
             weights.append(select(counts, weight, 0))
         writes = ends & (job["size"] > 0)
-        self._slots.write(writes, target, {f"weight{n}": word for n, word in enumerate(weights)})
+        self._slots.write(writes, target, dict(zip(SLOT, weights, strict=False)))
         return [held(writes, weight, "latest_weight") for weight in weights]
-
-    def _best_start(self, ends: Clocked, slot: Clocked, squares: Clocked) -> Clocked:
-        """The first start opens each round, so the second round decides."""
-        clip = self._d["side_clip"].high
-        cost = squares.within(0, MAX_ROAD_HITS * clip * clip)
-        least = Register(ends.m, "least_cost", (0, cost.high))
-        wins = ends & (slot.equals(0) | (cost < least.value))
-        least.load(wins, cost)
-        return held(wins, slot.within(0, STARTS - 1), "best_start")

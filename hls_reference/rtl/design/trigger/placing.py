@@ -8,8 +8,11 @@ from hls_reference.rtl.design.clocked import Clocked, Record, select
 from hls_reference.rtl.design.trigger.choice import HitChoice
 from hls_reference.rtl.design.trigger.circuit import Circuit
 from hls_reference.rtl.design.trigger.control import after, counted
+from hls_reference.rtl.design.trigger.lanes import FACTOR_CLOCK
 from hls_reference.rtl.design.trigger.passes import Passes
 from hls_reference.rtl.design.trigger.view import FitCall, HitStore, rise_at
+
+KEPT_CLOCK = FACTOR_CLOCK + 3  # of the pass, at which a hit is judged
 
 
 class Kept(NamedTuple):
@@ -28,7 +31,7 @@ def keep(d: Circuit, call: FitCall, choice: HitChoice, passes: Passes) -> Kept:
     matches = is_near & select(is_bare, is_within(gap, d["good_bare"]), matches)
     may_stay = is_bare | ~hit["has_radius"] | hit["is_own"] | is_within(miss, d["borrow_match"])
 
-    valid = hit["valid"].at(max(matches.clock, miss.clock))
+    valid = hit["valid"].at(KEPT_CLOCK)
     count = counted(call.start, valid, matches, MAX_ROAD_HITS, "matches")
     judged = select(is_bare, choice.used, choice.with_radius)
     is_good = ~(multiple(count, 3) < multiple(judged, 2))

@@ -7,8 +7,8 @@ from hls_reference.rtl.design.trigger.circuit import Circuit
 ROAD_CLOCKS = 4
 
 
-def ahead(d: Circuit, heading: Xy, point: Xy, cast: str = "ROTATED") -> Clocked:
-    return d.cast(cast, dot(heading, point))
+def ahead(d: Circuit, heading: Xy, point: Xy) -> Clocked:
+    return d.cast("ROTATED", dot(heading, point))
 
 
 def aside(d: Circuit, heading: Xy, point: Xy, cast: str = "ROTATED") -> Clocked:

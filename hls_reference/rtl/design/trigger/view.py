@@ -12,6 +12,7 @@ from hls_reference.rtl.design.trigger.road import ahead, aside
 
 PLACES = ("x", "y", "r")
 TILTS = tuple(f"tilt_{name}" for name in PLACES)
+VIEW_CLOCK = 13  # of a sweep, at which a hit's view is complete
 
 
 class FitCall(NamedTuple):
@@ -39,8 +40,8 @@ class HitStore:
         is_full = Register(d.m, "hits_are_full", FLAG)
         enters, self.drops = valid & ~is_full.value, valid & is_full.value
         self.count = counted(call.start, enters, d.constant(1), MAX_ROAD_HITS, "hit_count")
-        capacity = select(call.is_circle, MAX_SEED_HITS - 1, MAX_ROAD_HITS - 1)
-        is_full.load(enters & self.count.equals(capacity), 1)
+        last = select(call.is_circle, MAX_SEED_HITS - 1, MAX_ROAD_HITS - 1)
+        is_full.load(enters & self.count.equals(last), 1)
         is_full.load(call.start, 0)
         is_complete = Register(d.m, "hits_are_complete", FLAG)
         is_complete.load(finish, 1)
@@ -116,7 +117,7 @@ def view_of(
     """Takes each wire at the middle height, or after the vote where its first path leads."""
     height = rise_at(d, hits.paths.read(turn.hit)["path"], cot)
     height = select(has_voted, height, 0).registered("height")
-    wire = hits.wires.read(turn.hit.at(2))
+    wire = hits.wires.read(turn.hit.at(2))  # as late as possible, so that it needs no delay
     x, y, r = (d.product("SHIFTED", wire[f"tilt_{n}"], height, wire[n]) for n in PLACES)
     point, tilt = Xy(x, y), Xy(wire["tilt_x"].at(5), wire["tilt_y"].at(5))
 
@@ -132,5 +133,5 @@ def view_of(
     rise = rise_at(d, path, cot)
     slide = select(has_voted, d.cast("HEIGHT_SUM", rise - height), -d["middle"])
     gap = d.product("SLID", lean, slide.registered("slide"), gap)
-    traits = hits.traits.read(turn.hit.at(11))
+    traits = hits.traits.read(turn.hit.at(VIEW_CLOCK - 2))
     return WireView(forward, left, square, path, product(lean, path), rise, gap, traits)

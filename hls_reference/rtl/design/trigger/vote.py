@@ -4,15 +4,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from fixedpoint.trigger.constants import MAX_ROAD_HITS, TRIALS
-from hls_reference.rtl.design.arithmetic import most, short_of
-from hls_reference.rtl.design.clocked import Clocked, select, together
-from hls_reference.rtl.design.flow import fifo, turns
+from hls_reference.rtl.design.arithmetic import most, multiple, short_of
+from hls_reference.rtl.design.clocked import Clocked, select
+from hls_reference.rtl.design.flow import Turn, fifo, turns
 from hls_reference.rtl.design.trigger.circuit import Circuit
 from hls_reference.rtl.design.trigger.control import Register, counted, one_of, until
-from hls_reference.rtl.design.trigger.view import Sweep, WireView
+from hls_reference.rtl.design.trigger.view import VIEW_CLOCK, Sweep, WireView
 
 BALLOTS = 8  # trials in a clock, each with a multiplier
 ROUNDS = TRIALS // BALLOTS  # clocks for a hit
+SHARE_CLOCK, WINNER_CLOCK = 3, 5  # of a round
 
 
 class Standing(NamedTuple):
@@ -27,7 +28,7 @@ class Standing(NamedTuple):
 
 def _tally(d: Circuit, start: Clocked, valid: Clocked, share: Clocked) -> Clocked:
     """The votes of ROUNDS trials go round a ring. Gives those that just got this share."""
-    valid, share = together(valid, share)
+    valid, share = valid.at(SHARE_CLOCK), share.at(SHARE_CLOCK)
     low, high = d.ends("distance")
     ends = (0 if d.formats.distance.overflow == "AP_SAT" else low, high)
     ring = [Register(d.m, "votes", ends) for _ in range(ROUNDS)]
@@ -39,50 +40,44 @@ def _tally(d: Circuit, start: Clocked, valid: Clocked, share: Clocked) -> Clocke
     return ring[-1].seen_at(valid.clock + 1)
 
 
-def _winner(candidates: list[Standing]) -> Standing:
-    while len(candidates) > 1:
-        pairs = zip(candidates[::2], candidates[1::2], strict=True)
-        candidates = [earlier.against(later) for earlier, later in pairs]
-        if len(candidates) == 2:  # two comparisons fit a clock
-            candidates = [Standing(*(v.registered("leading") for v in c)) for c in candidates]
-    return candidates[0]
+def _leader(standings: list[Standing]) -> Standing:
+    while len(standings) > 1:
+        pairs = zip(standings[::2], standings[1::2], strict=True)
+        standings = [earlier.against(later) for earlier, later in pairs]
+        if len(standings) == 2:  # two comparisons fit a clock
+            standings = [Standing(*(v.registered("leading") for v in s)) for s in standings]
+    return standings[0]
+
+
+def _winner(start: Clocked, ballot: Turn, leader: Standing) -> Clocked:
+    """Each hit's rounds find it anew, so after the last hit it is final."""
+    valid, first, _, number, votes, place = (v.at(WINNER_CLOCK) for v in (*ballot, *leader))
+    best = Register(start.m, "most_votes", (votes.low, votes.high))
+    winner = Register(start.m, "winner", (0, TRIALS - 1))
+    wins = valid & (first | (best.value < votes))
+    best.load(wins, votes)
+    winner.load(wins, multiple(number, BALLOTS) + place)
+    winner.load(start, 0)
+    return winner.value
 
 
 def vote(d: Circuit, start: Clocked, turn: Sweep, view: WireView) -> tuple[Clocked, Clocked]:
     """A pulse, and from the clock after it cot theta. With no skewed hit that is any trial."""
-    record = {
-        "gap": view.gap,
-        "lever": d.cast("LEVER", view.lever),
-        "final": d.constant(ROUNDS - 1),
-    }
-    enters = (turn.valid & view.traits["is_skewed"]).at(
-        max(view.gap.clock, view.traits["is_skewed"].clock)
-    )
-    head = fifo("voters", {**record, "is_own": view.traits["is_own"]}, enters, MAX_ROAD_HITS)
+    enters = (turn.valid & view.traits["is_skewed"]).at(VIEW_CLOCK)
+    voter = {"gap": view.gap, "lever": d.cast("LEVER", view.lever), "is_own": view.traits["is_own"]}
+    head = fifo("voters", voter | {"final": d.constant(ROUNDS - 1)}, enters, MAX_ROAD_HITS)
     hit, ballot = head.record, turns("vote", head)
 
-    candidates = []
+    standings = []
     for place, trials in enumerate(d.setup.tables["trials"].reshape(ROUNDS, BALLOTS).T.tolist()):
         trial = one_of((ballot.number.equals(n), d.constant(cot)) for n, cot in enumerate(trials))
         gap = d.product("TRIAL", trial, hit["lever"], hit["gap"])
         share = most(short_of(d["vote_width"], gap), 0)
-        share = select(hit["is_own"], share, d.cast("HALF_VOTE", share)).registered("share")
-        candidates.append(Standing(_tally(d, start, ballot.valid, share.at(3)), d.constant(place)))
-    votes, lane = _winner(candidates)
+        share = select(hit["is_own"], share, d.cast("HALF_VOTE", share))
+        standings.append(Standing(_tally(d, start, ballot.valid, share), d.constant(place)))
+    cot = d.entry("trials", _winner(start, ballot, _leader(standings)).launched())
 
-    # Each hit's rounds find the best anew, so after the last hit it is final.
-    valid, first, last, number, votes, lane = (v.at(5) for v in (*ballot, votes, lane))
-    new = Standing(votes, (number.read_as(1 - BALLOTS.bit_length()) + lane))
-    best = Register(d.m, "most_votes", (votes.low, votes.high))
-    winner = Register(d.m, "winner", (0, TRIALS - 1))
-    wins = valid & (first | (best.value < new.votes))
-    best.load(wins, new.votes)
-    winner.load(wins, new.trial)
-    winner.load(start, 0)
-
-    come, gone = (
-        counted(start, moves, d.constant(1), MAX_ROAD_HITS, name)
-        for moves, name in ((enters, "voters_come"), (valid & last, "voters_gone"))
-    )
-    go = until(turn.end.at(enters.clock - 1).steadied(), come.equals(gone))
-    return go, d.entry("trials", winner.value.launched()).steadied()
+    leaves = ballot.valid.at(WINNER_CLOCK) & ballot.last
+    come = counted(start, enters, d.constant(1), MAX_ROAD_HITS, "voters_come")
+    gone = counted(start, leaves, d.constant(1), MAX_ROAD_HITS, "voters_gone")
+    return until(turn.end.at(VIEW_CLOCK - 1).steadied(), come.equals(gone)), cot.steadied()
