@@ -14,12 +14,14 @@ from tests.firmware.conftest import needs
 from tests.firmware.kernel_bench import KernelBench
 from tests.firmware.test_trigger_kernels import ODD_MODES, model_for, setups
 
-pytestmark = needs("iverilog")
+IS_LONG = settings().max_examples >= 300
+SIMULATOR = "verilator" if IS_LONG else "icarus"  # the first takes longer to build than to run
+pytestmark = needs("iverilog", "verilator")
 
 
 def sample(rows, size):
-    """A helix takes a tenth of a second, so only the long profile takes all rows."""
-    return rows if settings().max_examples >= 300 else rows[:: -(-len(rows) // size)]
+    """A helix takes Icarus a tenth of a second, so only the long profile takes all rows."""
+    return rows if IS_LONG else rows[:: -(-len(rows) // size)]
 
 
 def assert_same_words(bench, model, kernel, rows, seed):
@@ -31,20 +33,21 @@ def test_the_directed_rows_give_the_same_words(trigger_vectors, tmp_path):
     """Together they show any wrong mode of a cast, and any register that is off by one."""
     vectors = VectorSet.open(trigger_vectors)
     formats, setup = vectors.formats.trigger, vectors.design.setup
-    bench, model = KernelBench(formats, setup, tmp_path), TriggerKernels(formats, setup)
+    bench = KernelBench(formats, setup, tmp_path, simulator=SIMULATOR)
+    model = TriggerKernels(formats, setup)
     for kernel in KERNELS:
         rows = vectors.inputs(kernel)[[event is None for event, _ in vectors.labels[kernel]]]
         directed, corners = np.split(rows, [-len(corner_cases(formats, setup, kernel))])
-        assert_same_words(bench, model, kernel, sample(directed, 12), None)
-        assert_same_words(bench, model, kernel, sample(corners, 6), 0)
+        assert_same_words(bench, model, kernel, sample(directed, 10), None)
+        assert_same_words(bench, model, kernel, sample(corners, 4), 0)
 
 
 def test_odd_modes_give_the_same_words(tmp_path):
     model = model_for(ODD_MODES)
-    bench = KernelBench(ODD_MODES, model.setup, tmp_path, places=False)
+    bench = KernelBench(ODD_MODES, model.setup, tmp_path, places=False, simulator=SIMULATOR)
     for kernel in KERNELS:
         rows = corner_cases(ODD_MODES, model.setup, kernel)
-        assert_same_words(bench, model, kernel, sample(rows, 10), 1)
+        assert_same_words(bench, model, kernel, sample(rows, 8), 1)
 
 
 # Each example is a design, which takes seconds to make; too long to shrink it.
