@@ -10,7 +10,7 @@ from lotf_cy.data.columns import Column
 from lotf_cy.finder.batch import Batch
 from lotf_cy.finder.engine import Engine
 from lotf_cy.finder.list_pipeline import ListedHits, ListPipeline
-from lotf_cy.finder.listing import Listing
+from lotf_cy.finder.listing import ListedRows
 from lotf_cy.finder.pipeline import Pipeline
 from lotf_cy.kernels.arithmetic import Arithmetic
 from lotf_cy.trigger.search import Search
@@ -23,7 +23,7 @@ class ListEngine(Engine):
         vars(self).update(vars(engine), _idle={False: deque(), True: deque()})
         self._mass = mass
 
-    def fit(self, batch: Batch, listing: Listing, threads: int) -> tuple[dict[str, Any], Column]:
+    def fit(self, batch: Batch, listing: ListedRows, threads: int) -> tuple[dict[str, Any], Column]:
         """`batch` has the listing's rows. One of them is marked for each fit with material."""
         is_fitted, listed = np.zeros(len(listing.rows), np.int8), copy(batch)
         first_list = np.searchsorted(listing.event, np.arange(len(batch.events) + 1))

@@ -17,7 +17,7 @@ from lotf_cy.data.events import Events
 from lotf_cy.data.hit_lists import FitStatus, HitLists
 from lotf_cy.data.tables import HELD, RESIDUALS
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.finder.listing import Listing
+from lotf_cy.finder.listing import ListedRows
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.geometry import Geometry
 
@@ -47,7 +47,7 @@ def completed(
     found: Tracks,
     is_fitted: Column,
     lists: HitLists,
-    listing: Listing,
+    listing: ListedRows,
     order: Column,
     finder: TrackFinder,
 ) -> dict[str, Any]:

@@ -23,7 +23,7 @@ AFTER_MEDIAN = 0.2  # windows to that middle, as most drift times are short
 GROUP_WINDOWS = 16  # the most between lists that are fitted together
 
 
-class Listing(NamedTuple):
+class ListedRows(NamedTuple):
     """The rows that the fit takes, list by list, and in groups that may be one interaction."""
 
     rows: Column  # among the hits
@@ -63,7 +63,7 @@ def look_up(
     time: Column | None,
     window: float,
     entry_of_row: Column | None = None,
-) -> Listing:
+) -> ListedRows:
     """`entry` is each list's event. In a stream the `events` are segments instead.
 
     There a list must meet a row that `entry_of_row` counts to its entry.
@@ -105,7 +105,7 @@ def look_up(
     chosen = chosen[np.argsort(rank[trial[chosen]], kind="stable")]
     places, rows_before = rows_of_groups(starts, firing[chosen])
     sizes = np.bincount(rank[trial[chosen]], minlength=len(best))
-    return Listing(
+    return ListedRows(
         order[places],
         hit[chosen][owners(rows_before)],
         rows_before[offsets_from_counts(sizes)],

@@ -18,7 +18,7 @@ from lotf_cy.finder.batch import Batch
 from lotf_cy.finder.grouping import group_by_time
 from lotf_cy.finder.list_engine import ListEngine
 from lotf_cy.finder.list_tracks import completed, events_for
-from lotf_cy.finder.listing import Listing, events_of_lists, look_up
+from lotf_cy.finder.listing import ListedRows, events_of_lists, look_up
 from lotf_cy.finder.plausibility import trackless_alarms
 from lotf_cy.finder.segments import CutStream, Timed, shifted_t0
 from lotf_cy.finder.track_finder import TrackFinder, require_choice
@@ -175,7 +175,7 @@ def _times(batch: Batch, finder: TrackFinder) -> Column | None:
     return np.asarray(time - offsets[tube])
 
 
-def _listed(events: Events, listing: Listing) -> Events:
+def _listed(events: Events, listing: ListedRows) -> Events:
     """The same events with the listing's rows, and without truth."""
     read = {name: column[listing.rows] for name, column in events.columns.items() if name in READ}
     offsets = listing.offsets[np.searchsorted(listing.event, np.arange(len(events) + 1))]
