@@ -15,7 +15,8 @@ from lotf_cy.scoring import Score
 from lotf_cy.scoring.report import RANK_COUNTS, shown_share
 from lotf_cy.text import drawable
 
-Z_RANGE = 30.0  # cm
+Z_BINS = 30  # on each side of 0
+Z_BIN_POWERS = (-6, 0)  # of two: the narrowest and the widest bin, in cm
 # For the particles from the target: the axis, the ideal value, and the figure of each curve.
 PANELS = (
     ("pT error (%)", 0, {"median": "pt_bias_pct", "p68": "pt_p68_pct"}),
@@ -56,17 +57,19 @@ def plot_score(score: Score, *, title: str | None = None, ax: Any = None) -> Fig
 
 
 def draw_z_errors(axes: Axes, score: Score, label: str = "") -> None:
-    """Adds one histogram, so that several scores can share a panel."""
+    """Adds one histogram, so that several scores can share a panel. Its bins suit its peak."""
     axes.set(xlabel="reconstructed - true z (cm)", ylabel="% of hits per cm")
     figures = score.as_dict()
     if figures["z_median_cm"] is None:
         _explain(axes, "no hit has both a true and a reconstructed z")
         return
-    edges = np.arange(-Z_RANGE - 0.5, Z_RANGE + 1)
+    spread = max(abs(figures["z_p16_cm"]), abs(figures["z_p84_cm"]), 1e-3)
+    width = 2.0 ** np.clip(np.round(np.log2(spread / 4)), *Z_BIN_POWERS)
+    edges = width * np.arange(-Z_BINS - 0.5, Z_BINS + 1)
     summary = "median {z_median_cm:+.2f} cm, {z_within_10cm_pct:.1f} % within 10 cm".format(
         **figures
     )
-    share = 100 * score.z_summary.counts_between(edges) / score.z_summary.count
+    share = 100 * score.z_summary.histogram.counts_between(edges) / score.z_summary.count / width
     axes.stairs(share, edges, linewidth=1.5, label=f"{label}: {summary}" if label else summary)
     axes.set_ylim(0, max(1.3 * share.max(), axes.get_ylim()[1]))
     axes.legend(loc="upper center", frameon=False, fontsize="small")

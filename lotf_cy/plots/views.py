@@ -25,6 +25,7 @@ PARTICLE_MARKERS = "o^sv"  # with the colours, twenty particles differ
 LOST_COLOURS = ("black", "#0030e0", "#b000b0", "#007a30")  # each shows within a red ghost
 LONGEST_LINK = 6.0  # cm in x-y; hits further apart are joined by a dotted line
 MAX_LABELS = 15
+TRACK = "#"  # before its id; a "t" would make the first one look like the time t0
 LEAST_SHARE = 0.2  # of a faulty track's tubes, for a particle to be named in its label
 MVD_REACH, MVD_Z = 14.0, (-15.0, 24.0)  # cm
 
@@ -155,13 +156,13 @@ def _draw_paths(axes: Axes, across: str, up: str, scene: Scene) -> None:
 def _labels(scene: Scene) -> list[Label]:
     """A track's at its last hit, and a particle's at its middle one. Of many, only the faulty."""
     labels = []
-    for kind, paths in (("t", _track_styles(scene)), ("p", _particle_styles(scene))):
+    for kind, paths in ((TRACK, _track_styles(scene)), ("p", _particle_styles(scene))):
         for path, style in paths:
             size = len(path.hits["x"])
             if size and (path.fault or len(paths) <= MAX_LABELS):
-                x, y = (float(path.hits[axis][-1 if kind == "t" else size // 2]) for axis in "xy")
+                x, y = (float(path.hits[axis][-1 if kind == TRACK else size // 2]) for axis in "xy")
                 text = f"{kind}{path.id} {path.fault}".strip()
-                if path.fault and (owners := _owners(path, scene) if kind == "t" else ""):
+                if path.fault and (owners := _owners(path, scene) if kind == TRACK else ""):
                     text += f" of {owners}"
                 labels.append(Label(text, x, y, style["color"], bool(path.fault)))
     return sorted(labels, key=lambda label: not label.is_bold)

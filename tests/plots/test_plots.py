@@ -92,7 +92,7 @@ def test_a_ghost_names_its_particles_and_those_look_different():
     decayed = event.replace(particle_id=np.where(np.arange(event.n_hits) < half, 3, 8))
     figure = plot_event(decayed, tracks)
     assert sorted(labels(figure))[:2] == ["p3 lost", "p8 lost"]
-    assert sorted(labels(figure))[2] in ("t0 ghost of p3, p8", "t0 ghost of p8, p3")
+    assert sorted(labels(figure))[2] in ("#0 ghost of p3, p8", "#0 ghost of p8, p3")
     crosses = [line for line in figure.axes[1].lines if line.get_marker() == "x"]
     assert len({line.get_color() for line in crosses}) == 2
 
@@ -120,7 +120,7 @@ def test_a_part_of_a_burst():
     fired = len(np.unique(burst.tube_id[(burst.time >= window[0]) & (burst.time <= window[1])]))
     assert f"{fired} fired tubes" in plot_event(burst, tracks, time=window).get_suptitle()
     blind = burst.replace(true_t0=None, particle_id=None)
-    shown = {f"t{id}" for id in tracks.track_id[tracks.t0_group == 2]}
+    shown = {f"#{id}" for id in tracks.track_id[tracks.t0_group == 2]}
     assert set(labels(plot_event(blind, tracks, interaction=2))) == shown
     with pytest.raises(InputError, match="has 12 interactions"):
         plot_event(burst, interaction=12)
