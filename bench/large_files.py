@@ -35,6 +35,7 @@ def score_in_memory(hits: Path, particles: Path, part_hits: int) -> lotf_cy.Scor
         np.concatenate([score.z_errors for score in scores]),
         sum(score.foreign_hits for score in scores),
         vertices=join_rows([dict(score.vertices or {}) for score in scores]),
+        hit_errors=join_rows([dict(score.hit_errors or {}) for score in scores]),
     )
 
 

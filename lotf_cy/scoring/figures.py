@@ -5,6 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+MISSING = 1e9  # the error of a value that is not given
+
 
 def percent(part: int, total: int) -> float | None:
     return round(100 * part / total, 2) if total else None
@@ -17,6 +19,11 @@ def percentile(values: NDArray[np.float64], level: int) -> float | None:
     places = [int(below), int(below) + (fraction > 0)]
     low, high = np.partition(values, places)[places].tolist()
     return between(low, high, fraction)
+
+
+def if_given(level: float | None) -> float | None:
+    """A percentile of errors, unless it lies among the MISSING."""
+    return None if level is None or level > MISSING / 1e3 else level
 
 
 def between(low: float, high: float, fraction: float) -> float:

@@ -10,7 +10,7 @@ from lotf_cy.errors import InputError
 from lotf_cy.scoring.score import Score
 from lotf_cy.scoring.spool import Spool
 
-TABLES = ("particles", "tracks", "vertices", "z")
+TABLES = ("particles", "tracks", "vertices", "z", "places")
 
 
 class ScoreSum:
@@ -50,16 +50,18 @@ class ScoreSum:
                 table["file_index"] = np.full(len(table["event_id"]), file_index, np.int32)
             self._tables[name].append(table)
         self._tables["z"].append({"z": score.z_errors})
+        if score.hit_errors is not None:
+            self._tables["places"].append(dict(score.hit_errors))
         self._particles += len(score.particles["track"])
         self._tracks += len(tracks)
         self._foreign += score.foreign_hits
 
     def total(self, true_field: float | None) -> Score:
-        particles, tracks, vertices, z = (_whole(self._tables[name]) for name in TABLES)
+        particles, tracks, vertices, z, places = (_whole(self._tables[name]) for name in TABLES)
         figures = self._foreign, true_field, vertices or None
         if isinstance(z, Spool):
-            return Score(particles, tracks, z.mapped("z"), *figures, z)
-        return Score(particles, tracks, z["z"], *figures)
+            return Score(particles, tracks, z.mapped("z"), *figures, z, hit_errors=places or None)
+        return Score(particles, tracks, z["z"], *figures, hit_errors=places or None)
 
     def _require_alike(self, score: Score) -> None:
         columns = set(score.vertices or ())

@@ -16,6 +16,7 @@ from lotf_cy.scoring.consistency import true_field
 from lotf_cy.scoring.figures import as_decimal
 from lotf_cy.scoring.mvd import mvd_counts
 from lotf_cy.scoring.parameters import measured_flags, vertex_table
+from lotf_cy.scoring.places import place_errors
 from lotf_cy.scoring.score import (
     FORMER_NAMES,
     MIN_PARTICLE_TUBES,
@@ -108,17 +109,19 @@ def match_tracks(
     unowned = np.delete(reco.key, reco_hit)
     unowned = unowned[np.add(*fired.counts(unowned)) == 0]
     foreign = int((~np.isin(unowned, key[particle_id < 0])).sum())
-    vertices = None
+    vertices = places = None
     if truth is not None and "pt" in tracks.parameters and tracks.metadata.get("preset") != "paper":
         vertices = vertex_table(truth, table, tracks)
         table |= measured_flags(truth, table, vertices)
+        places = place_errors(
+            events, tracks, vertices, reco.row[reco_hit], true.row[true_hit], hit_track
+        )
         if events.mvd is not None and "particle_id" in events.mvd and tracks.mvd is not None:
             ids = events.mvd.column("sensor_id")  # a hit without one is a sensor of its own
             sensors = {"sensor_id": np.where(ids < 0, ~np.arange(len(ids), dtype=np.int32), ids)}
             vertices |= mvd_counts(events.mvd | sensors, vertices, tracks)
-    return Score(
-        table, track_table, z_errors, foreign, true_field(events), vertices, _in_doubt=doubtful
-    )
+    figures = table, track_table, z_errors, foreign, true_field(events), vertices
+    return Score(*figures, _in_doubt=doubtful, hit_errors=places)
 
 
 def keyed_hits(

@@ -1,26 +1,30 @@
 """Scores the tracks' parameters against each found particle at its vertex."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import reduce
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from lotf_cy.data.columns import Column, Columns
+from lotf_cy.data.columns import Column, Columns, picked
 from lotf_cy.data.parameters import PERIGEE, PRECISE
 from lotf_cy.data.particles import rows_of_particles
 from lotf_cy.data.tracks import Tracks
-from lotf_cy.scoring.figures import as_decimal, percent, percentile
+from lotf_cy.scoring.births import at_vertices
+from lotf_cy.scoring.figures import MISSING, as_decimal, if_given, percent, percentile
 from lotf_cy.scoring.mvd import mvd_shares
 
 TARGET_REACH, LEAST_PT = 0.5, 0.1  # cm and GeV/c, of a particle from the target
 MEASURED_PT, MEASURED_ANGLE = 0.1, 0.05  # relative, and in radians
 AXIS_REACH, DISPLACED_Z, DISPLACED_TUBES, RIGHT_THETA = 15.0, 10.0, 15, 0.15
 TAGGED_BELOW, HEAVY = 0.8, 0.7  # GeV/c, and GeV
-ELECTRON, PION, PROTON = 11, 211, 2212
-MISSING = 1e9  # the error of a value that is not given
+ELECTRON, PION, KAON, PROTON = 11, 211, 321, 2212
+KAONS_BELOW, KAON_MASSES, FAST_PT = 0.7, (0.4, 0.6), 0.3  # GeV/c, GeV and GeV/c
+BIRTH_REACH = 30.0  # cm from the axis, within which a particle is scored at its vertex
+BIRTH_EDGES = (TARGET_REACH, 3.0, 8.0, 15.0, 30.0, math.inf)  # cm from the target
+ANGLES = ("phi", "theta")
 BIN_EDGES = {
     "pt": (0.1, 0.2, 0.35, 0.6, math.inf),
     "theta": tuple(math.radians(angle) for angle in (0, 12, 22, 45, 90, 180)),
@@ -42,7 +46,7 @@ def vertex_table(truth: Columns, particles: Columns, tracks: Tracks) -> Columns:
         errors = {
             "d0": fit["d0"] - (true["y"] * np.cos(phi) - true["x"] * np.sin(phi)),
             "z0": fit["z0"] - (true["z"] - ahead * true["pz"] / pt),
-            "phi": (fit["phi"] - phi + math.pi) % math.tau - math.pi,
+            "phi": _turned(fit["phi"] - phi),
             "theta": np.arctan2(fit["pt"], fit["pz"]) - theta,
             "qop": fit["qop"] - true["charge"] / p,
             "pt": fit["pt"] / pt - 1,
@@ -52,6 +56,8 @@ def vertex_table(truth: Columns, particles: Columns, tracks: Tracks) -> Columns:
         spreads["pt"] = fit["pt_error"] / fit["pt"]
         pulls = {name: _over(errors[name], spread) for name, spread in spreads.items()}
         chi2_per_ndf = _over(fit["chi2"], fit["ndf"])
+        curvature = fit["charge"] / fit["pt"] - true["charge"] / pt
+        born = _birth_columns(tracks, track, true | {"pt": pt, "phi": phi, "theta": theta}, fit)
     is_free = fit["origin_constrained"] == 0
     return {
         **true,
@@ -68,7 +74,30 @@ def vertex_table(truth: Columns, particles: Columns, tracks: Tracks) -> Columns:
         "chi2_per_ndf": chi2_per_ndf,
         "fitted_charge": fit["charge"],
         "fitted_mass": fit["mass"],
+        "curvature_residual": curvature,
+        **born,
     }
+
+
+def _birth_columns(tracks: Tracks, track: Column, true: Columns, fit: Columns) -> Columns:
+    """Residuals and pulls at the vertex, for particles that were born away from the target."""
+    is_away = (_length(true, "xyz") >= TARGET_REACH) & (_length(true, "xy") < BIRTH_REACH)
+    is_away &= (true["pt"] >= LEAST_PT) & (abs(true["pdg"]) != ELECTRON)
+    true = picked(true, is_away)
+    there = at_vertices(tracks, track[is_away], true, picked(fit, is_away))
+    errors = {name: _turned(there[name] - true[name]) for name in ANGLES}
+    errors["pt"] = there["pt"] / true["pt"] - 1
+    there["pt_error"] = there["pt_error"] / there["pt"]
+    columns = {"born_away": is_away}
+    for name, error in errors.items():
+        for kind, values in (("residual", error), ("pull", _over(error, there[f"{name}_error"]))):
+            column = columns[f"birth_{name}_{kind}"] = np.full(len(track), np.nan)
+            column[is_away] = values
+    return columns
+
+
+def _turned(angle: Column) -> Column:
+    return (angle + math.pi) % math.tau - math.pi
 
 
 def measured_flags(truth: Columns, particles: Columns, vertices: Columns) -> Columns:
@@ -107,9 +136,50 @@ def vertex_figures(table: Mapping[str, Column]) -> dict[str, Any]:
         "displaced_theta_right_pct": _share(abs(table["theta_residual"]) < RIGHT_THETA, displaced),
         "protons_tagged_pct": _share(heavy, soft & (kind == PROTON)),
         "pions_mistagged_pct": _share(heavy, soft & (kind == PION)),
+        **_identities(table),
+        "curvature_bias_pct": _curvature_bias(table),
+        "born_away": _birth_figures(table, table["born_away"]),
+        "born_away_by_distance": _births_by_distance(table),
         **(_mvd_figures(table, target) if "mvd_given" in table else {}),
         **{f"fit_by_{name}": _binned(table, name) for name in BIN_EDGES},
     }
+
+
+def _identities(table: Mapping[str, Column]) -> dict[str, float | None]:
+    kind, mass = abs(table["pdg"]), table["fitted_mass"]
+    soft = table["from_target"] & (np.hypot(table["pt"], table["pz"]) < KAONS_BELOW)
+    kaons, everything = soft & (kind == KAON), np.ones(len(kind), bool)
+    return {
+        "kaons_tagged_pct": _share((mass >= KAON_MASSES[0]) & (mass <= KAON_MASSES[1]), kaons),
+        "kaons_as_protons_pct": _share(mass > HEAVY, kaons),
+        "pions_as_heavier_pct": _share(mass > KAON_MASSES[0], soft & (kind == PION)),
+        "all_charge_right_pct": _share(table["fitted_charge"] == table["charge"], everything),
+        "all_charge_wrong_pct": _share(table["fitted_charge"] == -table["charge"], everything),
+    }
+
+
+def _curvature_bias(table: Mapping[str, Column]) -> float | None:
+    """A twisted tracker adds the same curvature to both charges; a wrong field does not."""
+    error = table["curvature_residual"]
+    fast = table["from_target"] & (table["pt"] > FAST_PT) & ~np.isnan(error)
+    error, charge = error[fast], table["charge"][fast]
+    medians = [float(np.median(error[charge == own])) for own in np.unique(charge)]
+    bias = 100 * abs(sum(medians) / len(medians)) if medians else math.nan
+    return round(bias, 3) if math.isfinite(bias) else None
+
+
+def _birth_figures(table: Mapping[str, Column], chosen: Column) -> dict[str, Any]:
+    figures = _fit_figures(table, chosen, ("pt", *ANGLES), "birth_")
+    return {"particles": int(chosen.sum()), **figures}
+
+
+def _births_by_distance(table: Mapping[str, Column]) -> list[dict[str, Any]]:
+    return [
+        edges | _birth_figures(table, inside)
+        for edges, inside in _bins(
+            "distance", _length(table, "xyz"), BIRTH_EDGES, table["born_away"]
+        )
+    ]
 
 
 def _mvd_figures(table: Mapping[str, Column], chosen: Column) -> dict[str, float | None]:
@@ -119,29 +189,39 @@ def _mvd_figures(table: Mapping[str, Column], chosen: Column) -> dict[str, float
 
 
 def _binned(table: Mapping[str, Column], name: str) -> list[dict[str, Any]]:
-    bins = []
-    for low, high in pairwise(BIN_EDGES[name]):
-        inside = table["from_target"] & (table[name] >= low) & (table[name] < high)
-        if inside.any():
-            edges = {f"{name}_from": low, f"{name}_to": high if high < math.inf else None}
-            bins.append(edges | _target_figures(table, inside))
-    return bins
+    bins = _bins(name, table[name], BIN_EDGES[name], table["from_target"])
+    return [edges | _target_figures(table, inside) for edges, inside in bins]
+
+
+def _bins(
+    name: str, values: Column, edges: Sequence[float], among: Column
+) -> Iterator[tuple[dict[str, Any], Column]]:
+    """Those that are occupied."""
+    for low, high in pairwise(edges):
+        if (inside := among & (values >= low) & (values < high)).any():
+            yield {f"{name}_from": low, f"{name}_to": high if high < math.inf else None}, inside
 
 
 def _target_figures(table: Mapping[str, Column], chosen: Column) -> dict[str, Any]:
+    return {"from_target": int(chosen.sum()), **_fit_figures(table, chosen, ("pt", *PERIGEE))}
+
+
+def _fit_figures(
+    table: Mapping[str, Column], chosen: Column, pulled: Sequence[str], at: str = ""
+) -> dict[str, Any]:
+    """Of the residuals and pulls whose names begin with `at`."""
     figures: dict[str, Any] = {
-        "from_target": int(chosen.sum()),
-        "pt_bias_pct": percentile(100 * _finite(table["pt_residual"][chosen]), 50),
-        "pt_p68_pct": _p68(100 * table["pt_residual"][chosen]),
-        "phi_p68_mrad": _p68(1e3 * table["phi_residual"][chosen]),
-        "theta_p68_mrad": _p68(1e3 * table["theta_residual"][chosen]),
+        "pt_bias_pct": percentile(100 * _finite(table[f"{at}pt_residual"][chosen]), 50),
+        "pt_p68_pct": _p68(100 * table[f"{at}pt_residual"][chosen]),
+        "phi_p68_mrad": _p68(1e3 * table[f"{at}phi_residual"][chosen]),
+        "theta_p68_mrad": _p68(1e3 * table[f"{at}theta_residual"][chosen]),
     }
-    for name in ("pt", *PERIGEE):
-        pulls = _finite(table[f"{name}_pull"][chosen])
+    for name in pulled:
+        pulls = _finite(table[f"{at}{name}_pull"][chosen])
         low, middle, high = (percentile(pulls, level) for level in (16, 50, 84))
         width = None if low is None or high is None else round((high - low) / 2, 3)
         figures |= {f"{name}_pull_width": width, f"{name}_pull_median": middle}
-    pulls = _finite(table["pt_pull"][chosen])
+    pulls = _finite(table[f"{at}pt_pull"][chosen])
     return figures | {
         "pt_pulls_beyond_3_pct": percent(int((abs(pulls) > 3).sum()), len(pulls)),
         "chi2_per_ndf": percentile(_finite(table["chi2_per_ndf"][chosen]), 50),
@@ -162,8 +242,7 @@ def _share(holds: Column, among: Column) -> float | None:
 
 
 def _p68(errors: Column) -> float | None:
-    level = percentile(np.where(np.isfinite(errors), abs(errors), MISSING), 68)
-    return None if level is None or level > MISSING / 1e3 else level
+    return if_given(percentile(np.where(np.isfinite(errors), abs(errors), MISSING), 68))
 
 
 def _over(error: Column, spread: Column) -> Column:

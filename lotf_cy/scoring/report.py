@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from lotf_cy.scoring.figures import percent
+from lotf_cy.scoring.places import PLACE_FIGURES
 from lotf_cy.text import text_table
 
 NO_PT = 100.0  # the error in % that a track without a pT counts as
@@ -33,7 +34,12 @@ OTHER_PARTICLES = (
     " {slow_charge_wrong_pct} % wrong",
     "displaced         {displaced:,}: theta {displaced_theta_right_pct} % right",
     "tagged as heavy   {protons_tagged_pct} % of protons, {pions_mistagged_pct} % of pions",
+    "kaons             {kaons_tagged_pct} % tagged, {kaons_as_protons_pct} % as protons;"
+    " {pions_as_heavier_pct} % of pions as heavier",
+    "all particles     charge {all_charge_right_pct} % right, {all_charge_wrong_pct} % wrong",
 )
+PLACES = "hits' places, p68 {hit_across_p68_um} um across, {hit_z_p68_mm} mm in z"
+BIAS = "curvature bias    {:.2f} % at 1 GeV/c"
 MVD = (
     "MVD hits          efficiency {mvd_efficiency_pct} %, purity {mvd_purity_pct} %",
     "perigee, p68      d0 {d0_p68_um} um, z0 {z0_p68_um} um",
@@ -74,7 +80,8 @@ def html_report(figures: dict[str, Any]) -> str:
         tables.append([["", ""], *([line[:18], line[18:]] for line in precision)])
     if "from_target" in figures:
         titles = [f"{first} {second}" for first, second, _ in FIT_COLUMNS.values()]
-        tables.append([["from the target", "particles", *titles], *_parameter_rows(figures)])
+        for title, rows in _fit_tables(figures).items():
+            tables.append([[" ".join(title), "particles", *titles], *rows])
     if worst := figures["worst_events"]:
         tables.append(_worst_rows(worst))
     return f"<p>{_heading(figures)}</p>" + "".join(map(_html_table, tables))
@@ -110,34 +117,53 @@ def _share_cells(figures: dict[str, Any], name: str) -> list[str]:
     ]
 
 
-def _parameter_rows(figures: dict[str, Any]) -> list[list[str]]:
-    bins = {"all": figures}
+def _fit_tables(figures: dict[str, Any]) -> dict[tuple[str, str], list[list[str]]]:
+    """The rows of those that have particles, by the two lines of their titles."""
+    target, away = {"all": figures}, {"all": figures["born_away"]}
     for values in figures["fit_by_pt"]:
-        bins[f"pT {values['pt_from']:.2f}-{_cell(values['pt_to'], 2, '')}"] = values
+        target[f"pT {values['pt_from']:.2f}-{_cell(values['pt_to'], 2, '')}"] = values
     for values in figures["fit_by_theta"]:
         low, high = (math.degrees(values[f"theta_{edge}"]) for edge in ("from", "to"))
-        bins[f"theta {low:.0f}-{high:.0f}"] = values
-    return [
-        [
-            label,
-            f"{values['from_target']:,}",
-            *(_cell(values[name], digits) for name, (*_, digits) in FIT_COLUMNS.items()),
+        target[f"theta {low:.0f}-{high:.0f}"] = values
+    for values in figures["born_away_by_distance"]:
+        away[f"{values['distance_from']:g}-{_cell(values['distance_to'], 0, '')} cm"] = values
+    tables = {
+        ("from the", "target"): (target, "from_target"),
+        ("born away, at", "their vertex"): (away, "particles"),
+    }
+    return {
+        title: [
+            [
+                label,
+                f"{values[count]:,}",
+                *(_cell(values[name], digits) for name, (*_, digits) in FIT_COLUMNS.items()),
+            ]
+            for label, values in bins.items()
         ]
-        for label, values in bins.items()
-    ]
+        for title, (bins, count) in tables.items()
+        if bins["all"][count]
+    }
 
 
 def _parameter_lines(figures: dict[str, Any]) -> list[str]:
-    lines = [""]
-    for at, label in enumerate(("from the", "target")):
-        titles = "".join(f"{column[at]:>7}" for column in FIT_COLUMNS.values())
-        lines.append(f"{label:13}{'particles' * at:>9}{titles}")
-    for label, count, *row in _parameter_rows(figures):
-        lines.append(f"{label:13}{count:>9}" + "".join(f"{cell:>7}" for cell in row))
-    cells = {name: _cell(value, 1) for name, value in figures.items() if name.endswith("_pct")}
-    cells |= {name: _cell(value, 0) for name, value in figures.items() if name.endswith("_um")}
-    others = (*OTHER_PARTICLES, *(MVD if "mvd_purity_pct" in figures else ()))
-    return [*lines, "", *(line.format(**figures | cells) for line in others)]
+    lines = []
+    for title, rows in _fit_tables(figures).items():
+        lines.append("")
+        for at, label in enumerate(title):
+            titles = "".join(f"{column[at]:>7}" for column in FIT_COLUMNS.values())
+            lines.append(f"{label:13}{'particles' * at:>9}{titles}")
+        for label, count, *row in rows:
+            lines.append(f"{label:13}{count:>9}" + "".join(f"{cell:>7}" for cell in row))
+    digits = {"_pct": 1, "_um": 0, "_mm": 2}
+    cells = {
+        n: _cell(v, to) for end, to in digits.items() for n, v in figures.items() if n.endswith(end)
+    }
+    others = [*OTHER_PARTICLES, *(MVD if "mvd_purity_pct" in figures else ())]
+    if any(figures.get(name) is not None for name in PLACE_FIGURES):
+        others.append(PLACES)
+    lines += ["", *(line.format(**figures | cells) for line in others)]
+    bias = figures["curvature_bias_pct"]
+    return lines if bias is None else [*lines, BIAS.format(bias)]
 
 
 def _cell(value: float | None, digits: int, absent: str = "-") -> str:

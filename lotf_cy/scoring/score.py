@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from lotf_cy.data.columns import Column, offsets_from_counts, run_offsets
 from lotf_cy.scoring.figures import percent, percentile
 from lotf_cy.scoring.parameters import vertex_figures
+from lotf_cy.scoring.places import place_figures
 from lotf_cy.scoring.report import MEASURED, html_report, report
 from lotf_cy.scoring.spool import Spool, pieces
 from lotf_cy.scoring.z_errors import ZErrors
@@ -51,6 +52,7 @@ class Score:
     not fire in their event, which suggests that tracks and hits do not belong together.
     `true_field` is the size of the field in tesla, as the true momenta show it. `vertices` has the
     residuals and pulls of the found particles' parameters, if their truth was given.
+    `hit_errors` then has `across` and `z`, in cm, for the hits of the fast ones from the target.
     """
 
     particles: Mapping[str, Column]
@@ -61,6 +63,7 @@ class Score:
     vertices: Mapping[str, Column] | None = None
     _spooled_z: Spool | None = field(default=None, repr=False)  # the file behind `z_errors`
     _in_doubt: int = field(default=0, repr=False)  # tracks whose time nothing tells for sure
+    hit_errors: Mapping[str, Column] | None = field(default=None, repr=False)
 
     @cached_property
     def z_summary(self) -> ZErrors:
@@ -91,6 +94,7 @@ class Score:
             }
             figures |= self._measured_counts() | measured
             figures |= {} if self.vertices is None else vertex_figures(self.vertices)
+            figures |= {} if self.hit_errors is None else place_figures(self.hit_errors)
         return figures
 
     def errors(self) -> dict[str, float | None]:

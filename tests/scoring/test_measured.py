@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from itertools import product
 
 import pandas as pd
 import pytest
@@ -13,7 +14,11 @@ from lotf_cy.cli import main
 
 EVENTS = 240
 OPTIONS = ["--geometry", "panda-stt2", "--field", "2", "--set", "origin_size=0.1"]
-SHARES = ("measured_pct", "measured_with_theta_pct")
+SHARES = (
+    *("measured_pct", "measured_with_theta_pct", "all_charge_right_pct", "all_charge_wrong_pct"),
+    *("kaons_tagged_pct", "kaons_as_protons_pct", "pions_as_heavier_pct"),
+)
+ROUNDED = ("curvature_bias_pct", "hit_across_p68_um", "hit_z_p68_mm")  # from single precision
 
 
 @pytest.fixture(scope="module")
@@ -31,8 +36,10 @@ def samples(data, tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("preset", ["trigger", "refined"])
-@pytest.mark.parametrize("name", ["single", "mixed", "stream"])
+@pytest.mark.parametrize(
+    ("name", "preset"),
+    [*product(["single", "mixed", "stream"], ["trigger", "refined"]), ("single", "precise")],
+)
 def test_as_the_referee_says(samples, referee, tmp_path, capsys, name, preset):
     hits, particles = samples / f"{name}.parquet", samples / f"{name}_particles.parquet"
     tracks, parameters = tmp_path / "t.parquet", tmp_path / "t_parameters.parquet"
@@ -44,10 +51,11 @@ def test_as_the_referee_says(samples, referee, tmp_path, capsys, name, preset):
     theirs = referee("referee_physics.py", samples / name, tracks, parameters)
     assert ours["simulated_from_target"] == theirs["from_target"] > ours["from_target"] > 300
     assert [ours[share] for share in SHARES] == [theirs[share] for share in SHARES]
+    assert [ours[n] for n in ROUNDED] == pytest.approx([theirs[n] for n in ROUNDED], abs=0.0011)
     assert ours["measured"] > ours["measured_with_theta"] > 100
 
     chunked = evaluate_files(hits, tracks, particles=particles, chunk_hits=4000)
-    assert [chunked.as_dict(full=True)[share] for share in SHARES] == [ours[s] for s in SHARES]
+    assert chunked.as_dict(full=True).items() >= {n: ours[n] for n in (*SHARES, *ROUNDED)}.items()
     line = f"{ours['measured_pct']:.1f} +- {ours['errors']['measured_pct']:.1f} % of"
     assert f"measured          {line} {theirs['from_target']:,} from the target" in str(chunked)
 
