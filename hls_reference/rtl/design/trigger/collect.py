@@ -3,6 +3,8 @@
 One node enters in each clock, and is looked up in the rings and the ROMs.
 """
 
+from dataclasses import replace
+
 from amaranth import Cat, Signal
 
 from fixedpoint.trigger.constants import ISOCHRONES, MAX_ROAD_HITS, TIMES
@@ -12,13 +14,14 @@ from hls_reference.rtl.design.memories import Ram
 from hls_reference.rtl.design.trigger.circuit import Circuit
 from hls_reference.rtl.design.trigger.connect import Connected
 from hls_reference.rtl.design.trigger.functions import heading_of
-from hls_reference.rtl.design.trigger.jobs import HIT_BITS, FrameJob, Step
+from hls_reference.rtl.design.trigger.jobs import HIT_BITS, FrameJob, JobStep
 from hls_reference.rtl.design.trigger.road import on_road
 from hls_reference.rtl.design.trigger.wiring import (
     NODE_BITS,
     NODES,
     Counter,
     in_flight,
+    is_untimed,
     ram,
     register,
     rom_row,
@@ -30,10 +33,6 @@ from hls_reference.trigger.roms import TriggerRoms
 def list_address(index: Value, side: Value, *road: Value) -> Value:
     """Each of the two frames has its own lists."""
     return Cat(index[:HIT_BITS], side, *road)
-
-
-def _is_untimed(time: Clocked) -> Clocked:
-    return time.flag(time.raw[-1])
 
 
 class Collector:
@@ -64,17 +63,14 @@ class Collector:
         address = select(is_arm, connected.pool.read(counter.address)["node"], counter.address)
         node = {n: v for ring in (*rings, connected.owners) for n, v in ring.read(address).items()}
         node["is_own"] = node["is_owned"] & node["tracklet"].equals(steady(m, job.seed["tracklet"]))
-        node["since_seed"] = (node["time"] - steady(m, job.seed["earliest"])).registered(
-            "since_seed"
-        )
+        since_seed = node["time"] - steady(m, job.seed["earliest"])
+        node["since_seed"] = since_seed.registered("since_seed")
         wire = rom_row(roms, "wires", node["tube"])
         wire |= rom_row(roms, "rings", wire["ring"]) | rom_row(roms, "tilts", wire["tilt"])
 
         on_arm = self._follow_arm(roms, counter.valid & is_arm, node) & wire["is_seed"]
         is_on = self._search_road(counter.valid & ~is_arm, node, wire)
-        adds = on_arm | is_on
-        adds.is_valid_bit = True
-        adds = adds.registered("adds_hit")
+        adds = replace(on_arm | is_on, is_valid_bit=True).registered("adds_hit")
         is_axial = (is_on & wire["is_axial"]).at(adds.clock).raw
         m.d.sync += self.n_axial.eq(self.n_axial + is_axial)
         with m.If(adds.raw & (job.count != MAX_ROAD_HITS + 1)):
@@ -88,7 +84,9 @@ class Collector:
         hit = {name: wire[name] for name in WIRE} | self._measurement(roms, node)
         self.hits = listed("call_hits", 2 * MAX_ROAD_HITS, hit)
         member = {"node": address, "tube": node["tube"], "time": node["time"]}
-        self.members = listed("call_members", 4 * MAX_ROAD_HITS, member, job.step == Step.FIRST_FIT)
+        self.members = listed(
+            "call_members", 4 * MAX_ROAD_HITS, member, job.step == JobStep.FIRST_FIT
+        )
         self.is_busy = in_flight(counter.valid, adds.clock)
 
     def begin_arm(self, first: Value, length: Value, falls: Value) -> None:
@@ -115,10 +113,8 @@ class Collector:
             m.d.sync += self._has_turned.eq(1)
             self._counter.stop()
         with m.If(belongs):
-            m.d.sync += [
-                self.size.eq(self.size + 1),
-                self.n_taken.eq(self.n_taken + node["is_taken"].raw),
-            ]
+            m.d.sync += self.size.eq(self.size + 1)
+            m.d.sync += self.n_taken.eq(self.n_taken + node["is_taken"].raw)
             with m.If(is_first):
                 m.d.sync += job.first_layer.eq(layer)
             with m.If(is_first | (job.last_layer < layer)):
@@ -133,7 +129,7 @@ class Collector:
     def _search_road(self, valid: Clocked, node: Record, wire: Record) -> Clocked:
         """The first road stays near the arm's layers, and the second goes through all."""
         d, m, job = self._d, self._m, self._job
-        is_first_road, margin = steady(m, job.step == Step.CIRCLE), d["layer_margin"]
+        is_first_road, margin = steady(m, job.step == JobStep.CIRCLE), d["layer_margin"]
         is_before = is_first_road & (node["layer"] + margin < steady(m, job.first_layer))
         is_beyond = is_first_road & (steady(m, job.last_layer) + margin < node["layer"])
         stops = (valid & is_beyond).registered("road_stops")
@@ -141,9 +137,9 @@ class Collector:
             self._counter.stop()
         since = node["since_seed"]
         is_near = ~(since < -d["earliest"]) & ~(since > d["latest"])
-        suits = _is_untimed(node["time"]) | is_near & ~_is_untimed(steady(m, job.seed["earliest"]))
+        suits = is_untimed(node["time"]) | is_near & ~is_untimed(steady(m, job.seed["earliest"]))
         is_free = ~node["is_taken"] | node["is_own"]
-        clock = node["tube"].clock + 4
+        clock = node["tube"].clock + 4  # after the ROMs of wires and of rings
         point = {name: wire[name].at(clock) for name in ("x", "y", "square", "reach")}
         is_on = on_road(d, heading_of(d, d.steady(job.angle)), d.steady(job.bend), point)
         return valid & ~is_before & ~is_beyond & is_free & suits & is_on
@@ -151,7 +147,7 @@ class Collector:
     def _measurement(self, roms: TriggerRoms, node: Record) -> dict[str, Clocked]:
         d, source = self._d, steady(self._m, self._job.frame["source"])
         has_radius = source.equals(ISOCHRONES) & ~(node["radius"] > roms.limits["largest_radius"])
-        has_time = source.equals(TIMES) & ~_is_untimed(node["time"])
+        has_time = source.equals(TIMES) & ~is_untimed(node["time"])
         since = node["since_seed"].within(-d["earliest"].high, d["latest"].high)
         return {
             "radius": select(has_radius, node["radius"], 0),

@@ -12,10 +12,10 @@ from amaranth import Cat, Module, Mux, Signal
 from fixedpoint.trigger.constants import MAX_FRAME_EDGES
 from fixedpoint.trigger.engine import MAX_FIRINGS, FrameFlags
 from hls_reference.rtl.design.clocked import Clocked, Record, State, Value, select
-from hls_reference.rtl.design.flow import FIFO_DEPTH, Head, Turn, fifo, has_room, turns
+from hls_reference.rtl.design.flow import FIFO_DEPTH, Head, fifo, has_room, turns
 from hls_reference.rtl.design.memories import Ram
 from hls_reference.rtl.design.trigger.control import one_of
-from hls_reference.rtl.design.trigger.intake import BLOCK_BITS, flag_word
+from hls_reference.rtl.design.trigger.intake import BLOCK_BITS
 from hls_reference.rtl.design.trigger.nodes import ListedNodes
 from hls_reference.rtl.design.trigger.wiring import (
     NODE_BITS,
@@ -23,7 +23,9 @@ from hls_reference.rtl.design.trigger.wiring import (
     Waiting,
     at_clock,
     copy_of,
+    flag_word,
     frame_queue,
+    is_untimed,
     ram,
     register,
     rom_row,
@@ -69,12 +71,12 @@ def _runs(
         node[name] = State(m, f"filled_{name}", 0, value.high).update(value, is_first)
     traits = rom_row(roms, "traits", node["tube"])
     pattern = rom_row(roms, "patterns", traits["pattern"])
-    offset, members = (
-        one_of(
-            (run.equals(k), pattern[f"{column}{k}"]) for k in range(_run_count(roms))
-        ).registered(column)
-        for column in ("offset", "members")
-    )
+
+    def of_run(column: str) -> Clocked:
+        options = ((run.equals(k), pattern[f"{column}{k}"]) for k in range(_run_count(roms)))
+        return one_of(options).registered(column)
+
+    offset, members = of_run("offset"), of_run("members")
     last_tube = roms.limits["unknown"] - 1
     lowest = (node["tube"] + offset).within(0, last_tube).registered("lowest_tube")
     highest = (lowest + _highest_bit(members).registered("highest_bit")).within(0, last_tube)
@@ -95,14 +97,12 @@ def _runs(
 def _is_neighbour(roms: TriggerRoms, run: Record, other: Record) -> Clocked:
     place = (other["tube"] - run["lowest"]).registered("place_in_run")
     members = run["members"].at(place.clock)
-    is_member = place.flag(
-        Cat(members.raw[bit] & (place.raw == bit) for bit in range(len(members.raw))).any()
-    )
-    width = len(other["time"].raw)
-    is_untimed = other["time"].bits(width - 1, width) | run["time"].bits(width - 1, width)
+    matches = (members.raw[bit] & (place.raw == bit) for bit in range(len(members.raw)))
+    is_member = place.flag(Cat(matches).any())
     apart, window = (other["time"] - run["time"]).registered("time_apart"), roms.limits["window"]
     is_near = (apart < window + 1) & (apart > -window - 1)
-    return is_member & (is_untimed | is_near) & ~run["is_empty"]
+    suits = is_untimed(other["time"]) | is_untimed(run["time"]) | is_near
+    return is_member & suits & ~run["is_empty"]
 
 
 def _turn_of(roms: TriggerRoms, degree: Value, is_limit: Value) -> Value:
@@ -112,104 +112,90 @@ def _turn_of(roms: TriggerRoms, degree: Value, is_limit: Value) -> Value:
     return turn[: crowded.bit_length()]
 
 
-def fill_graph(m: Module, roms: TriggerRoms, listed: ListedNodes) -> FilledGraph:
-    """One frame at a time. The edges go to a ring of their own, which connect frees."""
-    frame = listed.frames.head
-    begins, ends = Signal(name="fill_begins"), listed.frames.take
-    asked, done = (register(f"nodes_{name}", range(NODES + 1)) for name in ("asked", "filled"))
-    run = register("asked_run", range(max(_run_count(roms), 2)))
-    asks, may_test = Signal(name="asks_run"), Signal(name="may_test")
+class EdgeRing:
+    """`begins` is set between frames. Edges beyond MAX_FRAME_EDGES make the frame overfull."""
+
+    def __init__(self, m: Module, begins: Value, is_edge: Clocked, neighbour: Clocked) -> None:
+        self.tail = Signal(EDGE_BITS + 1, name="edges_tail")
+        self.freed = Signal(EDGE_BITS + 1, name="edges_freed")
+        self.is_overfull, self.has_room = register("too_many_edges"), register("edges_have_room")
+        first, count = copy_of("frame_edges", self.tail), copy_of("edges_in_frame", self.tail)
+        adds, node = is_edge.raw & ~count[-1], neighbour.at(is_edge.clock).raw
+        self.edges = ram(m, "edges", MAX_FRAME_EDGES, adds, self.tail, node=node)
+        m.d.sync += [self.tail.eq(self.tail + adds), count.eq(count + adds)]
+        with m.If(is_edge.raw & count[-1]):
+            m.d.sync += self.is_overfull.eq(1)
+        with m.If(begins):
+            m.d.sync += [first.eq(self.tail), Cat(count, self.is_overfull).eq(0)]
+        # A frame that has the ring to itself goes on, to learn whether it is overfull.
+        has_place = (self.tail - self.freed)[: len(first)] < MAX_FRAME_EDGES - EDGES_UNDER_WAY
+        m.d.sync += self.has_room.eq(has_place | (self.freed == first))
+
+
+def _test_candidates(
+    m: Module, roms: TriggerRoms, listed: ListedNodes, begins: Value, may_test: Value
+) -> dict[str, Clocked]:
+    """The record of each candidate's run, with: candidate, is_edge, and is_last of its node."""
+    frame, n_runs = listed.frames.head, _run_count(roms)
+    asks, asked = Signal(name="asks_run"), register("nodes_asked", range(NODES + 1))
+    run = register("asked_run", range(max(n_runs, 2)))
+    with m.If(asks):
+        m.d.sync += run.eq(run + 1)
+        with m.If(run == n_runs - 1):
+            m.d.sync += [run.eq(0), asked.eq(asked + 1)]
+    with m.If(begins):
+        m.d.sync += Cat(asked, run).eq(0)
 
     # A node and the candidates are read through one port, and the node goes first.
-    address = Signal(NODE_BITS, name="fill_address")
+    address, reads_node = Signal(NODE_BITS, name="fill_address"), asks & (run == 0)
     read = listed.for_fill.read(at_clock(m, address))
     runs = _runs(roms, listed, read, at_clock(m, run), valid_bit(m, asks))
-    reads_node = asks & (run == 0)
+    has_place = has_room(m, "runs", FIFO_DEPTH - 1, asks, runs.take)
+    m.d.comb += asks.eq(~begins & has_place & (asked != frame.size))
     turn = turns("candidate", runs, may_test & ~reads_node)
     candidate = (runs.record["start"] + turn.number).bits(0, NODE_BITS)
     m.d.comb += address.eq(Mux(reads_node, frame.first + asked, candidate.raw))
-    with m.If(asks):
-        m.d.sync += run.eq(run + 1)
-        with m.If(run == _run_count(roms) - 1):
-            m.d.sync += [run.eq(0), asked.eq(asked + 1)]
-    has_place = has_room(m, "runs", FIFO_DEPTH - 1, asks, runs.take)
-
-    is_edge = turn.valid & _is_neighbour(roms, runs.record, read)
-    graph = _store(roms, listed, runs.record, turn, is_edge, candidate, begins, done, may_test)
-    with m.FSM(name="filling"):
-        with m.State("WAIT"):
-            m.d.comb += begins.eq(1)
-            m.d.sync += Cat(asked, run, done).eq(0)
-            with m.If(listed.frames.valid):
-                m.next = "FILL"
-        with m.State("FILL"):
-            m.d.comb += asks.eq(has_place & (asked != frame.size))
-            with m.If(done == frame.size):
-                m.d.comb += ends.eq(1)
-                m.next = "WAIT"
-    return graph
+    is_edge = (turn.valid & _is_neighbour(roms, runs.record, read)).registered("is_edge")
+    is_last = turn.valid & turn.last & runs.record["ends_node"]
+    return {**runs.record, "candidate": candidate, "is_edge": is_edge, "is_last": is_last}
 
 
-def _store(
-    roms: TriggerRoms,
-    listed: ListedNodes,
-    run: Record,
-    turn: Turn,
-    found: Clocked,
-    candidate: Clocked,
-    begins: Value,
-    done: Value,
-    may_test: Value,
-) -> FilledGraph:
-    """Each edge as it is found, and each node a clock after its last candidate."""
-    m, frame, found = found.m, listed.frames.head, found.registered("is_edge")
-    tail, freed = (Signal(EDGE_BITS + 1, name=f"edges_{end}") for end in ("tail", "freed"))
-    first_edge, is_overfull = copy_of("frame_edges", tail), register("too_many_edges")
-    n_edges = copy_of("edges_in_frame", tail)
-    adds = found.raw & ~n_edges[-1]
-    m.d.sync += [tail.eq(tail + adds), n_edges.eq(n_edges + adds)]
-    with m.If(found.raw & n_edges[-1]):
-        m.d.sync += is_overfull.eq(1)
-    edges = ram(m, "edges", MAX_FRAME_EDGES, adds, tail, node=candidate.at(found.clock).raw)
+def fill_graph(m: Module, roms: TriggerRoms, listed: ListedNodes) -> FilledGraph:
+    """One frame at a time. A node is stored a clock after its last candidate has been tested."""
+    frame, done = listed.frames.head, register("nodes_filled", range(NODES + 1))
+    is_filling, may_test = Signal(name="is_filling"), Signal(name="may_test")
+    begins = ~is_filling
+    m.d.comb += listed.frames.take.eq(is_filling & (done == frame.size))
+    m.d.sync += is_filling.eq(listed.frames.valid & ~listed.frames.take)
 
-    stores = (turn.valid & turn.last & run["ends_node"]).at(found.clock + 1).raw
-    node = wires_of({n: run[n].at(found.clock + 1) for n in ("layer", "time", "is_limit")})
-    own_edges = register("node_edges", EDGE_BITS)
+    tested = _test_candidates(m, roms, listed, begins, may_test)
+    is_edge = tested["is_edge"]
+    ring = EdgeRing(m, begins, is_edge, tested["candidate"])
+    m.d.comb += may_test.eq(ring.has_room)
+
+    names = ("is_last", "layer", "time", "is_limit")
+    node = wires_of({name: tested[name].at(is_edge.clock + 1) for name in names})
+    stores, address = node.is_last, (frame.first + done)[:NODE_BITS]
+    first_edge = register("node_edges", EDGE_BITS)
     degree = register("node_degree", range(max(_most_neighbours(roms), 16) + 1))
-    m.d.sync += degree.eq(Mux(stores | begins, 0, degree) + (found.raw & ~begins))
-    with m.If(stores | begins):
-        m.d.sync += own_edges.eq(tail)
+    turn, stop_start = _turn_of(roms, degree, node.is_limit), register("starts_tail", NODE_BITS + 1)
+    first_start, is_start = copy_of("frame_starts", stop_start), stores & turn.any()
+    m.d.sync += [degree.eq(degree + is_edge.raw), stop_start.eq(stop_start + is_start)]
     with m.If(stores):
-        m.d.sync += done.eq(done + 1)
-    address = (frame.first + done)[:NODE_BITS]
-    fields = {"layer": node.layer, "time": node.time, "edges": own_edges, "degree": degree}
-
-    turn_of = _turn_of(roms, degree, node.is_limit)
-    stop_start = Signal(NODE_BITS + 1, name="starts_tail", reset_less=True)
-    first_start, is_start = copy_of("frame_starts", stop_start), stores & turn_of.any()
-    m.d.sync += stop_start.eq(stop_start + is_start)
+        m.d.sync += [done.eq(done + 1), degree.eq(is_edge.raw), first_edge.eq(ring.tail)]
     with m.If(begins):
-        m.d.sync += [
-            first_edge.eq(tail),
-            first_start.eq(stop_start),
-            Cat(n_edges, is_overfull).eq(0),
-        ]
+        m.d.sync += [Cat(done, degree).eq(0), first_edge.eq(ring.tail), first_start.eq(stop_start)]
 
-    passed_on = {name: getattr(frame, name) for name in ("first", "size", "source", "is_cut")}
-    passed_on |= {"flags": frame.flags | flag_word({FrameFlags.OVERFULL: is_overfull})}
-    passed_on |= {"first_start": first_start, "stop_start": stop_start, "stop_edge": tail}
-    filled = frame_queue(m, "filled", listed.frames.take, **passed_on)
+    record = listed.frames.passed_on(flag_word({FrameFlags.OVERFULL: ring.is_overfull}))
+    record |= {"first_start": first_start, "stop_start": stop_start, "stop_edge": ring.tail}
+    filled = frame_queue(m, "filled", listed.frames.take, **record)
     with m.If(filled.take):
-        m.d.sync += freed.eq(filled.head.stop_edge)
-    # A frame that has the ring to itself goes on, to learn whether it is overfull.
-    has_place = (tail - freed)[: len(tail)] < MAX_FRAME_EDGES - EDGES_UNDER_WAY
-    goes_on = register("edges_have_room")
-    m.d.sync += goes_on.eq(has_place | (freed == first_edge))
-    m.d.comb += may_test.eq(goes_on)
+        m.d.sync += ring.freed.eq(filled.head.stop_edge)
+    fields = {"layer": node.layer, "time": node.time, "edges": first_edge, "degree": degree}
     return FilledGraph(
         filled,
         ram(m, "graph_nodes", NODES, stores, address, **fields),
         ram(m, "layers", NODES, stores, address, layer=node.layer),
-        edges,
-        ram(m, "starts", NODES, is_start, stop_start, node=address, turn=turn_of),
+        ring.edges,
+        ram(m, "starts", NODES, is_start, stop_start, node=address, turn=turn),
     )

@@ -8,7 +8,7 @@ from hls_reference.rtl.design.memories import Ram
 from hls_reference.rtl.design.trigger.circuit import Circuit
 from hls_reference.rtl.design.trigger.collect import list_address
 from hls_reference.rtl.design.trigger.fit_unit import FitUnit
-from hls_reference.rtl.design.trigger.jobs import HIT_BITS, FrameJob, Step
+from hls_reference.rtl.design.trigger.jobs import HIT_BITS, FrameJob, JobStep
 from hls_reference.rtl.design.trigger.wiring import Counter, at_clock, copy_of, ram, valid_bit
 
 FAILED = int(TriggerStatus.TOO_FEW | TriggerStatus.DEGENERATE | TriggerStatus.REJECTED)
@@ -23,7 +23,7 @@ class FitCalls:
     def __init__(self, d: Circuit, hits: Ram, job: FrameJob, side: Value) -> None:
         m, unit = d.m, FitUnit(d, places=False)
         self.calls, self.is_busy = Signal(name="calls_fit"), Signal(name="fit_is_busy")
-        is_circle, is_second = job.step == Step.CIRCLE, job.step == Step.SECOND_FIT
+        is_circle, is_second = job.step == JobStep.CIRCLE, job.step == JobStep.SECOND_FIT
         starts = valid_bit(m, self.calls).registered("call_starts")
         m.d.comb += [unit.start.eq(starts.raw), unit.is_circle.eq(is_circle)]
         m.d.comb += [unit.angle.eq(job.angle), unit.bend.eq(job.bend)]

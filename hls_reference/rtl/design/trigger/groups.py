@@ -5,8 +5,7 @@ from types import SimpleNamespace
 from amaranth import Cat, Module, Mux, Signal
 
 from hls_reference.rtl.design.clocked import Clocked, Record, Value
-from hls_reference.rtl.design.trigger.intake import no_time
-from hls_reference.rtl.design.trigger.wiring import copy_of, register, steady
+from hls_reference.rtl.design.trigger.wiring import copy_of, is_untimed, no_time, register, steady
 
 
 def _records(name: str, size: int, like: dict[str, Value]) -> list[dict[str, Value]]:
@@ -43,7 +42,7 @@ class TimeSpan:
         m = self._m
         last = (steady(m, self.earliest) + self._window).launched().registered().steadied()
         first = (steady(m, self._latest) - self._window).launched().registered().steadied()
-        return time.flag(time.raw[-1]) | ~(last < time) & ~(time < first)
+        return is_untimed(time) | ~(last < time) & ~(time < first)
 
 
 class FreeNeighbours:

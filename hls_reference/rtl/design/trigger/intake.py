@@ -1,19 +1,23 @@
 """Takes a frame's words in any order, and threads those of each tube on a list."""
 
+from types import SimpleNamespace
+
 from amaranth import Cat, Module, Mux, Signal
 
 from fixedpoint.trigger.constants import BARE, ISOCHRONES, MAX_FRAME_HITS, TIMES
 from fixedpoint.trigger.engine import FrameFlags
-from hls_reference.rtl.design.clocked import Clocked, Record, Value, select
+from hls_reference.rtl.design.clocked import Clocked, Record, select
 from hls_reference.rtl.design.flow import StreamPort, receive
 from hls_reference.rtl.design.memories import rank_of
 from hls_reference.rtl.design.trigger.wiring import (
     NODE_BITS,
     NODES,
     at_clock,
+    flag_word,
     ram,
     register,
     rom_row,
+    wires_of,
 )
 from hls_reference.trigger.roms import TriggerRoms
 
@@ -23,11 +27,6 @@ BLOCK = 1 << BLOCK_BITS  # tubes in a word of the bitmap
 
 def block_count(roms: TriggerRoms) -> int:
     return (roms.limits["unknown"] - 1) // BLOCK + 1
-
-
-def no_time(time: Value) -> int:
-    """Inside the engine a time has one more bit, which says that there is none. That is latest."""
-    return 1 << len(time) - 1
 
 
 def _tube_of(roms: TriggerRoms, tube_id: Clocked) -> tuple[Clocked, Clocked]:
@@ -41,11 +40,8 @@ def _tube_of(roms: TriggerRoms, tube_id: Clocked) -> tuple[Clocked, Clocked]:
 
 def _measured(roms: TriggerRoms, word: Record) -> dict[str, Clocked]:
     """A radius above the largest stands for none."""
-    time, radius, none = (
-        word["time"].read_as(0),
-        word["radius"].read_as(0),
-        roms.limits["largest_radius"] + 1,
-    )
+    time, radius = word["time"].read_as(0), word["radius"].read_as(0)
+    none = roms.limits["largest_radius"] + 1
     return {
         "time": select(word["has_time"], time, time.high + 1),
         "radius": select(word["has_radius"] & (radius < none), radius, none).within(0, none),
@@ -70,6 +66,7 @@ class Intake:
         self.clears = Signal(name="clears_block")
         self.size = register("frame_words", range(MAX_FRAME_HITS + 1))
         self.source, self.is_cut = register("frame_source", 2), register("frame_is_cut")
+        self.is_overfull = register("is_overfull")
 
         is_open = Signal(name="intake_is_open")
         m.d.comb += into.ready.eq(is_open)
@@ -81,56 +78,35 @@ class Intake:
         word, valid = receive(m, into, into.word)
         tube, is_known = (value.registered() for value in _tube_of(roms, word["tube_id"]))
         clock = max(tube.clock, is_known.clock)
-        tube, is_known, is_hit = (
-            value.at(clock) for value in (tube, is_known, valid & ~word["last"])
-        )
-        is_full = at_clock(m, self.size[-1], clock)
-        measured = {name: value.at(clock + 1).raw for name, value in _measured(roms, word).items()}
-        self._thread(roms, tube, is_hit & is_known & ~is_full, clock, measured)
+        is_hit = (valid & ~word["last"]).at(clock)
+        stored = is_hit & is_known & ~at_clock(m, self.size[-1], clock)
+        self._thread(roms, tube.at(clock), stored, _measured(roms, word))
+        flags = {name: word[name] for name in ("has_time", "use_radii", "is_cut")}
+        flags |= {"is_hit": is_hit, "is_known": is_known, "ends": valid & word["last"]}
+        self._describe(roms, wires_of({name: flag.at(clock) for name, flag in flags.items()}))
 
-        is_overfull, has_unknown = register("is_overfull"), register("has_unknown")
-        is_timed = register("is_timed")
-        with m.If(is_hit.raw):
-            m.d.sync += self.size.eq(self.size + ~is_full.raw)
-            m.d.sync += [is_overfull.eq(is_full.raw), has_unknown.eq(has_unknown | ~is_known.raw)]
-        has_time, use_radii, is_cut = (
-            word[n].at(clock).raw for n in ("has_time", "use_radii", "is_cut")
-        )
-        with m.If(is_hit.raw & is_known.raw & has_time):
+    def _describe(self, roms: TriggerRoms, word: SimpleNamespace) -> None:
+        """The frame's size, flags and source of radii."""
+        m, is_full = self._m, self.size[-1]
+        has_unknown, is_timed = register("has_unknown"), register("is_timed")
+        with m.If(word.is_hit):
+            m.d.sync += [self.size.eq(self.size + ~is_full), self.is_overfull.eq(is_full)]
+            m.d.sync += has_unknown.eq(has_unknown | ~word.is_known)
+        with m.If(word.is_hit & word.is_known & word.has_time):
             m.d.sync += is_timed.eq(roms.limits["use_drift"])
-        ends = (valid & word["last"]).at(clock).raw
-        with m.If(ends):
-            m.d.sync += self.source.eq(Mux(use_radii, ISOCHRONES, Mux(is_timed, TIMES, BARE)))
-            m.d.sync += [self.is_cut.eq(is_cut), self.is_whole.eq(1)]
+        with m.If(word.ends):
+            m.d.sync += self.source.eq(Mux(word.use_radii, ISOCHRONES, Mux(is_timed, TIMES, BARE)))
+            m.d.sync += [self.is_cut.eq(word.is_cut), self.is_whole.eq(1)]
         with m.If(self.reopen):
-            m.d.sync += Cat(self.size, is_overfull, has_unknown, is_timed).eq(0)
-        self.is_overfull = is_overfull
-        self.flags = flag_word(
-            {
-                FrameFlags.OVERFULL: is_overfull,
-                FrameFlags.UNKNOWN_TUBE: has_unknown,
-                FrameFlags.EMPTY: self.size == 0,
-            }
-        )
+            m.d.sync += Cat(self.size, self.is_overfull, has_unknown, is_timed).eq(0)
+        flags = {FrameFlags.OVERFULL: self.is_overfull, FrameFlags.UNKNOWN_TUBE: has_unknown}
+        self.flags = flag_word(flags | {FrameFlags.EMPTY: self.size == 0})
 
-    def _thread(
-        self,
-        roms: TriggerRoms,
-        given: Clocked,
-        stored: Clocked,
-        clock: int,
-        fields: dict[str, Value],
-    ) -> None:
+    def _thread(self, roms: TriggerRoms, given: Clocked, stored: Clocked, measured: Record) -> None:
         """Reads the tube's bit and newest word, and writes both in the next clock."""
-        m, stored = self._m, stored.at(clock)
-        tube, coming = (
-            register("stored_tube", len(self.tube)),
-            Signal(len(self.tube), name="coming_tube"),
-        )
-        address, address_before = (
-            register("word_address", NODE_BITS),
-            register("word_before", NODE_BITS),
-        )
+        m, coming = self._m, Signal(len(self.tube), name="coming_tube")
+        tube, address = register("stored_tube", len(coming)), register("word_address", NODE_BITS)
+        address_before = register("word_before", NODE_BITS)
         bits, bits_before = Signal(BLOCK, name="fired_now"), register("fired_before", BLOCK)
         same_block, same_tube = register("same_block"), register("same_tube")
         writes = stored.registered("word_is_stored").raw
@@ -154,14 +130,7 @@ class Intake:
         own = Cat(tube[:BLOCK_BITS] == bit for bit in range(BLOCK))
         m.d.comb += bits.eq(fired | own)
         older = Mux(same_tube, address_before, self.newest)
+        fields = {name: value.at(stored.clock + 1).raw for name, value in measured.items()}
         self.words = ram(
             m, "words", NODES, writes, address, older=older, has_older=(fired & own).any(), **fields
         )
-
-
-def flag_word(flags: dict[FrameFlags, Value]) -> Value:
-    return Cat(flags.get(flag, 0) for flag in FrameFlags)
-
-
-def has_flag(flags: Value, flag: FrameFlags) -> Value:
-    return flags[flag.bit_length() - 1]

@@ -23,7 +23,7 @@ TRACK_WORDS = {
 }
 
 
-class Step(enum.IntEnum):
+class JobStep(enum.IntEnum):
     """What a job waits for. The last three are calls of the fit."""
 
     FRAME = 0
@@ -35,7 +35,7 @@ class Step(enum.IntEnum):
 
 class FrameJob:
     def __init__(self, d: Circuit, name: str, connected: Connected, n_layers: int) -> None:
-        self.step = Signal(range(len(Step)), name=f"{name}_step")
+        self.step = Signal(range(len(JobStep)), name=f"{name}_step")
         self.frame = {n: copy_of(f"{name}_{n}", v) for n, v in vars(connected.frames.head).items()}
         self.seeds_left = register(f"{name}_seeds_left", range(MAX_SEEDS + 1))
 

@@ -10,7 +10,7 @@ from amaranth import Cat, Module, Mux, Signal
 from hls_reference.rtl.design.clocked import Value
 from hls_reference.rtl.design.flow import FIFO_DEPTH, has_room
 from hls_reference.rtl.design.memories import Ram
-from hls_reference.rtl.design.trigger.intake import BLOCK, Intake, block_count, no_time
+from hls_reference.rtl.design.trigger.intake import BLOCK, Intake, block_count
 from hls_reference.rtl.design.trigger.wiring import (
     NODE_BITS,
     NODES,
@@ -18,6 +18,7 @@ from hls_reference.rtl.design.trigger.wiring import (
     copy_of,
     frame_queue,
     held_row,
+    no_time,
     pause,
     ram,
     register,

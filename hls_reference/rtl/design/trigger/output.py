@@ -5,12 +5,12 @@ from amaranth import Cat, Module, Mux, Signal
 from fixedpoint.trigger.constants import MAX_ROAD_HITS
 from hls_reference.rtl.design.clocked import Clocked, Value, select
 from hls_reference.rtl.design.flow import StreamPort, has_room, send
-from hls_reference.rtl.design.trigger.intake import no_time
-from hls_reference.rtl.design.trigger.search import Found
+from hls_reference.rtl.design.trigger.search import Found, Given
 from hls_reference.rtl.design.trigger.wiring import (
     at_clock,
     copy_of,
     held_row,
+    no_time,
     pause,
     ram,
     register,
@@ -32,15 +32,9 @@ class SideQueues:
     """
 
     def __init__(
-        self,
-        m: Module,
-        name: str,
-        depth: int,
-        spare: int,
-        found: Found,
-        push: Value,
-        fields: dict[str, Value],
+        self, m: Module, name: str, depth: int, spare: int, found: Found, given: Given
     ) -> None:
+        push, fields = given
         self.take, bits = Signal(name=f"{name}_take"), (depth - 1).bit_length()
         sides = found.side, found.frames.head.side
         written, read = (
@@ -71,8 +65,7 @@ def _send_words(
 ) -> int:
     """Gives the number of words that may be on their way."""
     is_track, is_hit, is_end = kinds["track"], kinds["hit"], kinds["end"]
-    m, valid = is_hit.m, is_track | is_hit | is_end
-    valid.is_valid_bit = True
+    m, valid = is_hit.m, (is_track | is_hit | is_end).launched(is_valid_bit=True)
     has_t0 = is_track & at_clock(m, ~earliest[-1])
     has_time = is_hit & at_clock(m, ~hit.time[-1])
     time = select(has_time, at_clock(m, hit.time[:-1]), 0)
@@ -89,31 +82,22 @@ def _send_words(
 
 
 def answer_frames(m: Module, roms: TriggerRoms, found: Found, out: StreamPort) -> None:
-    hits = SideQueues(
-        m, "found_hits", WAITING_HITS, MAX_ROAD_HITS, found, found.gives_hit, found.hit
-    )
-    records = SideQueues(
-        m, "found_records", WAITING_RECORDS, 2, found, found.gives_record, found.record
-    )
+    hits = SideQueues(m, "found_hits", WAITING_HITS, MAX_ROAD_HITS, found, found.hit)
+    records = SideQueues(m, "found_records", WAITING_RECORDS, 2, found, found.record)
     m.d.comb += found.has_room.eq(hits.has_room & records.has_room)
     record, hit = records.head, hits.head
 
     # A sort by insertion, as a road's hits are nearly in order.
     count = register("sorted_count", range(MAX_ROAD_HITS + 1))
-    slot, below = (
-        register("sorted_slot", range(MAX_ROAD_HITS)),
-        register("sorted_below", range(MAX_ROAD_HITS)),
-    )
+    slot = register("sorted_slot", range(MAX_ROAD_HITS))  # that is free
+    below = copy_of("sorted_below", slot)  # the one that is read
     earliest, sorts = copy_of("track_earliest", hit.time), Signal(name="sorts")
-    written = {
-        name: Signal(value.shape(), name=f"sorted_{name}") for name, value in found.hit.items()
-    }
+    written = {name: Signal(v.shape(), name=f"sorted_{name}") for name, v in vars(hit).items()}
     in_order = ram(m, "sorted_hits", MAX_ROAD_HITS, sorts, slot, **written)
     other = wires_of(in_order.fields(in_order.word_at(below, "comb"), 0))
     moves_up = slot.any() & (hit.path < other.path)
-    m.d.comb += [
-        v.eq(Mux(moves_up, getattr(other, n), getattr(hit, n))) for n, v in written.items()
-    ]
+    for name, value in written.items():
+        m.d.comb += value.eq(Mux(moves_up, getattr(other, name), getattr(hit, name)))
 
     sends = {kind: Signal(name=f"sends_{kind}") for kind in ("track", "hit", "end")}
     kinds = {kind: at_clock(m, signal) for kind, signal in sends.items()}

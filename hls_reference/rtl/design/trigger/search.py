@@ -12,8 +12,7 @@ from hls_reference.rtl.design.trigger.circuit import Circuit
 from hls_reference.rtl.design.trigger.collect import Collector, list_address
 from hls_reference.rtl.design.trigger.connect import Connected
 from hls_reference.rtl.design.trigger.fitting import FitCalls
-from hls_reference.rtl.design.trigger.intake import has_flag
-from hls_reference.rtl.design.trigger.jobs import HIT_BITS, FrameJob, Step
+from hls_reference.rtl.design.trigger.jobs import HIT_BITS, FrameJob, JobStep
 from hls_reference.rtl.design.trigger.seeds import SeedChoice
 from hls_reference.rtl.design.trigger.wiring import (
     NODE_BITS,
@@ -22,11 +21,17 @@ from hls_reference.rtl.design.trigger.wiring import (
     Waiting,
     at_clock,
     frame_queue,
+    has_flag,
     in_flight,
     ram,
     register,
 )
 from hls_reference.trigger.roms import TriggerRoms
+
+
+class Given(NamedTuple):
+    valid: Value
+    fields: dict[str, Value]
 
 
 class Found(NamedTuple):
@@ -35,10 +40,8 @@ class Found(NamedTuple):
     frames: Waiting  # side and size, in the order in which they came
     side: Value
     has_room: Value  # in: that side may give a track of the most hits, and an end
-    gives_hit: Value
-    hit: dict[str, Value]  # tube, time, path
-    gives_record: Value  # a track, after its hits; or with `last` the frame's end
-    record: dict[str, Value]
+    hit: Given  # tube, time, path
+    record: Given  # a track, after its hits; or with `last` the frame's end
 
 
 class SeedSearch:
@@ -75,10 +78,8 @@ class SeedSearch:
             frame_queue(m, "searched", self._frames.take, side=self._side, size=size),
             self._side,
             Signal(name="side_has_room"),
-            takes,
-            {name: hit[name].raw for name in ("tube", "time", "path")},
-            Signal(name="gives_record"),
-            self._record(),
+            Given(takes, {name: hit[name].raw for name in ("tube", "time", "path")}),
+            Given(Signal(name="gives_record"), self._record()),
         )
         self._run()
         with m.If(self._exchanges):
@@ -88,6 +89,7 @@ class SeedSearch:
     def _record(self) -> dict[str, Value]:
         job = self._job
         is_dropping = has_flag(job.frame["flags"], FrameFlags.SEEDS_DROPPED)
+        dropped = Mux(is_dropping, int(TriggerStatus.SEEDS_DROPPED), 0)
         return {
             "time": job.seed["earliest"][:-1] + job.track["t0"] - self._d["flight"].high,
             "count": job.n_kept,
@@ -95,9 +97,7 @@ class SeedSearch:
             "angle": job.track["true_angle"],
             "cot": job.track["cot"],
             "is_good": job.track["is_good"],
-            "status": job.status
-            | job.circle_status
-            | Mux(is_dropping, int(TriggerStatus.SEEDS_DROPPED), 0),
+            "status": job.status | job.circle_status | dropped,
             "flags": job.frame["flags"],
             "is_cut": job.frame["is_cut"],
             "last": self._ends,
@@ -110,10 +110,8 @@ class SeedSearch:
         length, inner = job.seed["length"], job.seed["inner"]
         falls, arm_length = register("next_arm_falls"), register("next_arm_length", len(length))
         is_falling = (Cat(0, inner) < length) == job.arms_left[0]
-        m.d.sync += [
-            falls.eq(is_falling),
-            arm_length.eq(Mux(is_falling, inner + 1, length - inner)),
-        ]
+        m.d.sync += falls.eq(is_falling)
+        m.d.sync += arm_length.eq(Mux(is_falling, inner + 1, length - inner))
 
         with m.FSM(name="searching"):
             with m.State("RESUME"):
@@ -130,39 +128,38 @@ class SeedSearch:
                     collector.begin_arm(job.seed["tracklet"] + inner, arm_length, falls)
                     m.next = "ARM"
             with m.State("ARM"), m.If(~collector.is_busy):
-                with m.If(
-                    ~(job.count < MIN_SEED_HITS) & (Cat(0, collector.n_taken) < collector.size)
-                ):
-                    self._call(Step.CIRCLE)
+                is_mostly_free = Cat(0, collector.n_taken) < collector.size
+                with m.If(is_mostly_free & ~(job.count < MIN_SEED_HITS)):
+                    self._call(JobStep.CIRCLE)
                 with m.Else():
                     m.next = "RESUME"
             with m.State("FIRST_ROAD"), m.If(~collector.is_busy):
                 m.d.sync += job.n_axial.eq(collector.n_axial)
-                self._call(Step.FIRST_FIT)
+                self._call(JobStep.FIRST_FIT)
             with m.State("SECOND_ROAD"), m.If(~collector.is_busy):
                 with m.If(collector.n_axial < job.n_axial + registers["least_gain"]):
                     m.next = "BEGIN_TRACK"
                 with m.Else():
-                    self._call(Step.SECOND_FIT)
+                    self._call(JobStep.SECOND_FIT)
             with m.State("CALL"), m.If(~self._fit.is_busy):
                 m.d.comb += [self._exchanges.eq(1), self._fit.calls.eq(1)]
                 m.next = "RESUME"
             with m.State("BEGIN_TRACK"):
-                m.d.sync += job.step.eq(Step.ROOM)
+                m.d.sync += job.step.eq(JobStep.ROOM)
                 with m.If(job.n_kept < self._limits["min_track_tubes"]):
                     m.next = "RESUME"
                 with m.Else():
                     self._keeping.begin(0, job.n_fitted)
                     m.next = "TRACK"
             with m.State("TRACK"), m.If(~self._is_keeping):
-                m.d.comb += self.found.gives_record.eq(1)
+                m.d.comb += self.found.record.valid.eq(1)
                 m.next = "RESUME"
             with m.State("END"):
-                m.d.comb += [self.found.gives_record.eq(1), self._ends.eq(1)]
-                m.d.sync += job.step.eq(Step.FRAME)
+                m.d.comb += [self.found.record.valid.eq(1), self._ends.eq(1)]
+                m.d.sync += job.step.eq(JobStep.FRAME)
                 m.next = "RESUME"
 
-    def _call(self, step: Step) -> None:
+    def _call(self, step: JobStep) -> None:
         self._m.d.sync += self._job.step.eq(step)
         self._m.next = "CALL"
 
@@ -172,17 +169,17 @@ class SeedSearch:
         spans_all = (job.first_layer < margin + 1) & ~(
             job.last_layer + margin < self._limits["n_layers"] - 1
         )
-        with m.If((job.step == Step.FRAME) & self._frames.valid):
+        with m.If((job.step == JobStep.FRAME) & self._frames.valid):
             self._begin_frame()
-        with m.Elif((job.step == Step.ROOM) & self.found.has_room):
+        with m.Elif((job.step == JobStep.ROOM) & self.found.has_room):
             self._choose_arm()
-        with m.Elif(job.step < Step.CIRCLE):
+        with m.Elif(job.step < JobStep.CIRCLE):
             m.d.comb += self._exchanges.eq(~self._fit.is_busy)
-        with m.Elif(job.step == Step.SECOND_FIT):
+        with m.Elif(job.step == JobStep.SECOND_FIT):
             m.next = "BEGIN_TRACK"
         with m.Elif(job.has_failed):
-            m.d.sync += job.step.eq(Step.ROOM)
-        with m.Elif(job.step == Step.CIRCLE):
+            m.d.sync += job.step.eq(JobStep.ROOM)
+        with m.Elif(job.step == JobStep.CIRCLE):
             self._collector.begin_road()
             m.next = "FIRST_ROAD"
         with m.Elif(spans_all):
@@ -197,7 +194,7 @@ class SeedSearch:
         m.d.comb += self._frames.take.eq(1)
         m.d.sync += [held.eq(getattr(frame, name)) for name, held in job.frame.items()]
         m.d.sync += job.seeds_left.eq(Mux(is_dropping, MAX_SEEDS, frame.n_seeds))
-        m.d.sync += [job.arms_left.eq(0), job.step.eq(Step.ROOM)]
+        m.d.sync += [job.arms_left.eq(0), job.step.eq(JobStep.ROOM)]
         self._seeds.forget()
         self._clearing.begin(frame.first, frame.size)
         m.next = "CLEAR"

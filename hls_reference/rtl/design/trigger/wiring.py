@@ -7,6 +7,7 @@ from typing import NamedTuple
 from amaranth import Cat, Module, Mux, Shape, Signal
 
 from fixedpoint.trigger.constants import MAX_FRAME_HITS
+from fixedpoint.trigger.engine import FrameFlags
 from hls_reference.rtl.design.clocked import Clocked, Record, Value
 from hls_reference.rtl.design.flow import fifo
 from hls_reference.rtl.design.memories import Ram, read_rom
@@ -36,6 +37,23 @@ def steady(m: Module, value: Value) -> Clocked:
 
 def valid_bit(m: Module, value: Value, clock: int = 0) -> Clocked:
     return Clocked(m, value, 0, 1, clock=clock, is_valid_bit=True)
+
+
+def no_time(time: Value) -> int:
+    """A time has one more bit here, which says that there is none. That is later than any."""
+    return 1 << len(time) - 1
+
+
+def is_untimed(time: Clocked) -> Clocked:
+    return time.flag(time.raw[-1])
+
+
+def flag_word(flags: dict[FrameFlags, Value]) -> Value:
+    return Cat(flags.get(flag, 0) for flag in FrameFlags)
+
+
+def has_flag(flags: Value, flag: FrameFlags) -> Value:
+    return flags[flag.bit_length() - 1]
 
 
 def wires_of(record: Record) -> SimpleNamespace:
@@ -70,6 +88,11 @@ class Waiting(NamedTuple):
     head: SimpleNamespace
     valid: Value
     take: Value
+
+    def passed_on(self, flags: Value) -> dict[str, Value]:
+        """What each stage must know of a frame, with more flags."""
+        fields = {name: getattr(self.head, name) for name in ("first", "size", "source", "is_cut")}
+        return fields | {"flags": self.head.flags | flags}
 
 
 def frame_queue(m: Module, name: str, push: Value, **fields: Value) -> Waiting:
