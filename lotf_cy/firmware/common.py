@@ -102,6 +102,7 @@ def in_formats(finder: TrackFinder, formats: Formats | None) -> TrackFinder:
         material=finder.material,
         tuning=finder.tuning,
         mvd=finder.mvd,
+        conditions=finder.conditions,
     )
 
 

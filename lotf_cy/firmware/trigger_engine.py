@@ -71,7 +71,9 @@ class TriggerEngine:
                 f"{TRIGGER_ENGINE} is the preset 'trigger', not {self.finder.preset!r}"
             )
         self._trigger, self._kernels = trigger, trigger.kernels
-        self._detector = Detector(self.finder.graph, self.finder.new_arithmetic())
+        self._detector = Detector(
+            self.finder.graph.for_corrected_hits(), self.finder.new_arithmetic()
+        )
         settings, units = self.finder.settings, trigger.units
         window = np.float32(settings.drift_window)  # as the finder holds it
         self._limits = {

@@ -35,7 +35,9 @@ class ZEngine:
     ) -> None:
         self.formats: Formats = common.formats_for(finder, formats)
         self.finder = common.in_formats(finder or TrackFinder(preset="paper"), self.formats)
-        self._detector = Detector(self.finder.graph, self.finder.new_arithmetic())
+        self._detector = Detector(
+            self.finder.graph.for_corrected_hits(), self.finder.new_arithmetic()
+        )
 
     @cached_property
     def roms(self) -> EngineRoms:
