@@ -172,7 +172,8 @@ class Graph:
             keys = np.unique(ways[owners(offsets), 0] * size + climbs[steps, 1])
             ways = np.column_stack(np.divmod(keys, size))
             spanned.append(keys[~is_bad[ways[:, 1]]])
-        keys = np.setdiff1d(np.concatenate(spanned), self.edges[:, 0] * size + self.edges[:, 1])
+        keys = np.concatenate(spanned)
+        keys = keys[~np.isin(keys, self.edges[:, 0] * size + self.edges[:, 1])]
         ends, reach = np.unique(np.divmod(keys, size)), BRIDGE_REACH * self._neighbour_distance
         wires, most = self.wires[ends], 8 * MAX_NEIGHBOURS * len(ends)
         found = close_pairs(wires, wires, reach, most, np.arange(len(ends))) if len(ends) else None

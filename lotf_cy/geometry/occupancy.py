@@ -18,6 +18,8 @@ LENGTH_STEPS, PLACE_STEPS = 2, 8  # of like tubes: to a factor of two, and along
 TOUCHING = 1.2  # pitches between parallel wires
 
 LIT_FOR_HOT, LIT_FOR_DEAD = 0.3, 0.5  # shares of the tubes; with fewer, all tracks may be alike
+MIDDLE_PULL = 0.6745  # the median size of a normal deviate
+
 HOT_RATIO = 1.7  # of the expected count,
 HOT_SIGMAS = 7.0  # and so far above it
 SILENT = 0.03  # of the expected count
@@ -115,7 +117,8 @@ def _expected(like: LikeTubes, fired: Column, is_open: Column) -> tuple[Column, 
     for _ in range(3):
         pulls = 2 * (np.sqrt(fired + 3 / 8) - np.sqrt(expected + 3 / 8))
         # At least by the middle pull, or repeated events would all seem to stand out.
-        spread = max(spread, (np.sort(abs(pulls))[len(pulls) // 2] / 0.6745) ** 2)
+        sizes = np.sort(np.append(abs(pulls[is_open & (fired > 0)]), 0))
+        spread = max(spread, (sizes[len(sizes) // 2] / MIDDLE_PULL) ** 2)
         is_sound = is_open & (pulls**2 < 4**2 * spread)
         hits, size = (np.bincount(like.group, is_sound * part) for part in (fired, like.size))
         expected = (hits / np.maximum(size, 1e-300))[like.group] * like.size
