@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from lotf_cy.cli import options
+from lotf_cy.data.provenance import conditions_in
 from lotf_cy.files.hit_file import HitFile
 from lotf_cy.finder.assumptions import decisions_of
 
@@ -37,5 +38,7 @@ def run(args: argparse.Namespace) -> int:
             finder = finder.suited_to(source.sample())
     for decision in decisions_of(finder.provenance):
         print(f"# {decision}")
+    if finder.conditions is not None:
+        print(f"# with {conditions_in(finder.provenance)[1]}")
     print((finder.tuning if args.constants else finder.settings).to_toml(), end="")
     return 0

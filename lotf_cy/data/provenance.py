@@ -5,9 +5,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from lotf_cy.errors import InputError
+from lotf_cy.text import printable
 
 # What hits may tell a finder, and what it assumes of those that do not.
 ASSUMED = {"geometry": "panda-stt1", "field": 2.0, "drift": "polynomial", "material": "full"}
+NESTED = ("settings", "conditions")  # records of which joined parts keep what they share
 DIFFERING = "differing"  # for joined events: what only some of them told, by its name
 
 
@@ -55,7 +57,7 @@ def agreed(parts: Iterable[Mapping[str, Any]]) -> Provenance:
         theirs = [other[name] for other in others if name in other]
         if len(theirs) == len(others) and all(their == value for their in theirs):
             common[name] = value
-        elif name == "settings" and len(theirs) == len(others):
+        elif name in NESTED and sum(isinstance(it, dict) for it in (value, *theirs)) > len(others):
             common[name] = dict(agreed([value, *theirs]))
     return Provenance(common)
 
@@ -74,6 +76,17 @@ def joined(parts: Iterable[Mapping[str, Any]]) -> Provenance:
     return (
         Provenance({**common, DIFFERING: dict(sorted(differing.items()))}) if differing else common
     )
+
+
+def conditions_in(metadata: Mapping[str, Any]) -> tuple[str | None, str]:
+    """The digest of those that tracks were made with, and words for them. "" is for none."""
+    record = metadata.get("conditions")
+    if not isinstance(record, dict):
+        return ("", "no conditions") if "preset" in metadata else (None, "unknown conditions")
+    if "digest" not in record:
+        return "several", "several sets of conditions"
+    name, digest = printable(str(record.get("name", ""))), printable(str(record["digest"])[:12])
+    return record["digest"], f"the conditions {name} ({digest})".replace("  ", " ")
 
 
 def told_of(metadata: Mapping[str, Any], name: str) -> Any:

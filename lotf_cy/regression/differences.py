@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from lotf_cy.data.columns import Column
+from lotf_cy.data.provenance import conditions_in
 from lotf_cy.data.tables import output_names
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
@@ -85,10 +86,14 @@ class Tally:
         self._largest = {"position": Largest()}
         self._events: list[EventDifferences] = []
         self._uncompared: list[str] = []
+        self._conditions: tuple[str, str] | None = None
         self.kinship = Kinship()
         self._rows_agree = True
 
     def add(self, first: Tracks, second: Tracks) -> None:
+        digests, words = zip(*(conditions_in(it.metadata) for it in (first, second)), strict=True)
+        if None not in digests and digests[0] != digests[1]:
+            self._conditions = words
         keys, numbers = _number_events(first, second)
         files = keys["file_index"]
         a, b = Side(first, numbers[0]), Side(second, numbers[1])
@@ -129,6 +134,7 @@ class Tally:
             tolerance=self._tolerance,
             parameter_tolerance=self._parameter_tolerance,
             allow=allow,
+            conditions=self._conditions,
         )
 
     def _have_same_rows(self, a: Side, b: Side, files: Column) -> bool:

@@ -47,6 +47,7 @@ class TrackComparison:
     tolerance: float
     parameter_tolerance: float
     allow: float
+    conditions: tuple[str, str] | None = None  # those of A and of B in words, if they differ
 
     @property
     def changed(self) -> int:
@@ -70,6 +71,7 @@ class TrackComparison:
             "largest": {name: found._asdict() for name, found in self.largest.items()},
             "events": [event._asdict() for event in self.events],
             "uncompared": self.uncompared,
+            **({"conditions": list(self.conditions)} if self.conditions else {}),
         }
 
     def __bool__(self) -> bool:
@@ -97,6 +99,8 @@ class TrackComparison:
                 f"Tracks differ in {counted(self.differing_events, 'event')}. Look at:\n"
                 + text_table([("event", "changed", "lost", "new"), *rows])
             )
+        if self.conditions:
+            parts.append("A was made with {}, and B with {}.".format(*self.conditions))
         if self.uncompared:
             parts.append(f"Only one side has {', '.join(self.uncompared)}: not compared.")
         parts.append(
