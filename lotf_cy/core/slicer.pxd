@@ -22,7 +22,7 @@ cdef struct Firing:
 @cython.final
 cdef class Slicer(Memory):
     # One for each row of the largest event.
-    cdef Firing[::1] firings  # in order of time
+    cdef Firing[::1] firings  # in order of time; if all make one slice, only for each tube
     cdef Firing[::1] sorting_room
     cdef int32_t[::1] chosen  # the firings of the slice in hand
     cdef int32_t[::1] firing_of_node

@@ -6,7 +6,7 @@ from lotf_cy.settings import FINEST_CLOCK
 cimport cython
 from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int32_t, int64_t
-from libc.string cimport memcpy
+from libc.string cimport memcpy, memmove
 
 from lotf_cy.core.detector cimport BAD_TUBE, Detector, tube_with_id
 from lotf_cy.core.hits cimport Hits
@@ -17,6 +17,25 @@ from lotf_cy.core.time_slice cimport NONE, TimeSlice, Track, is_deferred
 # A time goes to this clock first, so that the digits it loses in a long run decide no coarser tick.
 cdef double FINEST = FINEST_CLOCK
 cdef const int SETTLING_MOVES = 8  # for each hit, beyond which a merge sort is faster
+
+
+cdef bint lead_one_slice(TimeSlice slice, Firing* firings, int count) noexcept nogil:
+    """Puts the earliest first. True if all then make one slice, in which no other order counts."""
+    cdef float window = slice.cuts.drift_window
+    cdef Py_ssize_t at, first = 0
+    cdef double earliest = INFINITY, latest = -INFINITY, widest = 0
+    if not count:
+        return True
+    for at in range(count):
+        earliest, latest = min(earliest, firings[at].time), max(latest, firings[at].time)
+    while firings[first].time != earliest:
+        first += 1
+    cdef Firing leader = firings[first]
+    memmove(firings + 1, firings, first * sizeof(Firing))
+    firings[0] = leader
+    for at in range(1, count):
+        widest = max(widest, firings[at].time - firings[at - 1].time)
+    return widest <= window and latest - earliest <= slice.cuts.slice_windows * window
 
 
 cdef bint settle(Firing* firings, int count) noexcept nogil:
@@ -52,7 +71,7 @@ cdef class Slicer(Memory):
         cdef int64_t first = hits.offsets[event]
         cdef int row, tube, count = 0
         cdef bint in_order = True
-        cdef double time, clock = slice.cuts.clock
+        cdef double time, previous = -INFINITY, clock = slice.cuts.clock
         cdef const double* offsets = NULL
         if detector.has_time_offsets:
             offsets = &detector.time_offsets[0]
@@ -63,6 +82,8 @@ cdef class Slicer(Memory):
                     continue
                 return first + row
             time = on_clock(hits.time[first + row], FINEST)
+            in_order &= previous <= time
+            previous = time
             if offsets != NULL:
                 time -= offsets[tube]
             self.firings[count] = Firing(
@@ -71,11 +92,15 @@ cdef class Slicer(Memory):
                 row,
                 hits.isochrone[first + row] if slice.has_isochrones else NAN,
             )
-            in_order &= count == 0 or self.firings[count - 1].time <= self.firings[count].time
             count += 1
-        if not (in_order or settle(&self.firings[0], count)):
+        if not in_order:
             self.sort(count)
-        self.merge_repeats(count, slice.cuts.drift_window)
+        self.merge_repeats(count, slice.cuts.drift_window)  # offsets keep a tube's own in order
+        if in_order and offsets != NULL and not (
+            lead_one_slice(slice, &self.firings[0], self.n_timed)
+            or settle(&self.firings[0], self.n_timed)
+        ):
+            self.sort(self.n_timed)
         self.first_waiting = 0
         return NONE
 

@@ -54,6 +54,21 @@ def alarms_of(finder, events):
     return [str(it.message) for it in caught]
 
 
+@pytest.mark.parametrize("spread", [3, 300])
+def test_offsets_may_reorder_hits_that_were_read_in_order_of_time(finder, spread):
+    events = lotf_cy.Events.concatenate(
+        [it.replace(metadata=None) for it in (bursts(), raw()[:20])]
+    )
+    events = events.replace(time=np.rint(events.time * 64) / 64, event_id=range(len(events)))
+    offsets = np.random.default_rng(1).integers(-spread * 64, spread * 64, len(STT1)) / 64
+    late = events.time + offsets[STT1.rows_of(events.tube_id)]
+    order = np.lexsort((late, owners(events.offsets)))
+    read = lotf_cy.Events(events.tube_id[order], events.offsets, time=late[order])
+    told = finder.with_conditions(Conditions(STT1.tube_id, time_offset=offsets))
+    pairs = ((told, read), (finder, read.replace(time=events.time[order])))
+    assert_same(*(it.reconstruct_quietly(hits, 1)[0] for it, hits in pairs))
+
+
 @pytest.mark.parametrize("stream", [False, True])
 def test_time_offsets_are_subtracted_once(finder, stream):
     events, random = bursts(), np.random.default_rng(0)
