@@ -15,6 +15,7 @@ Floats = NDArray[np.floating[Any]]
 
 LONGEST = 48  # hits in one direction
 WIDENED = 1.2  # of a tube's radius, so that no track slips between two tubes
+NEAR = 1.45  # tube radii, within which a stray hit is fitted
 STEEPEST = 0.72  # the sine of a track's angle to its first hit's azimuth; a seed's is 0.71 at most
 
 
@@ -64,6 +65,8 @@ class TrackAimer:
         share = has_strays * rng.random(count) ** 2 * np.where(is_long, 8, 1)
         strays = self._strays(np.where(np.arange(LONGEST) >= first, outer, -1), share)
         strays[(self._layers[strays] < self._layers[starts, None]) & has_gap[:, None]] = -1
+        gap, _, is_met = self._passing(helices, strays)
+        strays[((gap > NEAR * self._radius) | ~is_met) & (rng.random((count, 1)) < 0.3)] = -1
         return self._words(helices, np.hstack([tubes, strays]))
 
     def _through(self, tubes: Words) -> Helices:
@@ -72,10 +75,8 @@ class TrackAimer:
         r, middle = np.maximum(wire["r"], self._radius), self._values["middle"]
         bend = rng.uniform(-1, 1, count) * rng.choice([0.3, 1], count) * STEEPEST / r
         path = _path(bend, r)
-        ends = [
-            ((wire[end] + middle) / path).clip(trials[0], trials[-1]) for end in ("back", "front")
-        ]
-        cot = ends[0] + rng.random(count) * (ends[1] - ends[0])
+        cots = [(wire[end] + middle) / path for end in ("back", "front")]
+        cot = rng.uniform(*np.clip(cots, trials[0], trials[-1]))
         x, y = (wire[n] + wire[f"tilt_{n}"] * (cot * path - middle) for n in "xy")
         aside = bend * r + rng.uniform(-0.8, 0.8, count) * self._radius / r
         return Helices(np.arctan2(y, x) + np.arcsin(aside.clip(-1, 1)), bend, cot)

@@ -1,17 +1,19 @@
 """Frames at each limit and each flag of `trigger_engine`, for any chamber and settings."""
 
 from collections.abc import Iterator
-from itertools import islice, product
+from itertools import product
 
 import numpy as np
 
 from fixedpoint.signals import Words
 from fixedpoint.trigger.constants import MAX_FRAME_EDGES, MAX_FRAME_HITS, MAX_SEEDS
 from fixedpoint.trigger.engine import INPUTS, engine_ports
+from fixedpoint.trigger.signatures import KERNELS
+from lotf_cy.firmware.dense_frames import EdgeCounter
 from lotf_cy.firmware.rom_sweep import GoalSearch
 from lotf_cy.firmware.trigger_engine import TriggerEngine, word_rows
 
-CANDIDATES, CROWDS = 400, 8
+CANDIDATES, CROWDS, ATTEMPTS = 400, 8, 6
 NO_HITS = word_rows(INPUTS, 0)
 ID, TIME, HAS_TIME, RADIUS, HAS_RADIUS, *_, LAST = range(len(INPUTS))
 
@@ -22,7 +24,10 @@ def corner_frames(engine: TriggerEngine, *, sweep: bool) -> Words:
     """The words that owe nothing to events. The `sweep` adds about a track for each tube."""
     if (key := (engine.formats.fingerprint + engine.roms.digest, sweep)) not in _known:
         search = GoalSearch(engine)
-        frames = [*FrameCorners(search).frames(), *(search.sweep() if sweep else ())]
+        corners = FrameCorners(search)
+        frames = [*corners.frames()]
+        if sweep:
+            frames += [*search.sweep(), *map(_frame, corners.counter.each_link())]
         _known[key] = np.vstack(frames)
     return _known[key]
 
@@ -46,10 +51,12 @@ class FrameCorners:
         self.registers = self.engine.roms.setup.registers
         self.highest = [field.highest for field in engine_ports(self.engine.formats.trigger).inputs]
         self.slots = np.arange(0, self.highest[TIME] + 1, self.limits["window"] + 1)
+        self.counter = EdgeCounter(self.graph, self.slots[1:])
         starts = self.rng.choice(np.flatnonzero(self.graph.layer < 3), CANDIDATES)
         self.varied = search.useful(search.aimer.frames(starts), in_roms=False)
         clean = search.aimer.frames(starts[:40], long=True, clean=True)
-        self.track = max(map(self._found, clean), key=len)
+        self.longest = sorted(map(self._found, clean), key=len, reverse=True)[:ATTEMPTS]
+        self.track = self.longest[0]
 
     def _found(self, frame: Words) -> Words:
         """The ids of its first track, if that is one whole tracklet."""
@@ -65,6 +72,9 @@ class FrameCorners:
             yield from self._times()
             yield from self._radii()
             yield from self._pieces()
+            for kernel, reach in (("circle", 1), ("helix", 2)):
+                attempts = ([*self._widened(track, kernel, reach)] for track in self.longest)
+                yield from next((frames for frames in attempts if len(frames) == 2), [])
         yield from self._many_seeds()
         yield from self._full()
 
@@ -96,10 +106,10 @@ class FrameCorners:
         """One hit just within and just beyond each bound. Behind a gap only the road finds it."""
         track, window, overlap = self.track, self.limits["window"], self.limits["overlap"]
         early, late = self.registers["earliest"], self.registers["latest"]
-        start, middle = early + 1, len(track) // 2
+        start, middle, outer = early + 1, len(track) // 2, track[len(track) // 5 + 1 :]
         for beyond in (0, 1):
             for since in (-early - beyond, late + beyond):
-                yield _frame(_hits(track[2:], start), _hits(track[:1], start + since))
+                yield _frame(_hits(outer, start), _hits(track[:1], start + since))
             yield _frame(_hits(track[:middle], 0), _hits(track[middle:], window + beyond))
             yield _frame(_hits(track[:middle], window + beyond), _hits(track[middle:], 0))
             yield _frame(
@@ -108,7 +118,7 @@ class FrameCorners:
             yield _frame(_hits(track, window + beyond), _hits(track), _hits(track, 0))
             for is_cut in (0, 1):
                 yield _frame(_hits(track, overlap - beyond), is_cut=is_cut)
-        yield _frame(_hits(track[2:]), _hits(track[:1], overlap), is_cut=1)
+        yield _frame(_hits(outer), _hits(track[:1], overlap), is_cut=1)
         yield _frame(_hits(track, self.highest[TIME]))
         yield _frame(*(_hits(track[::2], slot) for slot in self.slots[::-1]), _hits(track[1::2]))
         yield _frame(
@@ -142,6 +152,22 @@ class FrameCorners:
         for gain in range(1, self.registers["least_gain"] + 2):
             yield _frame(hits[:size], hits[-2 * gain :: 2])
 
+    def _widened(self, track: Words, kernel: str, reach: int) -> Iterator[Words]:
+        """Each hit that gives this kernel more is kept, until it is full, and then overfull."""
+        ids, around, most = track, track, 0
+        for _ in range(reach):
+            around = np.unique(self.graph.pairs[np.isin(self.graph.pairs, around).any(axis=1)])
+        for added in self.rng.permutation(np.setdiff1d(around, track)):
+            (worked,) = self.engine.trace(frame := _frame(_hits(np.r_[ids, added])))
+            calls = [call[3] for call in worked.calls if call[0] == kernel and call[2] >= 0]
+            count = max((np.frombuffer(row, np.int64, 1)[0] for row in calls), default=0)
+            if count > most:
+                ids, most = frame[:-1, ID], count
+                if count >= KERNELS[kernel].capacity:
+                    yield frame
+                if count > KERNELS[kernel].capacity:
+                    return
+
     def _many_seeds(self) -> Iterator[Words]:
         """Rows of tubes that give no track come first, so the last seeds decide the tracks."""
         size = max(self.registers["least_tracklet"], self.limits["min_track_tubes"])
@@ -158,21 +184,8 @@ class FrameCorners:
         """At both limits, and just over each. The track has a time of its own, and would show."""
         track = _hits(self.track, 0)
         room = MAX_FRAME_EDGES - 2 * np.isin(self.graph.pairs, self.track).all(axis=1).sum()
-        for edges in (room, room + 2):
-            hits = islice(self._crowd(edges, go_on=edges == room), MAX_FRAME_HITS - len(track))
-            tubes, times = np.array([*hits], np.int64).reshape(-1, 2).T
-            yield _frame(_hits(self.ids[tubes], times), track)
+        yield _frame(self.counter.hits(room, lone=True)[: MAX_FRAME_HITS - len(track)], track)
+        yield _frame(self.counter.hits(room + 2), track)
         repeats = _hits(np.resize(np.r_[self.track, self.ids[0]], MAX_FRAME_HITS))
         yield _frame(repeats, _hits(np.array([self.highest[ID]])))
         yield _frame(track)
-
-    def _crowd(self, edges: int, *, go_on: bool) -> Iterator[tuple[int, int]]:
-        """Tubes and times with so many edges. It may `go_on` with hits that have no neighbour."""
-        later, earlier = self.graph.edges.T
-        below = np.split(earlier, np.searchsorted(later, np.arange(1, len(self.ids))))
-        for slot in self.slots[1:]:
-            is_fired = np.zeros(len(self.ids), bool)
-            for tube, neighbours in enumerate(below):
-                if (added := 2 * int(is_fired[neighbours].sum())) <= edges and (edges or go_on):
-                    is_fired[tube], edges = True, edges - added
-                    yield tube, slot

@@ -13,8 +13,7 @@ from lotf_cy.firmware.trigger_engine import TriggerEngine, WorkedFrame
 
 Goal = tuple[str, Hashable]
 
-ROUNDS, CANDIDATES = 20, 2500  # in each round but the first, which has one for each tube
-OF_A_TUBE = ("start", "hit", "link")
+ROUNDS, CANDIDATES = 15, 600  # of each kind in a round
 FIT = KERNELS["helix"].outputs.scalars
 
 
@@ -42,7 +41,6 @@ class GoalSearch:
             tubes[np.isin(self._tables["names"]["id"][tubes], words["tube_id"][is_hit])]
         )
         yield from (("hit", tube) for tube in on_tracks)
-        yield from (("size", n) for n in (words["count"] * words["has_time"]).tolist())
         for nodes in worked.tracklets:
             if len(on_tracks.intersection(tubes[nodes])) >= c.MIN_FIT_HITS:
                 yield from (("link", tube) for tube in tubes[nodes[1:-1]].tolist())
@@ -51,6 +49,10 @@ class GoalSearch:
                 azimuth = np.frombuffer(row, np.int64, 2)[1]
                 alike = tubes[self._tables["azimuths"]["azimuth"][tubes] == azimuth]
                 yield "start", int(alike[0])
+            elif kernel == "helix" and track >= 0:
+                call = np.frombuffer(row, np.int64)
+                is_measured = call[-c.MAX_ROAD_HITS :][: call[0]]
+                yield "timed hits", int(is_measured.sum()) * (call[1] == c.TIMES)
         for fit in self._fits(worked):
             bend = int(abs(fit["bend"]) * signals.bend.lsb * 2**c.LOSS_BEND_BITS)
             cot = int(abs(fit["cot"]) * signals.cot.lsb * 2**c.LOSS_COT_BITS)
@@ -77,18 +79,13 @@ class GoalSearch:
     def sweep(self) -> list[Words]:
         """A tube that no track from the target can start in, or pass, is given up in the end."""
         rng, graph = self.aimer.rng, self.engine.finder.graph
+        innermost, size = np.flatnonzero(graph.layer < 2), min(CANDIDATES, self.n_tubes)
         chosen = self.useful(self.aimer.frames(np.arange(self.n_tubes)), in_roms=True)
         for _ in range(ROUNDS):
-            passed = np.union1d(self.unmet("hit"), self.unmet("link"))
-            before = graph.edges[np.isin(graph.edges, passed).any(axis=1)].ravel()
-            wanted = [
-                np.array(self.unmet("start"), np.int64),
-                before,
-                np.flatnonzero(graph.layer < 2),
-            ]
-            size = min(CANDIDATES, self.n_tubes) // 5
-            starts = [
-                rng.choice(it, n * size) for it, n in zip(wanted, (3, 1, 1), strict=True) if len(it)
-            ]
-            chosen += self.useful(self.aimer.frames(np.concatenate(starts)), in_roms=True)
+            unpassed = np.isin(graph.edges, self.unmet("hit") + self.unmet("link")).any(axis=1)
+            wanted = (self.unmet("start"), graph.edges[unpassed].ravel(), innermost)
+            starts = np.concatenate([rng.choice(tubes, size) for tubes in wanted if len(tubes)])
+            frames = self.aimer.frames(starts)
+            frames += self.aimer.frames(rng.choice(innermost, size // 2 + 1), long=True)
+            chosen += self.useful(frames, in_roms=True)
         return chosen

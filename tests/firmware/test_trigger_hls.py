@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+import lotf_cy
 from fixedpoint import FixedPointError, Formats, Signal
 from fixedpoint.trigger.engine import TRIGGER_ENGINE
 from fixedpoint.trigger.model import TriggerKernels
@@ -51,6 +52,16 @@ def test_the_project_builds_and_passes_outside_the_checkout(project, make):
     assert make.stdout.count(", 0 mismatches") == len(TOPS)
     assert make.stdout.endswith("PASS\n")
     assert firmware.check(project / "vectors")
+
+
+def test_the_engine_gives_the_finders_words_for_a_dense_burst(project, make, given):
+    burst = lotf_cy.simulate(25, seed=4, rate=3e7)
+    burst = burst.replace(time=np.where(np.arange(burst.n_hits) % 7, burst.time, np.nan))
+    model, design = firmware.TriggerEngine(), given.design.simulation(project / "lotf_bench")
+    inputs = model.inputs(burst)
+    assert_array_equal(design.run(TRIGGER_ENGINE, inputs), model.run(inputs))
+    with pytest.raises(HlsError, match="another specification or Setup"):
+        TriggerSimulation(Formats(z=Signal(17, 9)), given.design.setup, roms=given.roms)
 
 
 def test_a_changed_mode_and_a_changed_rom_word_each_fail(project, make, tmp_path):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lotf_cy
+from bench.trigger_crosscheck import differing_columns
 from fixedpoint.trigger.constants import MAX_FRAME_HITS
 from fixedpoint.trigger.engine import INPUTS, OUTPUTS, FrameFlags
 from fixedpoint.trigger.signatures import TUBE, WIRE
@@ -58,35 +59,19 @@ def some_untimed(events):
 )
 def test_the_words_are_the_tracks_of_the_finder(events, isochrones):
     events, model = events(), engine(isochrones=isochrones)
-    finder = lotf_cy.TrackFinder(preset="trigger", arithmetic="fixed", isochrones=isochrones)
-    tracks, frames, units = finder.reconstruct(events), model.frames(events), finder.trigger.units
-    words = fields(model.run(frames.words))
-    heads = {name: column[words["is_track"] == 1] for name, column in words.items()}
-    is_hit = words["is_track"] + words["last"] == 0
-    of_frame = words["last"].cumsum()[words["is_track"] == 1]
+    frames, tracks = model.frames(events), model.finder.reconstruct(events)
+    outputs = model.run(frames.words)
+    words = fields(outputs)
     assert len(tracks) > 10 and not words["flags"].any()
-    assert events.time is None or frames.words[:, list(INPUTS).index("is_cut")].any()
-
-    def same(got, wanted):
-        np.testing.assert_array_equal(got, wanted)
-
-    same(words["tube_id"][is_hit], tracks.tube_id)
-    same(heads["count"], np.diff(tracks.offsets))
-    same(frames.event[of_frame], np.arange(len(events)).repeat(np.diff(tracks.event_offsets)))
-    same(heads["status"], tracks.trigger_status)
-    same(heads["is_good"], tracks.is_good)
-    same(heads["bend"], np.rint(np.nan_to_num(tracks.charge / tracks.pt) / units["bend"]))
-    same(heads["angle"], np.rint(tracks.phi / units["angle"]))
-    cot = np.nan_to_num(1 / np.tan(tracks.theta.astype(float)))
-    same(heads["cot"], np.rint(cot / units["cot"]))
-    t0 = frames.start[of_frame] + heads["time"] * units["time"]
-    same(np.where(heads["has_time"], t0, np.nan), tracks.t0)
+    assert differing_columns(model, events, frames, outputs) == []
+    outputs[0, list(OUTPUTS).index("cot")] += 1
+    assert differing_columns(model, events, frames, outputs) == ["cot"]
     if events.time is not None:
-        times = (
-            frames.start[of_frame].repeat(heads["count"]) + words["time"][is_hit] * units["time"]
-        )
+        assert frames.words[:, list(INPUTS).index("is_cut")].any()
+        clock, is_hit = model.finder.trigger.clock, words["is_track"] + words["last"] == 0
+        times = frames.start[words["last"].cumsum()[is_hit]] + words["time"][is_hit] * clock
         times[words["has_time"][is_hit] == 0] = np.nan
-        np.testing.assert_allclose(times, events.time[tracks.row], atol=0.51 * units["time"])
+        np.testing.assert_allclose(times, events.time[tracks.row], atol=0.51 * clock)
 
 
 @pytest.mark.parametrize("geometry", ["panda-stt1", "relabelled"])

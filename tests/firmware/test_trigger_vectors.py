@@ -10,6 +10,7 @@ import pytest
 import lotf_cy
 from fixedpoint import Formats, Signal, TriggerFormats
 from fixedpoint.trigger.constants import BARE, ISOCHRONES, TIMES
+from fixedpoint.trigger.engine import TRIGGER_ENGINE, FrameFlags
 from hls_reference.hexfile import to_hex
 from lotf_cy import firmware
 from lotf_cy.firmware import VectorSet
@@ -68,6 +69,45 @@ def test_a_mismatch_names_the_kernel_the_field_the_event_and_the_track(copied, l
     assert ["helix", "z", str(len(rows)), "1", "0", "0"] in lines
 
 
+def respond(folder, rows, header=""):
+    layout = VectorSet.open(folder).design.ports(TRIGGER_ENGINE).outputs
+    (folder / f"response/{TRIGGER_ENGINE}.hex").write_bytes(to_hex(header, layout, rows))
+
+
+def test_a_wrong_or_a_missing_hit_of_the_engine_is_named_by_event_and_track(copied, lotf, events):
+    given = VectorSet.open(copied)
+    tracks = lotf_cy.TrackFinder(preset="trigger", arithmetic="fixed").reconstruct(events[2])
+    place = int(events.event_id[2]), 1
+    vector = given.labels_of(TRIGGER_ENGINE).index(place) + 3
+    rows, tubes = given.expected(TRIGGER_ENGINE), tracks.tube_id[slice(*tracks.offsets[1:3])]
+    assert rows[vector, 0] == tubes[2]
+
+    respond(copied, np.delete(rows, vector, axis=0))
+    status, text = lotf("check", copied)
+    assert status == 1 and f"at vector {vector}: event {place[0]}, track 1" in text
+    assert "answers frame 2" in text and f"the tubes {tubes[0]}, {tubes[1]}" in text
+
+    rows[vector, 0] += 1
+    rows[-1, column(given, TRIGGER_ENGINE, "outputs", "flags")] = FrameFlags.OVERFULL
+    respond(copied, rows)
+    status, text = lotf("check", copied)
+    starts = [line.split()[:6] for line in text.splitlines()]
+    assert [TRIGGER_ENGINE, "tube_id", *map(str, (vector, *place, 2))] in starts
+    assert status == 1 and "OVERFULL" in text
+
+
+def test_only_cpp_owes_the_kernels_beside_the_engine(copied, lotf):
+    given = VectorSet.open(copied)
+    for kernel in given.design.kernels:
+        (copied / f"response/{kernel}.hex").unlink()
+    status, text = lotf("check", copied)
+    assert status == 0 and "helix was not checked" in text and "without the sweep" in text
+    header = given.header(TRIGGER_ENGINE, given.inputs(TRIGGER_ENGINE))
+    respond(copied, given.expected(TRIGGER_ENGINE), f"{header} design=unnamed")
+    status, text = lotf("check", copied)
+    assert status == 1 and "helix: the response is missing" in text
+
+
 def test_the_manifest_tells_the_preset_and_a_flag_must_agree(copied, lotf, tmp_path):
     for flag in ([], ["--preset", "trigger"]):
         status, text = lotf("check", copied, *flag)
@@ -88,6 +128,8 @@ def test_the_manifest_tells_the_preset_and_a_flag_must_agree(copied, lotf, tmp_p
         ("manifest.json", '"preset": "trigger",\n "fin', '"preset": "next",\n "fin', "not 'next'"),
         ("roms/sines.hex", "\n4000\n", "\n4001\n", "the images in"),
         ("roms/sines.hex", "\n4000\n", "\nxxxx\n", "the images in"),
+        ("roms/names.hex", "\n0001\n", "\n0003\n", "the images in"),
+        ("response/trigger_engine.hex", "roms=", "roms=0", "another geometry or setup"),
         ("response/road.hex", "roms=", "roms=0", "another geometry or setup"),
     ],
 )
