@@ -6,7 +6,7 @@ from hls_reference.rtl.design.clocked import Clocked, select
 from hls_reference.rtl.design.trigger.basis import BasisSteps
 from hls_reference.rtl.design.trigger.choice import HitChoice
 from hls_reference.rtl.design.trigger.control import after, held
-from hls_reference.rtl.design.trigger.lanes import COLUMNS, Goal
+from hls_reference.rtl.design.trigger.lanes import COLUMNS, PassGoal
 from hls_reference.rtl.design.trigger.parameters import set_circle, set_helix
 from hls_reference.rtl.design.trigger.passes import FIT, Order, Passes, PassJob
 from hls_reference.rtl.design.trigger.scalars import Scalars
@@ -36,7 +36,7 @@ class FitSteps:
         has_z = held(go, ~s.root.is_zero, "has_z")
         is_free = held(go, is_within(call.bend, d["stiff"]) & ~choice.is_bare, "is_free")
         s.set(go, "t0", -d["lead"])
-        go = self._passes.run(go, PassJob(Goal.WIRE, d["wire_clip"].high, size=3, normalises=2))
+        go = self._passes.run(go, PassJob(PassGoal.WIRE, d["wire_clip"].high, size=3, normalises=2))
         go = self._fit_tubes(go & choice.is_bare) | self._fit_radii(go & ~choice.is_bare, is_free)
 
         size = select(call.is_circle, 2, select(is_free, 4, 3))
@@ -48,17 +48,19 @@ class FitSteps:
 
     def _fit_tubes(self, go: Clocked) -> Clocked:
         self._scalars.flag(go, TriggerStatus.NO_RADII)
-        job = PassJob(Goal.TUBE, self._d["side_clip"].high, size=3, source=FIT)
+        job = PassJob(PassGoal.TUBE, self._d["side_clip"].high, size=3, source=FIT)
         return self._passes.run(self._passes.run(go, job), job)
 
     def _fit_radii(self, go: Clocked, is_free: Clocked) -> Clocked:
         """From several starts around the wires' fit, as each finds its own sides."""
         d, passes, basis = self._d, self._passes, self._basis
-        starts = PassJob(Goal.RADIUS, d["side_clip"].high, size=3, source=FIT, order=Order.STARTS)
+        starts = PassJob(
+            PassGoal.RADIUS, d["side_clip"].high, size=3, source=FIT, order=Order.STARTS
+        )
         go = after(passes.run(go, starts))
         has_times = ~self._call.source.equals(ISOCHRONES)
         go = go & ~has_times | self._retime(go & has_times)
-        fine = PassJob(Goal.RADIUS, d["fine_clip"].high, size=3, source=passes.best)
+        fine = PassJob(PassGoal.RADIUS, d["fine_clip"].high, size=3, source=passes.best)
         go = passes.run(go, fine)
 
         last = COLUMNS - 1  # a stiff track sees the width of the target
@@ -70,7 +72,7 @@ class FitSteps:
     def _retime(self, go: Clocked) -> Clocked:
         """Radii that are too large on average say that the track came later."""
         d, s, passes = self._d, self._scalars, self._passes
-        go = passes.run(go, PassJob(Goal.EXCESS, d["fine_clip"].high, source=passes.best))
+        go = passes.run(go, PassJob(PassGoal.EXCESS, d["fine_clip"].high, source=passes.best))
         excess = passes.squares.within(-s.largest_excess, s.largest_excess)
         pace = d.entry("paces", self._choice.with_radius.launched()).steadied()
         go, t0 = s.product(go, "RETIMED", excess, pace, s.result["t0"])

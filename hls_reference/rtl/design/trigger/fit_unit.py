@@ -12,7 +12,7 @@ from hls_reference.rtl.design.trigger.circuit import Circuit
 from hls_reference.rtl.design.trigger.control import FLAG, Register, after, drive, held, wire
 from hls_reference.rtl.design.trigger.fit_steps import FitSteps
 from hls_reference.rtl.design.trigger.functions import heading_of
-from hls_reference.rtl.design.trigger.lanes import Goal, TrackState
+from hls_reference.rtl.design.trigger.lanes import PassGoal, TrackState
 from hls_reference.rtl.design.trigger.passes import FIT, Order, Passes, PassJob
 from hls_reference.rtl.design.trigger.placing import KEPT_CLOCK, keep, place
 from hls_reference.rtl.design.trigger.scalars import Scalars
@@ -85,7 +85,7 @@ class FitUnit:
         d.m.d.comb += self.fitted.eq((without_hits | with_hits).raw)
         d.m.d.comb += [port.eq(s.result[name].raw) for name, port in self.result.items()]
 
-        passes.begin(with_hits, PassJob(Goal.RADIUS, source=FIT, order=Order.HITS))
+        passes.begin(with_hits, PassJob(PassGoal.RADIUS, source=FIT, order=Order.HITS))
         kept, index = keep(d, call, choice, passes), passes.listed["index"]
         s.set(kept.done, "is_good", kept.is_good)
         point = place(d, call, hits, index, kept.gap, s.result["cot"]) if places else {}

@@ -31,7 +31,7 @@ COLUMNS = 4  # the last lets a stiff track miss the origin, so no pass has a wei
 FACTOR_CLOCK = 5
 
 
-class Goal(enum.IntEnum):
+class PassGoal(enum.IntEnum):
     """Where a pass pulls a hit's gap."""
 
     NONE = 0  # it works on a column
@@ -82,8 +82,8 @@ def _radius(d: Circuit, track: TrackState, measure: Clocked) -> Clocked:
 def _miss(d: Circuit, job: Record, gap: Clocked, radius: Clocked) -> Clocked:
     """How much further from the wire the pass wants the track, within its clip."""
     goal, clip = job["goal"], job["clip"]
-    is_tube = goal.equals(Goal.TUBE)
-    aim = select(goal > Goal.TUBE, radius, select(is_tube, d["bare_core"], 0)).registered("aim")
+    is_tube = goal.equals(PassGoal.TUBE)
+    aim = select(goal > PassGoal.TUBE, radius, select(is_tube, d["bare_core"], 0)).registered("aim")
     return clipped(short_of(aim, gap).registered("miss"), -clip, select(is_tube, 0, clip))
 
 
@@ -117,15 +117,15 @@ def lane(
     gap = _chain(d, "FITTED", hit["gap"], terms)
 
     # A column's factor is negative, as its overlaps are to be taken out.
-    on_column = job["goal"].equals(Goal.NONE)
-    is_negative = on_column | (gap < 0) & ~job["goal"].equals(Goal.EXCESS)
+    on_column = job["goal"].equals(PassGoal.NONE)
+    is_negative = on_column | (gap < 0) & ~job["goal"].equals(PassGoal.EXCESS)
     factor = select(on_column, value, _miss(d, job, gap, radius))
     factor = plus_or_minus(d.constant(0), factor, is_negative)
-    factor = select(select(job["goal"] > Goal.TUBE, has_radius, is_used), factor, 0)
+    factor = select(select(job["goal"] > PassGoal.TUBE, has_radius, is_used), factor, 0)
 
     # These include the unit column that this pass has just written.
     *columns, last = (bank.peek(row.at(FACTOR_CLOCK - 1))["column"] for bank in units)
-    partner = select(job["goal"].equals(Goal.EXCESS), 1, factor)
+    partner = select(job["goal"].equals(PassGoal.EXCESS), 1, factor)
     columns.append(select(job["size"].equals(COLUMNS), last, partner))
     return LaneOutputs(
         [product(factor.at(FACTOR_CLOCK), column.at(FACTOR_CLOCK)) for column in columns],

@@ -15,9 +15,9 @@ from hls_reference.rtl.design.trigger.lanes import (
     LANE_BITS,
     LANES,
     ROWS,
-    Goal,
     LaneInputs,
     LaneOutputs,
+    PassGoal,
     TrackState,
     lane,
 )
@@ -39,7 +39,7 @@ class Order(enum.IntEnum):
 class PassJob(NamedTuple):
     """A pass. The weights of the slot `source`, plus its first `size` sums, go to `target`."""
 
-    goal: Goal = Goal.NONE
+    goal: PassGoal = PassGoal.NONE
     clip: int = 0
     column: int = 0  # on which it works if it does not pull
     size: int = 0
@@ -119,7 +119,7 @@ class Passes:
         self._d, self._go, self._overflows = d, Bus(d.m, "pass_go"), Bus(d.m, "pass_overflows")
         self.overflow = self._overflows.value
         clip = max(d[f"{name}_clip"].high for name in ("wire", "side", "fine"))
-        highest = (max(Goal), clip, COLUMNS - 1, COLUMNS, ZEROS, OVERLAPS, COLUMNS, max(Order))
+        highest = (max(PassGoal), clip, COLUMNS - 1, COLUMNS, ZEROS, OVERLAPS, COLUMNS, max(Order))
         fields = zip(PassJob._fields, highest, strict=True)
         self._buses = {name: Bus(d.m, f"next_{name}", (0, int(high))) for name, high in fields}
         job = {n: held(self._go.value, bus.value, f"job_{n}") for n, bus in self._buses.items()}
@@ -183,7 +183,7 @@ class Passes:
         for column, (base, summed) in enumerate(zip([*before, d.constant(0)], sums, strict=True)):
             exact = d.as_exact("PULLED", summed)
             if column < COLUMNS - 1:
-                for goal, cast in ((Goal.TUBE, "PULLED_TWICE"), (Goal.NONE, "OVERLAP")):
+                for goal, cast in ((PassGoal.TUBE, "PULLED_TWICE"), (PassGoal.NONE, "OVERLAP")):
                     exact = select(job["goal"].equals(goal), d.as_exact(cast, summed), exact)
             weight, overflow = d.narrowed("weight", base, exact)
             counts = job["size"] > column
