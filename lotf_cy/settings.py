@@ -72,6 +72,9 @@ class Settings:
     mvd_noise_deposit: float = _between(1500.0, 0.0, 1e12)
     mvd_time_window: float = _between(25.0, 1.0, 1e6)
 
+    # Decays
+    v0_pointing: bool = True
+
     def __post_init__(self) -> None:
         for setting in fields(self):
             value = getattr(self, setting.name)

@@ -160,6 +160,21 @@ STATES = TableKind(
 EXITS = TableKind(
     "exits", "exits", FLIGHT | alike("x_error y_error z_error", np.float32, "cm"), kept="states"
 )
+DAUGHTERS = " ".join(f"p{axis}_{sign}" for sign in ("plus", "minus") for axis in "xyz")
+V0S = TableKind(
+    "v0s",
+    "V0s",
+    alike("track_id_plus track_id_minus pdg", np.int32)
+    | alike("mass mass_error", np.float32, "GeV/c²")
+    | alike("x y z x_error y_error z_error", np.float32, "cm")
+    | alike("px py pz", np.float32, "GeV/c")
+    | alike("chi2", np.float32)
+    | alike("ndf", np.int32)
+    | alike("score", np.float32)
+    | alike("is_tight", np.int8)
+    | alike(f"{DAUGHTERS} {DAUGHTERS.replace('us', 'us_error')}", np.float32, "GeV/c"),
+    kept="states",
+)
 # For calibration alone, and never written. For each of its drift radii a track has the values of
 # EQUATION, and then that row of its weight matrix.
 EQUATIONS = TableKind(
@@ -173,7 +188,9 @@ EQUATIONS = TableKind(
 
 # What a finder reads beside the straws. Events hold each under its name, in their own order.
 INPUTS = {kind.name: kind for kind in (MVD,)}
-OUTPUTS = {kind.name: kind for kind in (PARAMETERS, MVD_TRACKS, VERTICES, RESIDUALS, STATES, EXITS)}
+OUTPUTS = {
+    kind.name: kind for kind in (PARAMETERS, MVD_TRACKS, VERTICES, RESIDUALS, STATES, EXITS, V0S)
+}
 MADE = OUTPUTS | {EQUATIONS.name: EQUATIONS}
 HELD = {kind.held_as: kind for kind in MADE.values() if kind.count}
 READ_BACK = (PARAMETERS, *(it for it in OUTPUTS.values() if it.count))  # the others follow

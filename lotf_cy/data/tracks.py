@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -39,7 +39,6 @@ from lotf_cy.data.parameters import (
 from lotf_cy.data.provenance import Provenance, agreed, as_provenance
 from lotf_cy.data.selection import positions_of, positions_with_ids
 from lotf_cy.data.tables import HELD, OUTPUTS, PARAMETERS, TableKind, output_kind
-from lotf_cy.data.vertices import fit_vertices
 from lotf_cy.errors import InputError, import_extra
 from lotf_cy.text import counted
 
@@ -63,6 +62,13 @@ DERIVED: dict[str, Callable[["Tracks"], Column]] = {
 
 # Gives a module of lotf_cy.physics by its name. The package lends it, as that part builds on this.
 PHYSICS: list[Callable[[str], ModuleType]] = []
+
+
+class VertexFit(NamedTuple):
+    """`vertices` has a row for each group of tracks, and `tracks` one for each of their members."""
+
+    vertices: Columns
+    tracks: Columns
 
 
 class Tracks(Frozen):
@@ -272,16 +278,26 @@ class Tracks(Frozen):
         kind = output_kind(name)
         if kind is PARAMETERS:
             return self.parameter_table()
-        if kind.kept and len(self) and getattr(self, OUTPUTS[kind.kept].held_as) is None:
-            raise InputError(
-                f"these tracks have no {kind.kept}; TrackFinder(preset='precise',"
-                f" tables={name!r}) keeps them, and --with {kind.kept} writes them"
-            )
+        self.require(name)
         if kind.count:
             rows = getattr(self, kind.held_as) or kind.no_rows()
             return self._with_ids(rows, self.offsets_of(kind))
-        made = self._vertices() if name == "vertices" else PHYSICS[0](name).table_of(self)
+        made = PHYSICS[0](name).table_of(self)
         return dict(made | kind.checked(made))
+
+    def require(self, table: str) -> None:
+        """Internal: that the finder has kept what this table needs."""
+        if (
+            (kept := OUTPUTS[table].kept)
+            and len(self)
+            and getattr(self, OUTPUTS[kept].held_as) is None
+        ):
+            raise InputError(
+                f"these tracks have no {kept}; TrackFinder(preset='precise',"
+                f" tables={table!r}) keeps them, and --with {kept} writes them"
+            )
+        if kept and len(self) and not OUTPUTS[table].count and "mass" not in self.parameters:
+            raise InputError(f"the table {table} needs the tracks' parameters too")
 
     def parameter_table(self) -> Columns:
         """One row per track."""
@@ -296,7 +312,24 @@ class Tracks(Frozen):
 
     def vertices(self) -> Columns:
         """One row per interaction on whose vertex at least two tracks with MVD hits agree."""
-        return self._vertices()
+        return self.table("vertices")
+
+    def v0s(self, *, pointing: bool | None = None) -> Columns:
+        """One row per candidate for a K0S, lambda or anti-lambda that decayed into two tracks.
+
+        With `pointing`, the mother must come from the target. It defaults to `v0_pointing`.
+        """
+        made: Columns = PHYSICS[0]("v0s").table_of(self, pointing)
+        return made
+
+    def fit_vertices(self, groups: Any = None, masses: Any = None) -> "VertexFit":
+        """A vertex for each group, which lists positions of tracks; by default, one for all.
+
+        `masses` are in GeV/c², or names such as "pion": one for all tracks, or one for each place
+        in a group. By default each track keeps its own. What cannot be fitted is NaN.
+        """
+        fit: VertexFit = PHYSICS[0]("vertexing").fit_vertices(self, groups, masses)
+        return fit
 
     def residuals(self) -> Columns:
         """One row per straw hit of a track, with its residual against a fit of the other hits."""
@@ -327,12 +360,6 @@ class Tracks(Frozen):
         """
         made: Columns = PHYSICS[0]("extrapolation").extrapolate(self, radius, plane, point, start)
         return self._with_ids(made, np.arange(len(self) + 1))
-
-    def _vertices(self) -> Columns:
-        if not self.parameters.keys() >= {*PERIGEE[:4], *COVARIANCE, "n_mvd"}:
-            raise InputError("a vertex needs the parameters of the preset 'precise'")
-        settings, event = self.metadata.get("settings", {}), owners(self.event_offsets)
-        return fit_vertices(self.parameter_table(), event, self.covariance(), settings)
 
     def to_awkward(self) -> Any:
         """A record per event, with a list of `tracks`, each with its parameters and `hits`.
@@ -479,6 +506,13 @@ class Tracks(Frozen):
     def _keys(self) -> Columns:
         files = {} if self.file_index is None else {"file_index": self.file_index}
         return {"event_id": self.event_id, **files}
+
+    def with_ids_of(self, tracks: ArrayLike, own: Iterable[str], columns: Columns) -> Columns:
+        """Internal: a table whose rows belong to these tracks, with the ids of their events."""
+        rows = np.asarray(tracks, np.int64)
+        keys = picked(self._keys(), owners(self.event_offsets)[rows])
+        ids = {name: getattr(self, name)[rows] for name in own}
+        return {"event_id": keys.pop("event_id"), **ids, **columns, **keys}
 
     def _with_ids(self, columns: Columns, offsets: Column) -> Columns:
         """A table of which `offsets` give each track's rows."""

@@ -28,7 +28,7 @@ cdef void smooth_flight(Fitter fitter, HitList* arc, int sense) noexcept nogil:
     )
     if fitter.equations:
         add_equations(fitter, arc, sense, perigee.mark.record)
-    if not (fitter.wants_states and flight.has_z):
+    if not fitter.wants_states:
         return
     cdef double path = sense * arc.hits[(arc.count - 1) * (sense > 0)].path
     cdef HelixState state = outermost_state(first)
@@ -43,7 +43,7 @@ cdef void smooth_flight(Fitter fitter, HitList* arc, int sense) noexcept nogil:
         and add_state(fitter, flight, perigee, &state, path, LAST_HIT)
     ):
         flight.n_states = 0
-    elif flight.mvd.count and knows_z(&flight.entry):
+    elif flight.mvd.count:
         add_state(fitter, flight, perigee, &flight.entry.state, flight.entry.path, FIRST_STRAW)
 
 

@@ -1,5 +1,5 @@
 """A helix with its errors as a row of a table, and back. A state is a perigee to its own point."""
-from libc.math cimport NAN, atan2, cos, fabs, sin, sqrt, tan
+from libc.math cimport NAN, atan2, cos, fabs, isnan, sin, sqrt, tan
 
 from lotf_cy.fit.helix cimport N_PARAMETERS
 from lotf_cy.fitter.perigee cimport set_errors, transform
@@ -19,9 +19,11 @@ cdef HelixState state_of(const StateRow* row, const FitModel* model) noexcept no
     cdef HelixState state
     cdef const float* entry = &row.cov_d0_d0
     cdef double slope = 1 / tan(row.theta), stretch = 1 + slope * slope
-    cdef double by_qop = -model.bending * sqrt(stretch), k = by_qop * row.qop if by_qop else 0
+    cdef double by_qop = -model.bending * sqrt(stretch), k = by_qop * row.qop
     cdef double jacobian[N_PARAMETERS][N_PARAMETERS]
     cdef int i, j
+    if isnan(row.qop):  # it was fitted without a field
+        k = by_qop = 0
     state.helix = Helix(row.x, row.y, cos(row.phi), sin(row.phi), k, row.z, slope)
     for i in range(<int>N_PARAMETERS):
         for j in range(i, <int>N_PARAMETERS):

@@ -7,7 +7,7 @@ from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.fit.model import DetectorModel
 from lotf_cy.geometry.drift_relation import DRIFT_RELATIONS
-from lotf_cy.geometry.material import Material
+from lotf_cy.geometry.material import COLUMNS, Material
 from lotf_cy.settings import ANY_DRIFT, Settings
 from lotf_cy.tuning.values import Tuning
 
@@ -26,6 +26,12 @@ def model_of(tracks: Tracks) -> DetectorModel:
     """It serves for the way through the material, and not for hits."""
     record = [tracks.metadata.get(name) for name in ("material", "tuning")]
     return _model(settings_of(tracks), json.dumps(record))
+
+
+def vacuum_of(tracks: Tracks) -> DetectorModel:
+    """In their field, which is taken to be PANDA's if they record none."""
+    field = tracks.metadata.get("settings", {}).get("field", Settings.field)
+    return _model(Settings(field=field), json.dumps([dict.fromkeys(COLUMNS, ()), None]))
 
 
 @lru_cache(maxsize=4)

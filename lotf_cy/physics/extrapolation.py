@@ -33,37 +33,44 @@ def extrapolate(
         if not tracks.parameters.keys() >= {*COVARIANCE, "mass"}:
             raise InputError("extrapolating needs the parameters of the preset 'precise'")
         masses = np.where(tracks.mass > 0, tracks.mass, np.nan).astype(np.float64)
-        starts = np.stack(_starts(tracks, start), axis=1)
+        starts = _starts(tracks, start)
         ends, errors = carry_states(model_of(tracks), starts, masses, shape, targets)
     columns = dict(zip((*STATE, *ERRORS), np.hstack([ends, errors]).T.copy(), strict=True))
     del columns["place"]
     return columns
 
 
-def states_at(tracks: Tracks, place: StatePlace) -> Rows:
-    """A row of STATE for each track, which is NaN if it has none there."""
-    held, rows = tracks.states(), np.full((len(tracks), len(STATE)), np.nan, np.float32)
-    chosen = held["place"] == place
-    track = owners(tracks.offsets_of(STATES))[chosen]
-    rows[track] = np.column_stack([held[name][chosen] for name in STATE])
-    return rows
+def states_at(tracks: Tracks, *places: StatePlace) -> Rows:
+    """A row of STATE for each track and each of these places, which is NaN if it has none there."""
+    tracks.require("states")
+    held = tracks.end_states or STATES.no_rows()
+    rows = np.stack([np.append(held[name], np.float32("nan")) for name in STATE]).T
+    positions, track = np.full((len(tracks), len(places)), -1), owners(tracks.offsets_of(STATES))
+    for at, place in enumerate(places):
+        chosen = np.flatnonzero(held["place"] == place)
+        positions[track[chosen], at] = chosen
+    return np.ascontiguousarray(rows)[positions]
 
 
-def _starts(tracks: Tracks, start: str | Mapping[str, ArrayLike]) -> list[Rows]:
-    if not isinstance(start, str):
-        return [_rows(start, len(tracks))]
-    if start not in ("nearest", "perigee", *ENDS):
-        raise InputError(f"start must be 'nearest', 'perigee', 'first' or 'last', not {start!r}")
+def perigee_states(tracks: Tracks) -> Rows:
     zero = np.zeros(len(tracks))
     place = {"x": tracks.x0, "y": tracks.y0, "z": tracks.z0, "length": zero, "flight_time": zero}
-    perigee = _rows({**tracks.parameters, **place}, len(tracks))
+    return _rows({**tracks.parameters, **place}, len(tracks))
+
+
+def _starts(tracks: Tracks, start: str | Mapping[str, ArrayLike]) -> Rows:
+    if not isinstance(start, str):
+        return _rows(start, len(tracks))[:, None]
+    if start not in ("nearest", "perigee", *ENDS):
+        raise InputError(f"start must be 'nearest', 'perigee', 'first' or 'last', not {start!r}")
+    perigee = perigee_states(tracks)
     if start == "perigee" or (start == "nearest" and tracks.end_states is None):
-        return [perigee]
-    ends = [states_at(tracks, ENDS[name]) for name in ENDS if start in (name, "nearest")]
-    for rows in ends:
-        rows[np.isnan(tracks.phi)] = np.nan  # it may have flown the other way
-        if start == "nearest":
-            rows[:] = np.where(np.isnan(rows[:, :1]), perigee, rows)
+        return perigee[:, None]
+    ends = states_at(tracks, *(ENDS[name] for name in ENDS if start in (name, "nearest")))
+    ends[np.isnan(tracks.theta)] = np.nan  # its z or its direction of flight is open
+    if start == "nearest":
+        lacking = np.isnan(ends[:, 0, 0])
+        ends[lacking] = perigee[lacking, None]
     return ends
 
 

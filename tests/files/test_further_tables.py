@@ -39,7 +39,7 @@ def stored(path, table):
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     """The folder of some inputs, of which the first event is empty; and their tracks."""
-    folder, events = tmp_path_factory.mktemp("inputs"), lotf_cy.simulate(12, seed=2, mvd=True)
+    folder, events = tmp_path_factory.mktemp("inputs"), lotf_cy.simulate(30, seed=2, mvd=True)
     nothing = lotf_cy.Events([], [0, 0], event_id=[-1])
     events = lotf_cy.Events.concatenate([nothing, events])
     others = {name: folder / f"{name}.parquet" for name in ("mvd", "particles")}
@@ -186,7 +186,7 @@ def test_a_failure_leaves_no_table(ending, run, tmp_path):
 
 def test_the_docs_give_each_table_and_the_unit_of_each_column():
     docs = Path(lotf_cy.__file__).parents[1] / "docs"
-    text = (docs / "files.md").read_text() + (docs / "parameters.md").read_text()
+    text = "".join((docs / f"{page}.md").read_text() for page in ("files", "parameters", "decays"))
     rows = [line.split("|")[1:3] for line in text.splitlines() if line.count("|") > 2]
     for kind in (*INPUTS.values(), PARTICLES, *OUTPUTS.values()):
         assert f"| {kind.name} |" in text

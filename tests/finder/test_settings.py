@@ -100,7 +100,7 @@ def samples():
 @cache
 def tracks_of(preset, settings, sample):
     name, _, isochrones = preset.partition(" ")
-    tables = ["exits"] * (name == "precise")
+    tables = ["exits", "v0s"] * (name == "precise")
     finder = TrackFinder(preset=name, isochrones=bool(isochrones), settings=settings, tables=tables)
     tracks = finder.reconstruct(samples()[sample])
     return tracks, [tracks.table(table)["x"].tolist() for table in tables]

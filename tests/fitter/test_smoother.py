@@ -12,7 +12,7 @@ from lotf_cy.data.columns import owners, same_columns
 from lotf_cy.data.parameters import StatePlace
 from lotf_cy.testing.helices import GEV_PER_TESLA_CM
 
-TABLES = ("residuals", "states", "exits")
+TABLES = ("residuals", "states", "exits", "v0s")
 OPEN = TrackFinder(preset="precise", tables=TABLES)
 SAMPLES = {
     "isochrones": {},
@@ -164,7 +164,7 @@ def test_asking_for_tables_changes_no_track_and_they_fit_any_event(events):
     assert {*rows["side"].tolist()} <= {-1, 1}
     used = rows["is_used"] == 1
     assert np.isfinite(rows["residual"][used]).all() and (rows["residual_error"][used] > 0).all()
-    assert all(np.isfinite(column).all() for column in tracks.states().values())
+    assert all(np.isfinite(v).all() for it in (tracks.states(), tracks.v0s()) for v in it.values())
     exits = tracks.exits()
     assert np.hypot(exits["x"], exits["y"]) == pytest.approx(45, abs=1e-3)
     assert (exits["x"] * exits["px"] + exits["y"] * exits["py"] >= 0).all()
@@ -182,9 +182,10 @@ def test_the_tables_go_wherever_their_tracks_go(table):
         Tracks.concatenate([OPEN.reconstruct(events[:half]), tracks.of_events(slice(half, None))]),
     ):
         assert same_columns(other.table(table), tracks.table(table))
-    odd = tracks.table(table)["track_id"] % 2 == 1
+    odd = tracks.table(table)["event_id"] % 2 == 1
     picked = {name: column[odd] for name, column in tracks.table(table).items()}
-    assert odd.any() and same_columns(tracks[tracks.track_id % 2 == 1].table(table), picked)
+    chosen = tracks[tracks.parameter_table()["event_id"] % 2 == 1]
+    assert odd.any() and same_columns(chosen.table(table), picked)
 
 
 @pytest.mark.parametrize("table", TABLES)

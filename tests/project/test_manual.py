@@ -77,8 +77,8 @@ def test_python(snippet, capsys):
         warnings.simplefilter("ignore", GeometryWarning)  # its hits are random
         warnings.simplefilter("ignore", InputWarning)
     run_python(snippet)
-    if "the peak is at" in snippet.text:
-        assert capsys.readouterr().out == "the peak is at 0.50 GeV\n"  # the kaon's mass
+    if "with the peak at" in snippet.text:
+        assert capsys.readouterr().out.endswith("peak at 0.50 GeV\n")  # the kaon's mass
 
 
 @pytest.mark.parametrize("snippet", [it for it in SNIPPETS if commands_of(it)], ids=str)
