@@ -115,19 +115,18 @@ def run(args: argparse.Namespace) -> int:
     if saved is not None and args.flaws is None:
         raise InputError("--save-conditions needs --flaws")
     own_files = [] if saved is None else [Path(saved, name) for name in FILES]
+    saving = nullcontext() if saved is None else conditions_folder(saved, overwrite=args.overwrite)
     with (
         options.guarded_outputs(args, outputs, own_files),
-        nullcontext()
-        if saved is None
-        else conditions_folder(saved, overwrite=args.overwrite) as to,
+        saving as folder,
         progress_bar(args.quiet) as progress,
     ):
         geometry = load_geometry(options.geometry_from(args))
         real = None if args.conditions is None else load_conditions(args.conditions)
         if args.flaws is not None:
             real = flawed_detector(geometry, args.flaws, drift=args.drift)
-            if to is not None:
-                fill_folder(real, to)
+            if folder is not None:
+                fill_folder(real, folder)
         arguments: dict[str, Any] = {
             **(simulate.__kwdefaults__ or {}),
             **chosen,
