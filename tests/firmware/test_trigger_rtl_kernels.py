@@ -12,10 +12,11 @@ from fixedpoint.trigger.stimuli import corner_cases
 from lotf_cy.firmware import VectorSet
 from tests.firmware.conftest import needs
 from tests.firmware.kernel_bench import KernelBench
-from tests.firmware.test_trigger_kernels import ODD_MODES, model_for, setups
+from tests.firmware.test_trigger_kernels import ODD_MODES, setups
 
 IS_LONG = settings().max_examples >= 300
 SIMULATOR = "verilator" if IS_LONG else "icarus"  # the first takes longer to build than to run
+FORMATS = st.just(ODD_MODES) | strategies.formats() if IS_LONG else st.just(ODD_MODES)
 pytestmark = needs("iverilog", "verilator")
 
 
@@ -38,25 +39,17 @@ def test_the_directed_rows_give_the_same_words(trigger_vectors, tmp_path):
     for kernel in KERNELS:
         rows = vectors.inputs(kernel)[[event is None for event, _ in vectors.labels[kernel]]]
         directed, corners = np.split(rows, [-len(corner_cases(formats, setup, kernel))])
-        assert_same_words(bench, model, kernel, sample(directed, 10), None)
-        assert_same_words(bench, model, kernel, sample(corners, 4), 0)
-
-
-def test_odd_modes_give_the_same_words(tmp_path):
-    model = model_for(ODD_MODES)
-    bench = KernelBench(ODD_MODES, model.setup, tmp_path, places=False, simulator=SIMULATOR)
-    for kernel in KERNELS:
-        rows = corner_cases(ODD_MODES, model.setup, kernel)
-        assert_same_words(bench, model, kernel, sample(rows, 8), 1)
+        assert_same_words(bench, model, kernel, sample(directed, 16), None)
+        assert_same_words(bench, model, kernel, sample(corners, 8), 0)
 
 
 # Each example is a design, which takes seconds to make; too long to shrink it.
 @settings(max_examples=max(settings().max_examples // 30, 1), phases=[Phase.generate])
-@given(formats=strategies.formats(), data=st.data(), seed=st.integers(0, 1000))
-def test_any_specification_and_setup_give_the_same_words(tmp_path_factory, formats, data, seed):
-    assume(seed)  # or a short run would only try the simplest formats
+@given(formats=FORMATS, data=st.data(), seed=st.integers(0, 1000))
+def test_other_formats_and_setups_give_the_same_words(tmp_path_factory, formats, data, seed):
+    assume(seed)  # or a short run would only try the simplest example
     setup = data.draw(setups(formats))
-    bench = KernelBench(formats, setup, tmp_path_factory.mktemp("kernels"))
+    bench = KernelBench(formats, setup, tmp_path_factory.mktemp("kernels"), places=seed % 2)
     for kernel in KERNELS:
-        rows = data.draw(strategies.kernel_inputs(formats, setup, kernel, per_kind=1))
+        rows = data.draw(strategies.kernel_inputs(formats, setup, kernel, per_kind=2))
         assert_same_words(bench, TriggerKernels(formats, setup), kernel, rows, seed)
