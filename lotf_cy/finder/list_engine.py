@@ -39,4 +39,4 @@ class ListEngine(Engine):
         self, batch: Batch, arithmetic: Arithmetic, search: Search | None = None
     ) -> Pipeline:
         one, together = (Engine._new_pipeline(self, batch, arithmetic) for _ in range(2))
-        return cast(Pipeline, ListPipeline(one, together, self._mass))
+        return cast(Pipeline, ListPipeline(one, together, arithmetic, self._mass))

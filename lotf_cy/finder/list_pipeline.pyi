@@ -4,6 +4,7 @@ from lotf_cy.core.hits import Hits
 from lotf_cy.core.output import OutputBuffer
 from lotf_cy.data.columns import Column
 from lotf_cy.finder.pipeline import Pipeline
+from lotf_cy.kernels.arithmetic import Arithmetic
 
 @final
 class ListedHits:
@@ -16,7 +17,9 @@ class ListedHits:
 class ListPipeline:
     burst_rows: int
     mvd_rows: int
-    def __init__(self, one: Pipeline, together: Pipeline, mass: float) -> None: ...
+    def __init__(
+        self, one: Pipeline, together: Pipeline, arithmetic: Arithmetic, mass: float
+    ) -> None: ...
     def run(
         self, lists: ListedHits, first: int, stop: int, output: OutputBuffer, _: None = None
     ) -> int: ...

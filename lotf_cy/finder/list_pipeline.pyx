@@ -7,14 +7,19 @@ cimport cython
 from libc.math cimport INFINITY, NAN
 from libc.stdint cimport int64_t, int8_t
 
+from lotf_cy.cleanup.duplicates cimport drop_duplicates
+from lotf_cy.cleanup.unassigned cimport place_unassigned
 from lotf_cy.core.detector cimport Detector
 from lotf_cy.core.hits cimport Hits
 from lotf_cy.core.nodes cimport clear_fired, list_event
 from lotf_cy.core.output cimport OutputBuffer
 from lotf_cy.core.slicer cimport Slicer
 from lotf_cy.core.time_slice cimport NONE, TimeSlice
+from lotf_cy.kernels.arithmetic cimport Arithmetic
 from lotf_cy.phases.connect cimport find_tracklets
 from lotf_cy.phases.fill cimport fill_graph
+from lotf_cy.phases.fitting cimport fit_next_hits
+from lotf_cy.phases.merging cimport merge_tracklets
 from lotf_cy.refine.given_lists cimport find_arcs, gather_list
 from lotf_cy.refine.scratch cimport HelixStage
 from lotf_cy.refine.stage cimport fit_pieces
@@ -40,14 +45,15 @@ cdef class ListPipeline:
     """One thread's scratch: that of two pipelines of the preset "precise"."""
 
     cdef Detector detector
+    cdef Arithmetic arithmetic
     cdef Slicer slicer
     cdef TimeSlice slice, gathered
     cdef HelixStage search, stage
     cdef bint prefers_isochrones
     cdef readonly int burst_rows, mvd_rows
 
-    def __init__(self, one, together, double mass):
-        self.detector, self.slicer = one.detector, one.slicer
+    def __init__(self, one, together, Arithmetic arithmetic, double mass):
+        self.detector, self.arithmetic, self.slicer = one.detector, arithmetic, one.slicer
         self.slice, self.search = one.slice, one.helices
         self.gathered, self.stage = together.slice, together.helices
         self.prefers_isochrones = one.prefers_isochrones
@@ -92,6 +98,10 @@ cdef class ListPipeline:
         if self.slice.cuts.min_track_tubes <= self.slice.n_nodes <= self.detector.n_tubes:
             fill_graph(self.detector, self.slice)
             find_tracklets(self.slice)
+            fit_next_hits(self.detector, self.slice, &self.arithmetic.kernels)
+            merge_tracklets(self.detector, self.slice, &self.arithmetic.kernels)
+            drop_duplicates(self.slice)
+            place_unassigned(self.slice)
             find_arcs(self.slice, self.search)
             if self.gathered.n_nodes + self.slice.n_nodes > self.detector.n_tubes:
                 self.fit_gathered(lists, output)

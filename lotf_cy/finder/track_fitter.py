@@ -25,13 +25,7 @@ from lotf_cy.finder.track_finder import TrackFinder, require_choice
 from lotf_cy.geometry import GeometryLike
 from lotf_cy.settings import ANY_GEOMETRY
 from lotf_cy.text import counted
-from lotf_cy.tuning.values import TuningLike, as_tuning
 
-# A list says which hits belong together, so the search for its arcs minds no gaps and no ends.
-TRUSTING = {
-    **dict.fromkeys(("score_gap_cost", "score_hole_cost", "score_end_cost"), 0),
-    **{"probe_holes": 25.0, "probe_coast": 28.0, "seed_long": 3, "choice_gain": 2.5},
-}
 READ = ("tube_id", "time", "time_fine", "isochrone", "deposit")
 OF_A_FINDER = ("preset", "arithmetic", "formats")
 
@@ -50,19 +44,13 @@ class TrackFitter(Frozen):
     _engine_of: Callable[[TrackFinder], ListEngine]  # for each finder that hits have asked for
 
     def __init__(
-        self,
-        geometry: GeometryLike = ANY_GEOMETRY,
-        *,
-        mass: str | None = None,
-        tuning: TuningLike | None = None,
-        **options: Any,
+        self, geometry: GeometryLike = ANY_GEOMETRY, *, mass: str | None = None, **options: Any
     ) -> None:
         if mass is not None:
             require_choice("mass", mass, tuple(MASSES))
-        for name in options.keys() & OF_A_FINDER:
-            raise InputError(f"a TrackFitter takes no {name}: its fit is that of 'precise'")
-        tuning = TRUSTING | as_tuning(tuning).changes
-        finder = TrackFinder(geometry, "precise", tuning=tuning, **options)
+        if refused := [name for name in OF_A_FINDER if name in options]:
+            raise InputError(f"a TrackFitter takes no {refused[0]}: its fit is that of 'precise'")
+        finder = TrackFinder(geometry, "precise", **options)
         gev = 0 if mass is None else MASSES[mass]
         engine_of = lru_cache(maxsize=4)(lambda suited: ListEngine(suited._engine, gev))
         vars(self).update(mass=mass, finder=finder, _engine_of=engine_of)

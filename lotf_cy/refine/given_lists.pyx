@@ -1,21 +1,62 @@
 """The helix stage for a slice whose hits are all said to be one particle's."""
-from lotf_cy.core.time_slice cimport NONE, Chain, append, new_chain
+from lotf_cy.core.time_slice cimport NONE, POOL_PER_NODE, Chain, append, new_chain
 from lotf_cy.finding.workspace cimport HITS_PER_NODE, Candidate
 from lotf_cy.refine.stage cimport find_pieces
 from lotf_cy.resolving.resolution cimport Assignment, Piece, Resolution
+from lotf_cy.tuning.constants cimport Constants
+
+cdef const double LONGER_PROBE = 10  # times the holes that the finder looks past,
+cdef const double LONGER_COAST = 2  # and times its way without a hit
+cdef const int SHORT_SEED = 3  # hits
+cdef const double SHORT_GAIN = 0.5  # for each hit of the shortest track
 
 
 cdef void find_arcs(TimeSlice slice, HelixStage stage) noexcept nogil:
-    """The first seed is the whole list, in order of layer. A looper needs its tracklets too."""
-    cdef Chain whole = new_chain(slice)
-    cdef int index
-    for index in range(slice.n_nodes):
-        append(slice, &whole, index)
-    slice.tracks[0].chain, slice.n_tracks = whole, 1 + slice.n_tracklets
-    for index in range(slice.n_tracklets):
-        slice.tracks[1 + index].chain = slice.tracklets[index].chain
+    """From LOTF's tracks, as the finder does; and again with more trust, unless that took all."""
     find_pieces(slice, stage)
+    if is_one_track(slice, stage.choice):
+        return
+    cdef const Constants* usual = stage.work.tuning
+    cdef Constants trusting = trusting_tuning(usual[0], slice.cuts.min_track_tubes)
+    add_whole_list(slice)
+    stage.work.tuning = &trusting
+    find_pieces(slice, stage)
+    stage.work.tuning = usual
     join_all(stage.choice)
+
+
+cdef bint is_one_track(TimeSlice slice, Resolution choice) noexcept nogil:
+    cdef int node, piece
+    for node in range(slice.n_nodes):
+        if choice.assignments[node].piece == NONE:
+            return False
+    for piece in range(choice.n_pieces):
+        if choice.pieces[piece].leader != choice.pieces[0].leader:
+            return False
+    return True
+
+
+cdef Constants trusting_tuning(Constants tuning, int least_hits) noexcept nogil:
+    """The list says which hits belong together, so neither gaps nor loose ends speak against it."""
+    tuning.score_gap_cost = tuning.score_hole_cost = tuning.score_end_cost = 0
+    tuning.probe_holes *= LONGER_PROBE
+    tuning.probe_coast *= LONGER_COAST
+    tuning.seed_long = SHORT_SEED
+    tuning.choice_gain = min(tuning.choice_gain, SHORT_GAIN * least_hits)
+    return tuning
+
+
+cdef void add_whole_list(TimeSlice slice) noexcept nogil:
+    """As the first seed, in order of layer."""
+    cdef Chain whole = new_chain(slice)
+    cdef int node
+    if slice.n_pooled > (POOL_PER_NODE - 1) * slice.n_nodes:
+        return
+    for node in range(slice.n_nodes):
+        append(slice, &whole, node)
+    slice.tracks[slice.n_tracks].chain = slice.tracks[0].chain
+    slice.tracks[0].chain = whole
+    slice.n_tracks += 1
 
 
 cdef void join_all(Resolution choice) noexcept nogil:

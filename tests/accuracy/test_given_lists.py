@@ -42,5 +42,5 @@ def test_a_refit_gives_most_parameters_back(sample):
     for name in ("pt", "phi", "theta"):
         own, error = found.parameters[name], found.parameters[f"{name}_error"]
         is_back &= (abs(again.parameters[name] - own) < 0.1 * error) | np.isnan(own)
-    assert is_back[np.isfinite(found.pt)].mean() > 0.83
-    assert is_back[found.origin_constrained == 1].mean() > 0.87
+    assert is_back[np.isfinite(found.pt)].mean() > 0.86
+    assert is_back[found.origin_constrained == 1].mean() > 0.91
