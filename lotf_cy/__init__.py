@@ -22,6 +22,7 @@ from lotf_cy.tuning.values import Tuning
 from lotf_cy.version import __version__
 
 if TYPE_CHECKING:
+    from lotf_cy.calibration import calibrate
     from lotf_cy.files.formats.opening import read_metadata
     from lotf_cy.files.geometry import read_geometry, write_geometry
     from lotf_cy.files.hits import iter_events, read_events, write_events
@@ -55,7 +56,7 @@ _LATER = (
     "finder.track_fitter",
     *("files.formats.opening", "files.geometry", "files.hits", "files.particles"),
     *("files.track_reading", "files.track_writing"),
-    *("scoring", "simulation", "runner.streaming", "runner.fitting", "regression"),
+    *("scoring", "simulation", "runner.streaming", "runner.fitting", "regression", "calibration"),
 )
 
 __all__ = [
@@ -78,6 +79,7 @@ __all__ = [
     "__version__",
     "as_events",
     "as_tracks",
+    "calibrate",
     "compare",
     "evaluate",
     "evaluate_files",

@@ -26,6 +26,8 @@ COMMANDS: list[str] = [
 
     "fit",
 
+    "calibrate",
+
     "evaluate",
 
     "compare",
