@@ -91,8 +91,8 @@ def test_a_ghost_names_its_particles_and_those_look_different():
     tracks, half = TrackFinder().reconstruct(event), event.n_hits // 2
     decayed = event.replace(particle_id=np.where(np.arange(event.n_hits) < half, 3, 8))
     figure = plot_event(decayed, tracks)
-    assert sorted(labels(figure))[:2] == ["p3 lost", "p8 lost"]
-    assert sorted(labels(figure))[2] in ("#0 ghost of p3, p8", "#0 ghost of p8, p3")
+    assert sorted(labels(figure))[1:] == ["p3 lost", "p8 lost"]
+    assert sorted(labels(figure))[0] in ("#0 ghost of p3, p8", "#0 ghost of p8, p3")
     crosses = [line for line in figure.axes[1].lines if line.get_marker() == "x"]
     assert len({line.get_color() for line in crosses}) == 2
 
