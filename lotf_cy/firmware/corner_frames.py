@@ -88,7 +88,7 @@ class FrameCorners:
             yield np.vstack([self.rng.permutation(hits), frames[0][-1]])
 
     def _strangers(self) -> Iterator[Words]:
-        """Each high bit of an id counts, and so does nothing in the word that ends a frame."""
+        """Each bit of an id counts, but no field that a word does not use."""
         ids, track = self.ids, _hits(self.track)
         gaps = np.setdiff1d(np.r_[0, ids + 1], ids)
         aliases = np.setdiff1d(ids[0] ^ 1 << np.arange(32), ids)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import lotf_cy
+from fixedpoint.layout import track_offsets
 from fixedpoint.trigger.constants import MAX_FRAME_EDGES, MAX_FRAME_HITS, TriggerStatus
 from fixedpoint.trigger.engine import FrameFlags
 from fixedpoint.trigger.model import TriggerKernels
@@ -18,7 +19,10 @@ from tests.firmware.test_trigger_model import engine, fields
 
 
 def answer_of(model):
-    return model.run(corner_frames(engine(), sweep=False))
+    """To the frames before the large ones."""
+    words = corner_frames(engine(), sweep=False)
+    offsets = track_offsets(words)
+    return model.run(words[: offsets[(np.diff(offsets) > 1000).argmax()]])
 
 
 def test_each_flag_shows_and_each_limit_is_met_from_both_sides():

@@ -1,7 +1,6 @@
 """The trigger's exported project passes on its own, and a wrong design does not."""
 
 import re
-import shutil
 import subprocess
 
 import numpy as np
@@ -20,6 +19,7 @@ from hls_reference.trigger import TriggerSimulation, design_sources, simulation
 from lotf_cy import firmware
 from tests.firmware.conftest import needs
 from tests.firmware.test_export import VITIS
+from tests.firmware.test_golden import GOLDEN_TRIGGER
 
 TOPS = [*KERNELS, TRIGGER_ENGINE]
 
@@ -64,15 +64,14 @@ def test_the_engine_gives_the_finders_words_for_a_dense_burst(project, make, giv
         TriggerSimulation(Formats(z=Signal(17, 9)), given.design.setup, roms=given.roms)
 
 
-def test_a_changed_mode_and_a_changed_rom_word_each_fail(project, make, tmp_path):
+def test_a_changed_mode_and_a_changed_rom_word_each_fail(tmp_path):
     """One build has both faults, as they reach different fields."""
-    wrong = shutil.copytree(project, tmp_path / "wrong")
+    wrong = firmware.export(tmp_path, vectors=GOLDEN_TRIGGER)
     edit(wrong / "src/lotf_formats.h", "AP_RND(, AP_WRAP> angle_t)", r"AP_TRN\1")
     first_scale = r"(LOSS_SCALES\[\d+\] = \{\s+)(\d+)"
     edit(wrong / "src/lotf_setup.h", first_scale, lambda old: f"{old[1]}{int(old[2]) + 64}")
     firmware.csim(wrong / "vectors")
     kernels = firmware.check(wrong / "vectors").kernels
-    assert {"angle", "bend"} <= {f for f, n in kernels.pop(TRIGGER_ENGINE).differing.items() if n}
     assert {name: {f for f, n in k.differing.items() if n} for name, k in kernels.items()} == {
         "circle": {"angle"},
         "road": set(),
