@@ -1,5 +1,6 @@
 // The z-reconstruction of whole tracks, as four processes of a dataflow region. Each run of it
-// takes one piece: a track, or MAX_TRACK_HITS hits of one that is too long.
+// takes one piece: a track, or MAX_TRACK_HITS hits of one that is too long. The top has no block
+// protocol, so only FIFOs join the processes, and one that must turn a track has its own array.
 #ifndef LOTF_Z_ENGINE_H
 #define LOTF_Z_ENGINE_H
 
@@ -13,6 +14,7 @@ namespace lotf {
 typedef ap_uint<16> tube_t;
 typedef ap_uint<9> hits_t;  // up to MAX_TRACK_HITS
 static_assert(MAX_TRACK_HITS < 1 << hits_t::width, "hits_t must count a whole track");
+static_assert(2 * MAX_TRACK_HITS <= 512, "the FIFOs of z_engine must hold two pieces");
 
 struct Node {
   Point point;
@@ -89,7 +91,7 @@ inline Wire wire_of(int tube) {
 
 // Finds the tubes, and the virtual nodes between them.
 inline void look_up_tubes(hls::stream<z_engine_in>& in, hls::stream<Piece>& pieces,
-                          Hit (&hits)[MAX_TRACK_HITS], Node (&nodes)[MAX_TRACK_HITS]) {
+                          hls::stream<Hit>& hits, hls::stream<Node>& nodes) {
   static bool was_cut = false;
 #pragma HLS reset variable=was_cut
   Piece piece = {0, 0, false, false, false, false, false};
@@ -108,8 +110,12 @@ take_hits:
     if (piece.hits == 0) first_layer = layer;
     outermost = larger(outermost, layer);
     Node node;
-    if (piece.hits > 0 && node_between(before, tube, node)) nodes[piece.nodes++] = node;
-    hits[piece.hits++] = {tube, piece.nodes};
+    if (piece.hits > 0 && node_between(before, tube, node)) {
+      nodes.write(node);
+      ++piece.nodes;
+    }
+    hits.write({tube, piece.nodes});
+    ++piece.hits;
     before = tube;
   }
   const int inner = smaller(first_layer, layer), outer = larger(first_layer, layer);
@@ -121,11 +127,25 @@ take_hits:
   pieces.write(piece);
 }
 
+// The place, in the order given, of the n-th hit from the inner end.
+inline hits_t as_given(const Piece& piece, hits_t n) {
+#pragma HLS inline
+  return piece.backwards ? hits_t(piece.hits - 1 - n) : n;
+}
+
 // From the inner end: places the skewed hits, measures the paths, and collects the points to fit.
-inline void place_hits(hls::stream<Piece>& pieces, const Hit (&hits)[MAX_TRACK_HITS],
-                       const Node (&nodes)[MAX_TRACK_HITS], hls::stream<Measured>& measured,
-                       Placed (&placed)[MAX_TRACK_HITS], Sample (&samples)[MAX_TRACK_HITS]) {
+inline void place_hits(hls::stream<Piece>& pieces, hls::stream<Hit>& given_hits,
+                       hls::stream<Node>& given_nodes, hls::stream<Measured>& measured,
+                       hls::stream<Placed>& placed, hls::stream<Sample>& samples) {
   const Piece piece = pieces.read();
+  Hit hits[MAX_TRACK_HITS];
+  Node nodes[MAX_TRACK_HITS];
+keep_hits:
+  for (hits_t n = 0; n < piece.hits; ++n) {
+#pragma HLS pipeline II=1 style=flp
+    hits[n] = given_hits.read();
+    if (n < piece.nodes) nodes[n] = given_nodes.read();
+  }
   Measured result = {piece, 0, 0};
   Placed chord = {{0, 0}, 0, false};
   Sample at_last_node = {0, 0};
@@ -133,8 +153,7 @@ inline void place_hits(hls::stream<Piece>& pieces, const Hit (&hits)[MAX_TRACK_H
 place_each:
   for (hits_t n = 0; n < piece.hits; ++n) {
 #pragma HLS pipeline II=1 style=flp
-    const hits_t at = piece.backwards ? hits_t(piece.hits - 1 - n) : n;
-    const Hit hit = hits[at];
+    const Hit hit = hits[as_given(piece, n)];
     const Wire wire = wire_of(hit.tube);
     Placed here = {{wire.x, wire.y}, 0, hit.tube == rom::UNKNOWN};
     if (piece.has_z) {
@@ -158,28 +177,35 @@ place_each:
       if (n > 0 || piece.from_origin)
         here.path = path_length(chord.path, chord.point, here.point, result.status);
       if (n % CHORD_TUBES == 0) chord = here;
-      if (crosses) samples[result.points++] = {here.path, z};
+      if (crosses) {
+        samples.write({here.path, z});
+        ++result.points;
+      }
       if (skewed && (node_is_ahead || node_was_ahead)) at_last_node = {here.path, z};
       node_was_ahead = node_is_ahead;
     }
-    placed[at] = here;
+    placed.write(here);
   }
-  if (result.points == 0) samples[result.points++] = at_last_node;
+  if (result.points == 0) {
+    samples.write(at_last_node);
+    result.points = 1;
+  }
   result.status &= status_t(STATUS_OVERFLOW);
   measured.write(result);
 }
 
 // Of too many points, an even selection is fitted.
-inline void fit_line(hls::stream<Measured>& measured, const Sample (&samples)[MAX_TRACK_HITS],
+inline void fit_line(hls::stream<Measured>& measured, hls::stream<Sample>& samples,
                      hls::stream<Fitted>& lines) {
   const Measured given = measured.read();
-  const int count = smaller(given.points, MAX_Z_POINTS);
+  const int stride = larger(given.points, MAX_Z_POINTS);
   Sample chosen[MAX_Z_POINTS];
+  int count = 0;
 choose_points:
-  for (int i = 0; i < MAX_Z_POINTS; ++i) {
+  for (hits_t n = 0; n < given.points; ++n) {
 #pragma HLS pipeline II=1 style=flp
-    chosen[i] = {0, 0};
-    if (i < count) chosen[i] = samples[i * larger(given.points, MAX_Z_POINTS) / MAX_Z_POINTS];
+    const Sample sample = samples.read();
+    if (n == count * stride / MAX_Z_POINTS) chosen[count++] = sample;
   }
   status_t status = given.status;
   const ZLine line = z_line(count, given.piece.from_origin, chosen, status);
@@ -187,9 +213,15 @@ choose_points:
 }
 
 // Gives each hit the line's z, in the order in which they came.
-inline void answer_hits(hls::stream<Fitted>& lines, const Placed (&placed)[MAX_TRACK_HITS],
+inline void answer_hits(hls::stream<Fitted>& lines, hls::stream<Placed>& given,
                         hls::stream<z_engine_out>& out) {
   const Fitted track = lines.read();
+  Placed placed[MAX_TRACK_HITS];
+keep_placed:
+  for (hits_t n = 0; n < track.piece.hits; ++n) {
+#pragma HLS pipeline II=1 style=flp
+    placed[as_given(track.piece, n)] = given.read();
+  }
 answer_each:
   for (hits_t n = 0; n < track.piece.hits; ++n) {
 #pragma HLS pipeline II=1 style=flp
@@ -210,11 +242,15 @@ inline void z_engine(hls::stream<z_engine_in>& in, hls::stream<z_engine_out>& ou
   hls::stream<Piece> pieces;
   hls::stream<Measured> measured;
   hls::stream<Fitted> lines;
-  Hit hits[MAX_TRACK_HITS];
-  Node nodes[MAX_TRACK_HITS];
-  Sample samples[MAX_TRACK_HITS];
-  Placed placed[MAX_TRACK_HITS];
-#pragma HLS stream variable=placed type=pipo depth=3  // it passes the fit by
+  hls::stream<Hit> hits;
+  hls::stream<Node> nodes;
+  hls::stream<Sample> samples;
+  hls::stream<Placed> placed;
+  // A piece's record follows its hits, so each of these must hold a whole piece.
+#pragma HLS stream variable=hits depth=512
+#pragma HLS stream variable=nodes depth=512
+#pragma HLS stream variable=samples depth=512
+#pragma HLS stream variable=placed depth=1024  // it passes the fit by
   look_up_tubes(in, pieces, hits, nodes);
   place_hits(pieces, hits, nodes, measured, placed, samples);
   fit_line(measured, samples, lines);

@@ -63,12 +63,10 @@ inline ZLine z_line(count_t given, bool origin, const Sample (&samples)[MAX_Z_PO
   grown<path_t, SUM_GROWTH> path_sum = 0;
   grown<z_t, SUM_GROWTH> z_sum = 0;
 sum_points:
-  for (int i = 0; i < MAX_Z_POINTS; ++i) {
+  for (count_t i = 0; i < count; ++i) {
 #pragma HLS pipeline II=1 style=flp
-    if (i < count) {
-      path_sum += samples[i].path;
-      z_sum += samples[i].z;
-    }
+    path_sum += samples[i].path;
+    z_sum += samples[i].z;
   }
   const coefficient_t share = inverse(count + flag_t(origin));
   const path_t mean_path = narrow<path_t>(path_sum * share, status);
@@ -77,15 +75,13 @@ sum_points:
   grown<product<lever_t, lever_t>, SUM_GROWTH + 1> spread = 0;
   grown<product<lever_t, grown<z_t, 1>>, SUM_GROWTH + 1> moment = 0;
 sum_about_means:
-  for (int i = 0; i <= MAX_Z_POINTS; ++i) {  // the last turn is the origin's
+  for (count_t i = 0; i < count + flag_t(origin); ++i) {  // the origin's turn is the last
 #pragma HLS pipeline II=1 style=flp
     Sample sample = {0, 0};
-    if (i < MAX_Z_POINTS) sample = samples[i];
-    if (i < count || (i == MAX_Z_POINTS && origin)) {
-      const lever_t lever = narrow<lever_t>(sample.path - mean_path, status);
-      spread += lever * lever;
-      moment += lever * (sample.z - mean_z);
-    }
+    if (i < count) sample = samples[i];
+    const lever_t lever = narrow<lever_t>(sample.path - mean_path, status);
+    spread += lever * lever;
+    moment += lever * (sample.z - mean_z);
   }
 
   if (can_divide_by<MIN_SPREAD_LOG2>(spread)) {
