@@ -8,6 +8,7 @@ from lotf_cy.geometry.graph import Graph
 
 LENGTHS = (1, 2, 3, 4, CHORD_TUBES, CHORD_TUBES + 1, CHORD_TUBES + 2, 2 * CHORD_TUBES + 2)
 BURST = 80  # of the shortest tracks: more than the engine holds at once
+FLOOD = 1200  # of tracks of one hit: the bench blocks the output at least twice among them
 
 
 def _walk(graph: Graph, length: int, rng: np.random.Generator) -> list[int]:
@@ -34,6 +35,14 @@ def _with_points(graph: Graph, count: int, rng: np.random.Generator) -> list[int
     return [int(tube) for tube in graph.tube_id[np.r_[first, between, last[::-1]]]]
 
 
+def track_words(tracks: list[list[int]]) -> Words:
+    """The engine's input words for these tube ids, without the origin."""
+    sizes = np.array([len(track) for track in tracks], np.int64)
+    words = np.zeros((sizes.sum(), 3), np.int64)
+    words[:, 0], words[sizes.cumsum() - 1, 2] = [tube for track in tracks for tube in track], 1
+    return words
+
+
 def corner_tracks(graph: Graph, seed: int = 0) -> Words:
     """Input words for the engine."""
     rng, ids = np.random.default_rng(seed), graph.tube_id
@@ -44,6 +53,7 @@ def corner_tracks(graph: Graph, seed: int = 0) -> Words:
     for length in (MAX_TRACK_HITS, MAX_TRACK_HITS + 1, 2 * MAX_TRACK_HITS + 9):
         tracks += [_walk(graph, length, rng), _walk(graph, 12, rng)]
     tracks += [_walk(graph, 1 + n % 2, rng) for n in range(BURST)]
+    tracks += rng.choice(ids, (FLOOD, 1)).tolist()
 
     highest = int(ids.max())
     aliases = (int(ids[0]) + (1 << bit) for bit in (highest.bit_length(), 16, 31))
@@ -53,9 +63,7 @@ def corner_tracks(graph: Graph, seed: int = 0) -> Words:
         track[(0, 4, 8)[n % 3]] = stranger
         tracks += [track, [stranger], _walk(graph, 9, rng)]
 
-    sizes = np.array([len(track) for track in tracks])
-    words = np.zeros((sizes.sum(), 3), np.int64)
+    words = track_words(tracks)
     # Only the last word's `origin` counts, so the others are noise.
-    words[:, 0], words[:, 1] = np.concatenate(tracks), rng.random(len(words)) < 0.7
-    words[sizes.cumsum() - 1, 2] = 1
+    words[:, 1] = rng.random(len(words)) < 0.7
     return words

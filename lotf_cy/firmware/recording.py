@@ -23,6 +23,7 @@ from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.firmware import common
 from lotf_cy.firmware.corner_tracks import corner_tracks
 from lotf_cy.firmware.designs import ChipDesign, PaperChip, TopRunner
+from lotf_cy.firmware.track_sweep import tie_tracks, track_sweep
 from lotf_cy.firmware.trigger_calls import frame_calls, record_trigger
 from lotf_cy.firmware.trigger_design import TriggerChip
 from lotf_cy.firmware.trigger_engine import TriggerEngine
@@ -64,9 +65,10 @@ def found_tracks(engine: ZEngine, events: Events) -> tuple[Tracks, Words]:
     return tracks, engine.inputs(tracks.tube_id, tracks.offsets)
 
 
-def _engine_calls(engine: ZEngine, events: Events) -> Calls:
+def _engine_calls(engine: ZEngine, events: Events, sweep: bool) -> Calls:
     tracks, found = found_tracks(engine, events)
-    inputs = np.vstack([found, corner_tracks(engine.finder.graph)])
+    corners = [corner_tracks(engine.finder.graph), tie_tracks(engine)]
+    inputs = np.vstack([found, *corners, *([track_sweep(engine)] if sweep else [])])
     event_id = tracks.event_id.repeat(np.diff(tracks.event_offsets))
     labels = (ids.repeat(np.diff(tracks.offsets)).tolist() for ids in (event_id, tracks.track_id))
     event, track = (ids + [None] * (len(inputs) - len(found)) for ids in labels)
@@ -104,7 +106,7 @@ def _record_paper(finder: TrackFinder, formats: Formats, events: Events, sweep: 
         roms = None
         warnings.warn(f"there are no vectors for {ENGINE}: {error}", stacklevel=4)
     else:
-        calls[ENGINE] = _engine_calls(engine, events)
+        calls[ENGINE] = _engine_calls(engine, events, sweep)
     return Recording(PaperChip(formats, roms), calls, {}, coverage)
 
 

@@ -1,5 +1,6 @@
 """What the engine must answer: the finder's own z phase, from tube ids to raw words."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -92,6 +93,14 @@ class ZEngine:
         outputs[~refused[track]] = self._reconstruct(words[~refused[track]])
         outputs[:, LAST] = words[:, -1]
         return outputs
+
+    def with_nodes_moved(self, nodes: ArrayLike, step: ArrayLike) -> "ZEngine":
+        """Internal: its `run` is that of an engine whose ROM has these virtual nodes wrong."""
+        other, graph = copy(self), copy(self.finder.graph)
+        vars(graph)["midpoints"] = moved = graph.midpoints.copy()
+        moved[np.flatnonzero(graph.is_virtual)[np.asarray(nodes)]] += np.asarray(step)
+        other._detector = Detector(graph, self.finder.new_arithmetic())
+        return other
 
     def _checked(self, inputs: ArrayLike) -> Words:
         with common.input_errors():

@@ -9,6 +9,7 @@ from fixedpoint import FixedPointError, Formats, Signal, Status
 from fixedpoint.constants import MAX_TRACK_HITS, MAX_Z_POINTS
 from fixedpoint.layout import track_offsets
 from hls_reference import CSimulation, HlsError, RtlSimulation
+from hls_reference.sources import design_sources
 from lotf_cy import InputError, Settings, TrackFinder, firmware
 from lotf_cy.firmware.corner_tracks import corner_tracks
 from lotf_cy.firmware.recording import found_tracks
@@ -143,6 +144,14 @@ def test_the_cpp_equals_the_finder(design):
     assert_array_equal(design.run(ENGINE, inputs), engine.run(inputs))
 
 
+def test_the_cpp_has_what_a_dataflow_region_and_a_rom_need(engine):
+    sources = {name: text.decode() for name, text in design_sources(Formats(), engine.roms).items()}
+    region = sources["lotf_z_engine.h"].partition("#pragma HLS dataflow")[2]
+    assert "hls::stream<Hit>" in region and "[" not in region
+    assert "stored<ap_int<18>, int> TUBES_X_WORDS[" in sources["lotf_roms.h"]
+    assert "stored<ap_uint<1>, int> NODES_EXISTS_WORDS[" in sources["lotf_roms.h"]
+
+
 @needs("verilator")
 @pytest.mark.parametrize("name", STT1)
 def test_all_three_agree_on_real_events(data, engine, in_verilator, name):
@@ -179,7 +188,8 @@ def test_the_rtl_in_every_mode_and_with_sparse_ids():
     assert engine.roms.sparse_ids
     inputs = corner_tracks(engine.finder.graph)
     sizes = np.diff(track_offsets(inputs))
-    inputs = inputs[(sizes < MAX_TRACK_HITS).repeat(sizes)]  # Icarus is slow
+    is_quick = (sizes < MAX_TRACK_HITS) & ((sizes > 1) | (np.arange(len(sizes)) % 40 == 0))
+    inputs = inputs[is_quick.repeat(sizes)]  # Icarus is slow
     design = RtlSimulation(EVERY_MODE, roms=engine.roms, tops=[ENGINE], simulator="icarus")
     assert_array_equal(design.run(ENGINE, inputs, stalls=False), engine.run(inputs))
 

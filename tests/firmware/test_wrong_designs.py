@@ -57,7 +57,7 @@ EDITS = {
         "narrow<z_t>(wire.z": "to_even<z_t>(wire.z",
     },
 }
-WITH_TIES_TO_EVEN = (["intersect"], ["intersect", "z_engine"])  # a track meets a tie by chance
+WITH_TIES_TO_EVEN = ["intersect", "z_engine"]
 COUNTING, CLAMPING = ["anchor", "predict", "nearest", "z_line"], ["wire_point", "intersect", "z_at"]
 COMPARISONS = {
     "lower": CLAMPING,
@@ -103,7 +103,7 @@ def test_csim_compiles_the_projects_sources_and_ties_to_even_fail(broken, lotf):
     assert lotf("csim", broken / "vectors")[0] == 0
     status, text = lotf("check", broken / "vectors")
     assert (status, "stale" in text) == (1, False)
-    assert failing(firmware.check(broken / "vectors")) in WITH_TIES_TO_EVEN
+    assert failing(firmware.check(broken / "vectors")) == WITH_TIES_TO_EVEN
 
 
 def test_each_wrong_comparison_fails(broken, monkeypatch):
@@ -139,7 +139,7 @@ def test_a_design_elsewhere_is_named(broken, tmp_path, lotf):
     assert lotf("check", vectors, "--design", broken)[0] == 1
     assert lotf("csim", vectors, "--design", broken)[0] == 0
     assert "is stale" in lotf("check", vectors)[1]
-    assert failing(firmware.check(vectors, design=broken / "src")) in WITH_TIES_TO_EVEN
+    assert failing(firmware.check(vectors, design=broken / "src")) == WITH_TIES_TO_EVEN
     assert lotf("check", vectors, "--design", tmp_path / "absent")[0] == 2
     assert lotf("csim", vectors, "--design", vectors)[0] == 2
 
