@@ -24,7 +24,7 @@ class Pace(NamedTuple):
     resets: int = 8
 
 
-class Engine(NamedTuple):
+class EngineTop(NamedTuple):
     """A top with ROMs, whose words come in packets that end with TLAST."""
 
     roms: type[EngineRoms]
@@ -38,17 +38,17 @@ class Engine(NamedTuple):
 
 
 ENGINES = {
-    ENGINE: Engine(
+    ENGINE: EngineTop(
         roms=EngineRoms,
         model="ZEngine",
         design="tops",
         packet="track",
         ports=lambda formats: top_ports(formats, ENGINE),
         kernels=KERNELS,
-        pace=Pace(settling=300, resets=150),
+        pace=Pace(settling=300, resets=300),
         ecp5=45,
     ),
-    TRIGGER_ENGINE: Engine(
+    TRIGGER_ENGINE: EngineTop(
         roms=TriggerRoms,
         model="TriggerEngine",
         design="trigger.engine",

@@ -2,7 +2,8 @@
 
 import re
 import tempfile
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -30,6 +31,7 @@ FAULTS = {
     "endless": "the output did not end",
     "varying": "the same input got other words after a reset, or under other stalls",
     "wrong": "a word was not the expected one",
+    "rom": "the image of a ROM is not that of the vectors' detector",
     "no-file": "the bench could not open its files",
 }
 
@@ -126,18 +128,27 @@ class RtlSimulation:
         self._files = {**files, BENCH: bench(self.formats, self.tops)}
         self._command = _build(self.simulator, self._files)
 
-    def answer(self, top: str, inputs: ArrayLike, **options: int) -> Answer:
-        """Internal: `options` are the bench's."""
+    @contextmanager
+    def asking(
+        self, top: str, inputs: ArrayLike, expected: Words | None = None
+    ) -> Iterator[Callable[..., Answer]]:
+        """Internal: a function that runs the bench with its options.
+
+        With `expected`, each run ends at the first wrong word.
+        """
         rows = checked_words(self.formats, top, inputs)
         if top not in self.tops:
             raise HlsError(f"this simulation has only {', '.join(self.tops)}, not {top}")
-        words = to_hex("//", ports_of(self.formats, top).inputs, rows)
-        arguments = {"top": top, "vectors": ".lotf", "response": ".lotf", "clocks": 1, **options}
-        with tempfile.TemporaryDirectory() as name:
-            folder = Path(name)
-            write_files(folder, {**self._files, f".lotf/inputs/{top}.hex": words})
-            command = [*self._command, *(f"+{key}={value}" for key, value in arguments.items())]
-            printed = tools.run_tool(command, folder)
+        layout = ports_of(self.formats, top)
+        files = {**self._files, f".lotf/inputs/{top}.hex": to_hex("//", layout.inputs, rows)}
+        usual = {"top": top, "vectors": ".lotf", "response": ".lotf", "clocks": 1}
+        if expected is not None:
+            files[f".lotf/expected/{top}.hex"] = to_hex("//", layout.outputs, expected)
+            usual |= {"expected": 1, "clocks": 0}
+
+        def ask(**options: int) -> Answer:
+            arguments = (f"+{key}={value}" for key, value in (usual | options).items())
+            printed = tools.run_tool([*self._command, *arguments], folder)
             if complaint := re.search(r".*\$readmem.*", printed):
                 raise HlsError(f"the image of a ROM could not be loaded: {complaint[0]}")
             fault = re.search(r"lotf-fault \w+ (\S+)", printed)
@@ -148,6 +159,15 @@ class RtlSimulation:
                 np.array(clocks, dtype=np.int64).reshape(-1, 3),
                 printed,
             )
+
+        with tempfile.TemporaryDirectory() as name:
+            write_files(folder := Path(name), {**files, f".lotf/{top}.clocks": b""})
+            yield ask
+
+    def answer(self, top: str, inputs: ArrayLike, **options: int) -> Answer:
+        """Internal: `options` are the bench's."""
+        with self.asking(top, inputs) as ask:
+            return ask(**options)
 
     def _faultless(self, top: str, inputs: ArrayLike, **options: int) -> Answer:
         answer = self.answer(top, inputs, **options)

@@ -26,6 +26,7 @@ examples:
   lotf firmware csim vectors
   lotf firmware sim vectors
   lotf firmware check vectors
+  lotf firmware faults vectors --count 100
   lotf firmware rtl -o verilog --geometry panda-stt2
   lotf firmware rtl -o trigger_verilog --preset trigger
   lotf firmware sim vectors --design verilog --kernel z_engine --simulator icarus
@@ -43,6 +44,7 @@ SUMMARIES = {
     "export": "write a self-contained Vitis HLS project",
     "rtl": "write Verilog for the kernels and the engine, with ROM images and a bench",
     "sim": "simulate the RTL on vectors, with random stalls and resets",
+    "faults": "plant faults in the engine's RTL, and count how many the vectors catch",
     "synth": "measure area, latency and clock rate with Yosys and nextpnr",
 }
 SOURCES = "the design's sources (default: the project around the vectors, or the built-in ones)"
@@ -81,6 +83,7 @@ def add_parser(subparsers: Any) -> None:
         ("export", _export_options, _export),
         ("rtl", _rtl_options, _rtl),
         ("sim", _sim_options, _sim),
+        ("faults", _faults_options, _faults),
         ("synth", _synth_options, _synth),
     ):
         summary = SUMMARIES[name]
@@ -239,6 +242,18 @@ def _sim_options(parser: argparse.ArgumentParser) -> None:
         "--seed", type=int, default=0, help="of the stalls and resets (default: %(default)s)"
     )
     parser.add_argument("--no-stalls", action="store_true", help="offer and take a word each clock")
+    parser.add_argument(
+        "--resets", type=int, metavar="N", help="in mid-work (default: as many as each top needs)"
+    )
+
+
+def _faults_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", help="a folder of vectors, which gets the score")
+    parser.add_argument(
+        "--count", type=options.positive, default=200, metavar="N", help="(default: %(default)s)"
+    )
+    parser.add_argument("--seed", type=int, default=0, help="of the faults (default: %(default)s)")
+    _add_simulator(parser)
 
 
 def _synth_options(parser: argparse.ArgumentParser) -> None:
@@ -300,8 +315,24 @@ def _csim(args: argparse.Namespace) -> int:
 def _sim(args: argparse.Namespace) -> int:
     from lotf_cy.firmware import sim
 
-    settings = {"kernels": args.kernel, "simulator": args.simulator, "seed": args.seed}
-    return _respond(args, partial(sim, **settings, stalls=not args.no_stalls, preset=args.preset))
+    settings = {name: getattr(args, name) for name in ("simulator", "seed", "resets", "preset")}
+    return _respond(args, partial(sim, **settings, kernels=args.kernel, stalls=not args.no_stalls))
+
+
+def _faults(args: argparse.Namespace) -> int:
+    from tqdm import tqdm
+
+    from lotf_cy.firmware.planting import SCORE, faults
+
+    replaced = SCORE.marks(args.folder)
+    settings = {name: getattr(args, name) for name in ("count", "seed", "simulator")}
+    with tqdm(
+        total=args.count, unit=" faults", leave=False, disable=not sys.stderr.isatty()
+    ) as bar:
+        score = faults(args.folder, **settings, progress=bar.update)
+    print(score)
+    _report("the score, which `check` quotes", Path(args.folder, SCORE.name), replaced)
+    return 0
 
 
 def _respond(args: argparse.Namespace, simulate: Callable[..., Path]) -> int:

@@ -1,9 +1,11 @@
 """The firmware engineer's workflow. Each function is the Python form of `lotf firmware NAME`."""
 
+from hls_reference.rtl.scoring import FaultScore
 from lotf_cy.firmware.comparison import Comparison, check
 from lotf_cy.firmware.fidelity import Agreement, agreement
 from lotf_cy.firmware.hardware import rtl, sim
 from lotf_cy.firmware.hls import csim, export
+from lotf_cy.firmware.planting import faults
 from lotf_cy.firmware.recording import vectors
 from lotf_cy.firmware.scan_result import Confirmation, Scan
 from lotf_cy.firmware.scanning import confirm, scan
@@ -17,6 +19,7 @@ __all__ = [
     "Agreement",
     "Comparison",
     "Confirmation",
+    "FaultScore",
     "Scan",
     "Synthesis",
     "Tolerance",
@@ -29,6 +32,7 @@ __all__ = [
     "confirm",
     "csim",
     "export",
+    "faults",
     "rtl",
     "scan",
     "sim",

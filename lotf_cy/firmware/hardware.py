@@ -6,11 +6,12 @@ import warnings
 from collections.abc import Iterable
 from pathlib import Path
 
+from fixedpoint.signals import require_int
 from fixedpoint.signatures import ENGINE
 from hls_reference import RtlSimulation
 from hls_reference.rtl.engines import roms_of
 from hls_reference.rtl.simulation import FAULTS, require_seed
-from hls_reference.rtl.verilog import NOTICE, folder_files, made_for, recipe
+from hls_reference.rtl.verilog import NOTICE, folder_files, made_for, recipe, rom_images
 from hls_reference.sources import design_digest
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.atomic import PathLike
@@ -64,6 +65,17 @@ def _require_tops(design: DesignUnderTest, given: VectorSet, tops: Iterable[str]
             )
 
 
+def _changed_images(design: DesignUnderTest, given: VectorSet, top: str) -> list[str]:
+    """Those of lotf's own layout, which their first line gives, that hold other words."""
+    roms = roms_of(given.formats, top, given.roms)
+    changed = []
+    for name, image in rom_images(top, roms).items() if roms and design.folder else ():
+        ours, theirs = (it.lower().splitlines() for it in (image, design.sources.get(name, b"")))
+        if theirs[:1] == ours[:1] and b" ".join(theirs).split() != b" ".join(ours).split():
+            changed.append(name)
+    return changed
+
+
 def sim(
     folder: PathLike,
     formats: common.FormatsLike = None,
@@ -74,13 +86,14 @@ def sim(
     simulator: str | None = None,
     seed: int = 0,
     stalls: bool = True,
+    resets: int | None = None,
     preset: str | None = None,
 ) -> Path:
     """Runs the RTL on a folder of vectors. Returns the folder of its response.
 
     `design` is a folder of Verilog; the default is the built-in design for these vectors.
     `simulator` is "verilator" or "icarus". With `stalls` both ports stall at random. Each top
-    is then reset in mid-work many times, and must repeat its answers.
+    is then reset in mid-work many times, or `resets` times, and must repeat its answers.
     """
     given = VectorSet.open(folder, formats, preset=preset)
     target = given.folder / RESPONSE if response is None else Path(response)
@@ -91,19 +104,22 @@ def sim(
         _require_tops(chosen, given, inputs)
     files = {}
     with common.input_errors():
-        require_seed(seed)
+        options = {"seed": require_seed(seed), "stalls": int(stalls)}
+        if resets is not None:
+            require_int("resets", resets, 0, 2**31 - 1)
+            options["resets"] = resets
         sources = chosen.sources if chosen.folder else None
         simulation = RtlSimulation(
             given.formats, roms=given.roms, tops=inputs, simulator=simulator, files=sources
         )
         for top, rows in inputs.items():
-            answer = simulation.answer(top, rows, seed=seed, stalls=int(stalls))
+            answer = simulation.answer(top, rows, **options)
             header = f"{given.header(top, rows)} {chosen.signature} model={RTL_MODEL}"
-            if answer.fault:
-                header += f" fault={answer.fault}"
-                warnings.warn(
-                    f"the bench saw a fault in {top}: {FAULTS[answer.fault]}", stacklevel=2
-                )
+            changed = _changed_images(chosen, given, top)
+            if fault := answer.fault or "rom" * bool(changed):
+                header += f" fault={fault}"
+                reason = FAULTS[fault] + f" ({', '.join(changed)})" * (fault == "rom")
+                warnings.warn(f"the bench saw a fault in {top}: {reason}", stacklevel=2)
             files[f"{top}.hex"] = f"{header}\n".encode() + answer.words
     given.write_response(target, files)
     return target

@@ -86,7 +86,8 @@ def test_the_engine_passes_and_a_wrong_rom_word_is_traced_to_its_hit(
     design = only("z_engine", written, tmp_path / "design")
     tube = given.roms.tables["ids"].columns["tube"][ids[start + 2]]
     rewrite(design / "z_engine_tubes.hex", lambda words: flipped(words, tube, 0))
-    assert lotf("sim", folder, "--kernel", "z_engine", "--design", design)[0] == 0
+    status, text = lotf("sim", folder, "--kernel", "z_engine", "--design", design, "--resets", 0)
+    assert status == 0 and "vectors' detector (z_engine_tubes.hex)" in text
     result = firmware.check(folder, kernels="z_engine", design=design, show=10_000)
     engine = result.kernels["z_engine"]
     assert not result.passed and "stale" not in str(result)
@@ -94,6 +95,8 @@ def test_the_engine_passes_and_a_wrong_rom_word_is_traced_to_its_hit(
     event, track = given.labels_of("z_engine")[start + 2]
     assert (wrong.event_id, wrong.track_id, engine.hits[start + 2]) == (event, track, 2)
     assert re.search(rf"z_engine +x +{start + 2} +{event} +{track} +2 ", str(result))
+
+    assert "the image of a ROM is not that" in str(result)
 
     (design / "z_engine_nodes.hex").unlink()
     status, text = lotf("sim", folder, "--kernel", "z_engine", "--design", design)
@@ -107,6 +110,7 @@ def test_the_engine_passes_and_a_wrong_rom_word_is_traced_to_its_hit(
         (r"held\[12\]", "1'h0", "words differ"),  # it truncates
         (r"in_tready <= [^;]*", "in_tready <= 1'h1", "words are missing"),  # no back-pressure
         (r"= out_tready \|", "= 1'h1 |", "the output changed while it waited"),
+        (r"= ~ out_tvalid;", "= 1'h0;", "out_tvalid waited for out_tready"),
         (r"output_read <= ", "if (!rst) output_read <= ", "saw a fault"),  # survives a reset
         (r"out_tvalid <= [^;]*", "out_tvalid <= 1'h0", "no word moved any more"),
     ],
@@ -134,12 +138,20 @@ def test_a_response_is_stale_once_the_verilog_has_changed(folder, verilog, lotf)
 
 
 @needs("iverilog")
-def test_released_vectors_have_no_engine_and_still_simulate(tmp_path, lotf):
+def test_the_first_releases_vectors_have_no_engine_and_still_simulate(tmp_path, lotf):
     response = ("--response", tmp_path, "--kernel")
     assert lotf("sim", RELEASED, *response, "predict", *ICARUS)[0] == 0
     assert lotf("check", RELEASED, *response, "predict")[0] == 0
     status, text = lotf("sim", RELEASED, *response, "z_engine")
     assert (status, "not for ['z_engine']" in text) == (2, True)
+    assert lotf("faults", RELEASED)[0] == 2
+
+
+@needs("verilator")
+def test_the_second_releases_engine_vectors_still_simulate(tmp_path, lotf):
+    vectors = RELEASED.parents[1] / "bcdf3a4/vectors"
+    for command in ("sim", "check"):
+        assert lotf(command, vectors, "--response", tmp_path, "--kernel", "z_engine")[0] == 0
 
 
 def test_only_a_dump_that_names_no_design_may_leave_the_engine_out(folder, lotf):
