@@ -14,7 +14,7 @@ from lotf_cy.data.columns import (
     as_column,
     offsets_from_counts,
 )
-from lotf_cy.data.hit_columns import HIT_COLUMNS, fine_times, hit_column
+from lotf_cy.data.hit_columns import HIT_COLUMNS, filled_in, fine_times, hit_column
 from lotf_cy.data.tables import INPUTS, PARTICLES, READ_BACK
 from lotf_cy.errors import InputError
 
@@ -169,4 +169,4 @@ def event_ids(block: Block) -> tuple[Column, Column]:
 def _typed(name: str, values: Any) -> Column:
     if name in HIT_COLUMNS:
         return hit_column(name, values, len(values))
-    return as_column(name, values, INTEGER_COLUMNS.get(name, np.float64))
+    return as_column(name, filled_in(name, values), INTEGER_COLUMNS.get(name, np.float64))

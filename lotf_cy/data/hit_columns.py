@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from lotf_cy.data.columns import Column, as_column, as_numbers, read_only, refuse_where
 
 NO_PARTICLE = -1
+EMPTY_MEANS = {"particle_id": NO_PARTICLE, "mother_id": NO_PARTICLE, "mother_pdg": 0}
 FINE_COLUMNS = {"time": "time_fine", "t0": "t0_fine"}  # what a double loses of each
 EXACT_UNTIL = 2**53  # a double holds every integer
 FINITE_COLUMNS = ("time", "time_fine", "isochrone")
@@ -26,13 +27,17 @@ HIT_COLUMNS: dict[str, type[np.generic]] = {
 }
 
 
+def filled_in(name: str, values: ArrayLike) -> ArrayLike:
+    """With a number in each empty cell, if the column may have such."""
+    if name not in EMPTY_MEANS:
+        return values
+    given = as_numbers(name, values)
+    return np.where(np.isnan(given), EMPTY_MEANS[name], given) if given.dtype.kind == "f" else given
+
+
 def hit_column(name: str, values: ArrayLike, length: int) -> Column:
     """One checked column of hits."""
-    if name == "particle_id":
-        values = as_numbers(name, values)
-        if values.dtype.kind == "f":
-            values = np.where(np.isnan(values), NO_PARTICLE, values)
-    column = as_column(name, values, HIT_COLUMNS.get(name, np.int64), length)
+    column = as_column(name, filled_in(name, values), HIT_COLUMNS.get(name, np.int64), length)
     if name in FINITE_COLUMNS:
         refuse_where(np.isinf(column), name, column, "is infinite; use NaN where there is none")
     if name == "time" and (absent := column == NO_TIME).any():

@@ -12,6 +12,7 @@ from lotf_cy.errors import InputError
 
 KEYS = ("event_id", "particle_id")
 STATE = ("x", "y", "z", "px", "py", "pz")
+MOTHER = ("mother_id", "mother_pdg")
 
 
 class Particles(FrozenColumns):

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lotf_cy.data.columns import Column, Columns, FrozenColumns, as_column, read_only
-from lotf_cy.data.hit_columns import HIT_COLUMNS, fine_times, hit_column
+from lotf_cy.data.hit_columns import HIT_COLUMNS, filled_in, fine_times, hit_column
 from lotf_cy.data.parameters import COVARIANCE, PARAMETER_COLUMNS, PARAMETER_UNITS
 from lotf_cy.errors import InputError
 
@@ -57,7 +57,8 @@ class TableKind:
             if name in HIT_COLUMNS and name in self.optional and size is not None:
                 columns[name] = hit_column(name, table[name], size)
             else:
-                columns[name] = as_column(name, table[name], self.columns[name].type, size)
+                values = filled_in(name, table[name]) if name in self.optional else table[name]
+                columns[name] = as_column(name, values, self.columns[name].type, size)
             size = len(columns[name])
         given = columns.pop("time_fine", None)
         if "time" in columns and (fine := fine_times(table["time"], given, size or 0)).any():
@@ -108,7 +109,8 @@ PARTICLES = TableKind(
     | alike("charge", np.float64, "e")
     | alike("x y z", np.float64, "cm")
     | alike("px py pz", np.float64, "GeV/c"),
-    alike("file_index", np.int32),
+    alike("file_index", np.int32)
+    | {"mother_id": ColumnSpec(np.int64, absent=-1), "mother_pdg": ColumnSpec(np.int64, absent=0)},
 )
 PARAMETERS = TableKind(
     "parameters",

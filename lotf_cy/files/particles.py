@@ -9,7 +9,7 @@ import numpy as np
 
 from lotf_cy.data.blocks import join_rows, no_rows
 from lotf_cy.data.columns import Column, Columns, owners, picked
-from lotf_cy.data.particles import STATE, as_particles
+from lotf_cy.data.particles import MOTHER, STATE, as_particles
 from lotf_cy.data.tables import PARTICLES
 from lotf_cy.errors import InputError, naming
 from lotf_cy.files.common.atomic import PathLike
@@ -21,6 +21,7 @@ from lotf_cy.files.streaming.external_sort import RowsById
 
 _MEMBERS = ("fPdgCode", "fStartX", "fStartY", "fStartZ", "fPx", "fPy", "fPz")
 MC_TRACK = {name: f"MCTrack.{own}" for name, own in zip(("pdg", *STATE), _MEMBERS, strict=True)}
+MC_MOTHER = "MCTrack.fMotherID"
 TRACKML = {
     **{name: name for name in ("particle_id", "px", "py", "pz")},
     **{"x": "vx", "y": "vy", "z": "vz", "charge": "q", "pdg": "pdgcode"},
@@ -54,15 +55,14 @@ def open_particles(path: PathLike, *, is_table: bool) -> Iterator[ParticleReader
             if "particles" in source.kinds:
                 parts = partial(_of_trackml, source)
         else:
-            table = stack.enter_context(
-                open_table(path, [*MC_TRACK.values(), *PARTICLES.required, "STTPoint.fTrackID"])
-            )
+            names = [*MC_TRACK.values(), MC_MOTHER, *PARTICLES.required, *MOTHER]
+            table = stack.enter_context(open_table(path, [*names, "STTPoint.fTrackID"]))
             if table.find(MC_TRACK["pdg"]):
                 parts = partial(_of_mc_track, table)
             elif is_table:
                 table.expect("particles")
                 rows = stack.enter_context(
-                    closing(RowsById(table, table.match(PARTICLES.required)))
+                    closing(RowsById(table, table.match(PARTICLES.required, MOTHER)))
                 )
                 parts = partial(_of_table, table, rows)
         yield parts and partial(_joined, path, parts)
@@ -77,9 +77,9 @@ def _joined(
 
 
 def _of_table(table: Table, rows: RowsById, ids: Column | None) -> list[Columns]:
-    numbered = ["file_index"] if isinstance(table, NumberedParts) else []
+    optional = [*MOTHER, *(["file_index"] if isinstance(table, NumberedParts) else [])]
     return [
-        table.read(table.match(PARTICLES.required, numbered)) if ids is None else rows.take(ids)
+        table.read(table.match(PARTICLES.required, optional)) if ids is None else rows.take(ids)
     ]
 
 
@@ -104,9 +104,18 @@ def charge_of(pdg: Column) -> Column:
     return np.asarray(np.sign(pdg) * charge, np.float64)
 
 
+def _mothers_codes(rows: Columns, offsets: Column) -> Column:
+    """0 for a mother that its entry does not list."""
+    entry, mother = owners(offsets), rows["mother_id"]
+    listed = (mother >= 0) & (mother < np.diff(offsets)[entry])
+    return np.where(listed, rows["pdg"][np.where(listed, offsets[entry] + mother, 0)], 0)
+
+
 def _of_mc_track(table: Table, ids: Column | None) -> Iterator[Columns]:
     """Only those with a point in a tube, as a shower leaves thousands of others."""
     wanted = {name: table.match([own])[own] for name, own in MC_TRACK.items()}
+    if own_name := table.find(MC_MOTHER):
+        wanted["mother_id"] = own_name
     span = range(table.n_entries or 0)
     if ids is not None:
         span = span[max(ids.min(), 0) : max(ids.max() + 1, 0)] if len(ids) else span[:0]
@@ -121,6 +130,8 @@ def _of_mc_track(table: Table, ids: Column | None) -> Iterator[Columns]:
         own = points.checked().columns["particle_id"]
         listed = (own >= 0) & (own < np.diff(offsets)[entry])
         chosen, first = np.unique((offsets[entry] + own)[listed], return_index=True)
+        if "mother_id" in rows:
+            rows["mother_pdg"] = _mothers_codes(rows, offsets)
         yield {
             "event_id": block.first_entry + entry[listed][first],
             "particle_id": own[listed][first],

@@ -29,7 +29,10 @@ CROSSING = np.dtype(
     ]
     + [(name, "i8") for name in ("species", "charge")]
     + [(f"vertex_{name}", "f8") for name in ("x", "y", "z", "px", "py", "pz")]
+    + [(name, "i8") for name in ("mother", "mother_species", "mother_charge")]
 )
+# Each interaction has this many numbers for `particle` and `mother`. A primary's mother is -1.
+NUMBERS_PER_INTERACTION = 1_000_000
 
 
 class Grid(NamedTuple):

@@ -7,7 +7,7 @@ import numpy as np
 
 from lotf_cy.data.columns import Column, Columns, matching_rows, picked
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
-from lotf_cy.data.particles import STATE
+from lotf_cy.data.particles import MOTHER, STATE
 from lotf_cy.data.provenance import Provenance
 from lotf_cy.errors import InputError, InputWarning, warn_of
 from lotf_cy.files.conditions import ConditionsLike, load_conditions
@@ -17,7 +17,7 @@ from lotf_cy.geometry import Geometry, GeometryLike
 from lotf_cy.geometry.cells import tube_radii
 from lotf_cy.geometry.conditions import Conditions
 from lotf_cy.geometry.drift_relation import DriftLike, DriftRelation
-from lotf_cy.simulation.apparatus import CROSSING, build_apparatus
+from lotf_cy.simulation.apparatus import CROSSING, NUMBERS_PER_INTERACTION, build_apparatus
 from lotf_cy.simulation.collisions import collide
 from lotf_cy.simulation.mvd import read_out
 from lotf_cy.simulation.options import BURST_LENGTH, HOT_RATE, Options
@@ -28,7 +28,7 @@ from lotf_cy.simulation.readout import (
     measure,
     read_out_in_time,
 )
-from lotf_cy.simulation.species import PDG_CODE
+from lotf_cy.simulation.species import pdg_codes
 
 BATCH = 250  # collisions that share a random stream
 PATIENCE = 20  # batches in a row without a hit
@@ -111,8 +111,9 @@ def simulate_chunks(
             mvd = _mvd_hits(crossings, hits, start, ids, readout)
         if progress is not None:
             progress((hits["interaction"].max(initial=0) + 1) / max(options.events, 1))
-        del hits["interaction"], hits["birth"]
         hits["particle_id"] -= hits["particle_id"][start][hits["event"]]
+        hits["mother_id"] = _particle_ids(hits.pop("mother"), hits, hits, start).astype(np.float64)
+        del hits["interaction"], hits["birth"]
         if options.inefficiency:
             hits = picked(hits, losses.random(len(hits["tube"])) >= options.inefficiency)
         if options.noise:
@@ -177,6 +178,19 @@ def _mvd_hits(
     return hits | {"event_id": ids[hits["event"]]}
 
 
+def _particle_ids(births: Column, places: Columns, straws: Columns, start: Column) -> Column:
+    """Of those with these births, in the `event` and `interaction` of `places`; -1 for none.
+
+    One that fires no tube gets an id that is far beyond those of the others.
+    """
+    row = np.searchsorted(straws["birth"], births).clip(max=len(straws["birth"]) - 1)
+    interaction = places["interaction"] - straws["interaction"][start][places["event"]]
+    own = (births & 0xFFFF_FFFF) % NUMBERS_PER_INTERACTION
+    unseen = (interaction + 1) * NUMBERS_PER_INTERACTION + own
+    is_seen = straws["birth"][row] == births
+    return np.select([births < 0, is_seen], [-1, straws["particle_id"][row]], unseen)
+
+
 def _take_particles(hits: Columns, first_id: int) -> Columns:
     """Takes what each hit knows of its particle's birth out of the hits."""
     real = np.flatnonzero(hits["particle_id"] >= 0)
@@ -184,7 +198,7 @@ def _take_particles(hits: Columns, first_id: int) -> Columns:
     return {
         "event_id": first_id + hits["event"][rows],
         "particle_id": hits["particle_id"][rows],
-        **{name: hits.pop(name)[rows] for name in ("pdg", "charge", *STATE)},
+        **{name: hits.pop(name)[rows] for name in ("pdg", "charge", *STATE, *MOTHER)},
     }
 
 
@@ -231,8 +245,12 @@ def _true_hits(
         hits["particle_id"] = particles + np.searchsorted(numbers, crossings["particle"])
         hits["birth"] = (batch << 32) + crossings["particle"]
         hits |= {f"true_{name}": crossings[name] for name in STATE}
-        code = np.array(PDG_CODE)[crossings["species"]] * crossings["charge"]
-        hits |= {"pdg": code.astype(np.float64), "charge": crossings["charge"].astype(np.float64)}
+        has_mother = crossings["mother"] >= 0
+        hits["mother"] = np.where(has_mother, (batch << 32) + crossings["mother"], -1)
+        mother_pdg = has_mother * pdg_codes(crossings["mother_species"], crossings["mother_charge"])
+        pdg = pdg_codes(crossings["species"], crossings["charge"])
+        kinds = {"pdg": pdg, "charge": crossings["charge"], "mother_pdg": mother_pdg}
+        hits |= {name: column.astype(np.float64) for name, column in kinds.items()}  # noise is NaN
         hits |= {name: crossings[f"vertex_{name}"] for name in STATE}
         hits["deposit"] = deposit[wanted]
         if options.rate is None:

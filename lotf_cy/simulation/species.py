@@ -3,6 +3,10 @@
 from enum import IntEnum
 from math import inf
 
+import numpy as np
+
+from lotf_cy.data.columns import Column
+
 
 class Species(IntEnum):
     """In the order of the enum in reactions.pxd. Charged antiparticles go by their charge."""
@@ -26,3 +30,7 @@ MASS = (0, 0.000511, 0.1057, 0.1396, 0.4937, 0.9383, 0.9396, 0.9396, 0.135, 0.49
 DECAY_LENGTH = (inf, inf, 65_864.0, 780.4, 371.1, inf, inf, inf, 2.5e-6, 2.684, 7.85, 7.85)
 # The PDG code of the positive or neutral one.
 PDG_CODE = (22, -11, -13, 211, 321, 2212, 2112, -2112, 111, 310, 3122, -3122)
+
+
+def pdg_codes(species: Column, charge: Column) -> Column:
+    return np.asarray(np.array(PDG_CODE)[species] * np.where(charge < 0, -1, 1))

@@ -3,6 +3,8 @@
 
 import numpy as np
 
+from lotf_cy.simulation.apparatus import NUMBERS_PER_INTERACTION
+
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
 from libc.math cimport INFINITY, cos, fabs, hypot, sin, sqrt
@@ -10,6 +12,7 @@ from libc.stdint cimport int64_t
 
 from lotf_cy.simulation.particles cimport (
     LIGHT_SPEED,
+    STACK_SIZE,
     Particle,
     Vector,
     dot,
@@ -43,6 +46,10 @@ cdef packed struct Crossing:
     double distance, flight, x, y, z, px, py, pz, chord, boost
     int64_t species, charge
     double vertex_x, vertex_y, vertex_z, vertex_px, vertex_py, vertex_pz
+    int64_t mother, mother_species, mother_charge
+
+cdef struct Mother:
+    int64_t particle, species, charge
 
 
 def transport(const Primary[::1] primaries, detector, generator):
@@ -75,6 +82,8 @@ cdef class Stepper:
     cdef int64_t[::1] inside_at
     cdef int64_t step, interaction, particle
     cdef Particle born  # the charged one in hand, at its vertex
+    cdef Mother mother  # of the one in hand
+    cdef Mother mothers[STACK_SIZE]  # of those that wait
 
     cdef bytearray output
     cdef Py_ssize_t n_crossings
@@ -95,20 +104,28 @@ cdef class Stepper:
 
     cdef int follow_cascade(self, Primary primary) except -1:
         cdef Particle particle
+        cdef int place, daughter
         cdef Vector p = Vector(primary.px, primary.py, primary.pz)
         cdef double momentum = sqrt(dot(p, p))
         particle.time, particle.position = 0, Vector(primary.x, primary.y, primary.z)
+        if primary.interaction != self.interaction:
+            self.particle = primary.interaction * NUMBERS_PER_INTERACTION
         self.interaction = primary.interaction
+        self.mothers[0] = Mother(-1, 0, 0)
         self.reactions.emit(
             &particle, primary.species, primary.charge, momentum, scaled(p, 1 / momentum)
         )
         while self.reactions.n_waiting:
             self.reactions.n_waiting -= 1
-            particle = self.reactions.waiting[self.reactions.n_waiting]
+            place = self.reactions.n_waiting
+            particle, self.mother = self.reactions.waiting[place], self.mothers[place]
+            self.particle += 1
             if particle.charge:
                 self.follow_charged(&particle)
             elif particle.species != NEUTRON or particle.momentum > SLOWEST_NEUTRON:
                 self.follow_neutral(&particle)
+            for daughter in range(place, self.reactions.n_waiting):
+                self.mothers[daughter] = Mother(self.particle, particle.species, particle.charge)
         return 0
 
     cdef void follow_neutral(self, Particle* particle) noexcept:
@@ -139,7 +156,6 @@ cdef class Stepper:
         cdef Particle before
         cdef bint near, reacts, alive = True
         self.born = particle[0]
-        self.particle += 1
         self.step += 1
         while alive:
             before = particle[0]
@@ -325,6 +341,7 @@ cdef class Stepper:
             chord, sqrt(dot(p, p)) / self.born.mass,
             self.born.species, self.born.charge,
             vertex.x, vertex.y, vertex.z, first_p.x, first_p.y, first_p.z,
+            self.mother.particle, self.mother.species, self.mother.charge,
         )
         self.n_crossings += 1
         return 0

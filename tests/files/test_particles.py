@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import uproot
 
 import lotf_cy
 from lotf_cy import Events, InputError, InputWarning, TrackFinder, Tracks, read_particles, simulate
@@ -43,6 +44,48 @@ def test_truth_reads_mc_track(data, run, name):
     for column in expected:
         assert ours[column] == pytest.approx(expected[column], rel=1e-4, abs=1e-6)
     assert 3e6 < np.median(events.deposit) < 6e7
+
+
+def test_mothers_are_read_from_mc_track(data):
+    table = pd.DataFrame(dict(read_particles(data / "pandaroot" / "lambda_sim.root")))
+    with uproot.open(data / "pandaroot" / "lambda_sim.root") as file:
+        tree = next(file[name] for name, kind in file.classnames().items() if kind == "TTree")
+        codes, mothers = (tree[f"MCTrack.{n}"].array() for n in ("fPdgCode", "fMotherID"))
+    for row in table.itertuples():
+        mother = mothers[row.event_id][row.particle_id]
+        assert row.mother_id == mother
+        assert row.mother_pdg == (codes[row.event_id][mother] if mother >= 0 else 0)
+    assert table.mother_pdg.nunique() > 3
+
+
+@pytest.mark.parametrize("options", [{"mix": 7, "noise": 2}, {"rate": 2e7, "mvd": True}])
+def test_the_daughters_of_a_simulated_decay_give_their_mother(options):
+    table = pd.DataFrame(dict(simulate(600, **options).particles))
+    keys = ["event_id", "mother_id"]
+    pions = table[(table.mother_pdg == 310) & (table.pdg.abs() == 211)]
+    pions = pions.assign(energy=np.sqrt(0.1396**2 + pions.px**2 + pions.py**2 + pions.pz**2))
+    pairs = pions[pions.groupby(keys).pdg.transform("size") > 1].groupby(keys).sum()
+    masses = np.sqrt(pairs.energy**2 - pairs.px**2 - pairs.py**2 - pairs.pz**2)
+    assert np.isclose(masses, 0.4976).sum() >= 10 and np.isclose(masses, 0.4976).mean() > 0.8
+    assert (table.groupby(keys).mother_pdg.nunique() == 1).all()
+    listed = table.merge(table, left_on=keys, right_on=["event_id", "particle_id"])
+    crossed = table.mother_id.between(0, 999_999).sum()  # dead time takes all hits of a few
+    assert crossed >= len(listed) > max(50, 0.95 * crossed)
+    assert (listed.mother_pdg_x == listed.pdg_y).all()
+    primaries = table[table.mother_id == -1]
+    assert (primaries.mother_pdg == 0).all() and np.hypot(primaries.x, primaries.z).max() < 0.6
+
+
+def test_mothers_may_be_left_out_or_empty(tmp_path):
+    events = simulate(20)
+    table = pd.DataFrame(dict(events.particles))
+    table.loc[table.mother_id < 0, ["mother_id", "mother_pdg"]] = np.nan
+    table.to_parquet(tmp_path / "particles.parquet")
+    assert same_columns(read_particles(tmp_path / "particles.parquet"), events.particles)
+    assert same_columns(events.replace(particles=table).particles, events.particles)
+    bare = table.drop(columns=["mother_id", "mother_pdg"]).assign(event_id=table.event_id + 20)
+    later = events.replace(event_id=events.event_id + 20, particles=bare)
+    assert "mother_id" not in Events.concatenate([events, later]).particles
 
 
 def test_trackml_particles_and_deposits(tmp_path):
