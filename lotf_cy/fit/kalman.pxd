@@ -44,12 +44,17 @@ cdef inline void carry_back(
 
 
 cdef inline void carry_covariance(const Jacobian* step, HelixState* state) noexcept nogil:
-    cdef double* entries = state.covariance[0]
-    cdef int i
+    """It keeps one triangle, so the compiler drops the work for the other."""
+    cdef HelixState copy = state[0]
+    cdef Jacobian jacobian = step[0]
+    cdef double* entries = copy.covariance[0]
+    cdef int i, j
     for i in range(<int>N_PARAMETERS):
-        carry(step, &state.helix, entries + i, N_PARAMETERS)
+        carry(&jacobian, &copy.helix, entries + i, N_PARAMETERS)
     for i in range(<int>N_PARAMETERS):
-        carry(step, &state.helix, entries + i * N_PARAMETERS, 1)
+        carry(&jacobian, &copy.helix, entries + i * N_PARAMETERS, 1)
+        for j in range(i + 1):
+            state.covariance[i][j] = state.covariance[j][i] = copy.covariance[i][j]
 
 
 cdef inline Jacobian transport(HelixState* state, double path) noexcept nogil:

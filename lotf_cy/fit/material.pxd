@@ -14,9 +14,17 @@ cdef struct FourVolumes:  # rows of lotf_cy.geometry.material, with empty ones t
     Quad density
     Quad radiation  # lengths for each cm
 
+cdef enum:
+    N_RINGS = 32  # about the beam, equally wide but for the last, which has no end
+
+cdef struct Span:
+    int first
+    int stop
+
 cdef struct Volumes:
     const FourVolumes* volumes
-    int count
+    const Span* spans  # for each two rings, the volumes that a step from one to the other may touch
+    double rings_per_cm
 
 cdef struct Thickness:
     double mass  # in g/cm2
@@ -24,6 +32,7 @@ cdef struct Thickness:
 
 cdef struct Effects:  # of a thickness on a particle
     double beta_squared
+    double per_beta
     double loss  # as a share of the momentum
     double straggling  # the variance of that share
     double scattering  # the variance of the angle in a plane
@@ -31,7 +40,8 @@ cdef struct Effects:  # of a thickness on a particle
 cdef Thickness thickness_between(
     const Volumes* material, const Helix* start, const Helix* end, double length
 ) noexcept nogil
-cdef Effects effects_of(
+cdef Effects effects_of(Thickness thickness, double momentum, double mass) noexcept nogil
+cdef Effects part_of_layer(
     Thickness thickness, double layer, double momentum, double mass
 ) noexcept nogil
 cdef Effects effects_in(

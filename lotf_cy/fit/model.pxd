@@ -40,6 +40,7 @@ cdef class DetectorModel:
     cdef FitModel model
     cdef Constants tuning
     cdef const float[:, :, ::1] volumes
+    cdef const int[:, ::1] spans
     cdef const float[::1] drift_radii, drift_density, least_drift, resolutions
 
 

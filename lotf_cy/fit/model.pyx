@@ -3,8 +3,10 @@ import numpy as np
 
 cimport cython
 
-from lotf_cy.fit.material cimport FourVolumes
+from lotf_cy.fit.material cimport N_RINGS, FourVolumes, Span
 from lotf_cy.fit.measurements cimport LANES
+
+from lotf_cy.fit.rings import in_rings
 
 cdef const double GEV_PER_TESLA_CM = 0.00299792458
 cdef const double NO_FIELD = 1e-4  # tesla
@@ -20,7 +22,8 @@ cdef class DetectorModel:
         A `resolution` at each of the radii of `drift` replaces that of the settings.
         """
         cdef double radius = settings.tube_radius
-        self.tuning, self.volumes = tuning, in_fours(material.to_array())
+        self.tuning = tuning
+        self.volumes, self.spans, rings_per_cm = in_rings(material.volumes, N_RINGS)
         radii = np.linspace(0, max(*drift.radius, radius), 101)
         steps = np.arange(max(256, drift.time_at(radii).max() + 1)) + 0.5
         self.drift_radii = np.interp(steps, drift.time_at(radii), radii).astype(np.float32)
@@ -28,9 +31,9 @@ cdef class DetectorModel:
         self.drift_density = density.astype(np.float32)
         nearest = self.tuning.t0_nearest_pass * radius / np.arange(1, LANES + 2)
         self.least_drift = drift.time_at(nearest).astype(np.float32)
-        cdef Volumes volumes = Volumes(NULL, self.volumes.shape[0])
-        if volumes.count:
-            volumes.volumes = <const FourVolumes*>&self.volumes[0, 0, 0]
+        cdef Volumes volumes = Volumes(
+            <const FourVolumes*>&self.volumes[0, 0, 0], <const Span*>&self.spans[0, 0], rings_per_cm
+        )
         self.model = FitModel(
             tuning=&self.tuning,
             material=volumes,
@@ -64,10 +67,3 @@ cdef class DetectorModel:
     @property
     def bending(self):
         return self.model.bending
-
-
-def in_fours(volumes):
-    """As FourVolumes, whose last column is the density over the radiation length."""
-    rows = np.column_stack([volumes[:, :6], volumes[:, 5] / volumes[:, 6]]).clip(-1e20, 1e20)
-    padded = np.pad(rows, ((0, 3 - (len(rows) + 3) % 4), (0, 0)))
-    return np.ascontiguousarray(padded.reshape(-1, 4, 7).swapaxes(1, 2), np.float32)

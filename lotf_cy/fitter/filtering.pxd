@@ -7,6 +7,7 @@ from lotf_cy.fitter.trajectory cimport Trajectory
 cdef struct Estimate:
     HelixState state
     double mass
+    double steps_per_cm  # before the straws
     double path  # of that state, from the trajectory's middle
     double time  # there
     double time_variance

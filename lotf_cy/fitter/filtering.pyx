@@ -24,7 +24,9 @@ from lotf_cy.fitter.trajectory cimport (
 from lotf_cy.tuning.constants cimport Constants
 
 cdef const double HALF_CHORD = 0.75  # tube radii, on average
-cdef const double INNER_STEP = 4.0  # cm; before the straws the material is uneven
+cdef const double SHORTEST_INNER_STEP = 3.5  # cm, before the straws,
+cdef const double LONGEST_INNER_STEP = 9.0
+cdef const double INNER_STEP = 6.0  # and between those, for each unit of beta gamma
 cdef const double STRAIGHT = 1e-8  # 1/cm; the spread of the curvature without a field
 cdef const int MAX_STEPS = 48  # among the hits, and before them
 cdef double UNKNOWN[N_PARAMETERS]  # standard deviations that say nothing
@@ -37,6 +39,7 @@ cdef struct Filter:
     double chi2  # at the trajectory's t0
     double t0_slope  # half its first derivative by t0,
     double t0_weight  # and half its second
+    double boost  # beta gamma
     double pace  # ns for each cm of path
     Innovation exit  # its `residual` is the z at which the track left
     double exit_by_t0
@@ -54,7 +57,7 @@ cdef void filter_straws(
     cdef double length = span / steps, path = first + span - length / 2
     cdef Filter filter
     cdef Step step
-    begin(&filter, trajectory, model, path, 1 + steps // 2)
+    begin(&filter, trajectory, model, path, 1 + steps // 5)
     note_beginning(&filter, trajectory, path)
     estimate.n_measurements = -(not isnan(trajectory.t0))
     while True:
@@ -75,7 +78,10 @@ cdef void filter_straws(
     finish(&filter, trajectory, model, path, estimate)
     estimate.mass, estimate.origin_chi2 = trajectory.mass, NAN
     estimate.mean_curvature, estimate.tightening = trajectory.middle.curvature, NAN
-    step_back(estimate, model, first - path)
+    estimate.steps_per_cm = 1 / min(
+        max(INNER_STEP * filter.boost, SHORTEST_INNER_STEP), LONGEST_INNER_STEP
+    )
+    take_inner_step(estimate, model, first - path)
 
 
 cdef inline void begin(
@@ -89,7 +95,7 @@ cdef inline void begin(
     cdef double boost = momentum_of(model, helix.curvature, helix.slope) / trajectory.mass
     cdef double stretch = 1 + helix.slope * helix.slope
     filter.pace = sqrt(stretch * (1 + 1 / (boost * boost))) / light_speed()
-    filter.t0_weight = 1 / model.tuning.fit_t0_spread ** 2
+    filter.boost, filter.t0_weight = boost, 1 / model.tuning.fit_t0_spread ** 2
     for _ in range(steps):
         take_step(helix, model, trajectory.mass, path / steps)
     for i in range(<int>N_PARAMETERS):
@@ -247,26 +253,28 @@ cdef inline void finish(
 
 
 cdef void step_back(Estimate* estimate, const FitModel* model, double path) noexcept nogil:
-    cdef int steps = 1 + <int>min(MAX_STEPS, fabs(path) / INNER_STEP)
-    cdef Step step
-    cdef double k = estimate.state.helix.curvature
+    cdef int steps = 1 + <int>min(MAX_STEPS, fabs(path) * estimate.steps_per_cm)
     for _ in range(steps):
-        step = take_step(&estimate.state.helix, model, estimate.mass, path / steps)
-        propagate(&estimate.state, &step)
-        note_step(&estimate.mark, &step.jacobian, &estimate.state.helix)
-        estimate.time += step.time
+        take_inner_step(estimate, model, path / steps)
+
+
+cdef void take_inner_step(Estimate* estimate, const FitModel* model, double path) noexcept nogil:
+    cdef double k = estimate.state.helix.curvature
+    cdef Step step = take_step(&estimate.state.helix, model, estimate.mass, path)
+    propagate(&estimate.state, &step)
+    note_step(&estimate.mark, &step.jacobian, &estimate.state.helix)
     cdef double loss = estimate.state.helix.curvature - k
     estimate.state.covariance[2][2] += (model.tuning.fit_loss_error * loss) ** 2
-    estimate.path += path
+    estimate.path, estimate.time = estimate.path + path, estimate.time + step.time
 
 
 cdef bint carry_to_perigee(Estimate* estimate, const FitModel* model) noexcept nogil:
     """False if that lies ahead: then the particle did not come from there, and has met nothing."""
     cdef double path = place_of(&estimate.state.helix, 0, 0).path
     cdef bint lies_behind = path < 0
-    cdef int steps = 1 + <int>min(MAX_STEPS, -path / INNER_STEP) if lies_behind else 0
+    cdef int steps = 1 + <int>min(MAX_STEPS, -path * estimate.steps_per_cm) if lies_behind else 0
     while steps:
-        step_back(estimate, model, max(path / steps, -0.999 * INNER_STEP))
+        take_inner_step(estimate, model, max(path / steps, -LONGEST_INNER_STEP))
         path = place_of(&estimate.state.helix, 0, 0).path
         steps -= 1
     cdef Jacobian last = transport(&estimate.state, path)

@@ -92,7 +92,7 @@ cdef inline Effects effects_between(
     const FitModel* model, const Helix* start, const Helix* end, double length, double momentum
 ) noexcept nogil:
     cdef Thickness thickness = thickness_between(&model.material, start, end, length)
-    return effects_of(thickness, thickness.radiation, momentum, pion_mass())
+    return effects_of(thickness, momentum, pion_mass())
 
 
 cdef inline Spreads spreads_at_perigee(const RoughFit* rough) noexcept nogil:
