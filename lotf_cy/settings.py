@@ -25,7 +25,7 @@ class AssumedName(str):
 
 ANY_GEOMETRY = AssumedName("panda-stt1")
 ANY_DRIFT = AssumedName("polynomial")
-ANY_MATERIAL = AssumedName("full")
+ANY_MATERIAL = AssumedName("full")  # for the presets that take the material as an average
 
 
 def _between(default: float, low: float, high: float) -> Any:

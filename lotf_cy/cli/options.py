@@ -160,7 +160,7 @@ def add_finder_options(
         default=ANY_MATERIAL,
         metavar="NAME|FILE",
         help=f"{', '.join(MATERIALS)}, or a table of volumes (default: what the input tells, or"
-        " else %(default)s)",
+        " else %(default)s, and layered for precise)",
     )
 
 

@@ -10,6 +10,7 @@ from lotf_cy.text import printable
 # What hits may tell a finder, and what it assumes of those that do not.
 ASSUMED = {"geometry": "panda-stt1", "field": 2.0, "drift": "polynomial", "material": "full"}
 NESTED = ("settings", "conditions")  # records of which joined parts keep what they share
+LAYERED = "layered"  # the material that the preset "precise" assumes instead
 DIFFERING = "differing"  # for joined events: what only some of them told, by its name
 
 
@@ -69,9 +70,11 @@ def joined(parts: Iterable[Mapping[str, Any]]) -> Provenance:
     if len(distinct) < 2:
         return common
     for name in ASSUMED.keys() - common.keys():
-        told = [part.get(DIFFERING, {}).get(name, [told_of(part, name)]) for part in distinct]
+        assumed = LAYERED if name == "material" else ASSUMED[name]
+        own = [assumed if part.get(name) is None else part[name] for part in distinct]
+        told = [p.get(DIFFERING, {}).get(name, [v]) for p, v in zip(distinct, own, strict=True)]
         values = {json.dumps(value): value for values in told for value in values}
-        if any(value != ASSUMED[name] for value in values.values()):
+        if any(value != assumed for value in values.values()):
             differing[name] = list(values.values())
     return (
         Provenance({**common, DIFFERING: dict(sorted(differing.items()))}) if differing else common

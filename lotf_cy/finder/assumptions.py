@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from lotf_cy.data.events import Events
-from lotf_cy.data.provenance import ASSUMED, DIFFERING
+from lotf_cy.data.provenance import ASSUMED, DIFFERING, LAYERED
 from lotf_cy.errors import InputError, InputWarning
 from lotf_cy.files.drift import load_drift
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.cells import cell_scales
 from lotf_cy.geometry.conditions import Conditions
 from lotf_cy.geometry.drift_relation import DRIFT_RELATIONS, DriftLike, DriftRelation
-from lotf_cy.geometry.material import MATERIALS
+from lotf_cy.geometry.material import MATERIALS, MaterialLike
 from lotf_cy.geometry.recognition import built_in_for, built_in_recorded
-from lotf_cy.settings import AssumedName, AssumedNumber, Settings
+from lotf_cy.settings import ANY_MATERIAL, AssumedName, AssumedNumber, Settings
 
 LENGTHS = ("tube_radius", "neighbour_distance", "sector_link_distance", "max_distance")
 WINDOW_PER_DRIFT = 1.03
@@ -29,6 +29,13 @@ ORIGINS = {
 
 def origin_of(value: object) -> str:
     return "assumed" if isinstance(value, AssumedName | AssumedNumber) else "given"
+
+
+def suited_material(material: MaterialLike, preset: str) -> MaterialLike:
+    """Only the fit of "precise" goes through the layers one by one."""
+    if not isinstance(material, AssumedName):
+        return material
+    return AssumedName(LAYERED) if preset == "precise" else ANY_MATERIAL
 
 
 def suited_settings(settings: Settings, geometry: Geometry, drift: DriftRelation) -> Settings:
@@ -81,9 +88,13 @@ def overruled_by(
         )
 
 
-def lost_in_joining(events: Events, origins: Mapping[str, str]) -> Iterator[InputWarning]:
+def lost_in_joining(events: Events, provenance: Mapping[str, Any]) -> Iterator[InputWarning]:
     for name, values in events.metadata.get(DIFFERING, {}).items():
-        if origins.get(name) == "assumed":
+        if values in ([ANY_MATERIAL, LAYERED], [LAYERED, ANY_MATERIAL]) and (
+            provenance["preset"] != "precise"
+        ):
+            continue  # it assumes what some parts told
+        if provenance["origins"].get(name) == "assumed":
             yield InputWarning(
                 f"these events were joined from parts that differ in their {name}"
                 f" ({' and '.join(_in_words(name, value) for value in values)}), so none of them"

@@ -25,6 +25,7 @@ from lotf_cy.finder.assumptions import (
     lost_in_joining,
     origin_of,
     overruled_by,
+    suited_material,
     suited_settings,
     told_by,
     told_by_conditions,
@@ -157,7 +158,7 @@ class TrackFinder(Frozen):
         for name in tables if preset != "precise" else ():
             if kept_for([name]):
                 raise InputError(f"the table {name} needs the preset 'precise' (--preset precise)")
-        formats = _formats_for(arithmetic, formats)
+        formats, material = _formats_for(arithmetic, formats), suited_material(material, preset)
         given = {
             "geometry": geometry,
             "field": settings.field,
@@ -279,7 +280,7 @@ class TrackFinder(Frozen):
         if survey and len(given.events.tube_id) >= MIN_HITS:
             alarms += DetectorSurvey(finder).of_all(given.events, tracks)
         if DIFFERING in given.events.metadata:
-            alarms[:0] = lost_in_joining(given.events, finder.provenance["origins"])
+            alarms[:0] = lost_in_joining(given.events, finder.provenance)
         return tracks, alarms
 
     def prepared(self, events: object, threads: int) -> tuple["TrackFinder", Batch]:

@@ -15,11 +15,28 @@ from lotf_cy.geometry.table import Geometry
 
 # A hollow cylinder, cut to |x| < half_width, in cm; its density in g/cm3; and in g/cm2:
 COLUMNS = ("r_from", "r_to", "z_from", "z_to", "half_width", "density", "radiation_length")
-MATERIALS = ("full", "tracker", "none")
+MATERIALS = ("layered", "full", "tracker", "none")
 RADIATION_LENGTH = 28.0  # of PANDA's mix of light substances
 FAR = 1e6  # cm; as good as infinite, which JSON lacks
 MAX_VOLUMES = 200
 MAX_DENSITY = 25.0
+# What lies in the bore: from and to which r, from and to which z, and the density.
+LAYERS = (
+    (0.95, 1.05, -inf, 23, 0.9),  # beam pipe, which widens downstream
+    (1.95, 2.05, 23, inf, 0.9),
+    (2.2, 2.95, -3.4, 0.9, 0.25),  # pixel barrels
+    (4.7, 5.4, -7.9, 5.7, 0.4),
+    (9.0, 9.8, -12.8, 13.8, 0.33),  # strip barrels
+    (12.35, 13.1, -16.3, 13.8, 0.33),
+    *((1.2, 3.4, z - 0.25, z + 0.25, 0.7) for z in (2.2, 4.2)),  # pixel discs
+    *((1.2, 7.3, z - 0.25, z + 0.25, 1.45) for z in (7.2, 10.2, 15, 22)),
+    *((7.6, 12.9, z - 0.25, z + 0.25, 0.38) for z in (16.25, 20.75)),  # strip discs
+    (3.55, 3.65, -23, 4.5, 0.8),  # supports and services
+    (7.3, 7.4, -23, 6.5, 0.65),
+    (7.4, 7.7, 6.5, 22.5, 1.67),
+    (13.7, 13.9, -23, 23, 1.4),
+    (14.4, 14.8, -30, 23, 1.7),
+)
 
 
 @dataclass(frozen=True, init=False)
@@ -84,26 +101,38 @@ def nearest_distance(offset: NDArray[np.float64], arm: NDArray[np.float64]) -> N
 def panda_material(geometry: Geometry, name: str) -> Material:
     """PANDA's, much simplified, around any set of tubes."""
     inner, outer, back, front = (round(length, 3) for length in envelope(geometry))
-    tracker = [
-        (inner, outer, back, front, inf, 0.0148),  # straws and gas
-        (1.0, inf, -inf, inf, inf, 0.0012),  # air
+    straws = (inner, outer, back, front, inf, 0.0148)  # with their gas
+    air = (1.0, inf, -inf, inf, inf, 0.0012)
+    pipes = [
         (1.0, inf, -1, 1, 1.0, 0.4),  # target pipe
         (1.0, 1.5, -inf, 23, inf, 0.1),  # beam pipe, which widens downstream
         (3.0, 3.5, 23, inf, inf, 0.35),
         (3.5, inner, 23, front, 1.0, 0.1),  # the frame that carries it and the tracker
         (3.5, inner, back, 23, 1.0, 0.4),
-        (outer, outer + 4, back, front, 2.5, 2.0),
-        (inner, outer, front, front + 2, inf, 0.4),  # end plates
+    ]
+    beams = (outer, outer + 4, back, front, 2.5, 2.0)  # of that frame
+    plates = [
+        (inner, outer, front, front + 2, inf, 0.4),
         (inner, outer, back - 15, back, inf, 0.2),
     ]
-    others = [
+    filling = [
         (inner - 1, inner, back, front, inf, 0.55),  # support and services
         (1.5, 2.2, -23, 23, inf, 0.14),  # vertex detector: its first sensors, and the rest
         (2.2, inner, -23, 23, inf, 0.085),
         (inner - 3, inner - 1, -23, 23, inf, 0.25),
-        (outer + 4, outer + 8, back - 20, front + 15, inf, 1.3),  # Cherenkov detector
     ]
-    chosen = {"full": tracker + others, "tracker": tracker, "none": []}[name]
+    cherenkov = (outer + 4, outer + 8, back - 20, front + 15, inf, 1.3)
+    layers = [
+        (inner - 0.5, inner - 0.4, back, front, inf, 0.5),  # the tracker's inner wall
+        *((r_from, min(r_to, inner), *z, inf, density) for r_from, r_to, *z, density in LAYERS),
+        (3.5, inf, -1, 1, 1.0, 0.4),  # target pipe, but for its thin end
+    ]
+    chosen = {
+        "layered": [straws, air, *plates, *layers, beams, cherenkov],
+        "full": [straws, air, *pipes, beams, *plates, *filling, cherenkov],
+        "tracker": [straws, air, *pipes, beams, *plates],
+        "none": [],
+    }[name]
     rows = [
         (max(r_from, 0), r_to, z_from, z_to, *rest, RADIATION_LENGTH)
         for r_from, r_to, z_from, z_to, *rest in chosen
