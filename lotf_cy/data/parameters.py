@@ -5,13 +5,16 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
+from lotf_cy.data.species import MASSES
+
 # Single precision, and NaN until a fit sets them.
 HIT_VALUES = ("x", "y", "z")  # of each hit on a track
 BASIC = ("charge", "pt", "pz", "phi", "x0", "y0", "z0", "chi2", "ndf", "pt_error")
 FITTED = (*BASIC, "theta", "pt_mean", "phi_error", "theta_error", "origin_constrained", "mass")
 PERIGEE = ("d0", "z0", "phi", "theta", "qop")
 COVARIANCE = tuple(f"cov_{a}_{b}" for a, b in combinations_with_replacement(PERIGEE, 2))
-PRECISE = (*FITTED, "dedx", "d0", "qop", "origin_chi2", "n_mvd", *COVARIANCE)  # of that preset
+PID = tuple(f"pid_{name}" for name in MASSES)
+PRECISE = (*FITTED, "dedx", "d0", "qop", "origin_chi2", "n_mvd", *COVARIANCE, *PID)
 TRIGGER = (*FITTED, "is_good", "trigger_status")
 OF_PRESET = {"paper": FITTED, "trigger": TRIGGER, "refined": FITTED, "precise": PRECISE}
 # Of a track's rows in those tables, which tell it themselves.

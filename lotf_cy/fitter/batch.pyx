@@ -3,10 +3,14 @@
 Each track gets the arc that it flew first and its way; each point of the vertex detector one track.
 """
 
-from libc.math cimport INFINITY, NAN, fabs, isnan
+from libc.math cimport INFINITY, NAN, fabs
 from libc.stdint cimport int32_t
+from libc.string cimport memcpy
 
+from lotf_cy.core.parameters cimport Parameters
 from lotf_cy.fit.helix cimport RoughFit
+from lotf_cy.fit.species cimport N_SPECIES
+from lotf_cy.fitter.filtering cimport Estimate
 from lotf_cy.fitter.flights cimport fit_flights, match_again
 from lotf_cy.fitter.lists cimport NOT_FITTED, FittedTrack, Flight, HitList, MvdMatch, flight_of
 from lotf_cy.fitter.perigee cimport forget_direction, set_estimate
@@ -20,6 +24,9 @@ cdef void fit_batch(Fitter fitter) noexcept nogil:
     for index in range(fitter.n_tracks):
         choose_flight(fitter, &fitter.tracks[index])
     settle_mvd_claims(fitter)
+    for index in range(fitter.n_tracks):
+        if fitter.tracks[index].start != NOT_FITTED:
+            set_parameters(fitter, &fitter.tracks[index])
 
 
 cdef void choose_flight(Fitter fitter, FittedTrack* track) noexcept nogil:
@@ -41,11 +48,10 @@ cdef void choose_flight(Fitter fitter, FittedTrack* track) noexcept nogil:
     cdef const HitList* first = &fitter.lists[track.start]
     track.sense = 1 if is_along(first, turns_left) else -1
     cdef const Flight* flight = flight_of(fitter, track)
-    track.parameters, track.t0, track.t0_variance = flight.parameters, flight.t0, flight.t0_variance
-    if least[not turns_left] - least[turns_left] < (
+    track.t0, track.t0_variance = flight.t0, flight.t0_variance
+    track.is_open = least[not turns_left] - least[turns_left] < (
         fitter.tuning.flight_stray_clear if first.is_stray else fitter.tuning.flight_clear
-    ):
-        forget_direction(&track.parameters)
+    )
 
 
 cdef inline bint is_along(const HitList* arc, bint turns_left) noexcept nogil:
@@ -102,15 +108,26 @@ cdef int list_claimants(Fitter fitter) noexcept nogil:
 
 
 cdef void take_match(Fitter fitter, FittedTrack* track, const MvdMatch* match) noexcept nogil:
-    cdef bint is_open = isnan(track.parameters.phi)
-    cdef float dedx = track.parameters.dedx
     cdef int at
     track.first_point = fitter.n_taken
     for at in range(match.count - 1, -1, -1):
         fitter.is_taken[match.point[at]] = True
         fitter.taken[fitter.n_taken] = fitter.points[match.point[at]]
         fitter.n_taken += 1
-    set_estimate(&track.parameters, fitter.model, &match.estimate, knows_z(&match.estimate), False)
-    track.parameters.dedx, track.parameters.n_mvd = dedx, match.count
-    if is_open:
-        forget_direction(&track.parameters)
+
+
+cdef void set_parameters(Fitter fitter, FittedTrack* track) noexcept nogil:
+    cdef Parameters* parameters = &track.parameters
+    cdef const Flight* flight = flight_of(fitter, track)
+    cdef const Estimate* estimate = &flight.mvd.estimate if flight.mvd.count else &flight.estimate
+    cdef bint is_constrained = flight.is_constrained and not flight.mvd.count
+    set_estimate(parameters, fitter.model, estimate, knows_z(estimate), is_constrained)
+    parameters.dedx = flight.identity.dedx if flight.identity.dedx < 1e38 else NAN
+    parameters.n_mvd = flight.mvd.count
+    memcpy(&parameters.pid_electron, flight.identity.probability, N_SPECIES * sizeof(float))
+    if track.is_open:
+        forget_direction(parameters)
+    if not (is_constrained or flight.mvd.count) and (
+        parameters.chi2 > fitter.tuning.flight_poor_chi2 * (parameters.ndf + 1)
+    ):
+        parameters.charge = NAN

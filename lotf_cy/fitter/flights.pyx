@@ -1,19 +1,23 @@
 """Fits a list of hits with material, in both directions of flight."""
 from libc.math cimport INFINITY, NAN, fabs, isnan, sqrt
 
-from lotf_cy.core.parameters cimport Parameters
 from lotf_cy.fit.helix cimport Helix, radius_at, reverse
 from lotf_cy.fit.model cimport FitModel, flight_time, light_speed
-from lotf_cy.fitter.dedx cimport truncated_dedx
+from lotf_cy.fit.species cimport ELECTRON, mass_of
 from lotf_cy.fitter.filtering cimport Estimate
 from lotf_cy.fitter.last_pass cimport smooth_flight
 from lotf_cy.fitter.lists cimport Flight, likely_sense
 from lotf_cy.fitter.mvd_following cimport follow_into_mvd
-from lotf_cy.fitter.perigee cimport set_estimate
 from lotf_cy.fitter.strays cimport is_stray
-from lotf_cy.fitter.track_fit cimport TrackFit, filter_track, fit_track, knows_z
+from lotf_cy.fitter.track_fit cimport (
+    FROM_POINTS, FROM_STRAWS, GUESSED, TrackFit, filter_track, fit_track, knows_z,
+)
 from lotf_cy.fitter.trajectory cimport OFF_TRACK, StrawHit, Trajectory
 from lotf_cy.tuning.constants cimport Constants
+
+cdef struct Way:  # along a list of hits
+    int sense
+    double rise  # of the radius, from its first hit to its last
 
 
 cdef void fit_flights(Fitter fitter, HitList* arc) noexcept nogil:
@@ -23,7 +27,7 @@ cdef void fit_flights(Fitter fitter, HitList* arc) noexcept nogil:
     cdef Helix* helix = &arc.rough.helix
     cdef Flight* flights = arc.flights
     cdef double first = arc.hits[0].path, last = arc.hits[arc.count - 1].path
-    cdef double cost, rise = radius_at(helix[0], last) - radius_at(helix[0], first)
+    cdef double rise = radius_at(helix[0], last) - radius_at(helix[0], first)
     cdef bint is_radial = fabs(rise) > fitter.tuning.flight_radial * (last - first)
     cdef int sense = 1 if rise >= 0 else -1
     cdef TrackFit fit, other
@@ -35,16 +39,17 @@ cdef void fit_flights(Fitter fitter, HitList* arc) noexcept nogil:
         sense = likely_sense(model, &arc.rough)
 
     cdef bint is_skewed = begin_trajectory(trajectory, model, arc, sense)
-    if not fit_track(trajectory, model, is_skewed, &fit):
+    if not fit_track(trajectory, model, FROM_STRAWS if is_skewed else GUESSED, &fit):
         return
     arc.is_stray = not fit.estimate.origin_chi2 < model.tuning.fit_origin_cut and is_stray(
         model, trajectory.middle, sense * first, sense * last,
         sqrt(fit.entry.state.covariance[2][2]), fit.has_z,
     )
     cdef Flight* flight = &flights[sense > 0]
-    set_flight(fitter, arc, flight, &fit, sense * rise)
+    cdef Way way = Way(sense, sense * rise)
+    set_flight(fitter, arc, flight, &fit, way)
     if fitter.n_points and not is_skewed:
-        take_slope_from_mvd(fitter, arc, flight, &fit, sense * rise)
+        take_slope_from_mvd(fitter, arc, flight, &fit, way)
     smooth_flight(fitter, arc, sense)
     cdef const Estimate* best = &flight.mvd.estimate if flight.mvd.count else &fit.estimate
     arc.has_z = knows_z(best)
@@ -55,12 +60,13 @@ cdef void fit_flights(Fitter fitter, HitList* arc) noexcept nogil:
         return
 
     begin_trajectory(trajectory, model, arc, -sense)
-    other.dedx = fit.dedx
+    other.identity = fit.identity
     if filter_track(trajectory, model, &other):
-        set_flight(fitter, arc, &flights[sense < 0], &other, -sense * rise)
+        set_flight(fitter, arc, &flights[sense < 0], &other, Way(-sense, -way.rise))
         smooth_flight(fitter, arc, -sense)
-        cost = fit.cost - other.cost
-        flights[sense * cost > 0].cost = min(fabs(cost), fitter.tuning.flight_cap)
+        flights[sense * (fit.cost - other.cost) > 0].cost = cost_of_worse(
+            fitter.tuning, arc, &fit, &other
+        )
 
 
 cdef void match_again(Fitter fitter, HitList* arc, int sense) noexcept nogil:
@@ -79,7 +85,7 @@ cdef void match_again(Fitter fitter, HitList* arc, int sense) noexcept nogil:
 
 
 cdef void take_slope_from_mvd(
-    Fitter fitter, const HitList* arc, Flight* flight, TrackFit* fit, double rise
+    Fitter fitter, const HitList* arc, Flight* flight, TrackFit* fit, Way way
 ) noexcept nogil:
     """For a track without skewed hits. It may have stopped, rather than left by an end cap."""
     cdef Trajectory* trajectory = &fitter.trajectory
@@ -87,9 +93,9 @@ cdef void take_slope_from_mvd(
     cdef Flight trial = flight[0]
     if not flight.mvd.count and not isnan(trajectory.exit_path):
         trajectory.exit_path, trajectory.middle.slope = NAN, fitter.tuning.fit_typical_slope
-        if not fit_track(trajectory, fitter.model, False, &other):
+        if not fit_track(trajectory, fitter.model, GUESSED, &other):
             return
-        set_flight(fitter, arc, &trial, &other, rise)
+        set_flight(fitter, arc, &trial, &other, way)
     elif fit.has_z:
         return
     if not trial.mvd.count:
@@ -97,9 +103,8 @@ cdef void take_slope_from_mvd(
     cdef const Helix* start = &trial.mvd.estimate.state.helix
     trajectory.middle.slope = start.slope
     trajectory.middle.z = start.z - start.slope * trial.mvd.estimate.path
-    if fit_track(trajectory, fitter.model, True, &other):  # the slope changes mass and loss
-        other.dedx = truncated_dedx(trajectory, fitter.model)
-        set_flight(fitter, arc, &trial, &other, rise)
+    if fit_track(trajectory, fitter.model, FROM_POINTS, &other):  # that changes mass and loss
+        set_flight(fitter, arc, &trial, &other, way)
         if trial.mvd.count:
             flight[0], fit[0] = trial, other
 
@@ -131,19 +136,14 @@ cdef bint begin_trajectory(
 
 
 cdef void set_flight(
-    Fitter fitter, const HitList* arc, Flight* flight, const TrackFit* fit, double rise
+    Fitter fitter, const HitList* arc, Flight* flight, const TrackFit* fit, Way way
 ) noexcept nogil:
     """By the straws alone, and with the hits that it would take in the vertex detector."""
     cdef const Constants* tuning = fitter.tuning
-    cdef Parameters* parameters = &flight.parameters
-    cdef bint is_constrained = fit.origin_worth > 0
     cdef const Helix* start = &fit.estimate.state.helix
     flight.entry, flight.estimate = fit.entry, fit.estimate
     flight.middle, flight.exit_path = fit.middle, fit.exit_path
-    set_estimate(parameters, fitter.model, &fit.estimate, fit.has_z, is_constrained)
-    parameters.dedx = fit.dedx if fit.dedx < 1e38 else NAN
-    if not is_constrained and parameters.chi2 > tuning.flight_poor_chi2 * (parameters.ndf + 1):
-        parameters.charge = NAN
+    flight.identity, flight.is_constrained = fit.identity, fit.origin_worth > 0
     flight.t0_variance = fit.estimate.time_variance
     flight.t0 = fit.estimate.time - sqrt(
         start.x ** 2 + start.y ** 2 + (start.z ** 2 if fit.has_z else 0)
@@ -151,14 +151,40 @@ cdef void set_flight(
     if isnan(flight.t0):
         flight.t0, flight.t0_variance = arc.t0, tuning.flight_rough_t0 ** 2
     follow_into_mvd(fitter, flight)
+    flight.start_cost = cost_of_start(tuning, arc, flight, fit, way)
 
+
+cdef inline double cost_of_start(
+    const Constants* tuning, const HitList* arc, const Flight* flight, const TrackFit* fit, Way way
+) noexcept nogil:
+    """What speaks against a particle's having set out so, as a chi-square."""
     cdef double fullness = min(<double>arc.count / tuning.flight_full, 1.0)
-    cdef double mvd_worth = min(tuning.flight_mvd_share * flight.mvd.worth, tuning.flight_mvd_cap)
-    cdef double homeward = tuning.flight_homeward_cost * fabs(start.z)
-    flight.start_cost = tuning.flight_short_cost * (1 - fullness)
+    cdef double cost = tuning.flight_short_cost * (1 - fullness)
+    cost += tuning.flight_hole_cost * (not isnan(arc.to_hole[way.sense < 0]))
     if arc.is_stray:
-        return
-    flight.start_cost += min(tuning.flight_inward_cost * max(-rise, 0.0), tuning.flight_inward_cap)
-    flight.start_cost -= fit.origin_worth + mvd_worth
-    if fit.has_z and start.z * start.slope < 0:
-        flight.start_cost += min(homeward, tuning.flight_homeward_cap)
+        return cost
+    cdef const Helix* first = &fit.entry.state.helix
+    cdef double z = first.z * fit.has_z, slope = first.slope * fit.has_z
+    cdef double outwards = (first.x * first.tx + first.y * first.ty + z * slope) / sqrt(
+        (first.x * first.x + first.y * first.y + z * z + 1e-9) * (1 + slope * slope)
+    )
+    cdef double inward = tuning.flight_inward_cost * max(-way.rise, 0.0)
+    cdef double homeward = -tuning.flight_homeward_cost * z * slope
+    inward = min(inward, tuning.flight_inward_cap)
+    cost += inward * (tuning.flight_electron_share if is_electron(fit) else 1)
+    cost += min(max(homeward, -tuning.flight_homeward_cap), tuning.flight_homeward_cap)
+    cost -= min(tuning.flight_mvd_share * flight.mvd.worth, tuning.flight_mvd_cap)
+    return cost - tuning.flight_pointing_cost * outwards - fit.origin_worth
+
+
+cdef inline double cost_of_worse(
+    const Constants* tuning, const HitList* arc, const TrackFit* one, const TrackFit* other
+) noexcept nogil:
+    """Of two directions. If both fit badly, or for an electron, energy loss does not decide it."""
+    cdef double badness = max(min(one.cost, other.cost) / arc.count, 1.0)
+    cdef double cost = min(fabs(one.cost - other.cost) / (badness * badness), tuning.flight_cap)
+    return 0 if is_electron(one) else tuning.flight_fit_share * cost
+
+
+cdef inline bint is_electron(const TrackFit* fit) noexcept nogil:
+    return fit.entry.mass < 2 * mass_of(ELECTRON)

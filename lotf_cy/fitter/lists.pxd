@@ -8,6 +8,7 @@ from lotf_cy.core.parameters cimport Parameters, StateRow
 from lotf_cy.fit.helix cimport Helix, RoughFit
 from lotf_cy.fit.measurements cimport SpacePoint
 from lotf_cy.fit.model cimport DetectorModel, FitModel
+from lotf_cy.fitter.dedx cimport Identity
 from lotf_cy.fitter.filtering cimport Estimate
 from lotf_cy.fitter.journal cimport Journal, Record
 from lotf_cy.fitter.smoothing cimport SmoothedHit
@@ -25,7 +26,8 @@ cdef struct MvdMatch:  # a track's way through the vertex detector
     int32_t point[MAX_MVD_HITS]  # from the outside in
 
 cdef struct Flight:  # a list of hits, fitted for one direction
-    Parameters parameters
+    Identity identity
+    bint is_constrained  # to the interaction point, in `estimate`
     float t0
     float t0_variance
     float cost  # a chi-square; that of the better direction is 0
@@ -63,6 +65,7 @@ cdef struct FittedTrack:
     # From the fit:
     int start  # the list that the particle flew first, or NOT_FITTED
     int sense  # 1 if along its path, or -1
+    bint is_open  # the other way is about as likely
     float t0
     float t0_variance
     int first_point  # of its `parameters.n_mvd` among those that are taken

@@ -2,9 +2,8 @@
 from libc.math cimport NAN, fabs, isnan, sqrt
 
 from lotf_cy.fit.helix cimport N_PARAMETERS
-from lotf_cy.fit.material cimport pion_mass
-from lotf_cy.fit.model cimport momentum_of
-from lotf_cy.fitter.dedx cimport likeliest_mass, truncated_dedx
+from lotf_cy.fit.species cimport mass_of
+from lotf_cy.fitter.dedx cimport Deposits, identify, truncated_mean
 from lotf_cy.fitter.filtering cimport add_origin, carry_to_perigee, filter_straws
 
 cdef const int ROUNDS = 3  # at most
@@ -17,27 +16,28 @@ cdef const double KNOWN_THETA = 0.25
 
 
 cdef bint fit_track(
-    Trajectory* trajectory, const FitModel* model, bint has_z, TrackFit* fit
+    Trajectory* trajectory, const FitModel* model, Dip dip, TrackFit* fit
 ) noexcept nogil:
-    """Picks the mass too. `has_z` if the slope is measured. False if it breaks down."""
+    """Picks the mass too. False if it breaks down."""
     cdef Helix* middle = &trajectory.middle
+    cdef bint has_z = dip != GUESSED, keeps_z = dip == FROM_POINTS
+    cdef Deposits deposits = truncated_mean(trajectory, model)
     for _ in range(ROUNDS):
-        fit.dedx = truncated_dedx(trajectory, model) if has_z else NAN
-        if fit.dedx < LEAST_DEDX * model.mip_deposit and not isnan(trajectory.exit_path):
-            trajectory.exit_path, fit.dedx, has_z = NAN, NAN, False
+        fit.identity = identify(deposits, middle, model, has_z)
+        if fit.identity.dedx < LEAST_DEDX * model.mip_deposit and not (
+            keeps_z or isnan(trajectory.exit_path)
+        ):
+            trajectory.exit_path, has_z = NAN, False
             middle.slope = model.tuning.fit_typical_slope
-        trajectory.mass = model.given_mass or (
-            pion_mass() if model.bending == 0 else likeliest_mass(
-                fit.dedx / model.mip_deposit, momentum_of(model, middle.curvature, middle.slope)
-            )
-        )
+            fit.identity = identify(deposits, middle, model, has_z)
+        trajectory.mass = model.given_mass or mass_of(fit.identity.likeliest)
         if not filter_track(trajectory, model, fit):
             return False
-        if not move_middle(middle, fit) and has_z == fit.has_z:
+        if not move_middle(middle, fit) and has_z == (fit.has_z or keeps_z):
             break
-        has_z = fit.has_z
-    if not fit.has_z:
-        fit.dedx = NAN
+        has_z = fit.has_z or keeps_z
+    if not (fit.has_z or keeps_z):
+        fit.identity.dedx = NAN
     return True
 
 

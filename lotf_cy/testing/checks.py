@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 
 from lotf_cy.data.columns import Column, owners
 from lotf_cy.data.events import Events
-from lotf_cy.data.parameters import COVARIANCE, HIT_VALUES
+from lotf_cy.data.parameters import COVARIANCE, HIT_VALUES, PID
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.files.geometry import load_geometry
 from lotf_cy.finder.assumptions import suited_settings
@@ -151,6 +151,13 @@ def _assert_parameters_have_meaning(tracks: Tracks) -> None:
         known = column[~np.isnan(column)]
         _require(np.isfinite(known).all(), f"a {name} is infinite")
         _require(name not in rules or rules[name](known).all(), f"a {name} is out of its range")
+    if PID[0] in tracks.parameters:
+        shares = np.column_stack([tracks.parameters[name] for name in PID])
+        shares = shares[~np.isnan(shares).all(axis=1)]
+        _require(
+            (shares >= 0).all() and np.allclose(shares.sum(axis=1), 1, atol=1e-4),
+            "the probabilities of the species do not sum to 1",
+        )
     if COVARIANCE[0] in tracks.parameters:
         matrices = tracks.covariance()
         matrices = matrices[~np.isnan(matrices).all(axis=(1, 2))]
