@@ -92,12 +92,12 @@ def z_at(Arithmetic arithmetic, double z0, double slope, double path):
     return dispatch.z_at(&arithmetic.kernels, &line, path)
 
 
-cdef solve(Measurements* hits, Helix start, Constants tuning):
+cdef solve(Measurements* hits, Helix start, Constants tuning, int rounds=10):
     cdef Fit fit
     fit.state.helix = start
-    for _ in range(10):
+    for _ in range(rounds):
         assert fit_helix(&fit, hits, &tuning, 1)
-    return fit.state.helix
+    return dict(fit.state.helix, covariance=fit.state.covariance, chi2=fit.chi2)
 
 
 def fit_wires(straws, Helix start, double variance, tuning):
@@ -130,11 +130,11 @@ cdef void linearise_points(Measurements* hits, const Helix* helix) noexcept nogi
         hits.by_z[at] = along_z
 
 
-def fit_points(double[:, ::1] points, Helix start, double variance, tuning):
+def fit_points(double[:, ::1] points, Helix start, double variance, tuning, int rounds=10):
     cdef Measurements hits
     hits.linearise, hits.source, hits.count = linearise_points, &points[0, 0], 2 * len(points)
     hits.variance = variance
-    return solve(&hits, start, tuning)
+    return solve(&hits, start, tuning, rounds)
 
 
 def fit_lists(DetectorModel model, lists):

@@ -192,6 +192,30 @@ FAULTS = [
         ("momenta are a fifth high", "pt = fabs(model.bending)", "pt = 1.2 * fabs(model.bending)"),
     ),
     *in_module("fit/material", ("a fifth more loss", "= 1.535e-4", "= 1.842e-4")),
-    *in_module("fitter/trajectory", ("no scattering", "+= noise[i][j]", "+= 0")),
+    *in_module(
+        "fit/least_squares",
+        ("the slope pulls on z alone", "row[3] * load(&hits.path[at])", "row[3]"),
+        ("the errors are a fifth low", "invert(sums, variance,", "invert(sums, 0.64 * variance,"),
+        ("a wrong sign in the inverse", "= -factor * zs", "= factor * zs"),
+        ("z ignores the circle", "zz -= m[i][3] * mixed[0][i]", "zz += m[i][3] * mixed[0][i]"),
+    ),
+    *in_module(
+        "fitter/filtering",
+        ("radii weigh double", "else drift.variance,", "else 0.5 * drift.variance,"),
+        ("a hit ignores those before", "residual -= derivatives[i] * filter.change[i]", "pass"),
+        (
+            "the deviation is not carried",
+            "carry(&step.jacobian, &filter.state.helix, filter.change, 1)",
+            "pass",
+        ),
+        ("t0 is not fitted", "t0_change = -filter.t0_slope / filter.t0_weight", "t0_change = 0"),
+        ("a point tells no z", "kalman_update(state, &along, z_noise)", "pass"),
+    ),
+    *in_module(
+        "fitter/trajectory",
+        ("no scattering", "state.covariance[i][j] + noise", "state.covariance[i][j]"),
+        ("electrons radiate evenly", "VARIANCE = 0.2", "VARIANCE = 0"),
+    ),
+    *in_module("fitter/dedx", ("the band is Bethe's", "SLOW_POWER = 1.17", "SLOW_POWER = 1.0")),
     *in_module("fitter/batch", ("clusters are shared", "[at]] = True", "[at]] = False")),
 ]
