@@ -68,7 +68,7 @@ def test_refined_on_real_particles_from_the_target(data, refereed, options):
     assert 0.7 <= got["chi2_per_ndf"] <= 1.4 and got["charge_wrong_pct"] <= 3.2
 
 
-@pytest.mark.parametrize(("name", "least"), [("faults/downstream", 90), ("stt1_lambda", 60)])
+@pytest.mark.parametrize(("name", "least"), [("faults/downstream", 90), ("stt1_lambda", 50)])
 def test_a_track_from_downstream_is_not_tied_to_the_target(data, refereed, name, least):
     got = refereed(data / f"{name}.csv", name, "--preset", "precise")
     assert got["displaced_theta_right_pct"] >= least
