@@ -111,9 +111,11 @@ def simulated(seed: int, events: int, stem: Path) -> tuple[Events, Conditions]:
     return judged, true
 
 
-def given(stem: Path) -> tuple[Events, Conditions]:
+def given(stem: Path, resolution: list[float]) -> tuple[Events, Conditions]:
     events = read_events(f"{stem}.parquet", mvd=f"{stem}_mvd.parquet")
-    true = load_conditions(f"{stem}_tubes.csv").replace(drift=load_drift(f"{stem}_drift.csv"))
+    drift = load_drift(f"{stem}_drift.csv")
+    widths = np.interp(drift.radius, (0, drift.radius[-1]), resolution)
+    true = load_conditions(f"{stem}_tubes.csv").replace(drift=drift, resolution=widths)
     return events.replace(particles=read_particles(f"{stem}_particles.parquet")), true
 
 
@@ -129,12 +131,20 @@ def main() -> None:
         help="in place of simulating: names before .parquet and _mvd.parquet, and for JUDGED also"
         " before _particles.parquet and the true _tubes.csv and _drift.csv; repeatable",
     )
+    parser.add_argument(
+        "--resolution",
+        nargs=2,
+        type=float,
+        default=[0.025, 0.010],
+        metavar=("WIRE", "WALL"),
+        help="the true one of those samples, in cm",
+    )
     args = parser.parse_args()
     rows: list[list[str]] = []
     with workplace() as folder:
         stem, to = folder / "hits", folder / "conditions"
         for own, judged in args.samples or ():
-            rows += rows_of(own.name, own.resolve(), *given(judged), to)
+            rows += rows_of(own.name, own.resolve(), *given(judged, args.resolution), to)
         for seed in () if args.samples else args.flaws:
             rows += rows_of(f"flaws {seed}", stem, *simulated(seed, args.events, stem), to)
     args.out.mkdir(parents=True, exist_ok=True)

@@ -106,13 +106,14 @@ class DriftModel:
 class PullWidths:
     """The mean square of the unbiased residuals over their errors, along the radius."""
 
-    def __init__(self, tube_radius: float) -> None:
-        self._tube_radius = tube_radius
+    def __init__(self, drift: DriftModel) -> None:
+        self._drift, self.freedom = drift, 0.0  # the degrees of that, which the tracks have left
         self._counts, self._squares = np.zeros((2, len(RESOLUTION_KNOTS)))
 
     def add(self, hits: Columns) -> None:
         size = len(RESOLUTION_KNOTS)
-        place = (hits["radius"] / self._tube_radius).clip(0, 0.9999) * (size - 1)
+        place = (hits["radius"] / self._drift.tube_radius).clip(0, 0.9999) * (size - 1)
+        self.freedom += hits["weight"] @ np.interp(place, range(size), self._drift.resolution) ** 2
         below, squares = place.astype(np.intp), hits["pull"] ** 2 / hits["weight"]
         for knot, share in ((below, 1 - place % 1), (below + 1, place % 1)):
             self._counts += np.bincount(knot, share, size)

@@ -30,17 +30,17 @@ def findings_of(work: Procedure) -> dict[str, Any]:
         "chi2_per_ndf": work.after.median_chi2,
         "dead_tubes": int(work.start.is_dead.sum()),
         "hot_tubes": int(work.start.is_hot.sum()),
-        "wire_spread": _rounded(step.estimate.widths[1]),
+        "wire_spread": _rounded(step.solution.widths[1]),
         "wire_error": _rms(np.hypot(*step.tube_errors[is_good, 1:].T) / np.sqrt(2)),
     }
     if work.before.counts["tracks"]:
         figures["chi2_per_ndf_before"] = work.before.median_chi2
     if work.census.is_timed:
-        figures["time_offset_spread"] = _rounded(step.estimate.widths[0])
+        figures["time_offset_spread"] = _rounded(step.solution.widths[0])
         figures["time_offset_error"] = _rms(step.tube_errors[is_good, 0])
     if work.finder.conditions is not None:
         figures["started_from"] = work.finder.conditions.digest
-    sizes = zip(work.estimate.amplitudes, step.mode_errors, work.modes.units, strict=False)
+    sizes = zip(work.solution.amplitudes, step.mode_errors, work.modes.units, strict=False)
     modes = {
         name: {"value": _rounded(value * unit), "error": _rounded(error * unit)}
         for name, is_fixed, (value, error, unit) in zip(
@@ -57,7 +57,7 @@ def findings_of(work: Procedure) -> dict[str, Any]:
 def alarms_of(work: Procedure) -> Iterator[Warning]:
     """Those that calibration has not mended."""
     yield from work.after.alarms.values()
-    drift = work.estimate.drift
+    drift = work.solution.drift
     if drift.resolution.mean() > POOR_RESOLUTION * drift.tube_radius:
         yield InputWarning(
             f"even after calibration the resolution is {1e4 * drift.resolution.mean():,.0f} um;"
@@ -98,7 +98,7 @@ def _notes(work: Procedure) -> Iterator[str]:
     elif not work.has_clock:
         yield (
             "The data could not fix the time offset that all tubes share, so every t0 may be off by"
-            " the same amount. MVD hits with times would fix it."
+            " the same amount. It takes MVD hits with times, in events or bursts."
         )
     seen = work.census.occupancy
     if kept := int((work.earlier.is_bad & ~seen.is_dead & ~seen.is_hot).sum()):

@@ -135,7 +135,7 @@ def _draw_tubes(
 
 def _discs(axes: Axes, work: Procedure, shown: Column, **style: Any) -> EllipseCollection:
     """Of some tubes, in axes that hold them all."""
-    x, y, size = work.geometry.x, work.geometry.y, 2 * work.estimate.drift.tube_radius
+    x, y, size = work.geometry.x, work.geometry.y, 2 * work.solution.drift.tube_radius
     limits = {"xlim": (x.min() - size, x.max() + size), "ylim": (y.min() - size, y.max() + size)}
     axes.set(xlabel="x (cm)", ylabel="y (cm)", aspect="equal", **limits)
     centres = np.column_stack([x, y])[shown]

@@ -20,10 +20,13 @@ from lotf_cy.text import counted
 
 LEAST_TRACKS = 20
 FIRST_RESOLUTION = 0.1  # tube radii; wide enough to keep the hits of displaced wires
+MOST_FITTED = 0.25  # of the degrees of freedom; beyond it, resolution and flaws look alike
 MOST_SPECTRA, MOST_SAMPLES, MOST_PASSES = 6, 8, 16
 # A pass has changed nothing if it moves the residuals by less than this share of their errors,
 STILL, NOISE = 0.04, 0.4  # or the constants by less than this share of theirs;
 STILL_RESOLUTION, STILL_CLOCK = 0.04, 0.6  # the resolution by this share, and t0 by so many ns.
+SAMPLE_EASE = 3  # Those limits are so much wider for a sample,
+FEW_TRACKS = 500  # and widen below so many tracks, of which each that comes or goes counts.
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,7 @@ class Procedure:
         drift = DriftModel.through(radius, TABLE[len(FOOT) :], times[len(FOOT) :], resolution)
         drift = replace(drift, foot=times[: len(FOOT)] - times[len(FOOT)])
         self._anchor = float(drift.time_at(ANCHOR))
-        self.estimate = Solution.nothing(self.modes, drift.anchored(self._anchor))
+        self.solution = Solution.nothing(self.modes, drift.anchored(self._anchor))
         self.delay = 0.0  # that all tubes share
         self.has_clock = self.has_converged = False
         self.passes: list[Pass] = []
@@ -75,11 +78,11 @@ class Procedure:
             self.has_converged = is_still and self.after.is_whole
             sample &= not is_still and len(self.passes) < MOST_SAMPLES
         # Other tracks than these will also meet the errors of the constants.
-        self._change_drift(self.estimate.drift.widened(np.sqrt(1 + self._fitted_share())))
+        self._change_drift(self.solution.drift.widened(np.sqrt(1 + self._fitted_share())))
 
     def shifts(self) -> Column:
         """Of each wire in x and y, since the start."""
-        return np.asarray(self.estimate.tubes[:, 1:] + self.modes.shifts @ self.estimate.amplitudes)
+        return np.asarray(self.solution.tubes[:, 1:] + self.modes.shifts @ self.solution.amplitudes)
 
     def conditions(self) -> Conditions:
         try:
@@ -92,10 +95,10 @@ class Procedure:
             ) from None
 
     def _conditions(self) -> Conditions:
-        start, drift, shifts = self.start, self.estimate.drift, self.shifts()
+        start, drift, shifts = self.start, self.solution.drift, self.shifts()
         relation = drift.relation() if self.census.is_timed else self.census.finder.drift
         return start.replace(
-            time_offset=(start.time_offset + self.estimate.tubes[:, 0] + self.delay).round(3),
+            time_offset=(start.time_offset + self.solution.tubes[:, 0] + self.delay).round(3),
             shift_x=(start.shift_x + shifts[:, 0]).round(6),
             shift_y=(start.shift_y + shifts[:, 1]).round(6),
             drift=relation,
@@ -107,7 +110,7 @@ class Procedure:
     def _start_drift(self, survey: TrackSurvey) -> None:
         """A longer drift widens the finder's window, which may show a longer one still."""
         for _ in range(MOST_SPECTRA):
-            old = self.estimate.drift
+            old = self.solution.drift
             new = drift_from_spectrum(np.concatenate([[], *survey.spectrum]), old)
             is_alike = abs(new.longest / old.longest - 1) < 0.15
             if is_alike and self.earlier.drift is not None:
@@ -123,20 +126,22 @@ class Procedure:
         name = f"pass {len(self.passes) + 1}, on {'a sample' if sample else 'all events'}"
         survey = self.after = self._survey(name, self.conditions(), sample=sample)
         self._require_tracks(survey)
-        old, solver = self.estimate.drift, Solver(survey.equations, self.modes, self.estimate)
-        step = self.step = solver.step(survey.referenced_modes())
-        self.estimate, change = step.estimate, np.sqrt(step.gain / survey.equations.n_hits)
+        old, solver = self.solution.drift, Solver(survey.equations, self.modes, self.solution)
+        step = self.step = solver.step(
+            survey.referenced_modes(), MOST_FITTED * survey.pulls.freedom
+        )
+        self.solution, change = step.solution, np.sqrt(step.gain / survey.equations.n_hits)
         # The step takes its gain from the pulls, and the constants have absorbed some true noise.
         left = max(1 - change**2 / survey.pulls.overall, 0.3) / (1 - self._fitted_share())
-        drift = replace(step.estimate.drift, foot=survey.early_times.foot()).anchored(self._anchor)
+        drift = replace(step.solution.drift, foot=survey.early_times.foot()).anchored(self._anchor)
         self._change_drift(drift.widened(np.sqrt(left * survey.pulls.at_knots())))
-        widening = np.mean(self.estimate.drift.resolution / old.resolution) - 1
+        widening = np.mean(self.solution.drift.resolution / old.resolution) - 1
         lag = self._follow_clock(survey, old)
         counts = survey.counts
         self.passes.append(Pass(counts["events"], counts["tracks"], survey.median_chi2, change))
-        ease = 1 if survey.is_whole else 3
+        ease = max(1 if survey.is_whole else SAMPLE_EASE, np.sqrt(FEW_TRACKS / counts["tracks"]))
         return bool(
-            change < ease * max(STILL, NOISE * np.sqrt(self._fitted_share()))
+            change < ease * max(STILL, NOISE * np.sqrt(step.freedom / survey.equations.n_hits))
             and abs(widening) < ease * STILL_RESOLUTION
             and abs(lag) < ease * STILL_CLOCK
         )
@@ -148,22 +153,22 @@ class Procedure:
         if lag is None or not self.has_clock:
             return 0.0
         # What the step has added to the short drift times moves t0 too.
-        self.delay -= lag + float(np.mean(self.estimate.drift.times - old.times, where=TABLE < 0.5))
+        self.delay -= lag + float(np.mean(self.solution.drift.times - old.times, where=TABLE < 0.5))
         return lag
 
     def _fitted_share(self) -> float:
-        """The constants that the data have set, for each residual."""
-        return min(self.step.freedom / self.after.equations.n_hits, 0.5)
+        """Of the residuals' degrees of freedom, which the constants have taken."""
+        return min(self.step.freedom / self.after.pulls.freedom, 0.5)
 
     def _survey(self, name: str, conditions: Conditions, *, sample: bool) -> TrackSurvey:
         survey = TrackSurvey(
-            self.finder.with_conditions(conditions), self.modes, self.estimate.drift
+            self.finder.with_conditions(conditions), self.modes, self.solution.drift
         )
         survey.run(self._source, partial(self._progress, name), sample=sample)
         return survey
 
     def _change_drift(self, drift: DriftModel) -> None:
-        self.estimate = replace(self.estimate, drift=drift)
+        self.solution = replace(self.solution, drift=drift)
 
     def _require_tracks(self, survey: TrackSurvey) -> None:
         if (found := survey.counts["tracks"]) >= LEAST_TRACKS:

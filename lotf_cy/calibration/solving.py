@@ -27,7 +27,7 @@ class Solution:
     tubes: Column  # each one's own time offset and two shifts
     amplitudes: Column  # of the modes
     drift: DriftModel
-    widths: Column  # of the priors of those three of a tube
+    widths: Column  # the likeliest spreads of those three of a tube
 
     @classmethod
     def nothing(cls, modes: Modes, drift: DriftModel) -> "Solution":
@@ -37,7 +37,7 @@ class Solution:
 
 @dataclass(frozen=True)
 class Improvement:
-    estimate: Solution  # after it
+    solution: Solution  # after it
     gain: float  # in chi-square
     freedom: float  # how many constants the data have set, rather than the priors
     tube_errors: Column
@@ -63,10 +63,11 @@ class Solver:
         self._shared[self._n_own :, len(modes) :] = np.eye(n_rest)
         self._shared_matrix = self._shared.T @ equations.times(self._shared)
 
-    def step(self, referenced: Collection[str]) -> Improvement:
+    def step(self, referenced: Collection[str], most_freedom: float) -> Improvement:
         """Only the `referenced` modes of the whole tracker can be fixed.
 
         The others are solved for and then dropped, so that single wires do not take their place.
+        The tubes' priors are narrowed until the data set at most `most_freedom` of their constants.
         """
         start, n_modes = self._start, len(self._modes)
         prior = np.eye(len(self._shared_matrix)) / (MODE_WIDTH * start.drift.tube_radius) ** 2
@@ -79,10 +80,14 @@ class Solver:
         for group in (np.arange(len(is_fixed), n_modes), np.flatnonzero(is_fixed)):
             prior[group, group] = self._likeliest_mode_width(prior, group) ** -2
 
-        widths, step = start.widths, np.zeros(self._n_own + len(prior))
+        widths, step = (
+            self._narrowed(start.widths, most_freedom),
+            np.zeros(self._n_own + len(prior)),
+        )
         for _ in range(3):
             step, used = self._solve(widths, prior, step), widths
-            widths = self._likeliest_widths(step)
+            spreads = self._likeliest_widths(step)
+            widths = self._narrowed(spreads, most_freedom)
             shrinkage = self._shrinkage(used)
             if abs((self._shrinkage(widths) - shrinkage).mean(axis=0)).max() < SAME_SHRINKAGE:
                 break
@@ -93,7 +98,7 @@ class Solver:
             tubes=start.tubes + own,
             amplitudes=start.amplitudes + shared[:n_modes],
             drift=start.drift.moved(shared[self._spline]),
-            widths=widths,
+            widths=spreads,
         )
         change = self._spread(step)
         return Improvement(
@@ -175,6 +180,11 @@ class Solver:
             ratios = 1 + np.outer(trials**2, weights.clip(min=0))
             costs = np.log(ratios).sum(axis=1) - trials**2 * (squares / ratios).sum(axis=1)
             widths[part] = trials[costs.argmin()]
+        return widths
+
+    def _narrowed(self, widths: Column, most_freedom: float) -> Column:
+        while (1 - self._shrinkage(widths)).sum() > max(most_freedom, 1):
+            widths = 0.9 * widths
         return widths
 
     def _shrinkage(self, widths: Column) -> Column:

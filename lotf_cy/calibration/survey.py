@@ -32,7 +32,7 @@ class TrackSurvey:
         """The `finder` keeps KEPT, and has conditions with its geometry and a row for each tube."""
         self.finder = finder
         self.equations = NormalEquations(modes, drift)
-        self.pulls, self.lags = PullWidths(drift.tube_radius), MvdLags()
+        self.pulls, self.lags = PullWidths(drift), MvdLags()
         self.counts: Counter[str] = Counter()
         self.spectrum: list[Column] = []  # times since a track's first, in a sample
         self.early_times = EarlyTimes(drift)

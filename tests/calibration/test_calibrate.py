@@ -59,6 +59,14 @@ def test_it_finds_the_flaws():
     assert "too few tracks" in figures["notes"][0]
 
 
+@pytest.mark.filterwarnings("error::lotf_cy.InputWarning")
+def test_few_tracks_converge_and_are_not_overfitted():
+    events = flawed()[1]
+    finder = TrackFinder(preset="precise", conditions=calibrate(events[:25]))
+    tracks = finder.reconstruct_quietly(events[-60:], 1)[0]
+    assert 0.6 < np.median((tracks.chi2 / tracks.ndf.clip(min=1))[tracks.ndf > 8]) < 1.4
+
+
 def test_it_goes_on_from_earlier_conditions_and_keeps_their_flags():
     true, events, found = flawed()
     by_hand = np.arange(len(GEOMETRY)) == (~true.is_bad).argmax()
