@@ -21,6 +21,7 @@ from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.firmware.alignment import Gap, align, as_symbols, gaps, protocol_faults
 from lotf_cy.firmware.common import FormatsLike, input_errors
 from lotf_cy.firmware.designs import ChipDesign, PaperChip
+from lotf_cy.firmware.planting import worth_of_a_pass
 from lotf_cy.firmware.provenance import RTL_MODEL, DesignUnderTest
 from lotf_cy.firmware.vector_set import RESPONSE, VectorSet
 from lotf_cy.text import text_table
@@ -291,6 +292,8 @@ def check(
             notes.append(f"{kernel} was not checked: there is no file {path}")
         else:
             results[kernel] = _compare(given, design_of, kernel, path, radix, max(show, 0))
+    if not any(result.problems for result in results.values()):
+        notes += [worth_of_a_pass(given, top) for top in given.design.engines if top in results]
     if given.source.get("sweep") is False and results.keys() & given.design.engines:
         notes.append("These vectors were made without the sweep, so a wrong ROM word may pass.")
     return Comparison(results, given.coverage, tuple(notes), type(given.design))

@@ -13,7 +13,7 @@ from lotf_cy.firmware.dense_frames import EdgeCounter
 from lotf_cy.firmware.rom_sweep import GoalSearch
 from lotf_cy.firmware.trigger_engine import TriggerEngine, word_rows
 
-CANDIDATES, CROWDS, ATTEMPTS = 400, 8, 6
+CANDIDATES, CROWDS, BULGES, ATTEMPTS = 400, 8, 60, 6
 NO_HITS = word_rows(INPUTS, 0)
 ID, TIME, HAS_TIME, RADIUS, HAS_RADIUS, *_, LAST = range(len(INPUTS))
 
@@ -72,6 +72,7 @@ class FrameCorners:
             yield from self._times()
             yield from self._radii()
             yield from self._pieces()
+            yield from self._bulges()
             for kernel, reach in (("circle", 1), ("helix", 2)):
                 attempts = ([*self._widened(track, kernel, reach)] for track in self.longest)
                 yield from next((frames for frames in attempts if len(frames) == 2), [])
@@ -151,6 +152,17 @@ class FrameCorners:
             yield _frame(hits[:size], hits[size + gap :][:1])
         for gain in range(1, self.registers["least_gain"] + 2):
             yield _frame(hits[:size], hits[-2 * gain :: 2])
+
+    def _bulges(self) -> Iterator[Words]:
+        """Where a track is several tubes wide, connect takes groups. A limit tube starts it."""
+        order = np.argsort(self.ids)
+        tubes = order[np.searchsorted(self.ids, self.track, sorter=order)]
+        for bulge in range(BULGES):
+            part = tubes[:10] if bulge % 2 else tubes[-10:]
+            middles = part[self.rng.integers(len(part)) :][:3, None]
+            beside = middles + np.arange(-2, 3)
+            is_fired = abs(beside - middles) <= self.rng.uniform(0, 3, beside.shape)
+            yield _frame(_hits(self.ids[np.union1d(part, beside[is_fired] % len(self.ids))]))
 
     def _widened(self, track: Words, kernel: str, reach: int) -> Iterator[Words]:
         """Each hit that gives this kernel more is kept, until it is full, and then overfull."""
