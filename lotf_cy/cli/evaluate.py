@@ -16,7 +16,8 @@ DESCRIPTION = """\
 Score tracks against the truth in the hits: found and whole particles, the ranks of the LOTF
 paper, and the errors of z, pT and t0. The last two need the parameters. With those and
 the particles, it also scores the state at the vertex: bias, resolution, pulls, charge, and
-the share of the particles from the target that are measured.
+the share of the particles from the target that are measured. If the particles have mothers,
+it scores the table v0s, and the plot has its mass peaks.
 The files may be larger than memory."""
 
 EXAMPLES = """\
@@ -38,7 +39,7 @@ def add_parser(subparsers: Any) -> None:
         help="those that `lotf reconstruct` was given; with a particle_id, or give --truth",
     )
     parser.add_argument("tracks", metavar="TRACKS")
-    options.add_table_options(parser, "parameters", "mvd_tracks")
+    options.add_table_options(parser, "parameters", "mvd_tracks", "v0s")
     parser.add_argument(
         "--particles",
         action="append",

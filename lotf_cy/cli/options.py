@@ -224,7 +224,8 @@ def add_reading_options(
 
 def add_table_options(parser: argparse.ArgumentParser, *flags: str, writes: bool = False) -> None:
     """--with, and the `flags` of those tables that can have a file of any name."""
-    names = ", ".join(OUTPUTS if writes else (kind.name for kind in READ_BACK))
+    read = dict.fromkeys([*(kind.name for kind in READ_BACK), *flags])
+    names = ", ".join(OUTPUTS if writes else read)
     text = (
         f"also write these tables: {names}; as trees of a ROOT file, or else beside it as"
         " NAME_TABLE.csv and the like"

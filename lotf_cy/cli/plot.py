@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from lotf_cy.cli import options
+from lotf_cy.data.columns import Columns
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, naming, warn_of
@@ -17,7 +18,7 @@ from lotf_cy.finder.track_finder import TrackFinder
 
 DESCRIPTION = """\
 Draw one event along the beam and from the sides: tubes, hits, virtual nodes, any truth, and
-the tracks if they are given. With truth, lost particles, ghosts and clones are marked. The
+the tracks and their V0s if given. With truth, lost particles, ghosts and clones are marked. The
 finder's options, but for --geometry and --no-mvd, go with --phases."""
 
 EXAMPLES = """\
@@ -40,7 +41,7 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "-o", "--output", required=True, metavar="IMAGE", help=".png, .pdf, .svg or .jpg"
     )
-    options.add_table_options(parser, "parameters", "mvd_tracks")
+    options.add_table_options(parser, "parameters", "mvd_tracks", "v0s")
     part = parser.add_mutually_exclusive_group()
     part.add_argument(
         "--time", type=float, nargs=2, metavar=("FROM", "TO"), help="only these ns of a burst"
@@ -69,7 +70,7 @@ def run(args: argparse.Namespace) -> int:
     if args.phases and tracks_path is not None:
         raise InputError("--phases reconstructs the event itself, so leave out TRACKS")
     if tracks_path is None and any(options.tables_from(args).values()):
-        raise InputError("--with, --parameters and --mvd-tracks go with TRACKS")
+        raise InputError("--with, --v0s, --parameters and --mvd-tracks go with TRACKS")
     inputs = [*paths, *options.track_inputs(args, tracks_path)]
     with options.guarded_outputs(args, [args.output], inputs):
         image_format(args.output)
@@ -79,7 +80,7 @@ def run(args: argparse.Namespace) -> int:
             raise InputError("the finder's options have no effect without --phases")
         file = _chosen_file(paths, args)
         events, title = _events_near(file, args.event), Path(file.path).name
-        tracks = None if tracks_path is None else _tracks_of(tracks_path, args)
+        tracks, v0s = (None, None) if tracks_path is None else _tracks_of(tracks_path, args)
         with naming(file.path):
             if args.phases:
                 figure = plot_phases(events, finder, event_id=args.event, title=title)
@@ -92,6 +93,7 @@ def run(args: argparse.Namespace) -> int:
                     title=title,
                     time=args.time,
                     interaction=args.interaction,
+                    v0s=v0s,
                 )
         save_figure(figure, args.output)
     return 0
@@ -123,6 +125,9 @@ def _events_near(file: HitFile, event_id: int) -> Events:
     return events
 
 
-def _tracks_of(path: PathLike, args: argparse.Namespace) -> Tracks:
-    with TrackReader.open(path, **options.tables_from(args)) as reader:
-        return reader.of_event(args.event, args.file)
+def _tracks_of(path: PathLike, args: argparse.Namespace) -> tuple[Tracks, Columns | None]:
+    from lotf_cy.scoring.candidates import CANDIDATES
+
+    with TrackReader.open(path, derived=[CANDIDATES], **options.tables_from(args)) as reader:
+        tracks = reader.of_event(args.event, args.file)
+        return tracks, reader.derived_of_event("v0s", args.event, args.file)

@@ -60,7 +60,10 @@ class EmptyEventTable(Table):
 
 
 class TrackReader:
-    """An open file of tracks. `tables` has its table, and then one for each of the `kinds`."""
+    """An open file of tracks. `tables` has its table, and then one for each of the `kinds`.
+
+    `derived` has tables that tracks do not hold, by their names.
+    """
 
     def __init__(self, hits: Table) -> None:
         hits.expect("tracks")
@@ -69,6 +72,7 @@ class TrackReader:
         found = hits.match([names[name] for name in TRACK_COLUMNS], names.values())
         self.tables = [(hits, {name: found[own] for name, own in names.items() if own in found})]
         self.kinds: list[TableKind] = []
+        self.derived: dict[str, tuple[Table, dict[str, str]]] = {}
         self.label, self.has_files = hits.label, "file_index" in found
         empty = hits.metadata.empty if hits.metadata else EmptyEvents()
         self.empty = EmptyEventTable(empty, self.has_files)
@@ -82,14 +86,18 @@ class TrackReader:
     @classmethod
     @contextmanager
     def open(
-        cls, path: PathLike, tables: str | Iterable[str] | None = None, **named: PathLike | None
+        cls,
+        path: PathLike,
+        tables: str | Iterable[str] | None = None,
+        derived: Iterable[TableKind] = (),
+        **named: PathLike | None,
     ) -> Iterator["TrackReader"]:
-        """With the arguments of `read_tracks`."""
+        """With the arguments of `read_tracks`. Of the tables not held, it opens the `derived`."""
         asked = None if tables is None else output_names(tables)
         with ExitStack() as stack:
             hits = stack.enter_context(open_table(path, TRACK_COLUMNS, required=TRACK_COLUMNS))
             reader = cls(hits)
-            for kind in READ_BACK:
+            for kind in (*READ_BACK, *derived):
                 if (file := named.get(kind.name)) is not None:
                     reader._add(kind, stack.enter_context(_open_further(file, kind)))
                 elif asked is not None and kind.name in asked:
@@ -137,6 +145,9 @@ class TrackReader:
 
     def _add(self, kind: TableKind, table: Table) -> None:
         table.expect(kind.name)
+        if kind not in READ_BACK:
+            self.derived[kind.name] = table, table.match([*self.empty.names, *kind.required])
+            return
         wanted = table.match([*self.empty.names, "track_id", *kind.required], kind.optional)
         wanted |= _other_parameters(table, wanted) if kind is PARAMETERS else {}
         self.tables.append((table, wanted))
@@ -156,6 +167,11 @@ class TrackReader:
         for own in rows:
             del own["source_row"]
         return self._with_empty(empty, rows)
+
+    def derived_of_event(self, name: str, event_id: int, file_index: int | None) -> Columns | None:
+        if name not in self.derived:
+            return None
+        return rows_near(*self.derived[name], (file_index or 0, event_id))
 
 
 def read_in_step(readers: Sequence[TrackReader], size: int) -> Iterator[list[Tracks]]:

@@ -1,6 +1,7 @@
 """One event, seen along the beam and from the sides."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 
 from lotf_cy.arrays.events import as_events
 from lotf_cy.arrays.tracks import as_tracks
+from lotf_cy.data.columns import Columns, picked
 from lotf_cy.data.events import Events
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
@@ -21,6 +23,7 @@ from lotf_cy.geometry.recognition import check_positions
 from lotf_cy.plots.images import given_axes, new_figure
 from lotf_cy.plots.scene import Scene, unrelated
 from lotf_cy.plots.views import draw_front, draw_side, draw_target, legend_handles
+from lotf_cy.scoring.candidates import as_candidates, candidates_for
 from lotf_cy.settings import ANY_GEOMETRY
 from lotf_cy.text import counted, drawable
 
@@ -36,6 +39,7 @@ def plot_event(
     title: str | None = None,
     time: Sequence[float] | None = None,
     interaction: int | None = None,
+    v0s: Any = None,
     ax: Any = None,
 ) -> Figure:
     """The x-y, z-x and z-y views of one event: tubes, hits, virtual nodes, truth and `tracks`.
@@ -43,6 +47,7 @@ def plot_event(
     With truth, lost particles, ghosts and clones are marked. MVD hits add two close views of the
     target. `time`, as (from, to), or `interaction` pick a part of a burst. `ax` is one Axes or a
     list, for the first so many views. `event_id` may be left out if there is one event.
+    Decays are drawn from a table of `v0s`, which by default is that of tracks with states.
     """
     events, tracks = as_events(events), None if tracks is None else as_tracks(tracks)
     finder = TrackFinder(geometry_of(geometry, events, tracks), "paper")
@@ -50,7 +55,7 @@ def plot_event(
     own = None if tracks is None else _tracks_of(tracks, event)
     if tracks is not None and own is not None and not tracks.metadata.get("stream"):
         warn_of(unrelated(event, tracks, own))
-    scene = Scene.of(event, own, finder.geometry)
+    scene = replace(Scene.of(event, own, finder.geometry), v0s=_v0s_of(own, v0s))
     if interaction is not None:
         scene = scene.of_interaction(interaction, own)
     if time is not None:
@@ -131,6 +136,20 @@ def _tracks_of(tracks: Tracks, event: Events) -> Tracks:
             f"the tracks have an event {event.event_id[0]} from each of {own.sum()} files"
         )
     return tracks.of_events(own)
+
+
+def _v0s_of(tracks: Tracks | None, given: Any) -> Columns | None:
+    """For the tracks of one event."""
+    if tracks is None:
+        if given is not None:
+            raise InputError("v0s are drawn with their tracks, so give those too")
+        return None
+    if given is not None:
+        given = as_candidates(given)
+        given = picked(given, np.isin(given["event_id"], tracks.event_id))
+        if tracks.file_index is not None and "file_index" in given:
+            given = picked(given, np.isin(given["file_index"], tracks.file_index))
+    return candidates_for(tracks, given)
 
 
 def _new_panels(scene: Scene) -> tuple[Figure, list[Axes]]:

@@ -32,6 +32,10 @@ class Trail(NamedTuple):
     fault: str = ""
     mvd: Columns | None = None
 
+    def along(self, axis: str) -> Column:
+        """A coordinate of its MVD hits, and then of its straws."""
+        return np.append((self.mvd or {}).get(axis, []), self.hits[axis])
+
     def share_in(self, fired: Timeline) -> float:
         """Of a track's hits, among those of a timeline by tube."""
         among = fired.has(self.hits["tube_id"], self.hits["time"], self.hits["reach"])
@@ -46,6 +50,7 @@ class Scene:
     particles: list[Trail]
     tracks: list[Trail] | None
     part: str = ""  # of a burst, in words
+    v0s: Columns | None = None
 
     @classmethod
     def of(cls, event: Events, tracks: Tracks | None, geometry: Geometry) -> "Scene":
@@ -137,7 +142,8 @@ class Scene:
             mvd = picked(mvd, (mvd["time"] >= span[0]) & (mvd["time"] <= span[1]))
         tracks = self.tracks and [path for path in self.tracks if path.share_in(fired) > 0.5]
         particles = [path for path in particles if len(path.hits["x"])]
-        return Scene(self.event_id, picked(self.hits, shown), mvd, particles, tracks, words)
+        hits = picked(self.hits, shown)
+        return replace(self, hits=hits, mvd=mvd, particles=particles, tracks=tracks, part=words)
 
 
 def unrelated(event: Events, tracks: Tracks, own: Tracks) -> Iterator[Warning]:

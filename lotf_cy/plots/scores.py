@@ -10,8 +10,10 @@ from matplotlib.gridspec import SubplotSpec
 
 from lotf_cy.data.parameters import PERIGEE
 from lotf_cy.errors import InputError
+from lotf_cy.plots.decays import draw_peak
 from lotf_cy.plots.images import given_axes, new_figure
 from lotf_cy.scoring import Score
+from lotf_cy.scoring.decays import PEAKS
 from lotf_cy.scoring.report import RANK_COUNTS, shown_share
 from lotf_cy.text import drawable
 
@@ -31,6 +33,7 @@ def plot_score(score: Score, *, title: str | None = None, ax: Any = None) -> Fig
     """Three panels: the ranks, the z errors, and the efficiency against pT.
 
     Where the parameters were scored, a row of panels against pT follows, and one against theta.
+    Where V0s were, a row has their mass peaks.
     `ax` is one Axes, for the efficiency, or a list of two or three, for the first panels.
     """
     if not isinstance(score, Score):
@@ -44,13 +47,19 @@ def plot_score(score: Score, *, title: str | None = None, ax: Any = None) -> Fig
             panels[0].set_title(drawable(title), parse_math=False)
         return figure
     figures = score.as_dict(full=True)
-    rows = 3 if figures.get("from_target") else 1
+    against = list(AGAINST) if figures.get("from_target") else []
+    rows = 1 + len(against) + (score.v0s is not None)
     figure = new_figure(13, 1 + 3.2 * rows)
     grid = figure.add_gridspec(rows, 1)
     for draw, axes in zip(drawings, _panels(figure, grid[0], len(drawings)), strict=True):
         draw(axes, score)
-    for row, name in enumerate(("pt", "theta")[: rows - 1], start=1):
+    for row, name in enumerate(against, start=1):
         _draw_parameters(_panels(figure, grid[row], len(PANELS)), figures, name)
+    if score.v0s is not None:
+        for axes, peak in zip(
+            _panels(figure, grid[1 + len(against)], len(PEAKS)), PEAKS, strict=True
+        ):
+            draw_peak(axes, score.v0s, peak, figures)
     if title is not None:
         figure.suptitle(drawable(title), parse_math=False)
     return figure

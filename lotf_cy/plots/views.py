@@ -14,6 +14,7 @@ from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.cells import tube_radii
 from lotf_cy.geometry.graph import Graph
 from lotf_cy.geometry.material import envelope
+from lotf_cy.plots.decays import DECAY_STYLES, decay_labels, decays_in, draw_decays
 from lotf_cy.plots.labels import Label, place_labels
 from lotf_cy.plots.scene import Scene, Trail
 from lotf_cy.scoring.timeline import Timeline
@@ -40,6 +41,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "track": {"marker": "o", "color": TRACK_COLOURS[0], "markersize": 7, "markeredgewidth": 0},
     "ghost": {"marker": "s", "color": FAULT, "markersize": 7, "markerfacecolor": "none"},
     "clone": {"marker": "D", "color": "#e07000", "markersize": 6, "markerfacecolor": "none"},
+    **DECAY_STYLES,
 }
 STYLES["track"]["alpha"] = 0.6
 STYLES["ghost"] |= {"markerfacecolor": "#ffc4c4", "markeredgewidth": 0.6}
@@ -63,7 +65,7 @@ def draw_front(axes: Axes, scene: Scene, geometry: Geometry, graph: Graph) -> No
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
     trails = [path.hits for path in (*scene.particles, *(scene.tracks or ()))]
     x, y = (np.concatenate([[], *(hits[axis] for hits in trails)]) for axis in "xy")
-    place_labels(axes, _labels(scene), x, y)
+    place_labels(axes, [*_labels(scene), *decay_labels(scene)[:MAX_LABELS]], x, y)
 
 
 def draw_side(axes: Axes, axis: str, scene: Scene, geometry: Geometry) -> None:
@@ -89,6 +91,7 @@ def legend_handles(scene: Scene) -> list[Line2D]:
         "lost particle": "lost" in faults,
         "track": scene.tracks is not None,
         **{fault: fault in faults for fault in ("ghost", "clone")},
+        **{name: any(v0["style"] == name for v0, _ in decays_in(scene)) for name in DECAY_STYLES},
     }
     return [
         Line2D([], [], label=label, linestyle="", **style)
@@ -134,8 +137,7 @@ def _draw_paths(axes: Axes, across: str, up: str, scene: Scene) -> None:
 
     axes.plot(0, 0, "+", color=FIRED, markersize=10)
     for track, style in _track_styles(scene):
-        inner = track.mvd or {}
-        line = {axis: np.append(inner.get(axis, []), track.hits[axis]) for axis in "xyz"}
+        line = {axis: track.along(axis) for axis in "xyz"}
         points = np.column_stack([line[across], line[up]])
         far = np.hypot(np.diff(line["x"]), np.diff(line["y"])) > LONGEST_LINK
         links = np.stack([points[:-1], points[1:]], axis=1)
@@ -144,12 +146,13 @@ def _draw_paths(axes: Axes, across: str, up: str, scene: Scene) -> None:
                 list(links[chosen]), colors=[style["color"]], linestyles=dashes, linewidths=1
             )
             axes.add_collection(lines, autolim=False)
-        for hits in filter(None, (track.hits, inner)):
+        for hits in filter(None, (track.hits, track.mvd)):
             mark(hits, style)
     if scene.mvd is not None:
         mark(scene.mvd, STYLES["MVD hit"])
     for particle, style in _particle_styles(scene):
         mark(particle.hits, style)
+    draw_decays(axes, across, up, scene)
     axes.set(xlabel=f"{across} (cm)", ylabel=f"{up} (cm)")
 
 

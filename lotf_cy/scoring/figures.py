@@ -26,6 +26,14 @@ def if_given(level: float | None) -> float | None:
     return None if level is None or level > MISSING / 1e3 else level
 
 
+def p68(errors: NDArray[Any]) -> float | None:
+    return if_given(percentile(np.where(np.isfinite(errors), abs(errors), MISSING), 68))
+
+
+def most(part: NDArray[Any], whole: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray(10 * part >= 7 * whole)
+
+
 def between(low: float, high: float, fraction: float) -> float:
     return round(float(low) + (float(high) - float(low)) * fraction, 3)
 

@@ -1,6 +1,7 @@
 """One score from those of a file's chunks, or of several files."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from lotf_cy.scoring.score import Score
 from lotf_cy.scoring.spool import Spool
 
 TABLES = ("particles", "tracks", "vertices", "z", "places")
+DECAY_TABLES = ("v0s", "decays")
 
 
 class ScoreSum:
@@ -18,10 +20,11 @@ class ScoreSum:
 
     def __init__(self, spooled: bool) -> None:
         self._tables: dict[str, Spool | list[Columns]] = {
-            name: Spool() if spooled else [] for name in TABLES
+            name: Spool() if spooled else [] for name in (*TABLES, *DECAY_TABLES)
         }
         self._particles = self._tracks = self._foreign = 0
         self._vertex_columns: set[str] | None = None
+        self._have_decays: set[bool] = set()
 
     def add(
         self, score: Score, file_index: int | None, rows: Column, tracks: Column | None
@@ -44,6 +47,7 @@ class ScoreSum:
         }
         if score.vertices is not None:
             tables["vertices"] = {**score.vertices, "track": place[score.vertices["track"]]}
+        tables |= {n: dict(rows) for n in DECAY_TABLES if (rows := getattr(score, n)) is not None}
         self._require_alike(score)
         for name, table in tables.items():
             if file_index is not None:
@@ -59,15 +63,21 @@ class ScoreSum:
     def total(self, true_field: float | None) -> Score:
         particles, tracks, vertices, z, places = (_whole(self._tables[name]) for name in TABLES)
         figures = self._foreign, true_field, vertices or None
+        others: dict[str, Any] = {name: _whole(self._tables[name]) or None for name in DECAY_TABLES}
+        others["hit_errors"] = places or None
         if isinstance(z, Spool):
-            return Score(particles, tracks, z.mapped("z"), *figures, z, hit_errors=places or None)
-        return Score(particles, tracks, z["z"], *figures, hit_errors=places or None)
+            return Score(particles, tracks, z.mapped("z"), *figures, z, **others)
+        return Score(particles, tracks, z["z"], *figures, **others)
 
     def _require_alike(self, score: Score) -> None:
         columns = set(score.vertices or ())
         if self._vertex_columns not in (None, columns):
             raise InputError("only some of the files have particles or MVD hits; score them apart")
         self._vertex_columns = columns
+        if len(score.particles["track"]):
+            self._have_decays.add(score.decays is not None)
+        if len(self._have_decays) > 1:
+            raise InputError("only some of the files' particles have mothers; score them apart")
 
 
 def _whole(table: Spool | list[Columns]) -> Mapping[str, Column]:

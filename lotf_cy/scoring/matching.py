@@ -13,7 +13,7 @@ from lotf_cy.errors import InputError
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.recognition import check_positions
 from lotf_cy.scoring.consistency import true_field
-from lotf_cy.scoring.figures import as_decimal
+from lotf_cy.scoring.figures import as_decimal, most
 from lotf_cy.scoring.mvd import mvd_counts
 from lotf_cy.scoring.parameters import measured_flags, vertex_table
 from lotf_cy.scoring.places import place_errors
@@ -87,7 +87,7 @@ def match_tracks(
         "shared": covered,
         "simulated": simulated,
         "found": found,
-        "whole": found & _most(covered, true.size),
+        "whole": found & most(covered, true.size),
         "scores_z": scores_z,
         **_residuals(events, tracks, np.where(found, match, -1), middle, true.size),
     }
@@ -132,10 +132,6 @@ def keyed_hits(
     event = _pair_events(events, tracks)[owners(tracks.event_offsets)]
     track_key = event.repeat(tracks.n_hits) * len(geometry) + geometry.rows_of(tracks.tube_id)
     return key, track_key, track_times(events, key, tracks, track_key, event)
-
-
-def _most(part: Indices, whole: Indices) -> NDArray[np.bool_]:
-    return 10 * part >= 7 * whole
 
 
 def _pair_events(events: Events, tracks: Tracks) -> Indices:
@@ -209,10 +205,10 @@ def _ranks(
     pure, complete = shared == size, shared == wanted
     rules = {
         Rank.TOO_SHORT: size < MIN_TRACK_TUBES,
-        Rank.GHOST: ~_most(shared, size),
+        Rank.GHOST: ~most(shared, size),
         Rank.FULLY_PURE: pure & complete,
         Rank.FULLY_IMPURE: complete,
-        Rank.PARTIALLY_PURE: pure & _most(shared, wanted),
+        Rank.PARTIALLY_PURE: pure & most(shared, wanted),
     }
     rank = np.select([*rules.values()], [*rules], Rank.PARTIALLY_IMPURE).astype(np.int8)
     rivals = np.flatnonzero(rank < Rank.GHOST)

@@ -10,10 +10,10 @@ import numpy as np
 
 from lotf_cy.data.columns import Column, Columns, picked
 from lotf_cy.data.parameters import PERIGEE, PRECISE
-from lotf_cy.data.particles import rows_of_particles
+from lotf_cy.data.particles import MOTHER, rows_of_particles
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.scoring.births import at_vertices
-from lotf_cy.scoring.figures import MISSING, as_decimal, if_given, percent, percentile
+from lotf_cy.scoring.figures import as_decimal, p68, percent, percentile
 from lotf_cy.scoring.mvd import mvd_shares
 
 TARGET_REACH, LEAST_PT = 0.5, 0.1  # cm and GeV/c, of a particle from the target
@@ -35,7 +35,7 @@ def vertex_table(truth: Columns, particles: Columns, tracks: Tracks) -> Columns:
     """A row for each found particle that `truth` lists: its state, and its track's residuals."""
     rows = rows_of_particles(truth, particles["event_id"], particles["particle_id"])
     chosen = particles["found"] & (rows >= 0)
-    true = {name: column[rows[chosen]] for name, column in truth.items()}
+    true = {name: column[rows[chosen]] for name, column in truth.items() if name not in MOTHER}
     track, unknown = particles["track"][chosen], np.full(len(tracks), np.nan, np.float32)
     fit = {name: as_decimal(tracks.parameters.get(name, unknown)[track]) for name in PRECISE}
     pt, phi = np.hypot(true["px"], true["py"]), np.arctan2(true["py"], true["px"])
@@ -184,7 +184,7 @@ def _births_by_distance(table: Mapping[str, Column]) -> list[dict[str, Any]]:
 
 def _mvd_figures(table: Mapping[str, Column], chosen: Column) -> dict[str, float | None]:
     return mvd_shares(table, chosen) | {
-        f"{name}_p68_um": _p68(1e4 * table[f"free_{name}"][chosen]) for name in ("d0", "z0")
+        f"{name}_p68_um": p68(1e4 * table[f"free_{name}"][chosen]) for name in ("d0", "z0")
     }
 
 
@@ -212,9 +212,9 @@ def _fit_figures(
     """Of the residuals and pulls whose names begin with `at`."""
     figures: dict[str, Any] = {
         "pt_bias_pct": percentile(100 * _finite(table[f"{at}pt_residual"][chosen]), 50),
-        "pt_p68_pct": _p68(100 * table[f"{at}pt_residual"][chosen]),
-        "phi_p68_mrad": _p68(1e3 * table[f"{at}phi_residual"][chosen]),
-        "theta_p68_mrad": _p68(1e3 * table[f"{at}theta_residual"][chosen]),
+        "pt_p68_pct": p68(100 * table[f"{at}pt_residual"][chosen]),
+        "phi_p68_mrad": p68(1e3 * table[f"{at}phi_residual"][chosen]),
+        "theta_p68_mrad": p68(1e3 * table[f"{at}theta_residual"][chosen]),
     }
     for name in pulled:
         pulls = _finite(table[f"{at}{name}_pull"][chosen])
@@ -239,10 +239,6 @@ def _charges(table: Mapping[str, Column], chosen: Column) -> dict[str, float | N
 
 def _share(holds: Column, among: Column) -> float | None:
     return percent(int((holds & among).sum()), int(among.sum()))
-
-
-def _p68(errors: Column) -> float | None:
-    return if_given(percentile(np.where(np.isfinite(errors), abs(errors), MISSING), 68))
 
 
 def _over(error: Column, spread: Column) -> Column:

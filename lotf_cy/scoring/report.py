@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from lotf_cy.scoring.decays import PEAKS
 from lotf_cy.scoring.figures import percent
 from lotf_cy.scoring.places import PLACE_FIGURES
 from lotf_cy.text import text_table
@@ -28,6 +29,16 @@ FIT_COLUMNS = {
     "theta_pull_width": ("", "theta", 2),
     "chi2_per_ndf": ("chi2", "/ndf", 2),
     "charge_wrong_pct": ("charge", "wrong%", 1),
+}
+DECAY_COLUMNS = {
+    "efficiency_pct": ("found", "%", 1),
+    "purity_pct": ("purity", "%", 1),
+    "bias_mev": ("bias", "MeV", 2),
+    "width_mev": ("width", "MeV", 2),
+    "xy_p68_mm": ("x-y", "mm", 1),
+    "z_p68_mm": ("z", "mm", 1),
+    "mass_pull_width": ("pull", "mass", 2),
+    "z_pull_width": ("width", "z", 2),
 }
 OTHER_PARTICLES = (
     "slow              {slow:,}: charge {slow_charge_right_pct} % right,"
@@ -64,6 +75,8 @@ def report(figures: dict[str, Any]) -> str:
         lines += map(_pt_line, figures["by_pt"])
     if "from_target" in figures:
         lines += _parameter_lines(figures)
+    if "tight_v0s" in figures:
+        lines += _table_lines(("", "V0s"), "decays", DECAY_COLUMNS, _decay_rows(figures))
     if worst := figures["worst_events"]:
         lines += ["", "worst events", text_table(_worst_rows(worst), 0)]
     return "\n".join(lines)
@@ -82,6 +95,9 @@ def html_report(figures: dict[str, Any]) -> str:
         titles = [f"{first} {second}" for first, second, _ in FIT_COLUMNS.values()]
         for title, rows in _fit_tables(figures).items():
             tables.append([[" ".join(title), "particles", *titles], *rows])
+    if "tight_v0s" in figures:
+        titles = [f"{first} {second}" for first, second, _ in DECAY_COLUMNS.values()]
+        tables.append([["V0s", "decays", *titles], *_decay_rows(figures)])
     if worst := figures["worst_events"]:
         tables.append(_worst_rows(worst))
     return f"<p>{_heading(figures)}</p>" + "".join(map(_html_table, tables))
@@ -145,15 +161,35 @@ def _fit_tables(figures: dict[str, Any]) -> dict[tuple[str, str], list[list[str]
     }
 
 
+def _decay_rows(figures: dict[str, Any]) -> list[list[str]]:
+    return [
+        [
+            f"{peak.label}{cut}",
+            f"{values[f'{peak.name}_decays']:,}",
+            *(_cell(values[f"{peak.name}_{n}"], to) for n, (*_, to) in DECAY_COLUMNS.items()),
+        ]
+        for peak in PEAKS
+        for cut, values in (("", figures), (", tight", figures["tight_v0s"]))
+    ]
+
+
+def _table_lines(
+    title: tuple[str, str], counted: str, columns: dict[str, Any], rows: list[list[str]]
+) -> list[str]:
+    heads = [
+        [label, counted * at, *(column[at] for column in columns.values())]
+        for at, label in enumerate(title)
+    ]
+    return [""] + [
+        f"{label:13}{count:>9}" + "".join(f"{cell:>7}" for cell in row)
+        for label, count, *row in (*heads, *rows)
+    ]
+
+
 def _parameter_lines(figures: dict[str, Any]) -> list[str]:
     lines = []
     for title, rows in _fit_tables(figures).items():
-        lines.append("")
-        for at, label in enumerate(title):
-            titles = "".join(f"{column[at]:>7}" for column in FIT_COLUMNS.values())
-            lines.append(f"{label:13}{'particles' * at:>9}{titles}")
-        for label, count, *row in rows:
-            lines.append(f"{label:13}{count:>9}" + "".join(f"{cell:>7}" for cell in row))
+        lines += _table_lines(title, "particles", FIT_COLUMNS, rows)
     digits = {"_pct": 1, "_um": 0, "_mm": 2}
     cells = {
         n: _cell(v, to) for end, to in digits.items() for n, v in figures.items() if n.endswith(end)

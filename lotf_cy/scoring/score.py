@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotf_cy.data.columns import Column, offsets_from_counts, run_offsets
+from lotf_cy.scoring.decays import decay_figures
 from lotf_cy.scoring.figures import percent, percentile
 from lotf_cy.scoring.parameters import vertex_figures
 from lotf_cy.scoring.places import place_figures
@@ -53,6 +54,7 @@ class Score:
     `true_field` is the size of the field in tesla, as the true momenta show it. `vertices` has the
     residuals and pulls of the found particles' parameters, if their truth was given.
     `hit_errors` then has `across` and `z`, in cm, for the hits of the fast ones from the target.
+    `v0s` and `decays` have the candidates and the true decays, if the particles have mothers.
     """
 
     particles: Mapping[str, Column]
@@ -64,6 +66,8 @@ class Score:
     _spooled_z: Spool | None = field(default=None, repr=False)  # the file behind `z_errors`
     _in_doubt: int = field(default=0, repr=False)  # tracks whose time nothing tells for sure
     hit_errors: Mapping[str, Column] | None = field(default=None, repr=False)
+    v0s: Mapping[str, Column] | None = field(default=None, repr=False)
+    decays: Mapping[str, Column] | None = field(default=None, repr=False)
 
     @cached_property
     def z_summary(self) -> ZErrors:
@@ -75,7 +79,8 @@ class Score:
         """The standard figures; None where there is nothing to count.
 
         `full` adds `t0_within_10ns_pct`, `true_field_tesla`, the statistical `errors`, `by_pt` and
-        `worst_events`; and with `vertices`, `measured_pct` and the figures of the parameters.
+        `worst_events`; and with `vertices`, `measured_pct` and the figures of the parameters;
+        and with `v0s`, theirs.
         """
         figures: dict[str, Any] = {**self._counts()}
         shares = {name: percent(*pair) for name, pair in self._shares().items()}
@@ -95,6 +100,8 @@ class Score:
             figures |= self._measured_counts() | measured
             figures |= {} if self.vertices is None else vertex_figures(self.vertices)
             figures |= {} if self.hit_errors is None else place_figures(self.hit_errors)
+            if self.v0s is not None and self.decays is not None:
+                figures |= decay_figures(self.v0s, self.decays)
         return figures
 
     def errors(self) -> dict[str, float | None]:
