@@ -74,6 +74,7 @@ def main() -> int:
     for line in printed.splitlines():
         table, column, bits, *hidden = line.split()
         idle = np.flatnonzero(unused.get(table, {}).get(column, []))
+        idle = np.array([0]) if column == "INVERSE" else idle  # nothing has a count of 0
         rows = [int(flip.partition(":")[0]) for flip in hidden]
         lost = [f for f, row in zip(hidden, rows, strict=True) if row not in idle]
         counts[table, column] = [int(bits), len(hidden) - len(lost), len(lost)]

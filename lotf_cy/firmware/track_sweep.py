@@ -19,6 +19,7 @@ from lotf_cy.firmware.z_engine import ZEngine
 
 TRIES = 24  # rounds of candidates, after which a word is given up
 CANDIDATES = 300  # at least, in a round
+CLEARLY = 3  # LSBs of an answer; a smaller move may be luck, which a larger change would not have
 HEIGHTS = 200  # virtual nodes, at whose z the skewed tubes may be placed
 PLACED_TOGETHER = 6
 LEAPING = 200
@@ -120,7 +121,8 @@ class _Sweep:
             turned = self.answers(self.engine, tracks[:, ::-1])[:, ::-1] != right
             needed = _first_to_show(unturned, end, turned.any(axis=(1, 2))[:, None])
             for nodes, engines in zip((start, stop), moved, strict=True):
-                shown = [(self.answers(it, tracks) != right).any(axis=(1, 2)) for it in engines]
+                moves = (abs(self.answers(it, tracks) - right).max(axis=(1, 2)) for it in engines)
+                shown = [move >= (CLEARLY if attempt < TRIES * 2 // 3 else 1) for move in moves]
                 needed |= _first_to_show(hidden, nodes, np.column_stack(shown) & clean[:, None])
             yield from tracks[needed].tolist()
 
