@@ -17,13 +17,13 @@ cdef struct FourVolumes:  # rows of lotf_cy.geometry.material, with empty ones t
 cdef enum:
     N_RINGS = 32  # about the beam, equally wide but for the last, which has no end
 
-cdef struct Span:
+cdef struct Reach:
     int first
     int stop
 
 cdef struct Volumes:
     const FourVolumes* volumes
-    const Span* spans  # for each two rings, the volumes that a step from one to the other may touch
+    const Reach* spans  # for each two rings, the volumes that a step from one to the other may touch
     double rings_per_cm
 
 cdef struct Thickness:

@@ -26,7 +26,7 @@ cdef Thickness thickness_between(
     """Along `length`, over which the radius, x and z are taken to change evenly."""
     cdef double r = sqrt(start.x * start.x + start.y * start.y)
     cdef double r_end = sqrt(end.x * end.x + end.y * end.y)
-    cdef Span span = material.spans[N_RINGS * ring_of(material, r) + ring_of(material, r_end)]
+    cdef Reach span = material.spans[N_RINGS * ring_of(material, r) + ring_of(material, r_end)]
     cdef Quad per_r = inverse(r_end - r), per_z = inverse(end.z - start.z)
     cdef Quad per_x = inverse(end.x - start.x), x = splat(start.x), z = splat(start.z)
     cdef Quad share, mass = splat(0), radiation = splat(0)

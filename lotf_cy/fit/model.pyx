@@ -3,7 +3,7 @@ import numpy as np
 
 cimport cython
 
-from lotf_cy.fit.material cimport N_RINGS, FourVolumes, Span
+from lotf_cy.fit.material cimport N_RINGS, FourVolumes, Reach
 from lotf_cy.fit.measurements cimport LANES
 
 from lotf_cy.fit.rings import in_rings
@@ -32,7 +32,8 @@ cdef class DetectorModel:
         nearest = self.tuning.t0_nearest_pass * radius / np.arange(1, LANES + 2)
         self.least_drift = drift.time_at(nearest).astype(np.float32)
         cdef Volumes volumes = Volumes(
-            <const FourVolumes*>&self.volumes[0, 0, 0], <const Span*>&self.spans[0, 0], rings_per_cm
+            <const FourVolumes*>&self.volumes[0, 0, 0], <const Reach*>&self.spans[0, 0],
+            rings_per_cm,
         )
         self.model = FitModel(
             tuning=&self.tuning,

@@ -15,7 +15,7 @@ from lotf_cy.fitter.track_fit cimport (
 from lotf_cy.fitter.trajectory cimport OFF_TRACK, StrawHit, Trajectory
 from lotf_cy.tuning.constants cimport Constants
 
-cdef struct Way:  # along a list of hits
+cdef struct Course:  # along a list of hits
     int sense
     double rise  # of the radius, from its first hit to its last
 
@@ -46,10 +46,10 @@ cdef void fit_flights(Fitter fitter, HitList* arc) noexcept nogil:
         sqrt(fit.entry.state.covariance[2][2]), fit.has_z,
     )
     cdef Flight* flight = &flights[sense > 0]
-    cdef Way way = Way(sense, sense * rise)
-    set_flight(fitter, arc, flight, &fit, way)
+    cdef Course course = Course(sense, sense * rise)
+    set_flight(fitter, arc, flight, &fit, course)
     if fitter.n_points and not is_skewed:
-        take_slope_from_mvd(fitter, arc, flight, &fit, way)
+        take_slope_from_mvd(fitter, arc, flight, &fit, course)
     smooth_flight(fitter, arc, sense)
     cdef const Estimate* best = &flight.mvd.estimate if flight.mvd.count else &fit.estimate
     arc.has_z = knows_z(best)
@@ -62,7 +62,7 @@ cdef void fit_flights(Fitter fitter, HitList* arc) noexcept nogil:
     begin_trajectory(trajectory, model, arc, -sense)
     other.identity = fit.identity
     if filter_track(trajectory, model, &other):
-        set_flight(fitter, arc, &flights[sense < 0], &other, Way(-sense, -way.rise))
+        set_flight(fitter, arc, &flights[sense < 0], &other, Course(-sense, -course.rise))
         smooth_flight(fitter, arc, -sense)
         flights[sense * (fit.cost - other.cost) > 0].cost = cost_of_worse(
             fitter.tuning, arc, &fit, &other
@@ -85,7 +85,7 @@ cdef void match_again(Fitter fitter, HitList* arc, int sense) noexcept nogil:
 
 
 cdef void take_slope_from_mvd(
-    Fitter fitter, const HitList* arc, Flight* flight, TrackFit* fit, Way way
+    Fitter fitter, const HitList* arc, Flight* flight, TrackFit* fit, Course course
 ) noexcept nogil:
     """For a track without skewed hits. It may have stopped, rather than left by an end cap."""
     cdef Trajectory* trajectory = &fitter.trajectory
@@ -95,7 +95,7 @@ cdef void take_slope_from_mvd(
         trajectory.exit_path, trajectory.middle.slope = NAN, fitter.tuning.fit_typical_slope
         if not fit_track(trajectory, fitter.model, GUESSED, &other):
             return
-        set_flight(fitter, arc, &trial, &other, way)
+        set_flight(fitter, arc, &trial, &other, course)
     elif fit.has_z:
         return
     if not trial.mvd.count:
@@ -104,7 +104,7 @@ cdef void take_slope_from_mvd(
     trajectory.middle.slope = start.slope
     trajectory.middle.z = start.z - start.slope * trial.mvd.estimate.path
     if fit_track(trajectory, fitter.model, FROM_POINTS, &other):  # that changes mass and loss
-        set_flight(fitter, arc, &trial, &other, way)
+        set_flight(fitter, arc, &trial, &other, course)
         if trial.mvd.count:
             flight[0], fit[0] = trial, other
 
@@ -136,7 +136,7 @@ cdef bint begin_trajectory(
 
 
 cdef void set_flight(
-    Fitter fitter, const HitList* arc, Flight* flight, const TrackFit* fit, Way way
+    Fitter fitter, const HitList* arc, Flight* flight, const TrackFit* fit, Course course
 ) noexcept nogil:
     """By the straws alone, and with the hits that it would take in the vertex detector."""
     cdef const Constants* tuning = fitter.tuning
@@ -151,16 +151,17 @@ cdef void set_flight(
     if isnan(flight.t0):
         flight.t0, flight.t0_variance = arc.t0, tuning.flight_rough_t0 ** 2
     follow_into_mvd(fitter, flight)
-    flight.start_cost = cost_of_start(tuning, arc, flight, fit, way)
+    flight.start_cost = cost_of_start(tuning, arc, flight, fit, course)
 
 
 cdef inline double cost_of_start(
-    const Constants* tuning, const HitList* arc, const Flight* flight, const TrackFit* fit, Way way
+    const Constants* tuning, const HitList* arc, const Flight* flight, const TrackFit* fit,
+    Course course,
 ) noexcept nogil:
     """What speaks against a particle's having set out so, as a chi-square."""
     cdef double fullness = min(<double>arc.count / tuning.flight_full, 1.0)
     cdef double cost = tuning.flight_short_cost * (1 - fullness)
-    cost += tuning.flight_hole_cost * (not isnan(arc.to_hole[way.sense < 0]))
+    cost += tuning.flight_hole_cost * (not isnan(arc.to_hole[course.sense < 0]))
     if arc.is_stray:
         return cost
     cdef const Helix* first = &fit.entry.state.helix
@@ -168,7 +169,7 @@ cdef inline double cost_of_start(
     cdef double outwards = (first.x * first.tx + first.y * first.ty + z * slope) / sqrt(
         (first.x * first.x + first.y * first.y + z * z + 1e-9) * (1 + slope * slope)
     )
-    cdef double inward = tuning.flight_inward_cost * max(-way.rise, 0.0)
+    cdef double inward = tuning.flight_inward_cost * max(-course.rise, 0.0)
     cdef double homeward = -tuning.flight_homeward_cost * z * slope
     inward = min(inward, tuning.flight_inward_cap)
     cost += inward * (tuning.flight_electron_share if is_electron(fit) else 1)

@@ -127,15 +127,15 @@ def panda_material(geometry: Geometry, name: str) -> Material:
         *((r_from, min(r_to, inner), *z, inf, density) for r_from, r_to, *z, density in LAYERS),
         (3.5, inf, -1, 1, 1.0, 0.4),  # target pipe, but for its thin end
     ]
-    chosen = {
+    tables: dict[str, list[tuple[float, ...]]] = {
         "layered": [straws, air, *plates, *layers, beams, cherenkov],
         "full": [straws, air, *pipes, beams, *plates, *filling, cherenkov],
         "tracker": [straws, air, *pipes, beams, *plates],
         "none": [],
-    }[name]
+    }
     rows = [
         (max(r_from, 0), r_to, z_from, z_to, *rest, RADIATION_LENGTH)
-        for r_from, r_to, z_from, z_to, *rest in chosen
+        for r_from, r_to, z_from, z_to, *rest in tables[name]
         if max(r_from, 0) < r_to and z_from < z_to
     ]
     table = np.array(rows).reshape(-1, len(COLUMNS)).T

@@ -25,13 +25,13 @@ def test_space_points_give_the_helix(probe):
 def test_one_step_of_the_least_squares_is_that_of_numpy(probe):
     """About a line along x, where the derivatives are powers of x."""
     x, spread = np.linspace(-4, 20, 13), 0.01
-    y, z = np.random.default_rng(1).normal([0.1 + 0.002 * x * x, 3 + 0.5 * x], spread)
+    y, z = np.random.default_rng(1).normal([0.1 + 0.0005 * x * x, 3 + 0.5 * x], spread)
     line = dict.fromkeys(START, 0) | {"tx": 1}
     got = probe.fit_points(np.column_stack([x, y, z]), line, spread**2, TUNING, 1)
     powers, none = np.column_stack([x**0, x, x * x / 2]), np.zeros((len(x), 3))
     derivatives = np.block([[powers, none[:, :2]], [none, powers[:, :2]]])
     best, squares, *_ = np.linalg.lstsq(derivatives, np.append(y, z))
-    assert [got[n] for n in ("y", "ty", "curvature", "z", "slope")] == pytest.approx(best, abs=1e-4)
+    assert [got[n] for n in ("y", "ty", "curvature", "z", "slope")] == pytest.approx(best, abs=2e-5)
     covariance = np.linalg.inv(derivatives.T @ derivatives) * spread**2
     assert got["covariance"] == pytest.approx(covariance, rel=1e-3, abs=1e-12)
     again = probe.fit_points(np.column_stack([x, y, z]), line, spread**2, TUNING)
@@ -69,7 +69,7 @@ def listed(track):
             | {"z_min": -40, "z_max": 110}
         }
         | {"path": path - paths[at], "distance": radius, "isochrone": radius, "side": side}
-        | {"time": np.nan, "deposit": np.nan}
+        | {"time": np.nan, "deposit": np.nan, "tube": 0}
         for straw, path, radius, side in zip(
             straws, paths, hits["isochrone"], np.sign(left).astype(int).tolist(), strict=True
         )

@@ -163,7 +163,7 @@ def test_a_tube_that_fired_again_counts_with_the_firing_of_the_list(stiff):
         hits[start::3].assign(time=hits.time + delay) for start, delay in enumerate((-600, 400))
     ]
     again = Events.from_table(pd.concat([*echoes, hits]).sort_values("event_id", kind="stable"))
-    fitter = TrackFitter(mvd=False)
+    fitter = TrackFitter(mvd=False, material="full")
     assert fitter.fit(again, stiff) == fitter.fit(SINGLE, stiff)
 
 

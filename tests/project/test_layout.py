@@ -110,7 +110,7 @@ def test_the_fit_knows_no_finder_and_lotf_no_helix():
     used = defaultdict(set)
     for module, other in imports():
         used[part_of(module)].add(part_of(other))
-    assert used["fit"] <= {"fit", "tuning", "settings", "geometry"}  # the last two in a stub
+    assert used["fit"] <= {"fit", "tuning", "settings", "geometry", "data"}  # for declarations
     assert used["finding"].isdisjoint({"fitter", "resolving"})
     of_core = {b for a, b in imports() if part_of(a) == "fitter" and part_of(b) == "core"}
     assert used["fitter"] == {"fitter", "fit", "tuning", "core"}
