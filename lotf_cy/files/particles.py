@@ -21,7 +21,8 @@ from lotf_cy.files.streaming.external_sort import RowsById
 
 _MEMBERS = ("fPdgCode", "fStartX", "fStartY", "fStartZ", "fPx", "fPy", "fPz")
 MC_TRACK = {name: f"MCTrack.{own}" for name, own in zip(("pdg", *STATE), _MEMBERS, strict=True)}
-MC_MOTHER = "MCTrack.fMotherID"
+MC_MOTHERS = {"mother_id": "MCTrack.fMotherID", "second_mother": "MCTrack.fSecondMotherID"}
+BEAM_AND_TARGET = 8888  # the first digits of the codes that EvtGen gives the two as one particle
 TRACKML = {
     **{name: name for name in ("particle_id", "px", "py", "pz")},
     **{"x": "vx", "y": "vy", "z": "vz", "charge": "q", "pdg": "pdgcode"},
@@ -55,7 +56,7 @@ def open_particles(path: PathLike, *, is_table: bool) -> Iterator[ParticleReader
             if "particles" in source.kinds:
                 parts = partial(_of_trackml, source)
         else:
-            names = [*MC_TRACK.values(), MC_MOTHER, *PARTICLES.required, *MOTHER]
+            names = [*MC_TRACK.values(), *MC_MOTHERS.values(), *PARTICLES.required, *MOTHER]
             table = stack.enter_context(open_table(path, [*names, "STTPoint.fTrackID"]))
             if table.find(MC_TRACK["pdg"]):
                 parts = partial(_of_mc_track, table)
@@ -104,18 +105,20 @@ def charge_of(pdg: Column) -> Column:
     return np.asarray(np.sign(pdg) * charge, np.float64)
 
 
-def _mothers_codes(rows: Columns, offsets: Column) -> Column:
-    """0 for a mother that its entry does not list."""
+def _mothers(rows: Columns, offsets: Column) -> Columns:
+    """A particle from a decay in the event generator has only a second mother."""
     entry, mother = owners(offsets), rows["mother_id"]
+    mother = np.where(mother < 0, rows.get("second_mother", -1), mother).astype(np.int64)
     listed = (mother >= 0) & (mother < np.diff(offsets)[entry])
-    return np.where(listed, rows["pdg"][np.where(listed, offsets[entry] + mother, 0)], 0)
+    code = np.where(listed, rows["pdg"][np.where(listed, offsets[entry] + mother, 0)], 0)
+    is_real = code // 10 != BEAM_AND_TARGET
+    return {"mother_id": np.where(is_real, mother, -1), "mother_pdg": code * is_real}
 
 
 def _of_mc_track(table: Table, ids: Column | None) -> Iterator[Columns]:
     """Only those with a point in a tube, as a shower leaves thousands of others."""
     wanted = {name: table.match([own])[own] for name, own in MC_TRACK.items()}
-    if own_name := table.find(MC_MOTHER):
-        wanted["mother_id"] = own_name
+    wanted |= {name: own for name, branch in MC_MOTHERS.items() if (own := table.find(branch))}
     span = range(table.n_entries or 0)
     if ids is not None:
         span = span[max(ids.min(), 0) : max(ids.max() + 1, 0)] if len(ids) else span[:0]
@@ -131,7 +134,7 @@ def _of_mc_track(table: Table, ids: Column | None) -> Iterator[Columns]:
         listed = (own >= 0) & (own < np.diff(offsets)[entry])
         chosen, first = np.unique((offsets[entry] + own)[listed], return_index=True)
         if "mother_id" in rows:
-            rows["mother_pdg"] = _mothers_codes(rows, offsets)
+            rows = rows | _mothers(rows, offsets)
         yield {
             "event_id": block.first_entry + entry[listed][first],
             "particle_id": own[listed][first],
