@@ -11,10 +11,11 @@ from lotf_cy.physics.v0_score import MOTHERS, SIGNS
 from lotf_cy.plots.labels import Label
 from lotf_cy.plots.scene import Scene, Trail
 from lotf_cy.scoring.decays import Peak, passing
+from lotf_cy.text import counted
 
 COLOUR = "#c0007a"
 STAR: dict[str, Any] = {"marker": "*", "color": COLOUR, "markersize": 10, "markeredgewidth": 0.7}
-DECAY_STYLES = {"tight V0": STAR, "loose V0": STAR | {"markerfacecolor": "white"}}
+DECAY_STYLES = {"tight V0": STAR | {"zorder": 3}, "loose V0": STAR | {"markerfacecolor": "white"}}
 NAMES = {310: "K0S", 3122: "Λ", -3122: "anti-Λ"}
 MASS_BINS = 60
 
@@ -69,7 +70,7 @@ def draw_peak(axes: Axes, v0s: Mapping[str, Column], peak: Peak, figures: dict[s
     for side in (-1, 1):
         axes.axvline(1e3 * (peak.mass + side * peak.window), color="grey", lw=0.8, ls=":")
     found = [figures[f"{peak.name}_{name}"] for name in ("efficiency_pct", "width_mev")]
-    title = f"{peak.label}: {figures[f'{peak.name}_decays']:,} decays"
+    title = f"{peak.label}: {counted(figures[f'{peak.name}_decays'], 'decay')}"
     if None not in found:
         title += ", {:.1f} % found, {:.1f} MeV wide".format(*found)
     axes.set(title=title, xlabel="mass (MeV/c²)", ylim=(0, max(axes.get_ylim()[1], 1)))
