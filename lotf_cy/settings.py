@@ -72,6 +72,12 @@ class Settings:
     mvd_noise_deposit: float = _between(1500.0, 0.0, 1e12)
     mvd_time_window: float = _between(25.0, 1.0, 1e6)
 
+    # The calorimeter
+    calorimeter_radius: float = _between(57.0, 1.0, 1000.0)
+    calorimeter_front: float = _between(204.0, 1.0, 1000.0)
+    calorimeter_back: float = _between(-59.0, -1000.0, -1.0)
+    cluster_time_window: float = _between(15.0, 1.0, 1e6)
+
     # Decays
     v0_pointing: bool = True
 

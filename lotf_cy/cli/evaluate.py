@@ -52,7 +52,7 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument("--json", action="store_true", help="print JSON instead of a table")
     parser.add_argument("--plot", metavar="IMAGE", help="draw the figures")
     options.add_geometry_option(parser)
-    options.add_reading_options(parser, truth=True, mvd=True)
+    options.add_reading_options(parser, truth=True, mvd=True, clusters=True)
     parser.set_defaults(run=run)
 
 
@@ -73,6 +73,7 @@ def run(args: argparse.Namespace) -> int:
                 truth=args.truth,
                 particles=args.particles,
                 mvd=args.mvd,
+                clusters=args.clusters,
                 geometry=options.geometry_from(args),
                 columns=options.columns_from(args),
                 tree=args.tree,

@@ -194,7 +194,11 @@ def finder_from(args: argparse.Namespace) -> TrackFinder:
 
 
 def add_reading_options(
-    parser: argparse.ArgumentParser, *, truth: bool = False, mvd: bool = False
+    parser: argparse.ArgumentParser,
+    *,
+    truth: bool = False,
+    mvd: bool = False,
+    clusters: bool = False,
 ) -> None:
     group = parser.add_argument_group("reading hits")
     if truth:
@@ -210,6 +214,13 @@ def add_reading_options(
             action="append",
             metavar="FILE",
             help=f"the vertex detector's hits (default: the input's own); {ONE_FOR_EACH}",
+        )
+    if clusters:
+        group.add_argument(
+            "--clusters",
+            action="append",
+            metavar="FILE",
+            help=f"the calorimeter's clusters; {ONE_FOR_EACH}",
         )
     group.add_argument(
         "--column",

@@ -56,7 +56,7 @@ def add_parser(subparsers: Any) -> None:
         "--phases", action="store_true", help="reconstruct it, and show the state after each phase"
     )
     options.add_finder_options(parser)
-    options.add_reading_options(parser, truth=True, mvd=True)
+    options.add_reading_options(parser, truth=True, mvd=True, clusters=True)
     parser.set_defaults(run=run)
 
 
@@ -108,7 +108,8 @@ def _holds_tracks(path: PathLike) -> bool:
 def _chosen_file(paths: list[PathLike], args: argparse.Namespace) -> HitFile:
     """With one file of hits, --file only picks among the tracks."""
     mvd = not args.no_mvd and (args.mvd or True)
-    files = hit_files(paths, args.truth, options.columns_from(args), args.tree, mvd=mvd)
+    tables = {"mvd": mvd, "clusters": args.clusters}
+    files = hit_files(paths, args.truth, options.columns_from(args), args.tree, **tables)
     if len(files) == 1:
         return files[0]
     if args.file not in range(len(files)):

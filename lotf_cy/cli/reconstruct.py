@@ -72,7 +72,7 @@ def add_run_options(
     )
     parser.add_argument("-q", "--quiet", action="store_true", help="no progress bar or summary")
     options.add_finder_options(parser, arithmetic=preset is None, preset=preset)
-    options.add_reading_options(parser, mvd=True)
+    options.add_reading_options(parser, mvd=True, clusters=True)
     group = parser.add_argument_group("scaling (the result stays the same)")
     group.add_argument(
         "--threads",
@@ -114,6 +114,7 @@ def write_tracks_by(work: Callable[..., Summary], args: argparse.Namespace, *als
             tree=args.tree,
             stream=args.stream,
             mvd=args.mvd,
+            clusters=args.clusters or False,
             progress=progress,
             **tables,
         )

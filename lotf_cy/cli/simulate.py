@@ -62,6 +62,7 @@ def add_parser(subparsers: Any) -> None:
         "--particles", metavar="FILE", help="also write each particle at its vertex"
     )
     parser.add_argument("--mvd", metavar="FILE", help="and the vertex detector's hits")
+    parser.add_argument("--clusters", metavar="FILE", help="and the calorimeter's clusters")
     parser.add_argument("-q", "--quiet", action="store_true", help="no progress bar or summary")
     parser.add_argument(
         "--vertex",
@@ -111,7 +112,7 @@ def run(args: argparse.Namespace) -> int:
             hits, events = hits + chunk.n_hits, events + len(chunk)
             yield chunk
 
-    saved, outputs = args.save_conditions, [args.output, args.particles, args.mvd]
+    saved, outputs = args.save_conditions, [args.output, args.particles, args.mvd, args.clusters]
     if saved is not None and args.flaws is None:
         raise InputError("--save-conditions needs --flaws")
     own_files = [] if saved is None else [Path(saved, name) for name in FILES]
@@ -133,6 +134,7 @@ def run(args: argparse.Namespace) -> int:
             "drift": args.drift,
             "conditions": real,
             "mvd": args.mvd is not None,
+            "clusters": args.clusters is not None,
         }
         wanted = replace(Options(**arguments), geometry=geometry)
         metadata = {"simulation": chosen | ({"conditions": real.describe()} if real else {})}
@@ -142,6 +144,7 @@ def run(args: argparse.Namespace) -> int:
             metadata=metadata,
             particles=args.particles,
             mvd=args.mvd,
+            clusters=args.clusters,
         )
     if not args.quiet:
         tell(f"{counted(hits, 'hit')} in {counted(events, 'event')}: {args.output}")

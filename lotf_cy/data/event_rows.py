@@ -29,7 +29,7 @@ from lotf_cy.data.columns import (
 )
 from lotf_cy.data.foreign import as_table, foreign_table
 from lotf_cy.data.names import plain_name
-from lotf_cy.data.tables import TableKind
+from lotf_cy.data.tables import PLACE, TableKind
 from lotf_cy.errors import InputError, InputWarning, warn_of
 from lotf_cy.text import printable
 
@@ -136,9 +136,10 @@ class Pairing(NamedTuple):
 
 def checked_rows(kind: TableKind, table: Mapping[str, Any]) -> Columns:
     columns = kind.checked(table)
-    for axis in (axis for axis in "xyz" if axis in kind.required):
-        cause = f"is {{}}, but each of the {kind.label} needs a position"
-        refuse_where(~np.isfinite(columns[axis]), axis, columns[axis], cause)
+    for name in kind.required:
+        needed = "a position" if name in PLACE else "one"
+        cause = f"is {{}}, but each of the {kind.label} needs {needed}"
+        refuse_where(~np.isfinite(columns[name]), name, columns[name], cause)
     return columns
 
 

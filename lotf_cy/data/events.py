@@ -50,8 +50,8 @@ class Events(Frozen):
     of an integer time as large as ns since 1970. `particles` is truth: a table of each particle at
     its vertex, by `event_id` and `particle_id`, which may list more events than these.
     `mvd` is a table of the vertex detector's hits, by `event_id`, or in a stream by time. It is
-    kept in the order of the events, which `mvd.offsets` cuts it into. `file_index` tells the events
-    of several files apart.
+    kept in the order of the events, which `mvd.offsets` cuts it into. `clusters` is such a table
+    of the calorimeter's. `file_index` tells the events of several files apart.
     """
 
     tube_id: NDArray[np.int32]
@@ -76,6 +76,7 @@ class Events(Frozen):
     metadata: Provenance
     particles: Columns | None
     mvd: EventRows | None
+    clusters: EventRows | None
 
     def __init__(
         self,
@@ -101,6 +102,7 @@ class Events(Frozen):
         metadata: Any = None,
         particles: Any = None,
         mvd: Any = None,
+        clusters: Any = None,
         file_index: ArrayLike | None = None,
     ) -> None:
         given = locals()

@@ -18,11 +18,12 @@ PRECISE = (*FITTED, "dedx", "d0", "qop", "origin_chi2", "n_mvd", *COVARIANCE, *P
 TRIGGER = (*FITTED, "is_good", "trigger_status")
 OF_PRESET = {"paper": FITTED, "trigger": TRIGGER, "refined": FITTED, "precise": PRECISE}
 # Of a track's rows in those tables, which tell it themselves.
-COUNTS = ("n_residuals", "n_states", "n_equation_values")
-ALL = tuple(dict.fromkeys((*PRECISE, *TRIGGER, *COUNTS)))
+_KEPT = ("n_residuals", "n_states", "n_equation_values")
+COUNTS = (*_KEPT, "n_clusters")
+ALL = tuple(dict.fromkeys((*PRECISE, *TRIGGER, *_KEPT)))  # that the compiled code sets
 OF_GIVEN_LISTS = ("fit_status", "n_off_track")
 # Tracks of another preset or release may lack these.
-OPTIONAL = frozenset((*ALL, *OF_GIVEN_LISTS)) - set(BASIC)
+OPTIONAL = frozenset((*ALL, *COUNTS, *OF_GIVEN_LISTS, "e_over_p")) - set(BASIC)
 
 RESIDUAL = ("radius", "side", "residual", "residual_error", "is_used")
 STATE = ("place", *HIT_VALUES, "px", "py", "pz", "length", "flight_time", *PERIGEE[2:], *COVARIANCE)
@@ -44,8 +45,8 @@ PARAMETER_COLUMNS: dict[str, type[np.generic]] = {
     "t0": np.float64,
     "t0_fine": np.float32,
     "t0_group": np.int32,
-    **dict.fromkeys(ALL[: -len(COUNTS)], np.float32),  # last, so old columns keep their places
-    **dict.fromkeys(OF_GIVEN_LISTS, np.float32),
+    **dict.fromkeys(ALL[: -len(_KEPT)], np.float32),  # last, so old columns keep their places
+    **dict.fromkeys((*OF_GIVEN_LISTS, "e_over_p"), np.float32),
 }
 PARAMETER_UNITS = {
     **dict.fromkeys(("x0", "y0", "z0", "d0"), "cm"),

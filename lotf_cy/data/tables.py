@@ -42,6 +42,7 @@ class TableKind:
     held_as: str = ""
     needs: "TableKind | None" = None  # an input that the finder must use
     kept: str = ""  # a table that the finder keeps only on request, and that this one needs
+    on_request: bool = False  # an input that is read only where it is asked for
 
     @cached_property
     def columns(self) -> dict[str, ColumnSpec]:
@@ -88,6 +89,8 @@ class TableKind:
 
 
 PLACE = alike("x y z", np.float32, "cm")
+TIME = {"time": ColumnSpec(np.float64, "ns"), "time_fine": ColumnSpec(np.float32, "ns", absent=0)}
+TRUTH = {"particle_id": ColumnSpec(np.int64, absent=-1)}
 
 MVD = TableKind(
     "mvd",
@@ -97,10 +100,16 @@ MVD = TableKind(
         "sensor_id": ColumnSpec(np.int32, absent=-1),
         "deposit": ColumnSpec(np.float32),
         "is_pixel": ColumnSpec(np.int8, absent=1),
-        "time": ColumnSpec(np.float64, "ns"),
-        "time_fine": ColumnSpec(np.float32, "ns", absent=0),
-        "particle_id": ColumnSpec(np.int64, absent=-1),
+        **TIME,
+        **TRUTH,
     },
+)
+CLUSTERS = TableKind(
+    "clusters",
+    "clusters",
+    PLACE | alike("energy", np.float32, "GeV"),
+    TIME | TRUTH,
+    on_request=True,
 )
 PARTICLES = TableKind(
     "particles",
@@ -177,6 +186,15 @@ V0S = TableKind(
     | alike(f"{DAUGHTERS} {DAUGHTERS.replace('us', 'us_error')}", np.float32, "GeV/c"),
     kept="states",
 )
+CLUSTER_TRACKS = TableKind(
+    "cluster_tracks",
+    "clusters",
+    {**CLUSTERS.required, **alike("match_chi2", np.float32)},
+    count="n_clusters",
+    held_as="clusters",
+    needs=CLUSTERS,
+    kept="states",
+)
 # For calibration alone, and never written. For each of its drift radii a track has the values of
 # EQUATION, and then that row of its weight matrix.
 EQUATIONS = TableKind(
@@ -189,9 +207,11 @@ EQUATIONS = TableKind(
 )
 
 # What a finder reads beside the straws. Events hold each under its name, in their own order.
-INPUTS = {kind.name: kind for kind in (MVD,)}
+INPUTS = {kind.name: kind for kind in (MVD, CLUSTERS)}
+UNASKED = frozenset(name for name, kind in INPUTS.items() if not kind.on_request)
 OUTPUTS = {
-    kind.name: kind for kind in (PARAMETERS, MVD_TRACKS, VERTICES, RESIDUALS, STATES, EXITS, V0S)
+    it.name: it
+    for it in (PARAMETERS, MVD_TRACKS, VERTICES, RESIDUALS, STATES, EXITS, V0S, CLUSTER_TRACKS)
 }
 MADE = OUTPUTS | {EQUATIONS.name: EQUATIONS}
 HELD = {kind.held_as: kind for kind in MADE.values() if kind.count}

@@ -83,6 +83,7 @@ class Tracks(Frozen):
     unknown). `source_row` is its row in the file that those events came from, if that is another.
     `mvd` has the `x`, `y` and `z` of the tracks' MVD hits, of which each has `n_mvd`, from the
     inside out; it is None if the finder was given none. `metadata` describes that finder, if known.
+    `clusters` likewise has the calorimeter's clusters that they took, at most one each.
     `px`, `py`, `p`, `theta` and `eta` follow from the parameters.
     """
 
@@ -99,6 +100,7 @@ class Tracks(Frozen):
     row: NDArray[np.int64] | None
     source_row: NDArray[np.int64] | None
     mvd: Columns | None
+    clusters: Columns | None
     hit_residuals: Columns | None
     end_states: Columns | None
     equations: Columns | None
@@ -287,16 +289,14 @@ class Tracks(Frozen):
 
     def require(self, table: str) -> None:
         """Internal: that the finder has kept what this table needs."""
-        if (
-            (kept := OUTPUTS[table].kept)
-            and len(self)
-            and getattr(self, OUTPUTS[kept].held_as) is None
-        ):
+        kind = OUTPUTS[table]
+        kept = table if kind.kept and kind.count else kind.kept
+        if kept and len(self) and getattr(self, OUTPUTS[kept].held_as) is None:
             raise InputError(
                 f"these tracks have no {kept}; TrackFinder(preset='precise',"
                 f" tables={table!r}) keeps them, and --with {kept} writes them"
             )
-        if kept and len(self) and not OUTPUTS[table].count and "mass" not in self.parameters:
+        if kept and len(self) and not kind.count and "mass" not in self.parameters:
             raise InputError(f"the table {table} needs the tracks' parameters too")
 
     def parameter_table(self) -> Columns:
@@ -320,6 +320,15 @@ class Tracks(Frozen):
         With `pointing`, the mother must come from the target. It defaults to `v0_pointing`.
         """
         made: Columns = PHYSICS[0]("v0s").table_of(self, pointing)
+        return made
+
+    def cluster_tracks(self) -> Columns:
+        """One row per track that has a cluster in the calorimeter, with its place and energy."""
+        return self.table("cluster_tracks")
+
+    def unmatched_clusters(self, clusters: Any) -> Columns:
+        """Those that none of these tracks took, of Events that have clusters, or of their table."""
+        made: Columns = PHYSICS[0]("clusters").unmatched(self, clusters)
         return made
 
     def fit_vertices(self, groups: Any = None, masses: Any = None) -> "VertexFit":

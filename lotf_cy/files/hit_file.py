@@ -14,7 +14,7 @@ from lotf_cy.data.events import Events
 from lotf_cy.data.foreign import ForeignTable
 from lotf_cy.data.hit_columns import HIT_COLUMNS
 from lotf_cy.data.provenance import Provenance
-from lotf_cy.data.tables import INPUTS
+from lotf_cy.data.tables import CLUSTERS, INPUTS, UNASKED
 from lotf_cy.errors import InputError, from_input, warn_of
 from lotf_cy.files.common.atomic import PathLike
 from lotf_cy.files.common.padded import without_padding
@@ -23,6 +23,7 @@ from lotf_cy.files.formats.opening import input_format, open_table
 from lotf_cy.files.inputs import Paths, beside, input_paths
 from lotf_cy.files.layouts import column_names, trackml
 from lotf_cy.files.layouts.beside import TableBeside
+from lotf_cy.files.layouts.branches import ClusterBranch
 from lotf_cy.files.layouts.flat import FlatSource, NumberedRows
 from lotf_cy.files.layouts.hit_source import HitSource
 from lotf_cy.files.layouts.jagged import Companion, JaggedSource, SimulatedPoints
@@ -54,7 +55,7 @@ class HitFile:
     skipped: frozenset[str] = frozenset()
     stream: bool = False
     beside: Mapping[str, PathLike] = field(default_factory=dict)
-    own: frozenset[str] = frozenset(INPUTS)
+    own: frozenset[str] = UNASKED
 
     @contextmanager
     def open(self) -> Iterator[HitSource]:
@@ -62,6 +63,8 @@ class HitFile:
         with self._open_table() as table, self._open(table) as source, ExitStack() as stack:
             learnt = replace(self, own=frozenset())._learn(source, table)
             source.metadata = Provenance({**learnt, **source.metadata})
+            if CLUSTERS.name in self.own:
+                _require_clusters(source, table)
             for name, path in self.beside.items():
                 kind = INPUTS[name]
                 opened = open_table(path, ("event_id", *kind.columns), required=kind.required)
@@ -181,7 +184,7 @@ class HitFile:
         for kind in trackml.needed_supplements(wanted, skipped):
             if other := table.sibling(kind):
                 companions.append(trackml.Supplement(other, kind, skipped))
-        found = (MvdBranches(table, points, skipped),)
+        found = (MvdBranches(table, points, skipped), ClusterBranch(table))
         branches = [it for it in found if it.wanted and it.kind.name in self.own]
         return JaggedSource(table, layout, wanted, companions, branches)
 
@@ -204,7 +207,7 @@ def hit_files(
     stream: bool = False,
     **tables: Paths | bool | None,
 ) -> list[HitFile]:
-    """One for each input, with the arguments of `read_events`. None is as True for a table."""
+    """One for each input, with the arguments of `read_events`. None is a table's default."""
     paths = input_paths(inputs)
     if not isinstance(columns, Mapping | None):
         raise InputError(f"columns must map our names to the file's, not be {columns!r}")
@@ -213,7 +216,8 @@ def hit_files(
         for name, given in tables.items()
         if not isinstance(given, bool | None)
     }
-    own = frozenset(name for name in INPUTS if tables.get(name) is True or tables.get(name) is None)
+    own = frozenset(name for name in UNASKED if tables.get(name) is None)
+    own |= {name for name, given in tables.items() if given is True}
     common = HitFile("", None, dict(columns or {}), tree, stream=stream, own=own)
     return [
         replace(common, path=path, truth=its_truth, beside=dict(zip(files, others, strict=True)))
@@ -229,10 +233,21 @@ def events_in(held: ForeignTable) -> Events | None:
         return None
     with ExitStack() as stack:
         source = HitFile(table.label)._described(table, frozenset(), stack)
-        source.own_tables = INPUTS
+        source.own_tables = UNASKED
         events = source.whole()
     warn_of([*source.alarms, *source.closing_alarms(events.n_hits)])
     return events
+
+
+def _require_clusters(source: HitSource, table: Table | None) -> None:
+    advice = "name a table of them with --clusters (clusters= in Python)"
+    if table is None or not isinstance(source, JaggedSource) or not ClusterBranch(table).wanted:
+        raise InputError(f"{source.label}: there are no clusters, as in EmcCluster; {advice}")
+    if source.metadata.get("stream"):
+        raise InputError(
+            f"{source.label}: a stream needs the clusters' times, and those of EmcCluster differ in"
+            f" meaning between versions; {advice}"
+        )
 
 
 def _has_running_times(table: Table) -> bool:

@@ -35,6 +35,7 @@ def read_events(
     tree: str | None = None,
     stream: bool = False,
     mvd: Paths | bool = True,
+    clusters: Paths | bool = False,
 ) -> Events:
     """All events of a file, or of a TrackML-style folder or zip. The layout is recognised.
 
@@ -43,10 +44,11 @@ def read_events(
     column out. `tree` picks one of several ROOT trees. With `stream`, times run on through the file
     and tracks cross its entries; PandaRoot's time-based files are known to be such. `mvd` is a
     table of the vertex detector's hits; True reads those that the input has, and False none.
+    `clusters` is the same for the calorimeter, whose clusters are read only if they are asked for.
 
     A list or a pattern gives the events of several files, told apart by their `file_index`.
     """
-    files = hit_files(path, truth, columns, tree, stream, mvd=mvd)
+    files = hit_files(path, truth, columns, tree, stream, mvd=mvd, clusters=clusters)
     results = [_read(file) for file in files]
     parts = [events for events, _ in results]
     warn_of(alarm for _, alarms in results for alarm in alarms)
@@ -99,12 +101,13 @@ def iter_events(
     tree: str | None = None,
     stream: bool = False,
     mvd: Paths | bool = True,
+    clusters: Paths | bool = False,
 ) -> Iterator[Events]:
     """The events that `read_events` gives, in chunks, for files larger than memory.
 
     A chunk holds whole events: at most `chunk_hits` hits, or a single event.
     """
-    files = hit_files(path, truth, columns, tree, stream, mvd=mvd)
+    files = hit_files(path, truth, columns, tree, stream, mvd=mvd, clusters=clusters)
     for index, file in enumerate(files):
         with file.open() as source:
             hits = 0
@@ -159,19 +162,21 @@ def write_events(
     metadata: Mapping[str, Any] | None = None,
     particles: PathLike | None = None,
     mvd: PathLike | None = None,
+    clusters: PathLike | None = None,
 ) -> None:
     """Write events, or chunks of them, with one row per hit. The ending picks the format.
 
     Parquet and ROOT also keep empty events and `metadata`, which must suit JSON, beside the events'
-    own. Of those a CSV file keeps the field, as a column. `particles` and `mvd` name further files,
-    for the events' particles and MVD hits.
+    own. Of those a CSV file keeps the field, as a column. `particles`, `mvd` and `clusters` name
+    further files, for the events' tables of those names.
     """
     are_chunks = isinstance(events, Iterator) or (
         isinstance(events, Sequence)
         and not any(isinstance(e, Sequence | np.ndarray) for e in events)
     )
     parts = events if are_chunks else [events]
-    with table_writers({"hits": path, "particles": particles, "mvd": mvd}, metadata) as writers:
+    paths = {"hits": path, "particles": particles, "mvd": mvd, "clusters": clusters}
+    with table_writers(paths, metadata) as writers:
         hits, *others = writers
         for batch in at_least_one(map(as_events, parts), Events([], [0])):
             hits.note_events(batch.event_id, batch.offsets)

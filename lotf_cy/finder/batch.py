@@ -39,7 +39,7 @@ class Batch:
             time = None
         if time is not None:
             time = events.exact_time()
-        self.parameters = OF_PRESET[preset] + counts
+        self.counts, self.parameters = counts, OF_PRESET[preset] + counts
         self.hits = Hits(
             events.tube_id,
             events.offsets,

@@ -3,7 +3,7 @@
 import json
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, Self
 
@@ -13,7 +13,15 @@ from numpy.typing import NDArray
 from lotf_cy.data.columns import Frozen, FrozenColumns, read_only
 from lotf_cy.data.events import Events
 from lotf_cy.data.provenance import DIFFERING, UNKNOWN, Provenance
-from lotf_cy.data.tables import EQUATIONS, MADE, MVD, kept_for, output_names
+from lotf_cy.data.tables import (
+    CLUSTER_TRACKS,
+    CLUSTERS,
+    EQUATIONS,
+    MADE,
+    MVD,
+    kept_for,
+    output_names,
+)
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
 from lotf_cy.files.conditions import ConditionsLike, load_conditions
@@ -31,6 +39,7 @@ from lotf_cy.finder.assumptions import (
     told_by_conditions,
 )
 from lotf_cy.finder.batch import WITH_RADII, Batch
+from lotf_cy.finder.cluster_checks import cluster_alarms
 from lotf_cy.finder.engine import Engine
 from lotf_cy.finder.grouping import group_by_time
 from lotf_cy.finder.mvd_checks import (
@@ -94,7 +103,8 @@ class TrackFinder(Frozen):
     `material` is likewise a name, a path or a Material.
     `mvd=False` makes "precise" leave out the vertex detector's hits.
     `tables` names further ones that the tracks should be able to give, such as "residuals",
-    "states" and "exits". Those cost time, and need "precise".
+    "states" and "exits". Those cost time, and need "precise". That preset gives "cluster_tracks"
+    unasked for events that have clusters.
     `conditions` are a real detector's: Conditions, their folder, or a table of tubes.
     A geometry, field, drift relation or material that is not given follows the hits, if they tell.
     """
@@ -121,6 +131,7 @@ class TrackFinder(Frozen):
     _refusal: str | None  # of the conditions, unless the hits tell another geometry
     _counts: tuple[str, ...]  # of the rows in the tables that it keeps
     _suited: Callable[[str], "TrackFinder"]
+    _matching: Callable[[], "TrackFinder"]  # this finder, for events with clusters
     _last_suited: tuple[object, object, "TrackFinder | None"]
 
     def __init__(
@@ -208,6 +219,7 @@ class TrackFinder(Frozen):
             arguments["drift"] = ANY_DRIFT
         if isinstance(material, str) and material in MATERIALS:  # it goes with the geometry
             arguments["material"] = material
+        matching = arguments | {"tables": (*tables, CLUSTER_TRACKS.name)}
         engine = Engine(graph, loaded | {"conditions": applied})
         vars(self).update(
             loaded,
@@ -218,6 +230,7 @@ class TrackFinder(Frozen):
             _engine=engine,
             _counts=tuple(MADE[name].count for name in sorted(kept_for(tables))),
             _suited=lru_cache(maxsize=4)(partial(_told, arguments, origins)),
+            _matching=cache(partial(_told, matching, origins, "{}")),
             _last_suited=(None, None, None),
         )
         vars(self)["provenance"] = Provenance({**self.describe(), "origins": origins})
@@ -227,14 +240,20 @@ class TrackFinder(Frozen):
         """Where the events have such hits."""
         return self.mvd and self.preset == "precise"
 
+    @property
+    def uses_clusters(self) -> bool:
+        """Internal: its tracks have `e_over_p` and `cluster_tracks`, whatever the events."""
+        return CLUSTER_TRACKS.name in self.tables
+
     def tables_used(self) -> frozenset[str]:
         """Internal: the names of those that it reads beside the straw hits."""
-        return frozenset([MVD.name] * self.uses_mvd)
+        return frozenset([MVD.name] * self.uses_mvd + [CLUSTERS.name] * (self.preset == "precise"))
 
     def keeping(self, tables: Iterable[str]) -> Self:
         """Internal: this finder, whose tracks can give these tables too."""
         tables = (*self.tables, *tables)
-        if kept_for(tables) == kept_for(self.tables):
+        is_alike = self.uses_clusters == (CLUSTER_TRACKS.name in tables)
+        if is_alike and kept_for(tables) == kept_for(self.tables):
             return self
         return type(self)(**{**self._arguments, "tables": tables})
 
@@ -298,6 +317,8 @@ class TrackFinder(Frozen):
 
     def suited_to(self, events: Events) -> "TrackFinder":
         """This finder, with what the hits tell in place of what it only assumes."""
+        if events.clusters is not None and self.preset == "precise" and not self.uses_clusters:
+            return self._matching().suited_to(events)
         if events.tube_centres is None and events.metadata is UNKNOWN:
             return self
         metadata, centres, finder = self._last_suited  # a loop over events brings the same
@@ -385,7 +406,7 @@ class TrackFinder(Frozen):
             raise InputError(self._refusal)
         events = given.events
         if "stream" not in events.metadata or not events.metadata["stream"]:
-            return given, None
+            return given if given.counts == self._counts else self._batch(events), None
         if self.ignore_time:
             raise InputError("a stream cannot be reconstructed without its times")
         self.geometry.rows_of(events.tube_id)  # a segment's number would tell nobody where
@@ -421,6 +442,11 @@ class TrackFinder(Frozen):
         if events.source_row is not None:
             columns["source_row"] = read_only(events.source_row[columns["row"]])
         tracks = Tracks.unchecked(columns, events, self.provenance)
+        if self.uses_clusters:
+            from lotf_cy.physics.clusters import matches_of
+
+            parameters, columns["clusters"] = matches_of(tracks, events, self.settings)
+            tracks = Tracks.unchecked(columns | {"parameters": parameters}, events, self.provenance)
         if batch.hits.has_times and events.time_fine is not None:
             origin = events.time_origin().repeat(np.diff(by_event))
             return tracks.replace(parameters=parameters | shifted_t0(origin, t0, exactly=True))
@@ -440,6 +466,8 @@ class TrackFinder(Frozen):
             of_times = list(time_alarms(events, self.graph, settings))
         if cut is not None:
             yield from untimed_mvd_alarms(cut.own)
+        if self.uses_clusters:
+            yield from cluster_alarms(events, found, settings)
         if batch.has_mvd:
             of_mvd: list[Warning] = []
             if timed and not of_times:

@@ -11,6 +11,7 @@ import numpy as np
 from lotf_cy.arrays.tracks import SELECTION
 from lotf_cy.data.columns import Column, Columns, picked, run_offsets
 from lotf_cy.data.events import Events
+from lotf_cy.data.tables import CLUSTER_TRACKS
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, InputWarning
 from lotf_cy.geometry import Geometry
@@ -31,6 +32,7 @@ class Trail(NamedTuple):
     hits: Columns  # tube_id, x, y, z and time; a particle's also row, and a track's reach
     fault: str = ""
     mvd: Columns | None = None
+    cluster: Columns | None = None
 
     def along(self, axis: str) -> Column:
         """A coordinate of its MVD hits, and then of its straws."""
@@ -51,6 +53,7 @@ class Scene:
     tracks: list[Trail] | None
     part: str = ""  # of a burst, in words
     v0s: Columns | None = None
+    clusters: Columns | None = None
 
     @classmethod
     def of(cls, event: Events, tracks: Tracks | None, geometry: Geometry) -> "Scene":
@@ -75,6 +78,7 @@ class Scene:
             event.mvd if event.mvd is not None and len(event.mvd["x"]) else None,
             list(_particles(event, geometry, lost)),
             trails,
+            clusters=event.clusters,
         )
 
     def unscored(self, tracks: Tracks) -> "Scene":
@@ -137,13 +141,19 @@ class Scene:
             path._replace(hits=picked(path.hits, shown[path.hits["row"]]))
             for path in self.particles
         ]
-        fired, mvd = Timeline(self.hits["tube_id"][shown], self.hits["exact_time"][shown]), self.mvd
-        if mvd is not None and "time" in mvd:
-            mvd = picked(mvd, (mvd["time"] >= span[0]) & (mvd["time"] <= span[1]))
+        fired = Timeline(self.hits["tube_id"][shown], self.hits["exact_time"][shown])
+        mvd, clusters = (_within(rows, span) for rows in (self.mvd, self.clusters))
         tracks = self.tracks and [path for path in self.tracks if path.share_in(fired) > 0.5]
         particles = [path for path in particles if len(path.hits["x"])]
         hits = picked(self.hits, shown)
-        return replace(self, hits=hits, mvd=mvd, particles=particles, tracks=tracks, part=words)
+        part = replace(self, hits=hits, particles=particles, tracks=tracks, part=words)
+        return replace(part, mvd=mvd, clusters=clusters)
+
+
+def _within(rows: Columns | None, span: Sequence[float]) -> Columns | None:
+    if rows is None or "time" not in rows:
+        return rows
+    return picked(rows, (rows["time"] >= span[0]) & (rows["time"] <= span[1]))
 
 
 def unrelated(event: Events, tracks: Tracks, own: Tracks) -> Iterator[Warning]:
@@ -181,7 +191,9 @@ def _particles(event: Events, geometry: Geometry, lost: set[int]) -> Iterator[Tr
 def _tracks(tracks: Tracks, ranks: Column, times: Column) -> Iterator[Trail]:
     hits = {name: getattr(tracks, name) for name in ("tube_id", "x", "y", "z")}
     hits |= {"time": times, "reach": np.full(len(times), drift_window(tracks.metadata))}
-    spans = zip(pairwise(tracks.offsets), pairwise(tracks.mvd_offsets), strict=True)
-    for track_id, rank, (own, mvd) in zip(tracks.track_id.tolist(), ranks, spans, strict=True):
+    offsets = tracks.offsets, tracks.mvd_offsets, tracks.offsets_of(CLUSTER_TRACKS)
+    rows = zip(tracks.track_id.tolist(), ranks, *map(pairwise, offsets), strict=True)
+    for track_id, rank, own, mvd, (first, stop) in rows:
         inner = tracks.mvd and picked(tracks.mvd, slice(*mvd))
-        yield Trail(track_id, picked(hits, slice(*own)), FAULTS.get(rank, ""), inner)
+        cluster = picked(tracks.clusters or {}, slice(first, stop)) if stop > first else None
+        yield Trail(track_id, picked(hits, slice(*own)), FAULTS.get(rank, ""), inner, cluster)

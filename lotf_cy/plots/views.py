@@ -14,6 +14,7 @@ from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.cells import tube_radii
 from lotf_cy.geometry.graph import Graph
 from lotf_cy.geometry.material import envelope
+from lotf_cy.plots.clusters import CLUSTER_STYLE, draw_clusters
 from lotf_cy.plots.decays import DECAY_STYLES, decay_labels, decays_in, draw_decays
 from lotf_cy.plots.labels import Label, place_labels
 from lotf_cy.plots.scene import Scene, Trail
@@ -36,6 +37,7 @@ STYLES: dict[str, dict[str, Any]] = {
     "fired tube": {"marker": "o", "color": FIRED, "markersize": 7},
     "virtual node": {"marker": "x", "color": NODE, "markersize": 3, "markeredgewidth": 0.5},
     "MVD hit": {"marker": "+", "color": "#555555", "markersize": 4, "markeredgewidth": 0.7},
+    "cluster": CLUSTER_STYLE,
     "particle": {"marker": "o", "color": "black", "markersize": 2.6, "markeredgewidth": 0},
     "lost particle": {"marker": "x", "color": "black", "markersize": 4.5, "markeredgewidth": 1.3},
     "track": {"marker": "o", "color": TRACK_COLOURS[0], "markersize": 7, "markeredgewidth": 0},
@@ -63,6 +65,7 @@ def draw_front(axes: Axes, scene: Scene, geometry: Geometry, graph: Graph) -> No
     _draw_paths(axes, "x", "y", scene)
     reach = 1.1 * (abs(centres).max() + 2 * tube_radii(geometry).min())
     axes.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal")
+    draw_clusters(axes, "x", "y", scene, _track_styles(scene))
     trails = [path.hits for path in (*scene.particles, *(scene.tracks or ()))]
     x, y = (np.concatenate([[], *(hits[axis] for hits in trails)]) for axis in "xy")
     place_labels(axes, [*_labels(scene), *decay_labels(scene)[:MAX_LABELS]], x, y)
@@ -74,6 +77,7 @@ def draw_side(axes: Axes, axis: str, scene: Scene, geometry: Geometry) -> None:
     axes.fill_between([back, front], -reach, reach, color="#f4f4f4", linewidth=0)
     _draw_paths(axes, "z", axis, scene)
     axes.set(xlim=(min(back, 0) - 5, max(front, 0) + 5), ylim=(-1.07 * reach, 1.07 * reach))
+    draw_clusters(axes, "z", axis, scene, _track_styles(scene))
 
 
 def draw_target(axes: Axes, across: str, up: str, scene: Scene) -> None:
@@ -87,6 +91,7 @@ def legend_handles(scene: Scene) -> list[Line2D]:
     faults = {path.fault for path in (*scene.particles, *(scene.tracks or ()))}
     shown = {
         "MVD hit": scene.mvd is not None,
+        "cluster": scene.clusters is not None or any(it.cluster for it in scene.tracks or ()),
         "particle": bool(scene.particles),
         "lost particle": "lost" in faults,
         "track": scene.tracks is not None,

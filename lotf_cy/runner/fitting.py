@@ -123,6 +123,7 @@ def fit_files(
     tree: str | None = None,
     stream: bool = False,
     mvd: Paths | None = None,
+    clusters: Paths | bool = False,
     mvd_tracks: PathLike | None = None,
     vertices: PathLike | None = None,
     tables: str | Iterable[str] = (),
@@ -135,7 +136,7 @@ def fit_files(
     """
     if not isinstance(fitter, TrackFitter):
         raise InputError(f"the first argument must be a TrackFitter, not {type(fitter).__name__}")
-    files = hit_files(hits, None, columns, tree, stream, mvd=mvd)
+    files = hit_files(hits, None, columns, tree, stream, mvd=mvd, clusters=clusters)
     jobs = jobs_for(fitter.finder, files, threads, chunk_hits)
     named = {"parameters": parameters, "mvd_tracks": mvd_tracks, "vertices": vertices}
     wanted = replace(TrackFiles.of(output, tables, **named), rows=rows)

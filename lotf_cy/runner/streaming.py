@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from lotf_cy.data.tables import CLUSTER_TRACKS, CLUSTERS, UNASKED
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, warn_of
 from lotf_cy.files.common.atomic import PathLike, check_outputs
@@ -30,9 +31,11 @@ def iter_tracks(
     tree: str | None = None,
     stream: bool = False,
     mvd: Paths | None = None,
+    clusters: Paths | bool = False,
 ) -> Iterator[Tracks]:
     """The tracks of a file, a chunk of events at a time. Their `row` is the row in the file."""
-    summary, files = Summary(), hit_files(path, None, columns, tree, stream, mvd=mvd)
+    summary = Summary()
+    files = hit_files(path, None, columns, tree, stream, mvd=mvd, clusters=clusters)
     for job in jobs_for(finder, files, threads, chunk_hits):
         for events, tracks, _ in results_of(job):
             summary += Summary.of(events, tracks, job.file.path)
@@ -54,6 +57,7 @@ def reconstruct_files(
     stream: bool = False,
     by_event: bool = False,
     mvd: Paths | None = None,
+    clusters: Paths | bool = False,
     mvd_tracks: PathLike | None = None,
     vertices: PathLike | None = None,
     tables: str | Iterable[str] = (),
@@ -70,7 +74,7 @@ def reconstruct_files(
     `chunk_hits` and `scheduler`. `by_event` writes a ROOT tree with an entry for each event, for
     PndTrackImport. See `read_events` and `write_tracks` for the other arguments.
     """
-    files = hit_files(inputs, None, columns, tree, stream, mvd=mvd)
+    files = hit_files(inputs, None, columns, tree, stream, mvd=mvd, clusters=clusters)
     jobs = jobs_for(finder, files, threads, chunk_hits, by_event)
     named = {"parameters": parameters, "mvd_tracks": mvd_tracks, "vertices": vertices}
     wanted = replace(TrackFiles.of(output, tables, **named), rows=rows, by_event=by_event)
@@ -90,7 +94,7 @@ def run_jobs(
         if kind.needs:
             _require_use(finder, kind.needs.name, f"the table {kind.name}")
     finder = finder.keeping(kind.name for kind in wanted.kinds)
-    jobs = [replace(job, finder=finder) for job in jobs]
+    jobs = [replace(job, finder=finder, file=_read_by(finder, job.file)) for job in jobs]
     outputs = wanted.for_inputs([file.path for file in files])
     if each := wanted.is_for_each_input:
         jobs = [replace(job, file_index=None) for job in jobs]
@@ -128,22 +132,25 @@ def jobs_for(
     chunk_hits = check_count("chunk_hits", chunk_hits)
     for file in files:
         input_format(file.path)  # a mistyped last name should not cost the work on all before it
-        for name in file.beside:
+        for name in (*file.beside, *file.own - UNASKED):
             _require_use(finder, name, f"--{name}")
-    skipped, numbered = unused_columns(finder), len(files) > 1
+        if CLUSTERS.name in (*file.beside, *file.own):
+            finder = finder.keeping([CLUSTER_TRACKS.name])
+    is_one = len(files) == 1
     return [
-        Job(
-            finder,
-            replace(file, skipped=skipped, own=file.own & finder.tables_used()),
-            index if numbered else None,
-            chunk_hits,
-            threads,
-            by_event,
-        )
-        for index, file in enumerate(files)
+        Job(finder, _read_by(finder, file), None if is_one else at, chunk_hits, threads, by_event)
+        for at, file in enumerate(files)
     ]
+
+
+def _read_by(finder: TrackFinder, file: HitFile) -> HitFile:
+    """With just the columns and the tables of its own that this finder uses."""
+    asked = {CLUSTERS.name} - file.beside.keys() if finder.uses_clusters else set()
+    own = (file.own & finder.tables_used()) | asked
+    return replace(file, skipped=unused_columns(finder), own=own)
 
 
 def _require_use(finder: TrackFinder, table: str, asker: str) -> None:
     if table not in finder.tables_used():
-        raise InputError(f"{asker} needs --preset precise, without --no-{table}")
+        unless = f", without --no-{table}" * (table in UNASKED)
+        raise InputError(f"{asker} needs --preset precise{unless}")

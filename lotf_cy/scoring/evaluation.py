@@ -12,7 +12,7 @@ from lotf_cy.arrays.tracks import as_tracks
 from lotf_cy.data.columns import Column, Columns, picked, rows_of_groups
 from lotf_cy.data.events import Events, source_rows
 from lotf_cy.data.particles import MOTHER, as_particles
-from lotf_cy.data.tables import MVD_TRACKS, PARAMETERS
+from lotf_cy.data.tables import CLUSTER_TRACKS, CLUSTERS, MVD_TRACKS, PARAMETERS
 from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError, InputWarning, from_input, naming, warn_of
 from lotf_cy.files.common.atomic import PathLike
@@ -28,6 +28,7 @@ from lotf_cy.finder.plausibility import geometry_alarms
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.geometry import GeometryLike
 from lotf_cy.scoring.candidates import CANDIDATES, WITHOUT_TRACKS, as_candidates, candidates_for
+from lotf_cy.scoring.clusters import untaken_counts
 from lotf_cy.scoring.consistency import InputChecks, common_field
 from lotf_cy.scoring.decays import decay_tables
 from lotf_cy.scoring.joining import ScoreSum
@@ -102,6 +103,7 @@ def evaluate_files(
     mvd: Paths | None = None,
     mvd_tracks: PathLike | None = None,
     v0s: PathLike | None = None,
+    clusters: Paths | None = None,
     geometry: GeometryLike = ANY_GEOMETRY,
     columns: Mapping[str, str | None] | None = None,
     tree: str | None = None,
@@ -115,7 +117,7 @@ def evaluate_files(
     `hits` are the inputs that the tracks were made from, in their order; `truth`, `particles` and
     `mvd` have a file for each. `progress` is called with the share that is done, and `note` with
     advice on the field. `tables` is as for `read_tracks`. `v0s` is a file of any name for that
-    table, in place of the one that was written with the tracks.
+    table, in place of the one that was written with the tracks. `clusters` is as `mvd`.
     """
     with ExitStack() as stack:
         named = {"parameters": parameters, "mvd_tracks": mvd_tracks, "v0s": v0s}
@@ -129,7 +131,10 @@ def evaluate_files(
             raise InputError(
                 "--mvd is the truth for the tracks' MVD hits, so it needs --mvd-tracks"
             )
-        files = hit_files(hits, truth, columns, tree, mvd=mvd or MVD_TRACKS in kinds)
+        if clusters is not None and not {PARAMETERS, CLUSTER_TRACKS} <= {*kinds}:
+            raise InputError("--clusters needs tracks written --with parameters,cluster_tracks")
+        own_mvd = MVD_TRACKS in kinds
+        files = hit_files(hits, truth, columns, tree, mvd=mvd or own_mvd, clusters=clusters)
         listed = beside([file.path for file in files], particles, "--particles")
         scorer = FileScorer(reader, stack, geometry, len(files))
         for index, (file, table) in enumerate(zip(files, listed, strict=True)):
@@ -146,6 +151,8 @@ def evaluate_files(
         raise InputError(f"{NO_MOTHERS}: give --truth or --particles")
     if score.decays is not None and scorer.has_untaken("v0s"):
         scorer.alarms[WITHOUT_TRACKS] = InputWarning(WITHOUT_TRACKS)
+    if clusters is not None and score.cluster_counts is None:
+        raise InputError("--clusters needs --particles, and clusters with a particle_id")
     warn_of([*scorer.alarms.values(), *(a for checks in scorer.inputs for a in checks.alarms())])
     for checks in scorer.inputs:
         if note is not None and (advice := checks.field_note()):
@@ -184,7 +191,7 @@ class FileScorer:
         self, file: HitFile, index: int, particles: PathLike | None, chunk_hits: int
     ) -> Iterator[float]:
         """Yields the share that is done."""
-        seen, met, hits = [], 0, 0
+        seen, with_hits, met, hits = [], [], 0, 0
         checks = InputChecks(self._reader.metadata, file.path if self._are_several else None)
         self.inputs.append(checks)
         with file.open() as source, ExitStack() as stack:
@@ -196,9 +203,15 @@ class FileScorer:
                 part = self._score(file, index, events, tracks, truth)
                 checks.add(events, part, tracks.event_id)
                 seen.append(tracks.event_id.copy())
+                with_hits.append(events.event_id.copy())
                 met, hits = met + tracks.n_events, hits + events.n_hits
                 yield source.done
             self._warn([*source.take_alarms(), *source.closing_alarms(hits)])
+            for table in source.beside:
+                if table.kind is CLUSTERS and self.total.cluster_counts and read_particles:
+                    for rows in table.of_other_events(np.concatenate(with_hits), STRAY_EVENTS):
+                        makers = read_particles(np.unique(rows["event_id"]))
+                        self.total.cluster_counts.update(untaken_counts(rows, makers))
         for _, ids, files in self._reader.empty.events:
             checks.excuse(ids[files == index])
         if self._are_several or met < self._rows[0].events:

@@ -1,5 +1,6 @@
 """One score from those of a file's chunks, or of several files."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,6 +26,7 @@ class ScoreSum:
         self._particles = self._tracks = self._foreign = 0
         self._vertex_columns: set[str] | None = None
         self._have_decays: set[bool] = set()
+        self.cluster_counts = Counter[str]()
 
     def add(
         self, score: Score, file_index: int | None, rows: Column, tracks: Column | None
@@ -59,12 +61,13 @@ class ScoreSum:
         self._particles += len(score.particles["track"])
         self._tracks += len(tracks)
         self._foreign += score.foreign_hits
+        self.cluster_counts.update(score.cluster_counts)
 
     def total(self, true_field: float | None) -> Score:
         particles, tracks, vertices, z, places = (_whole(self._tables[name]) for name in TABLES)
         figures = self._foreign, true_field, vertices or None
         others: dict[str, Any] = {name: _whole(self._tables[name]) or None for name in DECAY_TABLES}
-        others["hit_errors"] = places or None
+        others |= {"hit_errors": places or None, "cluster_counts": self.cluster_counts or None}
         if isinstance(z, Spool):
             return Score(particles, tracks, z.mapped("z"), *figures, z, **others)
         return Score(particles, tracks, z["z"], *figures, **others)

@@ -12,6 +12,7 @@ from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.geometry import Geometry
 from lotf_cy.geometry.recognition import check_positions
+from lotf_cy.scoring.clusters import cluster_counts
 from lotf_cy.scoring.consistency import true_field
 from lotf_cy.scoring.figures import as_decimal, most
 from lotf_cy.scoring.mvd import mvd_counts
@@ -109,7 +110,7 @@ def match_tracks(
     unowned = np.delete(reco.key, reco_hit)
     unowned = unowned[np.add(*fired.counts(unowned)) == 0]
     foreign = int((~np.isin(unowned, key[particle_id < 0])).sum())
-    vertices = places = None
+    vertices = places = counts = None
     if truth is not None and "pt" in tracks.parameters and tracks.metadata.get("preset") != "paper":
         vertices = vertex_table(truth, table, tracks)
         table |= measured_flags(truth, table, vertices)
@@ -120,8 +121,10 @@ def match_tracks(
             ids = events.mvd.column("sensor_id")  # a hit without one is a sensor of its own
             sensors = {"sensor_id": np.where(ids < 0, ~np.arange(len(ids), dtype=np.int32), ids)}
             vertices |= mvd_counts(events.mvd | sensors, vertices, tracks)
+        if events.clusters and "particle_id" in events.clusters and tracks.clusters is not None:
+            counts = cluster_counts(events.clusters, truth, vertices, tracks)
     figures = table, track_table, z_errors, foreign, true_field(events), vertices
-    return Score(*figures, _in_doubt=doubtful, hit_errors=places)
+    return Score(*figures, _in_doubt=doubtful, hit_errors=places, cluster_counts=counts)
 
 
 def keyed_hits(

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from lotf_cy.scoring.clusters import CLUSTER_LINES
 from lotf_cy.scoring.decays import PEAKS
 from lotf_cy.scoring.figures import percent
 from lotf_cy.scoring.places import PLACE_FIGURES
@@ -197,6 +198,7 @@ def _parameter_lines(figures: dict[str, Any]) -> list[str]:
     others = [*OTHER_PARTICLES, *(MVD if "mvd_purity_pct" in figures else ())]
     if any(figures.get(name) is not None for name in PLACE_FIGURES):
         others.append(PLACES)
+    others += CLUSTER_LINES if "cluster_wrong_pct" in figures else ()
     lines += ["", *(line.format(**figures | cells) for line in others)]
     bias = figures["curvature_bias_pct"]
     return lines if bias is None else [*lines, BIAS.format(bias)]

@@ -1,6 +1,7 @@
 """The figures that follow from a matching of tracks and particles."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lotf_cy.data.columns import Column, offsets_from_counts, run_offsets
+from lotf_cy.scoring.clusters import cluster_figures
 from lotf_cy.scoring.decays import decay_figures
 from lotf_cy.scoring.figures import percent, percentile
 from lotf_cy.scoring.parameters import vertex_figures
@@ -68,6 +70,7 @@ class Score:
     hit_errors: Mapping[str, Column] | None = field(default=None, repr=False)
     v0s: Mapping[str, Column] | None = field(default=None, repr=False)
     decays: Mapping[str, Column] | None = field(default=None, repr=False)
+    cluster_counts: Counter[str] | None = field(default=None, repr=False)  # internal
 
     @cached_property
     def z_summary(self) -> ZErrors:
@@ -102,6 +105,7 @@ class Score:
             figures |= {} if self.hit_errors is None else place_figures(self.hit_errors)
             if self.v0s is not None and self.decays is not None:
                 figures |= decay_figures(self.v0s, self.decays)
+            figures |= {} if self.cluster_counts is None else cluster_figures(self.cluster_counts)
         return figures
 
     def errors(self) -> dict[str, float | None]:

@@ -18,8 +18,8 @@ TUBE_AXIS = np.dtype(
     [(name, "f8") for name in ("x", "y", "z", "dir_x", "dir_y", "dir_z", "half_length", "radius")]
 )
 VOLUME = np.dtype([(name, "f8") for name in COLUMNS])  # the transport takes all for one substance
-# `tube` is a row of the geometry, or the complement of a sensor's surface. `distance` is from its
-# wire, and `flight` is the time in ns.
+# `tube` is a row of the geometry, the complement of a sensor's surface, or the calorimeter's
+# ENTERED. `distance` is from its wire, and `flight` is the time in ns.
 # `chord` is the length in the tube, `boost` is beta gamma, and the rest is of the particle's birth.
 CROSSING = np.dtype(
     [(name, "i8") for name in ("interaction", "particle", "tube")]
@@ -57,6 +57,7 @@ class Apparatus(NamedTuple):
     field: float  # tesla
     sensors: NDArray[Any]  # the SURFACES of the vertex detector whose crossings are recorded
     max_step: float = MAX_STEP
+    clusters: bool = False  # whether the particles that enter the calorimeter are recorded
 
 
 def build_apparatus(

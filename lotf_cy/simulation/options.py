@@ -40,6 +40,7 @@ class Options:
     mvd: bool
     conditions: ConditionsLike | None = None
     hot_rate: float = HOT_RATE
+    clusters: bool = False
 
     def __post_init__(self) -> None:
         if isinstance(self.events, float) and self.events % 1 == 0:  # such as 1e3
@@ -67,8 +68,11 @@ class Options:
             raise InputError("burst_length has no effect without a rate")
         elif self.drift != "polynomial":
             raise InputError("drift has no effect without a rate")
-        if not isinstance(self.mvd, bool):
-            raise InputError(f"mvd must be True or False, not {self.mvd!r}")
+        for name in ("mvd", "clusters"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise InputError(f"{name} must be True or False, not {value!r}")
+        if self.clusters and self.material != "full":
+            raise InputError(f"the material {self.material!r} has no calorimeter to give clusters")
         if self.mvd and self.material != "full":
             raise InputError(f"the material {self.material!r} has no vertex detector to give hits")
         if not isinstance(self.vertex, tuple | list) or len(self.vertex) != 3:

@@ -5,6 +5,7 @@ from itertools import count
 
 import numpy as np
 
+from lotf_cy.data.blocks import join_rows
 from lotf_cy.data.columns import Column, Columns, matching_rows, picked
 from lotf_cy.data.events import MAX_HITS_PER_EVENT, Events
 from lotf_cy.data.particles import MOTHER, STATE
@@ -18,6 +19,7 @@ from lotf_cy.geometry.cells import tube_radii
 from lotf_cy.geometry.conditions import Conditions
 from lotf_cy.geometry.drift_relation import DriftLike, DriftRelation
 from lotf_cy.simulation.apparatus import CROSSING, NUMBERS_PER_INTERACTION, build_apparatus
+from lotf_cy.simulation.calorimeter import ENTERED, make_clusters
 from lotf_cy.simulation.collisions import collide
 from lotf_cy.simulation.mvd import read_out
 from lotf_cy.simulation.options import BURST_LENGTH, HOT_RATE, Options
@@ -35,7 +37,7 @@ PATIENCE = 20  # batches in a row without a hit
 FULL_FIELD_BEAM = 3.0  # GeV/c
 
 # Each has a random stream of its own, so that no option changes what another draws.
-PARTICLES, ARRIVALS, LOSSES, DEAD_TUBES, NOISE, MVD, HOT_TUBES = range(7)
+PARTICLES, ARRIVALS, LOSSES, DEAD_TUBES, NOISE, MVD, HOT_TUBES, CLUSTERS = range(8)
 
 
 def simulate(
@@ -58,6 +60,7 @@ def simulate(
     mvd: bool = False,
     conditions: ConditionsLike | None = None,
     hot_rate: float = HOT_RATE,
+    clusters: bool = False,
 ) -> Events:
     """Simulates antiproton-proton interactions, and returns their hits with the truth.
 
@@ -81,6 +84,7 @@ def simulate(
     conditions: the true ones of a real detector, or their path. The events do not tell them, and
         record `drift` even where the conditions have a relation of their own.
     hot_rate: in Hz, at which each of their hot tubes fires by itself.
+    clusters: also gives the calorimeter's, and lists their particles. The hits stay the same.
     """
     options = Options(**locals())
     return Events.concatenate(simulate_chunks(options))
@@ -92,7 +96,7 @@ def simulate_chunks(
     """The same events a few at a time, in bounded memory. `progress` is told the share done."""
     geometry, seed = load_geometry(options.geometry), options.seed
     losses, noise, tubes = _stream(seed, LOSSES), _stream(seed, NOISE), len(geometry)
-    readout = _stream(seed, MVD)
+    readout, showers = _stream(seed, MVD), _stream(seed, CLUSTERS)
     alive = _stream(seed, DEAD_TUBES).permutation(tubes) >= round(options.dead_fraction * tubes)
     field = options.field or (2.0 if options.beam >= FULL_FIELD_BEAM else 1.0)
     drift, first_id = load_drift(options.drift), 0
@@ -102,7 +106,8 @@ def simulate_chunks(
     real, firings = _real_detector(options, geometry), _stream(seed, HOT_TUBES)
     drift = real.drift if real and real.drift else drift
     for hits in _whole_events(_true_hits(options, geometry, field, drift, real)):
-        crossings = picked(hits, hits["tube"] < 0)
+        crossings = picked(hits, (hits["tube"] < 0) & (hits["tube"] != ENTERED))
+        entries = picked(hits, hits["tube"] == ENTERED)
         hits = picked(hits, hits["tube"] >= 0)
         numbers, start, hits["event"] = np.unique(hits["event"], True, True)
         ids, mvd = first_id + np.arange(len(start)), None
@@ -113,6 +118,10 @@ def simulate_chunks(
             progress((hits["interaction"].max(initial=0) + 1) / max(options.events, 1))
         hits["particle_id"] -= hits["particle_id"][start][hits["event"]]
         hits["mother_id"] = _particle_ids(hits.pop("mother"), hits, hits, start).astype(np.float64)
+        clusters = makers = None
+        if options.clusters:
+            entries["event"] = np.searchsorted(numbers, entries["event"])
+            clusters, makers = _clusters(entries, hits, start, first_id, showers)
         del hits["interaction"], hits["birth"]
         if options.inefficiency:
             hits = picked(hits, losses.random(len(hits["tube"])) >= options.inefficiency)
@@ -142,8 +151,9 @@ def simulate_chunks(
             offsets,
             event_id=ids,
             metadata=metadata,
-            particles=particles,
+            particles=particles if makers is None else _merged(particles, makers),
             mvd=mvd,
+            clusters=clusters,
             **hits,
         )
         first_id += len(start)
@@ -176,6 +186,23 @@ def _mvd_hits(
     true |= {"surface": ~crossings["tube"]}
     hits = read_out(true | {"particle_id": particle - straws["particle_id"][start][event]}, random)
     return hits | {"event_id": ids[hits["event"]]}
+
+
+def _clusters(
+    entries: Columns, straws: Columns, start: Column, first_id: int, random: np.random.Generator
+) -> tuple[Columns, Columns]:
+    """Of the particles that enter the calorimeter; and the particles that made one."""
+    clusters, is_recorded = make_clusters(entries, random)
+    for name, births in (("particle_id", "birth"), ("mother_id", "mother")):
+        entries[name] = _particle_ids(entries[births], entries, straws, start)
+    clusters |= {"event_id": first_id + entries["event"], "particle_id": entries["particle_id"]}
+    return picked(clusters, is_recorded), _take_particles(picked(entries, is_recorded), first_id)
+
+
+def _merged(*tables: Columns) -> Columns:
+    """Each of their particles once, in order."""
+    both = join_rows([*tables])
+    return picked(both, np.unique(both["event_id"] << 32 | both["particle_id"], True)[1])
 
 
 def _particle_ids(births: Column, places: Columns, straws: Columns, start: Column) -> Column:
@@ -213,7 +240,7 @@ def _true_hits(
     drift: DriftRelation,
     real: Conditions | None,
 ) -> Iterator[Columns]:
-    """Collides batch by batch. The MVD's crossings are among the hits, with a negative `tube`.
+    """Collides batch by batch. Other detectors' crossings are among the hits, with a `tube` < 0.
 
     `event`, `interaction` and `birth` rise through the whole run, as does `particle_id`, which
     counts only the particles that fire a tube.
@@ -221,6 +248,7 @@ def _true_hits(
     from lotf_cy.simulation.transport import transport
 
     detector = build_apparatus(geometry, options.material, field, options.mvd, real)
+    detector = detector._replace(clusters=options.clusters)
     arrivals = _stream(options.seed, ARRIVALS)
     done, particles, clock, last_with_hits = 0, 0, 0.0, 0
     for batch in count(1):

@@ -4,6 +4,7 @@
 import numpy as np
 
 from lotf_cy.simulation.apparatus import NUMBERS_PER_INTERACTION
+from lotf_cy.simulation.calorimeter import ENTERED
 
 cimport cython
 from cpython.bytearray cimport PyByteArray_AS_STRING, PyByteArray_Resize
@@ -75,13 +76,13 @@ cdef class Stepper:
     cdef Py_ssize_t cells
     cdef double field, max_step, cell_size, inner_radius, outer_radius, back, front
     cdef double world_radius, world_from, world_to, max_density
-    cdef bint calorimeter
+    cdef bint calorimeter, clusters
 
     # Per tube: where the particle entered it, and the last step that ended inside.
     cdef double[:, ::1] entry
     cdef int64_t[::1] inside_at
     cdef int64_t step, interaction, particle
-    cdef Particle born  # the charged one in hand, at its vertex
+    cdef Particle born  # the one in hand, at its vertex
     cdef Mother mother  # of the one in hand
     cdef Mother mothers[STACK_SIZE]  # of those that wait
 
@@ -97,7 +98,7 @@ cdef class Stepper:
         self.back, self.front = detector.z_range
         self.world_radius, self.world_from, self.world_to = detector.world
         self.max_density = detector.max_density
-        self.calorimeter = detector.calorimeter
+        self.calorimeter, self.clusters = detector.calorimeter, detector.clusters
         self.entry = np.zeros((self.wires.shape[0], 3))
         self.inside_at = np.full(self.wires.shape[0], -1, np.int64)
         self.output = bytearray()
@@ -120,6 +121,7 @@ cdef class Stepper:
             place = self.reactions.n_waiting
             particle, self.mother = self.reactions.waiting[place], self.mothers[place]
             self.particle += 1
+            self.born = particle
             if particle.charge:
                 self.follow_charged(&particle)
             elif particle.species != NEUTRON or particle.momentum > SLOWEST_NEUTRON:
@@ -128,7 +130,7 @@ cdef class Stepper:
                 self.mothers[daughter] = Mother(self.particle, particle.species, particle.charge)
         return 0
 
-    cdef void follow_neutral(self, Particle* particle) noexcept:
+    cdef int follow_neutral(self, Particle* particle) except -1:
         """Woodcock's method: long steps as if all were densest, most of them with no effect."""
         cdef double left = self.reactions.flight_to_decay(particle), step
         cdef double free_path = 1 / (self.reactions.cross_section(particle) * self.max_density)
@@ -140,22 +142,20 @@ cdef class Stepper:
             particle.position = moved(particle.position, particle.direction, step)
             particle.time += step * pace
             if step == wall:
-                self.leave(particle)
-                return
+                return self.leave(particle)
             if step == left:
                 self.reactions.decay(particle)
-                return
+                return 0
             left -= step
             if uniform(&self.reactions.random) * self.max_density < self.density(particle.position):
                 if not self.reactions.react(particle):
-                    return
+                    return 0
 
     cdef int follow_charged(self, Particle* particle) except -1:
         cdef double left = self.reactions.flight_to_decay(particle), path = 0
         cdef double step, sample, thickness
         cdef Particle before
         cdef bint near, reacts, alive = True
-        self.born = particle[0]
         self.step += 1
         while alive:
             before = particle[0]
@@ -240,11 +240,16 @@ cdef class Stepper:
         cdef double cap = self.world_to - at.z if d.z > 0 else at.z - self.world_from
         return max(min(barrel, cap / fabs(d.z)) - 0.01, 0)
 
-    cdef void leave(self, Particle* particle) noexcept:
+    cdef int leave(self, Particle* particle) except -1:
         """The calorimeter has a hole for the beam."""
         cdef Vector at = particle.position
         if self.calorimeter and at.x * at.x + at.y * at.y > self.inner_radius * self.inner_radius:
+            if self.clusters:
+                self.keep(
+                    ENTERED, at, particle.time, scaled(particle.direction, particle.momentum), 0, 0
+                )
             self.reactions.splash_back(particle)
+        return 0
 
     cdef double density(self, Vector at) noexcept:
         cdef double radius = sqrt(at.x * at.x + at.y * at.y), density = 0

@@ -123,20 +123,29 @@ def test_an_output_for_each_input_needs_no_join(client, inputs, finder, tmp_path
 
 
 @pytest.mark.parametrize("placeholder", ["", "{stem}"], ids=["joined", "for each input"])
-def test_mvd_hits_give_the_local_result(placeholder, client, lotf, tmp_path, monkeypatch):
+def test_mvd_hits_and_clusters_give_the_local_result(
+    placeholder, client, lotf, tmp_path, monkeypatch
+):
     monkeypatch.chdir(tmp_path)
-    sample = lotf_cy.simulate(90, seed=7, mvd=True)
-    lotf_cy.write_events(sample[:50], "a.parquet", mvd="a-mvd.csv")
-    lotf_cy.write_events(sample[50:], "b.parquet", mvd="b-mvd.parquet")
+    sample = lotf_cy.simulate(90, seed=7, mvd=True, clusters=True)
+    lotf_cy.write_events(sample[:50], "a.parquet", mvd="a-mvd.csv", clusters="a-emc.parquet")
+    lotf_cy.write_events(sample[50:], "b.parquet", mvd="b-mvd.parquet", clusters="b-emc.csv")
     remote = ["--scheduler", client.scheduler.address, "--chunk-hits", 100]
     for folder, options in (("local", []), ("remote", remote)):
         (tmp_path / folder).mkdir()
         options += ["--preset", "precise", "--mvd", "a-mvd.csv", "--mvd", "b-mvd.parquet"]
+        options += [
+            "--clusters",
+            "a-emc.parquet",
+            "--clusters",
+            "b-emc.csv",
+            "--with=cluster_tracks",
+        ]
         for name in ("output", "parameters", "mvd-tracks", "vertices"):
             options += [f"--{name}", f"{folder}/{name}{placeholder}.csv"]
         assert lotf("reconstruct", "a.parquet", "b.parquet", "--quiet", *options) == (0, [])
     local = written(tmp_path / "local")
-    assert len(local) == (8 if placeholder else 4)
+    assert len(local) == (10 if placeholder else 5)
     assert all(text.count(b"\n") > 10 for text in local.values())
     assert written(tmp_path / "remote") == local
 

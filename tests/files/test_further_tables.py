@@ -39,10 +39,11 @@ def stored(path, table):
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     """The folder of some inputs, of which the first event is empty; and their tracks."""
-    folder, events = tmp_path_factory.mktemp("inputs"), lotf_cy.simulate(30, seed=2, mvd=True)
+    folder = tmp_path_factory.mktemp("inputs")
+    events = lotf_cy.simulate(30, seed=2, mvd=True, clusters=True)
     nothing = lotf_cy.Events([], [0, 0], event_id=[-1])
     events = lotf_cy.Events.concatenate([nothing, events])
-    others = {name: folder / f"{name}.parquet" for name in ("mvd", "particles")}
+    others = {name: folder / f"{name}.parquet" for name in (*INPUTS, "particles")}
     lotf_cy.write_events(events, folder / "hits.parquet", **others)
     return folder, PRECISE.reconstruct(events)
 
@@ -51,6 +52,7 @@ def run(tmp_path_factory):
 def reconstruct(run, lotf):
     def call(path, *options, copies=1):
         inputs = [run[0] / "hits.parquet"] * copies + ["--mvd", run[0] / "mvd.parquet"] * copies
+        inputs += ["--clusters", run[0] / "clusters.parquet"] * copies
         status, lines = lotf("reconstruct", *inputs, "--preset", "precise", "-o", path, *options)
         assert status == 0, lines
         return "\n".join(lines)

@@ -94,7 +94,8 @@ def presets_by_the_manual():
 
 @cache
 def samples():
-    return simulate(60, seed=3, mix=2), simulate(60, seed=4, rate=20e6, mvd=True)
+    bursts = simulate(60, seed=4, rate=20e6, mvd=True, clusters=True)
+    return simulate(60, seed=3, mix=2, clusters=True), bursts
 
 
 @cache

@@ -92,7 +92,7 @@ class RootTable(Table):
         span = range(self.n_entries or 0) if span is None else span
         if not span:
             return
-        leaves = {name: self._leaves[own] for name, own in wanted.items()}
+        leaves = {name: self._leaf(own) for name, own in wanted.items()}
         with reading(self.label, leaves.values()):
             branches = [leaf.branch for leaf in leaves.values()]
             are_plain = all(isinstance(it, uproot.TBranch) and is_plain(it) for it in branches)
@@ -157,6 +157,13 @@ class RootTable(Table):
                 _JOINED.clear()
             _JOINED[key] = records
         return records
+
+    def _leaf(self, name: str) -> Leaf:
+        """Also a member of an object that is not split, such as a TVector3."""
+        if name in self._leaves:
+            return self._leaves[name]
+        branch, _, member = name.rpartition(".")
+        return self._leaves[branch]._replace(member=member)
 
     def _reader(self, name: str) -> BranchReader:
         if name not in self._readers:

@@ -52,6 +52,13 @@ class TableBeside:
         self.pairing = self.pairing.having_met(ids, taken)
         return taken
 
+    def of_other_events(self, ids: Column, events: int) -> Iterator[Columns]:
+        """The rows that belong to none of these, which were read; of so many events at a time."""
+        assert self._by_id is not None
+        others = self._by_id.others(ids, 0)
+        for start in range(0, len(others), events):
+            yield self._by_id.take(others[start : start + events])
+
     def by_time(self) -> None:
         """For a stream. Its entries then come without these rows, which `beside` gives."""
 

@@ -1,16 +1,16 @@
 """The MVD's hits within an input: in PandaRoot's branches, or among other detectors' rows."""
 
 from collections.abc import Collection
-from dataclasses import replace
 
 import numpy as np
 
-from lotf_cy.data.blocks import Block, join_rows, no_rows
-from lotf_cy.data.columns import Column, Columns, offsets_from_counts, owners, picked
-from lotf_cy.data.event_rows import EventRows, checked_rows, grouped
+from lotf_cy.data.blocks import join_rows
+from lotf_cy.data.columns import Column, Columns, offsets_from_counts, picked
+from lotf_cy.data.event_rows import EventRows, checked_rows
 from lotf_cy.data.tables import MVD
 from lotf_cy.errors import InputError
 from lotf_cy.files.common.tables import Table
+from lotf_cy.files.layouts.branches import branch_rows, in_their_entries
 from lotf_cy.files.layouts.column_names import CENTRE_COLUMNS
 
 BRANCHES = {"MVDHitsPixel": 1, "MVDHitsStrip": 0}  # and their is_pixel
@@ -41,21 +41,15 @@ class MvdBranches:
         parts = [self._branch(branch, entries) for branch in self.wanted]
         shared = set.intersection(*map(set, parts))
         rows = join_rows([{name: part[name] for name in shared} for part in parts])
-        return grouped(MVD, rows, rows["event_id"], np.array(entries, np.int64))
+        return in_their_entries(MVD, rows, entries)
 
     def _branch(self, branch: str, entries: range) -> Columns:
         wanted = self.wanted[branch]
-        empty = Block("", 0, no_rows(wanted), np.zeros(1, np.int64))
         try:
-            block = next(self._table.blocks(wanted, max(len(entries), 1), entries), empty)
-            block = replace(block, label=f"{block.label}, {branch}").checked()
-            with block.placing_faults():
-                rows = checked_rows(MVD, block.columns)
+            rows, block = branch_rows(MVD, self._table, branch, wanted, entries)
         except InputError as error:
             raise InputError(f"{error}{WAY_OUT}") from None
-        assert block.offsets is not None
-        entry = owners(block.offsets)
-        rows["event_id"] = entries.start + entry
+        entry = rows["event_id"] - entries.start
         rows["is_pixel"] = np.full(len(entry), BRANCHES[branch], np.int8)
         if "point" in wanted:
             rows["particle_id"] = self._particles(block.columns["point"], entry, entries)
