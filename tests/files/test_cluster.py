@@ -134,19 +134,14 @@ def test_mvd_hits_and_clusters_give_the_local_result(
     for folder, options in (("local", []), ("remote", remote)):
         (tmp_path / folder).mkdir()
         options += ["--preset", "precise", "--mvd", "a-mvd.csv", "--mvd", "b-mvd.parquet"]
-        options += [
-            "--clusters",
-            "a-emc.parquet",
-            "--clusters",
-            "b-emc.csv",
-            "--with=cluster_tracks",
-        ]
+        options += ["--clusters", "a-emc.parquet", "--clusters", "b-emc.csv"]
+        options += ["--with", "cluster_tracks,residuals,states,exits,v0s"]
         for name in ("output", "parameters", "mvd-tracks", "vertices"):
             options += [f"--{name}", f"{folder}/{name}{placeholder}.csv"]
         assert lotf("reconstruct", "a.parquet", "b.parquet", "--quiet", *options) == (0, [])
     local = written(tmp_path / "local")
-    assert len(local) == (10 if placeholder else 5)
-    assert all(text.count(b"\n") > 10 for text in local.values())
+    assert len(local) == (18 if placeholder else 9)
+    assert all(text.count(b"\n") > (2 if "v0s" in str(n) else 10) for n, text in local.items())
     assert written(tmp_path / "remote") == local
 
 

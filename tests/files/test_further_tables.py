@@ -63,7 +63,7 @@ def reconstruct(run, lotf):
 @pytest.mark.parametrize("ending", ["root", "parquet", "csv", "csv.gz"])
 def test_every_table_is_written_and_found(ending, run, reconstruct, tmp_path):
     path, tracks = tmp_path / f"out.{ending}", run[1]
-    reconstruct(path, "--with", ALL, "--chunk-hits", 300)
+    reconstruct(path, "--with", ALL, "--chunk-hits", 300, "--threads", 2)
     apart = () if ending == "root" else OUTPUTS
     assert set(tmp_path.iterdir()) == {path, *(beside(path, name) for name in apart)}
     for name, kind in OUTPUTS.items():

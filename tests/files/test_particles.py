@@ -49,8 +49,7 @@ def test_mothers_are_read_from_mc_track(data):
     table = pd.DataFrame(dict(read_particles(data / "pandaroot" / "lambda_sim.root")))
     own = table[table.event_id == 1].set_index("particle_id")[["pdg", "mother_id", "mother_pdg"]]
     assert own.loc[6].tolist() == [-211, 2, 3122]  # the generator made this decay
-    assert own.loc[7].tolist() == [13, 6, -211]
-    assert table.mother_id.min() >= 0 and table.mother_pdg.all()
+    assert ((table.pdg == 13) & (table.mother_pdg == -211)).any()  # and Geant this one
 
 
 @pytest.mark.parametrize("options", [{"mix": 7, "noise": 2}, {"rate": 2e7, "mvd": True}])

@@ -1,10 +1,12 @@
 """Streams: inputs whose entries are no events."""
 
 import tracemalloc
+from itertools import product
 from unittest import mock
 
 import awkward as ak
 import numpy as np
+import pandas as pd
 import pytest
 import uproot
 from hypothesis import given, settings
@@ -12,6 +14,7 @@ from hypothesis import strategies as st
 
 import lotf_cy
 from lotf_cy import Events, TrackFinder, Tracks, compare, evaluate
+from lotf_cy.data.columns import same_columns
 from lotf_cy.files.hit_file import HitFile
 from lotf_cy.finder.track_finder import PRESETS
 from lotf_cy.runner import tasks
@@ -104,6 +107,26 @@ def test_chunks_and_threads_do_not_matter(stream_file, chunk, threads, preset):
         )
     assert len(parts) > 1
     assert_same(Tracks.concatenate(parts), expected)
+
+
+def test_the_fits_tables_do_not_depend_on_chunks_threads_or_ranges(stream_file, tmp_path):
+    names = ("residuals", "states", "exits", "v0s")
+    finder = TrackFinder(preset="precise", tables=names)
+    expected = finder.reconstruct(lotf_cy.read_events(stream_file, stream=True))
+    with mock.patch("lotf_cy.runner.stream.MIN_BATCH", 0):
+        options = {"stream": True, "chunk_hits": 3000, "threads": 2, "tables": names}
+        lotf_cy.reconstruct_files(finder, stream_file, tmp_path / "local.parquet", **options)
+    file = HitFile(stream_file, skipped=unused_columns(finder), stream=True)
+    job = Job(finder, file, None, 1000, 1)
+    parts = [
+        tasks.reconstruct_part(job, 0, stretch, tmp_path / f"part{at}")
+        for at, stretch in enumerate(tasks.plan(job, tmp_path))
+    ]
+    tasks.join_parts(parts, tasks.TrackFiles(tmp_path / "ranges.parquet", {}, names))
+    assert len(parts) > 1
+    for name, run in product(names, ("local", "ranges")):
+        written = dict(pd.read_parquet(tmp_path / f"{run}_{name}.parquet"))
+        assert len(written["event_id"]) > 20 and same_columns(written, expected.table(name))
 
 
 @pytest.mark.parametrize("jagged", [False, True])

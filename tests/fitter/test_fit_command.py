@@ -1,5 +1,7 @@
 """`lotf fit` gives what TrackFitter gives, from any files and in any chunks."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ import pytest
 import lotf_cy
 from lotf_cy import TrackFinder, TrackFitter, read_events, read_tracks
 from lotf_cy.cli import main
+from lotf_cy.data.columns import same_columns
+from tests.files.test_further_tables import stored
 from tests.fitter.test_lists import IDS, SINGLE, listed, pulls, true_lists
 
 
@@ -20,7 +24,7 @@ def lotf(tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("ending", ["parquet", "root"])
 def test_files_in_chunks_give_the_tracks_of_arrays(lotf, ending):
-    tables = "parameters,mvd_tracks,residuals,states,exits,vertices"
+    tables = "parameters,mvd_tracks,residuals,states,exits,vertices,v0s"
     options = f"--mvd mvd.parquet --mass muon --with {tables} --chunk-hits 300 --threads 2 --rows"
     status, notes = lotf(f"fit hits.parquet lists.csv -o out.{ending} {options}")
     expected = TrackFitter(mass="muon", tables=tables).fit(SINGLE, true_lists(SINGLE))
@@ -28,6 +32,9 @@ def test_files_in_chunks_give_the_tracks_of_arrays(lotf, ending):
     assert status == 0 and written == expected and np.array_equal(written.row, expected.row)
     assert f"{(expected.fit_status == 1).sum()} lists with too few hits" in notes
     assert written.metadata["mass"] == "muon"
+    for name in ("residuals", "states", "exits", "v0s"):
+        table = stored(Path(f"out.{ending}"), name)
+        assert len(table["event_id"]) and same_columns(table, expected.table(name))
 
 
 def test_several_inputs_and_events_that_the_hits_lack(lotf):
