@@ -17,7 +17,7 @@ from bench.samples import add_data_option, overlaid, real_events
 from bench.timing import FULL, QUICK, Effort, machine
 from lotf_cy import Events, __version__, simulate
 
-SECTIONS = ("rates", "phases", "bursts", "mvd", "latency", "threads", "files")
+SECTIONS = ("rates", "phases", "bursts", "mvd", "tables", "latency", "threads", "files")
 HITS_PER_EVENT = 100  # roughly, to size the simulation
 
 
@@ -60,6 +60,8 @@ def report(sections: list[str], data: Path, effort: Effort) -> Iterator[str]:
         yield from (throughput.bursts(s.name, s.bursts, s.mixed, effort) for s in sources)
     if "mvd" in sections:
         yield throughput.mvd(effort.hits // HITS_PER_EVENT, effort)
+    if "tables" in sections:
+        yield throughput.further_tables(effort.hits // HITS_PER_EVENT, effort)
     if "latency" in sections:
         yield latency.latency(sources[0].name, sources[0].single, effort)
     if "threads" in sections:

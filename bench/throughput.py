@@ -1,5 +1,6 @@
 """Hits per second on one thread, from arrays to arrays. Each function makes a Markdown section."""
 
+import time
 from collections.abc import Mapping
 from functools import partial
 from itertools import pairwise
@@ -10,7 +11,7 @@ import numpy as np
 from bench.floor import Floor
 from bench.samples import Sample, count_hits, overlaid, pick, sample_of
 from bench.tables import markdown
-from bench.timing import Effort, Key, best_seconds, least, millions
+from bench.timing import Effort, Key, best_seconds, least, millions, seconds_of
 from lotf_cy import Events, TrackFinder, simulate
 from lotf_cy.finder.track_finder import PRESETS
 
@@ -18,6 +19,8 @@ PAPER_RATE = 67_849  # hits/s, as Gazagnes et al. report
 FLOOR = ("floor", "")
 SIZE_EDGES = (1, 40, 80, 160, 320, 640, 1280)  # hits per event
 FEWEST_IN_BIN = 20
+FURTHER_TABLES = (("v0s",),)
+BURST_LENGTHS = (1_600, 16_000, 160_000)  # ns
 
 Label = TypeVar("Label")
 
@@ -124,3 +127,30 @@ def mvd(count: int, effort: Effort) -> str:
     ]
     headings = ["input", "straws alone, M hits/s", "with the MVD", "/ straws alone"]
     return "## precise with the vertex detector, simulated events\n\n" + markdown(headings, rows, 1)
+
+
+def further_tables(count: int, effort: Effort) -> str:
+    """The CPU time that they add to `precise`, with that of the states which they need."""
+
+    def make(finder: TrackFinder, names: tuple[str, ...], events: Events) -> object:
+        return [*map(finder.reconstruct(events).table, names)]
+
+    sample = partial(simulate, count, seed=1, mvd=True)
+    inputs = {"single events": sample()} | {
+        f"bursts of {length:,} ns": sample(rate=20e6, burst_length=length)
+        for length in BURST_LENGTHS
+    }
+    finders = {it: TrackFinder(preset="precise", tables=it) for it in ((), *FURTHER_TABLES)}
+    rows = []
+    for label, events in inputs.items():
+        jobs = {names: partial(make, finder, names, events) for names, finder in finders.items()}
+        turns = [
+            {names: seconds_of(job, time.process_time) for names, job in jobs.items()}
+            for _ in range(effort.repeats)
+        ]
+        seconds = least(turns)
+        added = (f"{100 * (seconds[names] / seconds[()] - 1):.0f} %" for names in FURTHER_TABLES)
+        rows.append([label, f"{events.n_hits / len(events):,.0f}", *added])
+    headings = ["input", "hits per event", *map(" and ".join, FURTHER_TABLES)]
+    title = "## What further tables add to the CPU time of precise, simulated events"
+    return f"{title}\n\n" + markdown(headings, rows, 1)

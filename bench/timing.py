@@ -32,10 +32,10 @@ def machine() -> str:
     )
 
 
-def seconds_of(job: Callable[[], object]) -> float:
-    start = time.perf_counter()
+def seconds_of(job: Callable[[], object], clock: Callable[[], float] = time.perf_counter) -> float:
+    start = clock()
     job()
-    return time.perf_counter() - start
+    return clock() - start
 
 
 def best_seconds(jobs: Mapping[Key, Callable[[], object]], repeats: int) -> dict[Key, float]:
