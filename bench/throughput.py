@@ -19,7 +19,7 @@ PAPER_RATE = 67_849  # hits/s, as Gazagnes et al. report
 FLOOR = ("floor", "")
 SIZE_EDGES = (1, 40, 80, 160, 320, 640, 1280)  # hits per event
 FEWEST_IN_BIN = 20
-FURTHER_TABLES = (("v0s",),)
+FURTHER_TABLES = (("v0s",), ("cluster_tracks",), ("v0s", "cluster_tracks"))
 BURST_LENGTHS = (1_600, 16_000, 160_000)  # ns
 
 Label = TypeVar("Label")
@@ -135,7 +135,7 @@ def further_tables(count: int, effort: Effort) -> str:
     def make(finder: TrackFinder, names: tuple[str, ...], events: Events) -> object:
         return [*map(finder.reconstruct(events).table, names)]
 
-    sample = partial(simulate, count, seed=1, mvd=True)
+    sample = partial(simulate, count, seed=1, mvd=True, clusters=True)
     inputs = {"single events": sample()} | {
         f"bursts of {length:,} ns": sample(rate=20e6, burst_length=length)
         for length in BURST_LENGTHS
@@ -143,7 +143,11 @@ def further_tables(count: int, effort: Effort) -> str:
     finders = {it: TrackFinder(preset="precise", tables=it) for it in ((), *FURTHER_TABLES)}
     rows = []
     for label, events in inputs.items():
-        jobs = {names: partial(make, finder, names, events) for names, finder in finders.items()}
+        bare = events.replace(clusters=None)  # as they would be matched unasked
+        jobs = {
+            names: partial(make, finder, names, events if "cluster_tracks" in names else bare)
+            for names, finder in finders.items()
+        }
         turns = [
             {names: seconds_of(job, time.process_time) for names, job in jobs.items()}
             for _ in range(effort.repeats)
