@@ -19,14 +19,12 @@ from lotf_cy import Events, InputWarning, TrackFinder, Tracks
 from lotf_cy.data.blocks import join_rows
 from lotf_cy.data.columns import Column, Columns, owners, picked
 from lotf_cy.data.particles import rows_of_particles
-from lotf_cy.data.species import MASSES
 from lotf_cy.physics import v0s
 from lotf_cy.physics.v0_score import MOTHERS, SIGNS, features_of, is_conversion, section_of
 
 WEIGHTS = Path(v0s.__file__).with_name("v0_score.toml")
 HEADER = "# Written by python -m bench.v0_score. A score is the sum of the weighted features.\n"
 GEANT4 = ("g4_15gev_bare", "g4_emc", "g4_jpsi")
-CODES = {"pion": 211, "proton": 2212}
 PEAK = {"k0s": 0.03, "lambda": 0.015}  # GeV/c²; only so near the mass does a wrong pair do harm
 LOOSE_SHARE = 0.995  # of the true candidates pass that cut
 TIGHT = 0.0  # even odds
@@ -59,26 +57,14 @@ def makers(events: Events, tracks: Tracks) -> Column:
 
 
 def are_true(events: Events, tracks: Tracks, found: Columns) -> Column:
-    """Both daughters are of the right kind, and were born where the fit says, of such a mother."""
+    """Both tracks are daughters of one mother, of the kind that the candidate says."""
     assert events.particles is not None
-    rows, made_by = [], makers(events, tracks)
-    is_true = np.ones(len(found["mass"]), bool)
-    for at, sign in enumerate(SIGNS):
-        row = made_by[found[f"track_{sign}"]]
-        code = np.array([CODES[mother.daughters[at]] for mother in MOTHERS])[found["mother"]]
-        rows.append(picked(events.particles, row))
-        is_true &= (row >= 0) & (rows[-1]["pdg"] == code * (1 - 2 * at))
-    plus, minus = rows
-    is_true &= (
-        (plus["mother_id"] == minus["mother_id"])
-        if "mother_id" in plus
-        else (plus["x"] == minus["x"]) & (np.hypot(plus["x"], plus["z"]) > 0.25)
+    plus, minus = (makers(events, tracks)[found[f"track_{sign}"]] for sign in SIGNS)
+    mother, code = events.particles["mother_id"], events.particles["mother_pdg"]
+    is_true = (plus >= 0) & (minus >= 0) & (plus != minus) & (mother[plus] == mother[minus])
+    return np.asarray(
+        is_true & (code[plus] == np.array([it.pdg for it in MOTHERS])[found["mother"]])
     )
-    momenta = np.array([[row[f"p{axis}"] for axis in "xyz"] for row in rows])
-    masses = np.array([(m.mass, *map(MASSES.get, m.daughters)) for m in MOTHERS])[found["mother"]].T
-    energy = np.sqrt((momenta**2).sum(1) + masses[1:] ** 2).sum(0)
-    is_true &= abs(np.sqrt(energy**2 - (momenta.sum(0) ** 2).sum(0)) - masses[0]) < 0.001
-    return is_true
 
 
 def examples(count: int, data: Path) -> dict[str, Columns]:

@@ -116,7 +116,5 @@ def features_of(tracks: Tracks, found: Columns) -> Columns:
 def _species(tracks: Tracks, found: Columns, track: Column) -> Column:
     """The logarithm of the chance that the daughters are what the mother gives."""
     names = np.array([mother.daughters for mother in MOTHERS])[found["mother"]].T
-    unknown = np.full(len(tracks), np.nan)
-    pion, proton = (tracks.parameters.get(f"pid_{n}", unknown)[track] for n in ("pion", "proton"))
-    chance = np.where(names == "pion", pion, proton)
+    chance = np.where(names == "pion", tracks.pid_pion[track], tracks.pid_proton[track])
     return np.asarray(np.log(np.nan_to_num(chance, nan=0.2) + 0.002).sum(axis=0))
