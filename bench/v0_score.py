@@ -28,6 +28,7 @@ GEANT4 = ("g4_15gev_bare", "g4_emc", "g4_jpsi")
 PEAK = {"k0s": 0.03, "lambda": 0.015}  # GeV/c²; only so near the mass does a wrong pair do harm
 LOOSE_SHARE = 0.995  # of the true candidates pass that cut
 TIGHT = 0.0  # even odds
+GEANT4_COUNTS = 3  # times as much as one from the fast simulator
 RIDGE = 1.0
 
 
@@ -68,7 +69,7 @@ def are_true(events: Events, tracks: Tracks, found: Columns) -> Column:
 
 
 def examples(count: int, data: Path) -> dict[str, Columns]:
-    """For each section of the weights, the features of its candidates, and `is_true`."""
+    """For each section of the weights, the features of its candidates, `is_true` and `is_geant4`."""
     parts: dict[str, list[Columns]] = {}
     for events, settings in samples(count, data):
         for mvd in (True, False):
@@ -77,6 +78,7 @@ def examples(count: int, data: Path) -> dict[str, Columns]:
             for pointing in (True, False):
                 found = v0s.candidates_of(tracks, pointing)
                 table = features_of(tracks, found) | {"is_true": are_true(events, tracks, found)}
+                table["is_geant4"] = np.full(len(found["mass"]), bool(settings))
                 for at, mother in enumerate(MOTHERS):
                     chosen = (found["mother"] == at) & ~is_conversion(found)
                     chosen &= abs(found["mass"] - mother.mass) < PEAK[mother.kind]
@@ -85,20 +87,25 @@ def examples(count: int, data: Path) -> dict[str, Columns]:
     return {section: join_rows(tables) for section, tables in parts.items()}
 
 
-def logistic_weights(features: Column, is_true: Column) -> Column:
-    """By Newton's method."""
+def logistic_weights(features: Column, is_true: Column, counts: Column) -> Column:
+    """By Newton's method. Each candidate `counts` so many times."""
     weights, ridge = np.zeros(features.shape[1]), RIDGE * np.eye(features.shape[1])
     for _ in range(25):
         chance = 1 / (1 + np.exp(-features @ weights))
-        curvature = (features.T * chance * (1 - chance)) @ features + ridge
-        weights += np.linalg.solve(curvature, features.T @ (is_true - chance) - ridge @ weights)
+        curvature = (features.T * counts * chance * (1 - chance)) @ features + ridge
+        weights += np.linalg.solve(
+            curvature, features.T @ (counts * (is_true - chance)) - ridge @ weights
+        )
     return weights
 
 
 def train(table: Columns) -> dict[str, object]:
-    names = [name for name in table if name != "is_true"]
+    """The simulator has more decays than Geant4, and so gets a constant of its own."""
+    names = [name for name in table if not name.startswith("is_")]
     features, is_true = np.column_stack([table[name] for name in names]), table["is_true"]
-    weights = logistic_weights(features, is_true).round(3)
+    counts = np.where(table["is_geant4"], GEANT4_COUNTS, 1)
+    both = np.column_stack([features, ~table["is_geant4"]])
+    weights = logistic_weights(both, is_true, counts)[:-1].round(3)
     loose = np.quantile((features @ weights)[is_true], 1 - LOOSE_SHARE)
     print(f"{is_true.sum():,} true among {len(is_true):,}")
     return {

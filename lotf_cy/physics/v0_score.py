@@ -1,4 +1,4 @@
-"""How likely a pair of tracks is to be a decay: a logistic score that never sees the mass."""
+"""How likely a pair of tracks is to be a decay: a logistic score that never sees its mass."""
 
 import tomllib
 from functools import cache
@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lotf_cy.data.columns import Column, Columns, owners
+from lotf_cy.data.species import MASSES
 from lotf_cy.data.tracks import Tracks
 
 SIGNS = ("plus", "minus")
 WITH_MVD, STRAWS_ALONE, REVERSED = range(3)  # the ways in which a track is taken
 MVD_RADIUS = 9.0  # cm, within which a decay's daughters should leave hits there
+RIVAL_SHARE = 0.12  # of its window, within which a mass is like that mother's
 CONVERSION_MASS = 0.03  # GeV/c², of two tracks as electrons
 
 
@@ -109,8 +111,42 @@ def features_of(tracks: Tracks, found: Columns) -> Columns:
         "misfit": misfit.sum(axis=0),
         "few_hits": (20 - tracks.n_hits[track]).clip(0).sum(axis=0),
         "slowest": np.log(np.sqrt((momenta**2).sum(axis=1)).min(axis=0)),
+        "radius": np.log(radius + 0.1),
+        "near_axis": (1.5 - radius).clip(0),
+        "lopsided": _decay_cosine(momenta, found) ** 4,
+        "rival": _likeness_to_rival(momenta, found),
         "t0_gap": np.nan_to_num(abs(tracks.t0[track[0]] - tracks.t0[track[1]]) - 3).clip(0),
     }
+
+
+def _masses_of(found: Columns) -> Column:
+    masses = np.array([[MASSES[name] for name in mother.daughters] for mother in MOTHERS])
+    return np.asarray(masses[found["mother"]].T)
+
+
+def _energies(momenta: Column, masses: Column) -> Column:
+    return np.asarray(np.sqrt((momenta**2).sum(axis=1) + masses**2))
+
+
+def _decay_cosine(momenta: Column, found: Columns) -> Column:
+    """Of a daughter's angle to the line of flight, in the mother's frame. True ones are uniform."""
+    total, energies = momenta.sum(axis=0), _energies(momenta, _masses_of(found))
+    size = np.sqrt((total**2).sum(axis=0))
+    along = (momenta[0] * total).sum(axis=0) / size
+    across = abs((momenta[0] ** 2).sum(axis=0) - along**2)
+    along = (energies.sum(axis=0) * along - size * energies[0]) / found["mass"]
+    return np.asarray(along / np.sqrt(along**2 + across + 1e-12))
+
+
+def _likeness_to_rival(momenta: Column, found: Columns) -> Column:
+    """Near 1 if the same two tracks have the mass of a mother of another kind."""
+    likeness, kinds = np.zeros(len(found["mass"])), np.array([it.kind for it in MOTHERS])
+    for rival in MOTHERS:
+        energy = _energies(momenta, np.array([[MASSES[n]] for n in rival.daughters])).sum(axis=0)
+        mass = np.sqrt(abs(energy**2 - (momenta.sum(axis=0) ** 2).sum(axis=0)))
+        near = 1 / (1 + ((mass - rival.mass) / (RIVAL_SHARE * rival.window)) ** 4)
+        likeness += near * (kinds[found["mother"]] != rival.kind)
+    return likeness
 
 
 def _species(tracks: Tracks, found: Columns, track: Column) -> Column:
