@@ -20,7 +20,9 @@ from lotf_cy.data.tracks import Tracks
 
 OF_A_TUBE = ("by_offset", "by_x", "by_y")
 KEPT_HITS = 1_000_000  # at some 190 bytes each
-SAMPLING_MARGIN = 1.5
+SAMPLING_MARGIN = 1.25
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread evenly
+UNITS = np.array([1, 0.003, 0.003])  # ns and cm that move a residual about equally
 
 
 @dataclass(frozen=True)
@@ -72,8 +74,9 @@ class NormalEquations:
         self.gradient = np.zeros(3 * n_tubes + len(drift.coefficients) + self.n_twists)
         self.tube_blocks = np.zeros((n_tubes, 3, 3))  # of the matrix, along its diagonal
         self.hits_of_tube = np.zeros(n_tubes, np.int64)
-        self._kept: list[tuple[sparse.csr_array, list[Column], Column]] = []
-        self._added, self._stride = 0, 1
+        self._kept: list[tuple[sparse.csr_array, list[Column], Column, float]] = []
+        self._added, self._share = 0, 1.0
+        self._missed: Column | None = None
 
     @property
     def n_hits(self) -> int:
@@ -102,29 +105,35 @@ class NormalEquations:
         self.gradient += derivatives.T @ hits["pull"].astype(np.float64)
         self.tube_blocks += blocks
         self.hits_of_tube += np.bincount(tube, minlength=n_tubes)
-        if self._added % self._stride == 0:
-            self._kept.append((derivatives, equations.weights, np.einsum("tii->ti", blocks).copy()))
-        self._added += 1
-        if self.kept_hits() > KEPT_HITS and len(self._kept) > 1:
-            self._kept, self._stride = self._kept[::2], 2 * self._stride
+        # Every n-th chunk could meet a period of the inputs, and so stand for few of them.
+        lot, self._added, self._missed = self._added * GOLDEN % 1, self._added + 1, None
+        if lot < self._share:
+            self._kept.append((derivatives, equations.weights, blocks.astype(np.float32), lot))
+        while self.kept_hits() > KEPT_HITS and len(self._kept) > 1:
+            self._share = max(lot for *_, lot in self._kept)
+            self._kept = [it for it in self._kept if it[-1] < self._share]
 
     def times(self, vectors: Column) -> Column:
         """The matrix times the columns of `vectors`."""
         result, single = np.zeros(vectors.shape), vectors.astype(np.float32)
-        for derivatives, stacks, _ in self._kept:
+        for derivatives, stacks, *_ in self._kept:
             residuals, first = derivatives @ single, 0
             for stack in stacks:
                 own = residuals[first : (first := first + stack.shape[0] * stack.shape[1])]
                 own[:] = (stack @ own.reshape(*stack.shape[:2], own.shape[1])).reshape(own.shape)
             result += derivatives.T @ residuals
-        if self._stride == 1:
+        if self._share == 1:
             return result
-        # A tube that the kept tracks have missed must not seem free to move far.
-        scale = self.n_hits / self.kept_hits()
-        seen = SAMPLING_MARGIN * scale * sum(diagonal for *_, diagonal in self._kept)
-        missed = np.maximum(np.einsum("tii->ti", self.tube_blocks) - seen, 0).reshape(-1, 1)
+        scale, n_own = self.n_hits / self.kept_hits(), 3 * self.n_tubes
+        if self._missed is None:
+            # No tube must seem free to move far in a way that only the other tracks have seen.
+            seen = SAMPLING_MARGIN * scale * sum(blocks for *_, blocks, _ in self._kept)
+            lacks, axes = np.linalg.eigh((self.tube_blocks - seen) * np.outer(UNITS, UNITS))
+            axes = axes / UNITS[:, None]
+            self._missed = (axes * lacks.clip(min=0)[:, None, :]) @ axes.swapaxes(1, 2)
         result *= scale
-        result[: len(missed)] += missed * vectors[: len(missed)]
+        own = vectors[:n_own].reshape(self.n_tubes, 3, -1)
+        result[:n_own] += (self._missed @ own).reshape(n_own, -1)
         return result
 
     def kept_hits(self) -> int:
