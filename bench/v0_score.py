@@ -24,6 +24,7 @@ from lotf_cy.physics.v0_score import MOTHERS, SIGNS, features_of, is_conversion,
 
 WEIGHTS = Path(v0s.__file__).with_name("v0_score.toml")
 HEADER = "# Written by python -m bench.v0_score. A score is the sum of the weighted features.\n"
+STT2 = "panda-stt2"
 GEANT4 = ("g4_15gev_bare", "g4_emc", "g4_jpsi")
 PEAK = {"k0s": 0.03, "lambda": 0.015}  # GeV/c²; only so near the mass does a wrong pair do harm
 LOOSE_SHARE = 0.995  # of the true candidates pass that cut
@@ -34,12 +35,9 @@ RIDGE = 1.0
 
 def samples(count: int, data: Path) -> Iterator[tuple[Events, dict[str, float]]]:
     """Minimum bias, with the settings that suit it."""
-    for seed, options in enumerate([{"beam": 3}, {"beam": 15}, {"beam": 6, "rate": 2e6}]):
-        size = count // (3 if "rate" in options else 1)
-        yield (
-            lotf_cy.simulate(size, geometry="panda-stt2", seed=300 + seed, mvd=True, **options),
-            {},
-        )
+    for seed, (beam, rate) in enumerate([(3, None), (15, None), (6, 2e6)], 300):
+        size = count // (3 if rate else 1)
+        yield lotf_cy.simulate(size, beam=beam, rate=rate, seed=seed, geometry=STT2, mvd=True), {}
     for stem in (data / "geant4" / name for name in GEANT4):
         events = lotf_cy.read_events(f"{stem}.parquet", mvd=f"{stem}_mvd.parquet")
         particles = lotf_cy.read_particles(f"{stem}_particles.parquet")
@@ -73,8 +71,9 @@ def examples(count: int, data: Path) -> dict[str, Columns]:
     parts: dict[str, list[Columns]] = {}
     for events, settings in samples(count, data):
         for mvd in (True, False):
-            options = {"settings": {"field": 2, **settings}, "mvd": mvd, "tables": "v0s"}
-            tracks = TrackFinder("panda-stt2", "precise", **options).reconstruct(events, 2)
+            given = {"field": 2, **settings}
+            finder = TrackFinder(STT2, "precise", settings=given, mvd=mvd, tables="v0s")
+            tracks = finder.reconstruct(events, threads=2)
             for pointing in (True, False):
                 found = v0s.candidates_of(tracks, pointing)
                 table = features_of(tracks, found) | {"is_true": are_true(events, tracks, found)}

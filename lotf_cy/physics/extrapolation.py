@@ -49,7 +49,7 @@ def states_at(tracks: Tracks, *places: StatePlace) -> Rows:
     for at, place in enumerate(places):
         chosen = np.flatnonzero(held["place"] == place)
         positions[track[chosen], at] = chosen
-    return np.ascontiguousarray(rows)[positions]
+    return np.take(np.ascontiguousarray(rows, np.float32), positions, axis=0)
 
 
 def perigee_states(tracks: Tracks) -> Rows:
