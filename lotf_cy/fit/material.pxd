@@ -23,7 +23,7 @@ cdef struct Reach:
 
 cdef struct Volumes:
     const FourVolumes* volumes
-    const Reach* spans  # for each two rings, the volumes that a step from one to the other may touch
+    const Reach* spans  # for each two rings, the volumes that a step between them may touch
     double rings_per_cm
 
 cdef struct Thickness:
