@@ -21,6 +21,8 @@ def fit_vertices(tracks: Tracks, groups: Any = None, masses: Any = None) -> Vert
     """As `Tracks.fit_vertices`."""
     members, offsets = _members(tracks, [range(len(tracks))] if groups is None else groups)
     tracks.require("states")
+    if not tracks.parameters.keys() >= {"mass", "phi"}:
+        raise InputError("a vertex needs the parameters of the preset 'precise'")
     vertex = owners(offsets)
     mass = _masses(masses, offsets) if masses is not None else tracks.mass[members].astype(float)
     starts = states_at(tracks, StatePlace.FIRST_HIT, StatePlace.FIRST_STRAW)[members]

@@ -184,6 +184,13 @@ def test_bad_groups_are_named(arguments, complaint):
         simulated().fit_vertices(*arguments)
 
 
+def test_states_without_parameters_are_refused():
+    bare = simulated().replace(parameters={"n_states": simulated().n_states})
+    for attempt in (bare.v0s, bare.exits, lambda: bare.fit_vertices([[0, 1]])):
+        with pytest.raises(InputError, match="parameters"):
+            attempt()
+
+
 def test_geant4s_lambdas(data, referee, tmp_path):
     sample, path = data / "geant4" / "g4_lambda", tmp_path / "t.parquet"
     events = read_events(f"{sample}.parquet", mvd=f"{sample}_mvd.parquet")
