@@ -137,7 +137,7 @@ def fit_points(double[:, ::1] points, Helix start, double variance, tuning, int 
     return solve(&hits, start, tuning, rounds)
 
 
-def fit_lists(DetectorModel model, lists):
+def fit_lists(DetectorModel model, lists, float t0=NAN):
     """The parameters of one batch. Each track is a dict of a RoughFit, and those of StrawHits."""
     cdef int n_hits = sum([len(hits) for _, hits in lists])
     cdef Fitter fitter = Fitter(model, len(lists), n_hits, 0, 0, ())
@@ -150,7 +150,7 @@ def fit_lists(DetectorModel model, lists):
         for at, hit in enumerate(hits, fitter.n_hits):
             fitter.hits[at] = hit
         arc = add_list(fitter, len(hits))
-        arc.rough, arc.has_radii, arc.uses_times, arc.t0 = rough, True, False, NAN
+        arc.rough, arc.has_radii, arc.uses_times, arc.t0 = rough, True, t0 == t0, t0
         arc.to_hole = [NAN, NAN]
     fit_batch(fitter)
     return [fitter.tracks[at].parameters for at in range(fitter.n_tracks)]

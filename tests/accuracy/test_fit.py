@@ -49,6 +49,20 @@ def test_wires_through_the_track_give_the_helix(probe):
     assert (helix["curvature"], helix["slope"]) == pytest.approx((CURVATURE, 0.75), rel=1e-2)
 
 
+def test_skewed_wires_tie_the_errors_of_z_to_those_of_the_circle(probe):
+    x, spread = np.linspace(0, 24, 16), 0.001
+    skew = np.repeat([0, 0.05, -0.05, 0.05], 4)
+    straws = [
+        {"x": at, "y": -0.5 * at * by, "slope_x": 0, "slope_y": by, "z_min": -40, "z_max": 110}
+        for at, by in zip(x, skew, strict=True)
+    ]
+    line = dict.fromkeys(START, 0) | {"tx": 1, "slope": 0.5}
+    got = probe.fit_wires(straws, line, spread**2, TUNING)
+    derivatives = np.column_stack([x**0, x, x * x / 2, -skew, -skew * x])
+    covariance = np.linalg.inv(derivatives.T @ derivatives) * spread**2
+    assert got["covariance"] == pytest.approx(covariance, rel=0.02)
+
+
 def listed(track):
     """Its exact hits with their sides, and a helix near their middle that is a little off."""
     hits = track.hits(STT)
@@ -85,6 +99,16 @@ def test_the_fitter_takes_lists_of_hits_alone_or_in_a_batch(probe):
         expected = (track.charge, track.pt, track.pz, track.phi)
         assert [fitted[name] for name in CleanTrack._fields[:4]] == pytest.approx(expected, 0.01)
         np.testing.assert_equal(probe.fit_lists(model, [listed(track)]), [fitted])
+
+
+def test_the_filter_mends_a_rough_t0(probe):
+    drift, (rough, hits) = load_drift("polynomial"), listed(TRACK)
+    for hit, place in zip(hits, POINTS, strict=True):
+        hit["time"] = 100 + np.linalg.norm(place) / 30 + drift.time_at(hit["isochrone"])
+    model = DetectorModel(Settings(), TUNING, (-40, 110), drift, load_material("none", STT))
+    right, late = (probe.fit_lists(model, [(rough, hits)], t0)[0] for t0 in (100, 104))
+    assert late["chi2"] < right["chi2"] + 3
+    assert late["pt"] == pytest.approx(right["pt"], abs=0.3 * right["pt_error"])
 
 
 @pytest.mark.parametrize("mass", MASSES.values())
