@@ -118,7 +118,7 @@ def _mothers(rows: Columns, offsets: Column) -> Columns:
 def _of_mc_track(table: Table, ids: Column | None) -> Iterator[Columns]:
     """Only those with a point in a tube, as a shower leaves thousands of others."""
     wanted = {name: table.match([own])[own] for name, own in MC_TRACK.items()}
-    wanted |= {name: own for name, branch in MC_MOTHERS.items() if (own := table.find(branch))}
+    wanted |= {name: has for name, branch in MC_MOTHERS.items() if (has := table.find(branch))}
     span = range(table.n_entries or 0)
     if ids is not None:
         span = span[max(ids.min(), 0) : max(ids.max() + 1, 0)] if len(ids) else span[:0]

@@ -15,7 +15,10 @@ from lotf_cy.text import counted
 
 COLOUR = "#c0007a"
 STAR: dict[str, Any] = {"marker": "*", "color": COLOUR, "markersize": 10, "markeredgewidth": 0.7}
-DECAY_STYLES = {"tight V0": STAR | {"zorder": 3}, "loose V0": STAR | {"markerfacecolor": "white"}}
+DECAY_STYLES: dict[str, dict[str, Any]] = {
+    "tight V0": STAR | {"zorder": 3},
+    "loose V0": STAR | {"markerfacecolor": "white"},
+}
 NAMES = {310: "K0S", 3122: "Λ", -3122: "anti-Λ"}
 MASS_BINS = 60
 

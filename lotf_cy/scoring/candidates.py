@@ -36,7 +36,8 @@ def candidates_for(tracks: Tracks, given: Any, warn: Warn = warn_of) -> Columns 
     """Each once. None if no table is given, and the tracks cannot make one."""
     if given is None:
         return as_candidates(tracks.v0s()) if _can_give_v0s(tracks) else None
-    table, events = as_candidates(given), {"event_id": tracks.event_id}
+    table = as_candidates(given)
+    events: Columns = {"event_id": tracks.event_id}
     if tracks.file_index is not None and "file_index" in table:
         events["file_index"] = tracks.file_index
     elif any(

@@ -49,7 +49,7 @@ cdef packed struct Crossing:
     double vertex_x, vertex_y, vertex_z, vertex_px, vertex_py, vertex_pz
     int64_t mother, mother_species, mother_charge
 
-cdef struct Mother:
+cdef struct Parent:
     int64_t particle, species, charge
 
 
@@ -83,8 +83,8 @@ cdef class Stepper:
     cdef int64_t[::1] inside_at
     cdef int64_t step, interaction, particle
     cdef Particle born  # the one in hand, at its vertex
-    cdef Mother mother  # of the one in hand
-    cdef Mother mothers[STACK_SIZE]  # of those that wait
+    cdef Parent mother  # of the one in hand
+    cdef Parent mothers[STACK_SIZE]  # of those that wait
 
     cdef bytearray output
     cdef Py_ssize_t n_crossings
@@ -112,7 +112,7 @@ cdef class Stepper:
         if primary.interaction != self.interaction:
             self.particle = primary.interaction * NUMBERS_PER_INTERACTION
         self.interaction = primary.interaction
-        self.mothers[0] = Mother(-1, 0, 0)
+        self.mothers[0] = Parent(-1, 0, 0)
         self.reactions.emit(
             &particle, primary.species, primary.charge, momentum, scaled(p, 1 / momentum)
         )
@@ -127,7 +127,7 @@ cdef class Stepper:
             elif particle.species != NEUTRON or particle.momentum > SLOWEST_NEUTRON:
                 self.follow_neutral(&particle)
             for daughter in range(place, self.reactions.n_waiting):
-                self.mothers[daughter] = Mother(self.particle, particle.species, particle.charge)
+                self.mothers[daughter] = Parent(self.particle, particle.species, particle.charge)
         return 0
 
     cdef int follow_neutral(self, Particle* particle) except -1:
