@@ -64,7 +64,8 @@ def test_trackml_has_them_among_its_hits(sample, tmp_path):
         name = f"event{event.event_id[0]:010}"
         table.drop(columns=["isochrone", "depcharge"]).to_csv(tmp_path / f"{name}-hits.csv")
         table[["isochrone", "depcharge"]].to_csv(tmp_path / f"{name}-cells.csv")
-    assert PRECISE.reconstruct(read_events(tmp_path)) == PRECISE.reconstruct(sample[:5])
+    untold = sample[:5].replace(metadata={})  # such files do not record the material
+    assert PRECISE.reconstruct(read_events(tmp_path)) == PRECISE.reconstruct(untold)
     assert read_events(tmp_path).mvd["x"].tolist() == sample[:5].mvd["x"].tolist()
 
 
