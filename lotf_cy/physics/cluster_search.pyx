@@ -1,14 +1,22 @@
 """Carries tracks into the calorimeter, and finds the cluster that lies nearest to each."""
 import numpy as np
 
-from libc.math cimport INFINITY, fabs, isnan, log, sqrt
+from libc.math cimport INFINITY, atan2, fabs, isnan, log, sqrt
 from libc.stdint cimport int64_t
 
 from lotf_cy.core.parameters cimport StateRow
-from lotf_cy.fit.helix cimport HEIGHT, OFFSET, Helix, HelixState
-from lotf_cy.fit.model cimport DetectorModel, FitModel
+from lotf_cy.fit.helix cimport HEIGHT, OFFSET, Helix, HelixState, move
+from lotf_cy.fit.model cimport DetectorModel, FitModel, momentum_of
 from lotf_cy.fitter.states cimport state_of
-from lotf_cy.physics.transport cimport CYLINDER, PLANE, Goal, Traveller, travel_to
+from lotf_cy.fitter.trajectory cimport Step, propagate, take_step
+from lotf_cy.physics.transport cimport Traveller
+
+cdef const double LONGEST_STEP = 14.0  # cm in x-y
+cdef const double WIDEST_TURN = 0.7  # radians in a step
+cdef const double MOST_LOSS = 0.15  # of the momentum in a step
+cdef const double STOPPED = 0.15  # beta gamma
+cdef const double ARRIVED = 0.3  # cm
+cdef const int MAX_STEPS = 100
 
 cdef struct Calorimeter:  # the settings of these names, and the constants in `clusters`
     double radius
@@ -76,27 +84,68 @@ cdef void match_track(
     const FitModel* model, const Calorimeter* calorimeter, const StateRow* last, double mass,
     ClusterSearch search,
 ) noexcept nogil:
-    """In the barrel, and unless it is well within that, in the end cap ahead."""
-    cdef Traveller start = Traveller(state_of(last, model), mass, last.length, last.flight_time)
-    cdef Traveller particle = start
-    cdef const Helix* helix = &start.state.helix
-    cdef double k = helix.curvature, z
-    if isnan(helix.slope + helix.x + start.state.covariance[0][0] + mass) or not fabs(k) <= 1:
+    """Where the barrel and an end cap meet, it tries both.
+
+    It takes a few long steps, as `travel_to` would cost a quarter of the whole reconstruction.
+    """
+    cdef Traveller particle = Traveller(state_of(last, model), mass, 0, last.flight_time)
+    cdef Helix* helix = &particle.state.helix
+    cdef double radius = calorimeter.radius, to_barrel, to_cap, path
+    cdef bint tried_barrel = False, tried_cap = False
+    if isnan(helix.slope + helix.x + helix.curvature + particle.state.covariance[0][0] + mass):
         return
-    cdef double centre = sqrt((k * helix.x - helix.ty) ** 2 + (k * helix.y + helix.tx) ** 2)
-    cdef Goal goal
-    goal.shape, goal.place, goal.normal = CYLINDER, [calorimeter.radius, 0, 0], [0, 0, 1]
-    if centre + 1 > fabs(k) * calorimeter.radius and travel_to(&particle, model, &goal):
-        z = particle.state.helix.z
-        if calorimeter.barrel_from * calorimeter.radius < z < calorimeter.front:
-            search_around(&particle, calorimeter, &search)
-        if calorimeter.back < z < calorimeter.barrel_to * calorimeter.radius:
-            return
-    z, particle = calorimeter.front if helix.slope > 0 else calorimeter.back, start
-    goal.shape, goal.place = PLANE, [0, 0, z]
-    cdef double path = (z - helix.z) / helix.slope
-    if path > 0 and fabs(k) * path < calorimeter.most_turn and travel_to(&particle, model, &goal):
+    for _ in range(MAX_STEPS):
+        to_barrel = path_to_cylinder(helix, radius)
+        if tried_barrel or not (
+            calorimeter.barrel_from * radius < helix.z + helix.slope * to_barrel < calorimeter.front
+        ):
+            to_barrel = INFINITY
+        to_cap = (calorimeter.front if helix.slope > 0 else calorimeter.back) - helix.z
+        to_cap /= helix.slope
+        if tried_cap or not (
+            to_cap > -ARRIVED and fabs(helix.curvature) * to_cap < calorimeter.most_turn
+        ):
+            to_cap = INFINITY
+        path = min(to_barrel, to_cap)
+        if path > ARRIVED:
+            if path == INFINITY or not advance(&particle, model, path):
+                return
+            continue
+        move(helix, path)
         search_around(&particle, calorimeter, &search)
+        if to_cap < to_barrel:
+            tried_cap = True
+        elif helix.z < calorimeter.barrel_to * radius and helix.z > calorimeter.back:
+            return
+        else:
+            tried_barrel = True
+
+
+cdef double path_to_cylinder(const Helix* helix, double radius) noexcept nogil:
+    """Outwards, and in a vacuum; NaN if it turns back before."""
+    cdef double k = fabs(helix.curvature), left = radius ** 2 - helix.x ** 2 - helix.y ** 2
+    cdef double ahead = helix.x * helix.tx + helix.y * helix.ty
+    cdef double bend = 1 + helix.curvature * (helix.y * helix.tx - helix.x * helix.ty)
+    cdef double root = ahead + sqrt(ahead * ahead + left * (bend - left * k * k / 4))
+    return 2 * atan2(k * left / 2, root) / k if k else left / root
+
+
+cdef bint advance(Traveller* particle, const FitModel* model, double path) noexcept nogil:
+    """By that path, or by less. False if the particle stops."""
+    cdef Helix helix = particle.state.helix
+    if not fabs(helix.curvature) < 1:
+        return False
+    path = min(path, LONGEST_STEP, WIDEST_TURN / (fabs(helix.curvature) + 1e-9))
+    cdef Step step = take_step(&helix, model, particle.mass, path)
+    while fabs(step.effects.loss) > MOST_LOSS:
+        if path < ARRIVED:
+            return False
+        helix, path = particle.state.helix, path / 2
+        step = take_step(&helix, model, particle.mass, path)
+    particle.state.helix = helix
+    particle.time += step.time
+    propagate(&particle.state, &step)
+    return momentum_of(model, helix.curvature, helix.slope) > STOPPED * particle.mass
 
 
 cdef void search_around(
