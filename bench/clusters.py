@@ -6,12 +6,14 @@ python -m bench.clusters [--events N]
 import argparse
 import time
 import timeit
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import lotf_cy
 from bench.tables import markdown
 from bench.timing import least, machine
+from lotf_cy.physics.clusters import matches_of
 
 REPEATS = 7
 SAMPLES = {"single events": None, "bursts of 1.6 us": 1600.0, "bursts of 160 us": 160_000.0}
@@ -23,17 +25,18 @@ def shares(count: int, burst_length: float | None) -> list[str]:
     options |= {} if burst_length is None else {"rate": 20e6, "burst_length": burst_length}
     events = lotf_cy.simulate(count, **options)
     bare = events.replace(clusters=None)
-    jobs = {
-        table: partial(lotf_cy.TrackFinder(preset="precise", tables=table).reconstruct, given)
-        for table, given in (("", bare), ("states", bare), ("cluster_tracks", events))
+    plain, keeping = (lotf_cy.TrackFinder(preset="precise", tables=it) for it in ("", "states"))
+    jobs: dict[str, Callable[[], object]] = {
+        "plain": partial(plain.reconstruct, bare),
+        "states": partial(keeping.reconstruct, bare),
+        "matching": partial(matches_of, keeping.reconstruct(bare), events, keeping.settings),
     }
     rounds = [
         {name: timeit.timeit(job, timer=time.process_time, number=1) for name, job in jobs.items()}
         for _ in range(REPEATS)
     ]
-    plain, with_states, with_clusters = least(rounds).values()
-    added = with_states - plain, with_clusters - with_states
-    return [f"{100 * seconds / plain:.1f}" for seconds in added]
+    alone, with_states, matching = least(rounds).values()
+    return [f"{100 * seconds / alone:.1f}" for seconds in (with_states - alone, matching)]
 
 
 def main() -> None:

@@ -62,9 +62,8 @@ def test_clusters_change_nothing_but_the_probabilities():
         np.testing.assert_array_equal(column[rows], tracks.parameters[name][rows])
     assert (without.pid_electron != tracks.pid_electron)[has_one].mean() > 0.9
     np.testing.assert_allclose(sum(tracks.parameters[name][has_one] for name in PID), 1, atol=1e-5)
-    np.testing.assert_allclose(
-        (tracks.e_over_p * tracks.p)[has_one], tracks.clusters["energy"], 1e-6
-    )
+    ratio = tracks.clusters["energy"] / tracks.p[has_one]
+    np.testing.assert_array_equal(tracks.e_over_p[has_one], ratio)
     assert np.isnan(tracks.e_over_p[~has_one]).all()
 
 
