@@ -8,6 +8,7 @@ def find_candidates(
     detector: DetectorModel,
     starts: NDArray[np.float32],
     origin_chi2: NDArray[np.float32],
+    heaviest: NDArray[np.float32],
     stops: NDArray[np.int64],
     mothers: NDArray[np.float64],
     pointing: bool,

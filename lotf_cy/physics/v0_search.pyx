@@ -51,6 +51,7 @@ cdef struct V0Search:
     int n_mothers
     bint pointing
     double origin_chi2  # of the pair in hand
+    const float* heaviest
 
 cdef struct V0Row:
     float tracks[2]
@@ -71,19 +72,23 @@ COLUMNS = [
 
 def find_candidates(
     DetectorModel detector, const float[:, :, ::1] starts, const float[::1] origin_chi2,
-    const int64_t[::1] stops, const double[:, ::1] mothers, bint pointing,
+    const float[::1] heaviest, const int64_t[::1] stops, const double[:, ::1] mothers, bint pointing,
 ):
     """Track i is paired with those from i + 1 up to `stops[i]`.
 
     `starts` has a row of STATE for each track and way, or NaN. `mothers` has rows of MotherCuts.
+    `heaviest` is the largest mass that each track's dE/dx allows.
     """
     cdef Py_ssize_t a, b, count = starts.shape[0]
     if (starts.shape[1], starts.shape[2] * sizeof(float), origin_chi2.shape[0], stops.shape[0]) != (
         N_WAYS, sizeof(StateRow), count, count
-    ) or mothers.shape[1] * sizeof(double) != sizeof(MotherCuts) or count > 1 << 24:
+    ) or mothers.shape[1] * sizeof(double) != sizeof(MotherCuts) or (
+        heaviest.shape[0] != count or count > 1 << 24
+    ):
         raise ValueError("the states and what goes with them do not fit together")
     cdef V0Search search = V0Search(
-        &detector.model, <const MotherCuts*>&mothers[0, 0], mothers.shape[0], pointing, 0
+        &detector.model, <const MotherCuts*>&mothers[0, 0], mothers.shape[0], pointing, 0,
+        &heaviest[0],
     )
     cdef GrowingTable found = GrowingTable(COLUMNS)
     cdef Memory memory = Memory()
@@ -151,6 +156,10 @@ cdef int try_crossing(
         return 0
     for at in range(search.n_mothers):
         mother = &search.mothers[at]
+        if mother.daughters[0] > search.heaviest[<int>row.tracks[0]] or (
+            mother.daughters[1] > search.heaviest[<int>row.tracks[1]]
+        ):
+            continue
         if search.origin_chi2 >= mother.least_origin_chi2 and may_be(&sketch, mother) and fit_v0(
             &row.fit, search.model, pair, mother.daughters, &sketch.start, search.pointing
         ) and (

@@ -20,6 +20,7 @@ SAME_TIME = 20.0  # ns between the t0 of two daughters, which take longer than l
 FROM_TARGET = 6.0  # an origin_chi2,
 SURE_PT = 0.15  # which tells the direction of flight from this pT on,
 SURE_MVD_HITS = 3  # and with so many MVD hits tells that those are its own
+NO_PROTON = 0.001  # a probability; with less, a track is not tried as one
 BLOCK_TRACKS = 1 << 12
 
 
@@ -38,6 +39,7 @@ def candidates_of(tracks: Tracks, pointing: bool) -> Columns:
     order, stops = _partners(tracks)
     model, starts = model_of(tracks), _ways(tracks, order)
     origin_chi2 = np.nan_to_num(tracks.origin_chi2[order], nan=1e6)
+    heaviest = np.where(tracks.pid_proton[order] < NO_PROTON, MASSES["kaon"], np.inf).astype("f4")
     mothers = np.array(
         [
             (it.mass, it.window, *map(MASSES.get, it.daughters), it.least_origin_chi2, it.needs_z)
@@ -47,7 +49,8 @@ def candidates_of(tracks: Tracks, pointing: bool) -> Columns:
     cuts = np.searchsorted(tracks.event_offsets, np.arange(0, len(tracks), BLOCK_TRACKS))
     tables = []
     for first, stop in pairwise(np.unique([*tracks.event_offsets[cuts], len(tracks)])):
-        block = starts[first:stop], origin_chi2[first:stop], stops[first:stop] - first
+        at = slice(first, stop)
+        block = starts[at], origin_chi2[at], heaviest[at], stops[at] - first
         found = find_candidates(model, *block, mothers, pointing)
         ends = {f"track_{s}": order[first + found[f"track_{s}"].astype(int)] for s in SIGNS}
         tables.append(found | ends | {"mother": found["mother"].astype(int)})

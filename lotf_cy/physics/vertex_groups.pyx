@@ -102,8 +102,9 @@ cdef bint fit_anywhere(TrackGroup* group, FittedVertex* vertex) noexcept nogil:
                 cost = trial.chi2 + COST_PER_CM * (fabs(trial.place[0]) + fabs(trial.place[1]))
                 if cost < least:
                     vertex[0], least = trial, cost
-    if least == INFINITY:  # as for tracks that run together
-        vertex.place = [first.x, first.y, first.z]
+    if least < INFINITY and fit_from(group, vertex):
+        return True
+    vertex.place = [first.x, first.y, first.z]  # as for tracks that run together
     return fit_from(group, vertex)
 
 
