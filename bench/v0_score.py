@@ -67,7 +67,7 @@ def are_true(events: Events, tracks: Tracks, found: Columns) -> Column:
 
 
 def examples(count: int, data: Path) -> dict[str, Columns]:
-    """For each section of the weights, the features of its candidates, `is_true` and `is_geant4`."""
+    """For each section of the weights, its candidates' features, `is_true` and `is_geant4`."""
     parts: dict[str, list[Columns]] = {}
     for events, settings in samples(count, data):
         for mvd in (True, False):

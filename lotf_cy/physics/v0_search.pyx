@@ -72,7 +72,8 @@ COLUMNS = [
 
 def find_candidates(
     DetectorModel detector, const float[:, :, ::1] starts, const float[::1] origin_chi2,
-    const float[::1] heaviest, const int64_t[::1] stops, const double[:, ::1] mothers, bint pointing,
+    const float[::1] heaviest, const int64_t[::1] stops, const double[:, ::1] mothers,
+    bint pointing,
 ):
     """Track i is paired with those from i + 1 up to `stops[i]`.
 
