@@ -43,7 +43,7 @@ class FaultSearch:
             self.models[faults] = planted(self.formats, self.setup, *faults)
         return self.models[faults].run(self.kernel, rows)
 
-    def _shown(self, rows: Words, faults: Iterable[DesignFault]) -> dict[DesignFault, Words]:
+    def shown(self, rows: Words, faults: Iterable[DesignFault]) -> dict[DesignFault, Words]:
         """The rows that show each. Faults with one change are planted together first."""
         right, shown = self._outputs(rows), {}
         groups: dict[str, list[DesignFault]] = defaultdict(list)
@@ -93,7 +93,7 @@ class FaultSearch:
         rows = pool = self._starts(corners)
         found, idle, stones = [corners[:0]], 0, self._stones(wanted)
         while wanted and idle < PATIENCE[self.kernel]:
-            shown = self._shown(rows, wanted + stones)
+            shown = self.shown(rows, wanted + stones)
             for fault, showing in shown.items():
                 self.leads[fault.place].append(rows[showing[:4]])
             met = [shown[fault] for fault in wanted if fault in shown]

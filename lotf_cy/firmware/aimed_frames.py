@@ -69,6 +69,18 @@ class TrackAimer:
         strays[((gap > NEAR * self._radius) | ~is_met) & (rng.random((count, 1)) < 0.3)] = -1
         return self._words(helices, np.hstack([tubes, strays]))
 
+    def curling(self) -> list[int]:
+        """The axial tubes along a track whose bend is near the tightest that a fit may give."""
+        rng, tubes = self.rng, np.flatnonzero(self._wires["tilt_r"] == 0)
+        bend = rng.choice([-1, 1], 1) * rng.uniform(0.9, 1.05) * self._values["tightest"]
+        tubes = tubes[self._wires["r"][tubes] * abs(bend) < 1.2]
+        helix = Helices(rng.uniform(0, 2 * np.pi, 1), bend, np.zeros(1))
+        gap = self._passing(helix, tubes[None])[0][0]
+        x, y = (self._wires[name][tubes] for name in "xy")
+        is_ahead = x * np.cos(helix.angle) + y * np.sin(helix.angle) > 0
+        is_fired = is_ahead & (gap < rng.uniform(0.8, NEAR, len(tubes)) * self._radius)
+        return [*tubes[is_fired].tolist()]
+
     def _through(self, tubes: Words) -> Helices:
         rng, count, trials = self.rng, len(tubes), self._values["trials"]
         wire = {name: column[tubes] for name, column in self._wires.items()}

@@ -10,6 +10,7 @@ from fixedpoint.trigger.constants import MAX_FRAME_EDGES, MAX_FRAME_HITS, MAX_SE
 from fixedpoint.trigger.engine import INPUTS, engine_ports
 from fixedpoint.trigger.signatures import KERNELS
 from lotf_cy.firmware.dense_frames import EdgeCounter
+from lotf_cy.firmware.fragile_frames import fragile_frames
 from lotf_cy.firmware.rom_sweep import GoalSearch
 from lotf_cy.firmware.trigger_engine import TriggerEngine, word_rows
 
@@ -21,12 +22,13 @@ _known: dict[tuple[str, bool], Words] = {}
 
 
 def corner_frames(engine: TriggerEngine, *, sweep: bool) -> Words:
-    """The words that owe nothing to events. The `sweep` adds about a track for each tube."""
+    """The words that owe nothing to events. The `sweep` adds those that take long to simulate."""
     if (key := (engine.formats.fingerprint + engine.roms.digest, sweep)) not in _known:
         search = GoalSearch(engine)
         corners = FrameCorners(search)
         frames = [*corners.frames()]
         if sweep:
+            frames += fragile_frames(engine)
             frames += [*search.sweep(), *map(_frame, corners.counter.each_link())]
         _known[key] = np.vstack(frames)
     return _known[key]

@@ -12,7 +12,7 @@ from lotf_cy.data.tracks import Tracks
 from lotf_cy.errors import InputError
 from lotf_cy.finder.track_finder import TrackFinder
 from lotf_cy.firmware.corner_frames import corner_frames
-from lotf_cy.firmware.trigger_engine import TriggerEngine
+from lotf_cy.firmware.trigger_engine import TriggerEngine, rows_of
 from lotf_cy.firmware.vector_set import Calls
 
 
@@ -32,14 +32,10 @@ def record_trigger(finder: TrackFinder, events: Events) -> tuple[Tracks, dict[st
     log: list[list[Any]] = []
     search.calls = log
     tracks, calls = finder.reconstruct_with(events, search), {}
-    for name, (capacity, side, _) in KERNELS.items():
+    for name in KERNELS:
         own = [call for call in log if call[0] == name]
-        rows = np.frombuffer(bytearray().join(call[3] for call in own), np.int64)
-        rows = rows.reshape(len(own), len(side.scalars) + capacity * len(side.columns))
-        is_filled = np.tile(np.arange(capacity) < rows[:, :1], len(side.columns))
-        rows[:, len(side.scalars) :] *= is_filled
         event, track_id = np.array([call[1:3] for call in own], np.int64).reshape(-1, 2).T
-        calls[name] = TriggerCalls(event, track_id, rows)
+        calls[name] = TriggerCalls(event, track_id, rows_of(name, own))
     return tracks, calls
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from fixedpoint.layout import track_offsets
 from fixedpoint.signals import Words
 from fixedpoint.trigger.constants import FRAME_WINDOWS, MAX_FRAME_HITS, MAX_SEEDS
 from fixedpoint.trigger.engine import INPUTS, OUTPUTS, TRIGGER_ENGINE, FrameFlags
+from fixedpoint.trigger.model import TriggerKernels
 from fixedpoint.trigger.rows import checked_rows
 from fixedpoint.trigger.signatures import KERNELS, TUBE, WIRE
 from hls_reference.trigger.roms import RawChamber, TriggerRoms, make_trigger_roms
@@ -51,6 +53,15 @@ def word_rows(side: dict[str, str], size: int = 1, /, **columns: ArrayLike) -> W
     rows, names = np.zeros((size, len(side)), np.int64), list(side)
     for name, column in columns.items():
         rows[:, names.index(name)] = column
+    return rows
+
+
+def rows_of(kernel: str, calls: list[list[Any]]) -> Words:
+    """The inputs of these calls of one kernel, with 0 in the columns beyond each count."""
+    capacity, side, _ = KERNELS[kernel]
+    rows = np.frombuffer(bytearray().join(call[3] for call in calls), np.int64)
+    rows = rows.reshape(len(calls), len(side.scalars) + capacity * len(side.columns))
+    rows[:, len(side.scalars) :] *= np.tile(np.arange(capacity) < rows[:, :1], len(side.columns))
     return rows
 
 
@@ -98,6 +109,12 @@ class TriggerEngine:
         )
         chamber = RawChamber(graph.name, tubes, runs, first_run, self._limits)
         return make_trigger_roms(self.formats, self._kernels.setup, chamber)
+
+    def with_kernels(self, kernels: TriggerKernels) -> "TriggerEngine":
+        """Internal: a copy that runs on other kernels, such as those with a planted fault."""
+        other = copy(self)
+        other._kernels = kernels
+        return other
 
     def frames(self, events: object) -> Frames:
         """A frame for each event, or those into which the finder cuts it if it has times."""

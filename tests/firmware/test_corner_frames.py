@@ -6,14 +6,18 @@ import numpy as np
 import pytest
 
 import lotf_cy
+from fixedpoint.coverage import CAST, DesignFault
 from fixedpoint.layout import track_offsets
 from fixedpoint.trigger.constants import MAX_FRAME_EDGES, MAX_FRAME_HITS, TriggerStatus
 from fixedpoint.trigger.engine import FrameFlags
+from fixedpoint.trigger.faults import planted
 from fixedpoint.trigger.model import TriggerKernels
 from fixedpoint.trigger.signatures import SEARCH_REGISTERS
 from lotf_cy.firmware import TriggerEngine
 from lotf_cy.firmware.corner_frames import corner_frames
 from lotf_cy.firmware.dense_frames import EdgeCounter
+from lotf_cy.firmware.fragile_frames import fragile_frames
+from lotf_cy.firmware.rom_sweep import GoalSearch
 from lotf_cy.testing.odd_geometries import BY_NAME
 from tests.firmware.test_trigger_model import engine, fields
 
@@ -50,9 +54,8 @@ def test_each_register_of_the_search_shows_a_change_by_one(step):
         wrong = copy(model)
         if name in SEARCH_REGISTERS:
             registers = kernels.setup.registers | {name: kernels.setup.registers[name] + step}
-            wrong._kernels = TriggerKernels(
-                kernels.formats, kernels.setup._replace(registers=registers)
-            )
+            setup = kernels.setup._replace(registers=registers)
+            wrong = model.with_kernels(TriggerKernels(kernels.formats, setup))
         elif name in vars(model.finder.settings):
             value = False if name == "use_drift" else model._limits[name] + step
             wrong = TriggerEngine(
@@ -66,14 +69,25 @@ def test_each_register_of_the_search_shows_a_change_by_one(step):
 
 def test_the_sweep_puts_every_tube_on_a_track_and_shows_the_last_bit_of_its_wire():
     model = TriggerEngine(finder=lotf_cy.TrackFinder(BY_NAME["block"], "trigger"))
-    inputs, ids = corner_frames(model, sweep=True), model.finder.graph.tube_id
-    inputs = inputs[len(corner_frames(model, sweep=False)) :]
+    inputs, ids = np.vstack(GoalSearch(model).sweep()), model.finder.graph.tube_id
     right, tubes = model.run(inputs), model.finder.trigger.tubes
     assert np.isin(ids, fields(right)["tube_id"]).all()
     for tube in range(0, len(ids), 24):
         tubes[tube, :2] ^= 1
         assert not np.array_equal(model.run(inputs), right)
         tubes[tube, :2] ^= 1
+
+
+def test_fragile_frames_show_the_last_bit_of_the_vote_and_the_size_of_the_largest_group():
+    model = engine()
+    words = np.vstack(fragile_frames(model, rounds=2))
+    right, crowded = model.run(words), model.roms.limits["crowded_neighbours"]
+    for cast in ("LEVER", "TRIAL", "HALF_VOTE"):
+        fault = DesignFault(CAST, "helix", cast, "AP_RND", (cast,))
+        wrong = model.with_kernels(planted(model.formats.trigger, model.roms.setup, fault))
+        assert not np.array_equal(wrong.run(words), right)
+    finder = lotf_cy.TrackFinder(preset="trigger", settings={"crowded_neighbours": crowded - 1})
+    assert not np.array_equal(TriggerEngine(finder=finder).run(words), right)
 
 
 def test_each_link_of_the_graph_is_counted_at_the_limit_and_just_over_it():
