@@ -257,6 +257,10 @@ class Tracks(Frozen):
         """Internal: those that are present, by name."""
         return {name: column for name in HIT_TYPES if (column := vars(self).get(name)) is not None}
 
+    def shown_parameters(self) -> Columns:
+        """Internal: without those that only count the rows of tables that were asked for."""
+        return {name: column for name, column in self.parameters.items() if name not in COUNTS}
+
     def held_tables(self) -> dict[str, Columns]:
         """Internal: those that are present, by their attribute."""
         return {name: rows for name in HELD if (rows := vars(self).get(name)) is not None}
@@ -302,8 +306,7 @@ class Tracks(Frozen):
     def parameter_table(self) -> Columns:
         """One row per track."""
         known = {n: self.parameters[n] for n in PARAMETER_COLUMNS if n in self.parameters}
-        others = {n: column for n, column in self.parameters.items() if n not in COUNTS}
-        columns = {"n_hits": self.n_hits, **known, **others}
+        columns = {"n_hits": self.n_hits, **known, **self.shown_parameters()}
         return self._with_ids(columns, np.arange(len(self) + 1))
 
     def mvd_table(self) -> Columns:
@@ -383,7 +386,7 @@ class Tracks(Frozen):
         lists = {"hits": ak.unflatten(ak.zip(hits), self.n_hits)}
         for held, rows in self.held_tables().items():
             lists[held] = ak.unflatten(ak.zip(dict(rows)), np.diff(self.offsets_of(HELD[held])))
-        known = self.parameters.keys() - COUNTS
+        known = self.shown_parameters().keys()
         is_momentum = {"pt", "phi", "pz"} <= known <= PARAMETER_COLUMNS.keys()
         name = ("Momentum4D" if "mass" in table else "Momentum3D") if is_momentum else None
         tracks = ak.unflatten(ak.zip(table | lists, 1, with_name=name), np.diff(self.event_offsets))
@@ -474,10 +477,9 @@ class Tracks(Frozen):
             return NotImplemented
         flat = dict.fromkeys(("parameters", "row", "source_row", "metadata", *HELD))
         ours, theirs = self.held_tables(), other.held_tables()
-        uncounted = dict.fromkeys(COUNTS)
         return (
             same_columns(vars(self) | flat, vars(other) | flat)
-            and same_columns(self.parameters | uncounted, other.parameters | uncounted)
+            and same_columns(self.shown_parameters(), other.shown_parameters())
             and all(same_columns(ours[name], theirs[name]) for name in ours.keys() & theirs.keys())
         )
 

@@ -154,11 +154,11 @@ class Tally:
         distance = np.zeros(len(first))
         np.maximum.at(distance, a.track_of_hit[hits.a], np.sqrt(np.square(shifts).sum(axis=0)))
         gaps = {"position": distance[pairs.a]}
-        for name, column in first.parameters.items():
+        for name, column in first.shown_parameters().items():
             if name in second.parameters:
                 period = 2 * np.pi if name == "phi" else None
                 gaps[name] = _gap(column[pairs.a], second.parameters[name][pairs.b], period)
-        self._uncompared = sorted(first.parameters.keys() ^ second.parameters.keys())
+        self._uncompared = sorted({*first.shown_parameters()} ^ {*second.shown_parameters()})
 
         moved = np.zeros(len(pairs.a), np.bool_)
         for name, gap in gaps.items():

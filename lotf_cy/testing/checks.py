@@ -24,8 +24,9 @@ def assert_same(tracks: Tracks, expected: Tracks, *, rows: bool = True) -> None:
     """Equal in every column, to the bit and in the same order."""
     for name in ("event_id", "event_offsets", "offsets", "track_id", "tube_id", *HIT_VALUES):
         assert_array_equal(getattr(tracks, name), getattr(expected, name), name)
-    _require(tracks.parameters.keys() == expected.parameters.keys(), "the parameters are others")
-    for name, column in expected.parameters.items():
+    parameters = expected.shown_parameters()
+    _require(tracks.shown_parameters().keys() == parameters.keys(), "the parameters are others")
+    for name, column in parameters.items():
         assert_array_equal(tracks.parameters[name], column, name)
     if tracks.mvd is not None and expected.mvd is not None:
         for axis in "xyz":

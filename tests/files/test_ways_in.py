@@ -23,7 +23,7 @@ from hypothesis import strategies as st
 import lotf_cy
 from lotf_cy import TrackFinder, Tracks
 from lotf_cy.data.columns import same_columns
-from lotf_cy.data.tables import OUTPUTS
+from lotf_cy.data.tables import CLUSTERS, OUTPUTS
 from lotf_cy.testing import assert_same
 from tests.files.test_further_tables import stored
 
@@ -140,7 +140,8 @@ def by_chunks(case):
 
 def as_second_input(case, scheduler=None):
     path = case.files[STRAWS].with_name(f"tracks.{case.output}")
-    tables = [name for name, kind in OUTPUTS.items() if case.finder.uses_mvd or not kind.needs]
+    of_precise = [name for name, kind in OUTPUTS.items() if kind.needs is not CLUSTERS]
+    tables = of_precise if case.finder.uses_mvd else ["parameters"]
     options = {"chunk_hits": 8 * case.chunk, "scheduler": scheduler, **case.options(2)}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "no track has any")  # only files say so

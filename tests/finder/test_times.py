@@ -89,9 +89,10 @@ def test_times_that_are_ignored_or_absent_do_not_matter(preset, case, absent):
 
 
 def test_events_without_times_are_not_changed_by_a_burst_in_their_batch(finder):
-    untimed, burst = simulate(100, seed=5).replace(isochrone=None, deposit=None), one_track_at(0)
+    simulated, burst = simulate(100, seed=5), one_track_at(0)
+    untimed = Events(simulated.tube_id, simulated.offsets)
     expected = Tracks.concatenate([finder.reconstruct(untimed), finder.reconstruct(burst)])
-    together = Events.concatenate([Events(untimed.tube_id, untimed.offsets), burst])
+    together = Events.concatenate([untimed, burst])
     assert_same(finder.reconstruct(together), expected, rows=False)
 
 
