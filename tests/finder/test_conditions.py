@@ -38,7 +38,8 @@ def raw():
 def only(events, kept):
     offsets = offsets_from_counts(np.bincount(owners(events.offsets)[kept], None, len(events)))
     columns = {name: column[kept] for name, column in events.columns.items()}
-    return lotf_cy.Events(columns.pop("tube_id"), offsets, event_id=events.event_id, **columns)
+    columns |= {"event_id": events.event_id, "metadata": events.metadata}
+    return lotf_cy.Events(columns.pop("tube_id"), offsets, **columns)
 
 
 def assert_same(a, b):
