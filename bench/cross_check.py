@@ -248,10 +248,12 @@ class _Doubt:
         """Floating point has so many results here that the runs cannot have met them all."""
         if len(self.versions) >= MANY_VERSIONS:
             return True
-        if self.integers is None or self.lowest is None or self.highest is None:
+        if self.integers is None:
             return False
         if self.lowest is self.highest and len(self.versions) > 1:  # no witness kept its hits
             return True
+        if self.lowest is None or self.highest is None:
+            return False
         return all(
             _distance(self.integers[name], self.lowest[name], self.highest[name])
             <= bound + _distance(self.highest[name], self.lowest[name], self.lowest[name])
