@@ -88,7 +88,7 @@ def test_out_and_back_again_returns_the_state(particle, radius, mass):
     assert lost > 0
     assert vector(back) == pytest.approx(0, abs=0.003 + 3 * lost)
     assert vector(back, "p") == pytest.approx(start, abs=1e-4 + 0.1 * lost)
-    assert back["length"] == pytest.approx(0, abs=0.02)
+    assert back["length"] == pytest.approx(0, abs=0.01 + 3 * lost)
     assert back["flight_time"] == pytest.approx(0, abs=0.02 * outside["flight_time"].item())
     assert back["cov_phi_phi"] > SPREADS[2] ** 2
 

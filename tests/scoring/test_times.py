@@ -130,7 +130,7 @@ def test_a_plot_marks_and_shows_twins_by_their_time(way):
     tracks = told_by(way, FINDER.reconstruct(events))
     assert plot_event(events, tracks).get_suptitle().endswith("2 tracks")
     late = plot_event(events, tracks, time=(4000, 9000))
-    assert {text.get_text() for text in late.axes[0].texts} == {"t1", "p2"}
+    assert {text.get_text() for text in late.axes[0].texts} == {"#1", "p2"}
 
 
 @pytest.mark.filterwarnings("error")
