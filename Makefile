@@ -9,14 +9,17 @@ export PATH := $(BIN):$(PATH)
 PIP_INSTALL := "$(BIN)/python" -m pip install --quiet --disable-pip-version-check --no-compile
 PYTEST := "$(BIN)/python" -m pytest --numprocesses auto --dist worksteal
 
-.PHONY: demo test long explore sanitize golden faults lint bench installs build clean
+.PHONY: demo test slow long explore sanitize golden faults lint bench installs build clean
 .NOTPARALLEL:
 
 demo: $(VENV)/has-runtime build
 	"$(BIN)/lotf" demo $(ARGS)
 
 test: $(VENV)/has-test build
-	$(PYTEST) $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+slow: $(VENV)/has-test build
+	$(PYTEST) -m slow $(ARGS)
 
 long: EXAMPLES ?= 1000
 long: $(VENV)/has-test build

@@ -17,6 +17,8 @@ from lotf_cy import firmware
 from lotf_cy.firmware.recording import found_tracks
 from tests.firmware.conftest import needs
 
+pytestmark = pytest.mark.slow
+
 
 def packets(layout, rows, offsets):
     words = [int(word, 16) for word in to_hex("", layout, rows).split()]

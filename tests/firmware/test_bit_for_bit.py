@@ -32,6 +32,8 @@ from tests.firmware.strategies import (
     sample,
 )
 
+pytestmark = pytest.mark.slow
+
 COUNTED = Status.TOO_FEW | Status.TOO_MANY
 POSSIBLE_STATUS = {
     "anchor": COUNTED,

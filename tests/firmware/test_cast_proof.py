@@ -14,7 +14,7 @@ from hls_reference.rtl.design.clocked import Clocked, shape_for
 from hls_reference.rtl.design.conversion import to_verilog
 from tests.firmware.conftest import needs
 
-pytestmark = needs("yosys")
+pytestmark = [pytest.mark.slow, needs("yosys")]
 MODES = list(product(ROUNDING_MODES, OVERFLOW_MODES))
 CLOCKS = 2
 

@@ -13,6 +13,8 @@ from lotf_cy import firmware
 from lotf_cy.firmware import VectorSet
 from tests.firmware.strategies import in_modes
 
+pytestmark = pytest.mark.slow
+
 OTHER = in_modes(Formats(), rounding="AP_TRN", overflow="AP_WRAP")
 RELEASED = Path(__file__).parents[1] / "released/bbe35ba/vectors"
 

@@ -14,6 +14,8 @@ from lotf_cy.cli import build_parser
 from tests.firmware.conftest import compiled, needs
 from tests.firmware.test_check import OTHER, flipped, rewrite
 
+pytestmark = pytest.mark.slow
+
 # Stands in for Vitis: prints each command, and checks that the files to add exist.
 VITIS = """
 proc unknown {args} {puts $args}

@@ -17,6 +17,8 @@ from lotf_cy.firmware import VectorSet
 from tests.firmware.conftest import needs
 from tests.firmware.test_check import OTHER, RELEASED, flipped, rewrite
 
+pytestmark = pytest.mark.slow
+
 ICARUS = ("--simulator", "icarus")
 
 

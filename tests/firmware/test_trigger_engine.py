@@ -15,7 +15,7 @@ from lotf_cy.firmware.corner_frames import corner_frames
 from lotf_cy.firmware.trigger_engine import word_rows
 from tests.firmware.conftest import needs
 
-pytestmark = needs("verilator")
+pytestmark = [pytest.mark.slow, needs("verilator")]
 ID, TIME, HAS_TIME, RADIUS, HAS_RADIUS, *_ = range(len(INPUTS))
 FLAGS, IS_TRACK = (list(OUTPUTS).index(name) for name in ("flags", "is_track"))
 

@@ -21,6 +21,8 @@ from tests.firmware.conftest import needs
 from tests.firmware.test_export import VITIS
 from tests.firmware.test_golden import GOLDEN_TRIGGER
 
+pytestmark = pytest.mark.slow
+
 TOPS = [*KERNELS, TRIGGER_ENGINE]
 
 

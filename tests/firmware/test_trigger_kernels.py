@@ -33,6 +33,8 @@ from lotf_cy.trigger.search_packed import PackedSearch
 from tests.finder.strategies import NO_WARNINGS, cases
 from tests.firmware.strategies import batches
 
+pytestmark = pytest.mark.slow
+
 DEFAULT = TriggerFormats()
 NARROW = TriggerFormats(
     **{name: s.resized(fraction=max(s.fraction - 4, 0)) for name, s in DEFAULT.signals().items()}

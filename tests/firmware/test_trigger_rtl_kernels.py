@@ -17,7 +17,7 @@ from tests.firmware.test_trigger_kernels import ODD_MODES, setups
 IS_LONG = settings().max_examples >= 300
 SIMULATOR = "verilator" if IS_LONG else "icarus"  # the first takes longer to build than to run
 FORMATS = st.just(ODD_MODES) | strategies.formats() if IS_LONG else st.just(ODD_MODES)
-pytestmark = needs("iverilog", "verilator")
+pytestmark = [pytest.mark.slow, needs("iverilog", "verilator")]
 
 
 def sample(rows, size):

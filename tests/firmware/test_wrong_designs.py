@@ -12,6 +12,8 @@ from hls_reference.runner import build
 from hls_reference.sources import read_sources
 from lotf_cy import firmware
 
+pytestmark = pytest.mark.slow
+
 # One build has all the faults: $FAULT picks a comparison, and without it ties go to even.
 SWITCHES = """
 #include <cmath>

@@ -19,6 +19,8 @@ from lotf_cy.firmware.track_sweep import track_sweep
 from lotf_cy.testing.odd_geometries import SMALL
 from tests.firmware.conftest import needs
 
+pytestmark = pytest.mark.slow
+
 ENGINE = "z_engine"
 NEED_THEIR_RESET = [
     *map(
