@@ -1,6 +1,7 @@
 """The RTL of the trigger's kernels gives the words of the Cython ones, after any gap or reset."""
 
 import numpy as np
+import pytest
 from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
