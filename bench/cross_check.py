@@ -127,6 +127,9 @@ class CrossCheck:
                 if max(report.deviations[track].values()) <= 1:
                     continue
             doubts[track] = _Doubt(ours, theirs)
+            doubts[track].plain = {
+                t for t in floats if t.event == track.event and t.resembles(track)
+            }
             report.verdicts[track] = "sensitive" if track in report.deviations else "tied"
         whole: set[int] = set()
         if doubts and most_runs:
@@ -230,6 +233,7 @@ class _Doubt:
     def __init__(self, integers: Values | None, floats: Values | None) -> None:
         self.integers, self.lowest, self.highest = integers, floats, floats
         self.versions: set[Identity] = set()  # what the witnesses made of its hits
+        self.plain: set[Identity] = set()  # and what plain floating point did
 
     def is_settled_by(self, witness: Values | None, bounds: dict[str, float]) -> bool:
         if self.integers is None or witness is None:
@@ -250,10 +254,10 @@ class _Doubt:
             return True
         if self.integers is None:
             return False
+        if self.lowest is None or self.highest is None:  # floating point never had its hits,
+            return len(self.versions) > 1 and bool(self.plain - self.versions)  # nor kept its own
         if self.lowest is self.highest and len(self.versions) > 1:  # no witness kept its hits
             return True
-        if self.lowest is None or self.highest is None:
-            return False
         return all(
             _distance(self.integers[name], self.lowest[name], self.highest[name])
             <= bound + _distance(self.highest[name], self.lowest[name], self.lowest[name])
