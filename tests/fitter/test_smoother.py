@@ -109,6 +109,20 @@ def test_hits_are_placed_by_the_whole_fit(name, use_origin, most):
     assert width(((tracks.x - x) * py - (tracks.y - y) * px) / np.hypot(px, py)) < 0.0065
 
 
+def test_a_tracks_hits_do_not_share_the_error_of_its_first_t0():
+    """A wrong t0 puts all of them too near their wires, or too far."""
+    (events, tracks), tubes = sample("times"), OPEN.geometry
+    rows, tube, track = tracks.residuals(), tubes.rows_of(tracks.tube_id), owners(tracks.offsets)
+    chosen = (rows["is_used"] == 1) & (tubes.dir_z[tube] == 1) & (rows["radius"] > 0.1)
+    chosen &= from_target(tracks)[track]
+    fitted, true = (
+        np.hypot(x - tubes.x[tube], y - tubes.y[tube])[chosen]
+        for x, y in ((tracks.x, tracks.y), (events.true_x[tracks.row], events.true_y[tracks.row]))
+    )
+    counts, sums = np.bincount(track[chosen]), np.bincount(track[chosen], fitted - true)
+    assert width(sums[counts > 8] / counts[counts > 8]) < 0.00115
+
+
 @pytest.mark.parametrize("name", [*SAMPLES, "geant4"])
 @pytest.mark.parametrize("place", [StatePlace.LAST_HIT, StatePlace.FIRST_STRAW])
 def test_the_states_agree_with_the_truth_within_their_errors(name, place, request):
